@@ -1,0 +1,1 @@
+"""What the tests share: panel data, effects, the bootstrap engine and results."""

@@ -1,0 +1,232 @@
+"""Bias-corrected autoregressions of each entity's errors, for the sieve bootstrap.
+
+Removing an entity's own coefficients biases its residual autocorrelations by O(1/T), and a
+test that averages N entities magnifies that by sqrt(N). So the autoregression is chosen to make
+the *expected* residual autocorrelations, computed from the residual maker, match the observed.
+
+Entities share the higher partial autocorrelations, which one short series cannot estimate. The
+first is each entity's own, shrunk until its spread across entities is the estimated true spread.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from panelbreaks.core.arrays import BoolArray, FloatArray, chunks, divide, spread_sample
+
+_MOST_ORDER = 8
+_MOST_LAGS = 64
+_MOST_ENTITIES = 2000
+#: The largest partial autocorrelation; reaching it points to a unit root.
+MOST_PERSISTENT = 0.98
+
+
+@dataclass(frozen=True)
+class Autoregression:
+    """Partial autocorrelations (N, order), and the evidence that there are any."""
+
+    partial: FloatArray
+    #: The larger of the first two pooled autocorrelations, in absolute value and net of the
+    #: white-noise bias, and its standard error.
+    strength: float
+    standard_error: float
+
+    @property
+    def order(self) -> int:
+        """Zero for white noise."""
+        return self.partial.shape[1]
+
+    def describe(self) -> str:
+        """The fit in a few words."""
+        return f"AR({self.order}), mean first autocorrelation {self.partial[:, 0].mean():.2f}"
+
+
+def coefficients(partial: FloatArray) -> FloatArray:
+    """Durbin-Levinson: ``out[p, :, j]`` is the weight of lag j + 1 given p earlier values."""
+    n, order = partial.shape
+    out = np.zeros((order + 1, n, order))
+    for p in range(order):
+        out[p + 1, :, :p] = out[p, :, :p] - partial[:, p, None] * out[p, :, :p][:, ::-1]
+        out[p + 1, :, p] = partial[:, p]
+    return out
+
+
+def autocorrelations(partial: FloatArray, lags: int) -> FloatArray:
+    """Autocorrelations (N, lags) at lags 0, 1, ... of the processes."""
+    weights = coefficients(partial)
+    out = np.zeros((len(partial), lags))
+    out[:, 0] = 1.0
+    for lag in range(1, lags if partial.shape[1] else 0):
+        p = min(lag, partial.shape[1])
+        out[:, lag] = np.einsum("np,np->n", weights[p, :, :p], out[:, lag - p : lag][:, ::-1])
+    return out
+
+
+def _partial_from(correlations: FloatArray) -> FloatArray:
+    """Partial autocorrelations of one sequence of autocorrelations that starts at lag 0."""
+    weights, variance, out = np.zeros(0), 1.0, []
+    for p in range(1, len(correlations)):
+        step = (correlations[p] - weights @ correlations[p - 1 : 0 : -1]) / variance
+        step = min(max(step, -0.999), 0.999)
+        weights = np.append(weights - step * weights[::-1], step)
+        variance *= 1 - step**2
+        out.append(step)
+    return np.array(out)
+
+
+def _lag_products(values: FloatArray, order: int) -> FloatArray:
+    periods = values.shape[1]
+    lagged = [
+        np.einsum("nt,nt->n", values[:, j:], values[:, : periods - j]) for j in range(order + 1)
+    ]
+    return np.stack(lagged, axis=1)
+
+
+def expectation_table(mask: BoolArray, basis: FloatArray, order: int, lags: int) -> FloatArray:
+    """``E sum_t e_t e_(t+j) = sum_l table[i, j, l] gamma_l`` for residuals e of errors gamma.
+
+    With M the residual maker and D_j the symmetric lag matrix, ``table[i, j]`` holds the sums
+    of the diagonals of M D_j M; its low-rank part is a cross-correlation, taken by FFT.
+    """
+    n, periods = mask.shape
+    table = np.zeros((n, order + 1, lags))
+    table[:, np.arange(order + 1), np.arange(order + 1)] = _lag_products(mask * 1.0, order)
+    size = fft.next_fast_len(periods + lags, real=True)
+    for part in chunks(n if basis.shape[1] else 0, basis.shape[1] * size):
+        own = basis[part]
+        spectrum = fft.rfft(own, size).conj()
+        for j in range(order + 1):
+            shifted = np.zeros_like(own)
+            shifted[..., j:] += own[..., : periods - j] / 2
+            shifted[..., : periods - j] += own[..., j:] / 2
+            shifted *= mask[part, None]
+            shifted -= (shifted @ own.swapaxes(1, 2)) @ own / 2
+            cross = (spectrum * fft.rfft(shifted, size)).real.sum(axis=1)
+            sums = 4 * fft.irfft(cross, size)[:, :lags]
+            sums[:, 0] /= 2
+            table[part, j] -= sums
+    return table
+
+
+def _expected(table: FloatArray, partial: FloatArray) -> FloatArray:
+    """Expected residual autocorrelations (N, order + 1), with the O(1/T) bias of a ratio."""
+    rho = autocorrelations(partial, table.shape[2])
+    moments = (table @ rho[..., None])[..., 0]
+    ratio = divide(moments, moments[:, :1])
+    both_sides = np.concatenate([rho[:, :0:-1], rho], axis=1)
+    overlap = _lag_products(both_sides, table.shape[1] - 1)
+    curvature = overlap - rho[:, : table.shape[1]] * overlap[:, :1]
+    pairs = np.diagonal(table, axis1=1, axis2=2).clip(1.0)
+    return ratio - 2 * curvature * pairs / np.square(pairs[:, :1] + 1)
+
+
+def _match(
+    table: FloatArray,
+    weights: FloatArray,
+    target: FloatArray,
+    start: FloatArray,
+    offset: FloatArray,
+) -> tuple[FloatArray, FloatArray]:
+    """Shared partial autocorrelations that reproduce ``target``, and the misfit at every lag."""
+    shared = start.copy()
+    for _ in range(25):
+        misfit = target - _partial_from(weights @ _expected(table, _entities(shared, offset)))
+        moved = (shared + misfit[: len(shared)]).clip(-MOST_PERSISTENT, MOST_PERSISTENT)
+        if np.abs(moved - shared).max(initial=0.0) < 1e-3:
+            return moved, misfit
+        shared = moved
+    return shared, misfit
+
+
+def _entities(shared: FloatArray, offset: FloatArray) -> FloatArray:
+    partial = np.tile(shared, (len(offset), 1))
+    partial[:, :1] += offset[:, None]
+    return partial.clip(-MOST_PERSISTENT, MOST_PERSISTENT)
+
+
+def _effective_size(resid: FloatArray, mask: BoolArray, first: float, order: int) -> float:
+    """How many independent observations the mean autocorrelation is worth.
+
+    Fewer than there are, when entities move together or the variance changes over time.
+    """
+    white = (resid[:, 1:] - first * resid[:, :-1]) * (mask[:, 1:] & mask[:, :-1])
+    counts = np.count_nonzero(white, axis=1)
+    white *= np.sqrt(divide(counts * 1.0, np.square(white).sum(axis=1)))[:, None]
+    variances = []
+    for lag in range(1, min(order + 1, white.shape[1] - 1)):
+        by_period = np.einsum("nt,nt->t", white[:, lag:], white[:, :-lag])
+        variances.append(by_period.var(ddof=1) * white.shape[1])
+    total = max(float(counts.sum()), 1.0)
+    return total / max(1.0, np.mean(variances) / total if variances else 1.0)
+
+
+def _offsets(
+    resid: FloatArray, mask: BoolArray, basis: FloatArray, shared: FloatArray, lags: int
+) -> FloatArray:
+    """Each entity's departure from the shared first autocorrelation; zeros unless significant."""
+    n = len(resid)
+    sums = _lag_products(resid, 1)
+    first = divide(sums[:, 1], sums[:, 0])
+    table = expectation_table(mask, basis, 1, lags)
+    centre = np.append(shared, 0.0)[None, : max(1, len(shared))]
+    expected = _expected(table, centre)[:, 1]
+    lower = centre - 0.02 * (np.arange(centre.shape[1]) == 0)
+    slope = np.clip(np.mean(expected - _expected(table, lower)[:, 1]) / 0.02, 0.3, 1.0)
+    surprise = resid[:, :-1] * (resid[:, 1:] - first[:, None] * resid[:, :-1]) * mask[:, 1:]
+    noise = divide(np.square(surprise).sum(axis=1), np.square(sums[:, 0])).mean()
+    gap = first - expected
+    signal = gap.var(ddof=1) - noise
+    if signal <= 3 * noise * np.sqrt(2 / (n - 1)):
+        return np.zeros(n)
+    return (gap - gap.mean()) * np.sqrt(signal / (signal + noise)) / slope
+
+
+def _pooled_evidence(resid: FloatArray, mean_table: FloatArray) -> tuple[float, float]:
+    """Autocorrelation with entities weighted as least squares weights them, clustered by period."""
+    white = _expected(mean_table, np.zeros((1, 0)))[0]
+    total = np.square(resid).sum()
+    found = []
+    for lag in range(1, min(3, len(white))):
+        by_period = np.einsum("nt,nt->t", resid[:, lag:], resid[:, :-lag]) / total
+        error = max(by_period.std() * np.sqrt(len(by_period)), np.count_nonzero(resid) ** -0.5)
+        found.append((float(abs(by_period.sum() - white[lag])), float(error)))
+    return max(found)
+
+
+def fit_autoregression(
+    resid: FloatArray, mask: BoolArray, basis: FloatArray, *, by_entity: bool = True
+) -> Autoregression:
+    """Fit the errors behind ``resid`` (N, T), from which ``basis`` (N, m, T) was removed.
+
+    The order, from 0 to 8, minimises an Akaike criterion; leaving white noise costs double.
+    """
+    n, periods = resid.shape
+    most = int(min(_MOST_ORDER, max(1, mask.sum(axis=1).mean() // 4), periods - 1))
+    lags = min(periods, _MOST_LAGS)
+    some = spread_sample(resid, _MOST_ENTITIES)
+    sums = _lag_products(resid[some], most)
+    weights = mask[some].sum(axis=1) * (sums[:, 0] > 0)
+    if most == 0 or not weights.any():
+        return Autoregression(np.zeros((n, 0)), 0.0, 1.0)
+    weights = weights / weights.sum()
+    target = _partial_from(weights @ divide(sums, sums[:, :1]))
+    size = _effective_size(resid[some], mask[some], target[0], most)
+    table = expectation_table(mask[some], basis[some], most, lags)
+    mean_table = table.mean(axis=0, keepdims=True)
+
+    shared, best, lowest = np.zeros(0), np.zeros(0), np.inf
+    for order in range(most + 1):
+        penalty = 2.0 * order + 2.0 * (order > 0)
+        if penalty >= lowest:
+            break
+        start = np.append(shared, 0.0)[:order]
+        shared, misfit = _match(mean_table, np.ones(1), target, start, np.zeros(1))
+        if (score := size * np.square(misfit[order:]).sum() + penalty) < lowest:
+            best, lowest = shared, score
+
+    offset = _offsets(resid, mask, basis, best, lags) if by_entity and n >= 5 else np.zeros(n)
+    if offset.any():
+        start = np.append(best, 0.0)[: max(1, len(best))]
+        best, _ = _match(table, weights, target, start, offset[some])
+    return Autoregression(_entities(best, offset), *_pooled_evidence(resid[some], mean_table))

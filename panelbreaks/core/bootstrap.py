@@ -1,0 +1,117 @@
+"""The one bootstrap engine: chunked, seeded by chunk, parallel through joblib."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from numbers import Integral
+from typing import Any, TypeVar
+
+import joblib
+import numpy as np
+from tqdm.auto import tqdm
+
+from panelbreaks.core.arrays import FloatArray, chunks
+from panelbreaks.core.errors import OptionError
+from panelbreaks.core.options import whole_number
+
+Seed = int | np.random.SeedSequence | np.random.Generator | None
+#: ``draw(rng, count)`` returns an array with a leading axis of ``count`` replications.
+Draw = Callable[[np.random.Generator, int], FloatArray]
+Task = TypeVar("Task")
+
+_QUIET_SECONDS = 2.0
+_ROUND_SECONDS = 2.0
+_MOST_REPS_IN_A_CHUNK = 1024
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """The bootstrap statistics, and how they were drawn."""
+
+    scheme: str
+    reason: str
+    distribution: FloatArray
+    seed: int | np.random.SeedSequence
+
+
+class Engine:
+    """Runs replications so that one seed gives one answer for any ``n_jobs`` and backend."""
+
+    def __init__(self, reps: int, rng: Seed, n_jobs: int | None, progress: bool | str) -> None:
+        self.reps = whole_number("reps", reps, 1)
+        if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+            raise OptionError(f"n_jobs must be a non-zero whole number; got {n_jobs!r}.")
+        if progress not in (True, False, "auto"):
+            raise OptionError(f"progress must be True, False or 'auto'; got {progress!r}.")
+        self.n_jobs, self.progress = n_jobs, progress
+        self.seed = resolve_seed(rng)
+
+    def stream(self, *key: int) -> np.random.Generator:
+        """The generator for one piece of work. The caller's SeedSequence is not advanced."""
+        root = self.seed
+        if not isinstance(root, np.random.SeedSequence):
+            root = np.random.SeedSequence(root)
+        # The constant keeps these streams apart from root.spawn(), which may have made the data.
+        path = (*root.spawn_key, 0x70616E, *key)
+        return np.random.default_rng(np.random.SeedSequence(root.entropy, spawn_key=path))
+
+    def run(self, draw: Draw, cells: int) -> FloatArray:
+        """All replications of ``draw``, which needs ``cells`` array elements for each one."""
+        parts = list(chunks(self.reps, max(cells, 2**20 // _MOST_REPS_IN_A_CHUNK)))
+        sizes = [part.stop - part.start for part in parts]
+        work = partial(_draw_chunk, draw, self)
+        return np.concatenate(self.map(work, list(enumerate(sizes)), sizes, "Bootstrap"))
+
+    def bootstrap(self, scheme: str, reason: str, draw: Draw, cells: int) -> Bootstrap:
+        """`run`, with the record that a result keeps."""
+        return Bootstrap(scheme, reason, self.run(draw, cells), self.seed)
+
+    def map(
+        self, work: Callable[[Task], Any], tasks: Sequence[Task], sizes: Sequence[int], title: str
+    ) -> list[Any]:
+        """``work`` on every task, in order, with a progress bar that counts ``sizes``."""
+        workers = min(joblib.effective_n_jobs(self.n_jobs), len(tasks))
+        delay = _QUIET_SECONDS if self.progress == "auto" else 0.0
+        results: list[Any] = []
+        with tqdm(
+            total=sum(sizes), desc=title, disable=not self.progress, delay=delay, leave=False
+        ) as bar:
+            if workers <= 1:
+                for task, size in zip(tasks, sizes, strict=True):
+                    results.append(work(task))
+                    bar.update(size)
+                return results
+            # Rounds give progress on every backend, also those that cannot stream results.
+            # Batches grow until a round outweighs the cost of sending the data again.
+            batch = 1
+            with joblib.Parallel(n_jobs=self.n_jobs) as parallel:
+                while (done := len(results)) < len(tasks):
+                    started = time.perf_counter()
+                    batch = min(batch, -(-(len(tasks) - done) // workers))
+                    starts = range(done, min(done + batch * workers, len(tasks)), batch)
+                    jobs = (joblib.delayed(_run_all)(work, tasks[s : s + batch]) for s in starts)
+                    results += [result for part in parallel(jobs) for result in part]
+                    bar.update(sum(sizes[done : len(results)]))
+                    if time.perf_counter() - started < _ROUND_SECONDS:
+                        batch *= 3
+        return results
+
+
+def _draw_chunk(draw: Draw, engine: Engine, task: tuple[int, int]) -> FloatArray:
+    return draw(engine.stream(task[0]), task[1])
+
+
+def _run_all(work: Callable[[Task], Any], tasks: Sequence[Task]) -> list[Any]:
+    return [work(task) for task in tasks]
+
+
+def resolve_seed(rng: Seed) -> int | np.random.SeedSequence:
+    """A seed that can be recorded and passed back as ``rng``."""
+    if rng is None:
+        rng = np.random.default_rng()
+    if isinstance(rng, np.random.Generator):
+        return int(rng.integers(2**53))
+    if isinstance(rng, np.random.SeedSequence):
+        return rng
+    return whole_number("rng (an int, a SeedSequence or a Generator)", rng)

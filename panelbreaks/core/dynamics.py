@@ -1,0 +1,109 @@
+"""Models with a lagged outcome among the regressors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from panelbreaks.core.arrays import BoolArray, FloatArray
+from panelbreaks.core.autoregression import MOST_PERSISTENT, Autoregression
+from panelbreaks.core.errors import warn
+from panelbreaks.core.panel import Panel
+
+_LONGEST_LAG = 24
+
+
+def outcome_lags(panel: Panel) -> dict[int, int]:
+    """The lag of each regressor that is a lagged outcome, found by its values, not its name."""
+    fullest = np.argsort(-panel.mask.sum(axis=1), kind="stable")[:20]
+    y, x, mask = (panel.on_calendar(a[..., fullest, :]) for a in (panel.y, panel.x, panel.mask))
+    found: dict[int, int] = {}
+    for lag in range(1, min(_LONGEST_LAG + 1, y.shape[1])):
+        both = mask[:, lag:] & mask[:, :-lag]
+        earlier = y[:, :-lag][both]
+        if len(earlier) > 2 and (spread := earlier.std()) > 0:
+            # Loose enough for a lag that was saved in single precision or rounded.
+            gap = np.abs(x[..., lag:][:, both] - earlier).max(axis=1)
+            found = dict.fromkeys(np.flatnonzero(gap < 1e-3 * spread).tolist(), lag) | found
+    return dict(sorted(found.items()))
+
+
+@dataclass(frozen=True)
+class Recursion:
+    """Regenerates the lagged outcome from bootstrap errors, on the calendar grid.
+
+    Attributes
+    ----------
+    lags : list of int
+    slopes : (N or 1, len(lags))
+        The null model's coefficients on the lags.
+    null_resid : (N, T)
+    """
+
+    lags: list[int]
+    slopes: FloatArray
+    null_resid: FloatArray
+    mask: BoolArray
+
+    def changes(self, errors: FloatArray) -> FloatArray:
+        """How each lag column (lags, N, T, reps) moves when ``errors`` replace the residuals.
+
+        Values from before the sample, or from an empty cell, stay as observed.
+        """
+        outcome = errors - self.null_resid[..., None]
+        damping = np.maximum(1.0, _largest_root(self.lags, self.slopes))
+        slopes = self.slopes / np.power.outer(damping, self.lags)
+        for t in range(outcome.shape[1]):
+            for lag, slope in zip(self.lags, slopes.T, strict=True):
+                if t >= lag:
+                    outcome[:, t] += (slope * self.mask[:, t])[:, None] * outcome[:, t - lag]
+        out = np.zeros((len(self.lags), *errors.shape))
+        for moved, lag in zip(out, self.lags, strict=True):
+            np.multiply(outcome[:, :-lag], self.mask[:, lag:, None], out=moved[:, lag:])
+        return out
+
+
+def _largest_root(lags: list[int], slopes: FloatArray) -> FloatArray:
+    """The modulus that would make a recursion explode, if it is above one."""
+    companion = np.tile(np.eye(max(lags), k=-1), (len(slopes), 1, 1))
+    companion[:, 0, np.array(lags) - 1] = slopes
+    return np.abs(np.linalg.eigvals(companion)).max(axis=1)
+
+
+def serial_notes(panel: Panel, fit: Autoregression, *, dynamic: bool, handled: bool) -> list[str]:
+    """Cautions about serial correlation; ``handled`` says that the p-value allows for it."""
+    # A dynamic model's own O(1/T) bias leaves some autocorrelation in white errors.
+    allowance = 1.5 * panel.shape[0] / panel.nobs if dynamic else 0.0
+    if not fit.order or fit.strength < 3.3 * fit.standard_error + allowance:
+        return []
+    found = f"The residuals are autocorrelated ({fit.describe()})"
+    if dynamic:
+        return [
+            warn(
+                f"{found} and a lagged outcome is among the regressors, so least squares is "
+                "inconsistent. Add lags until the autocorrelation is gone."
+            )
+        ]
+    notes = [
+        f"{found}. The coefficients' standard errors may not allow for this."
+        if handled
+        else f"{found}, which this p-value does not allow for: it rejects too often. Use "
+        "bootstrap='auto'."
+    ]
+    if fit.partial[:, 0].mean() > MOST_PERSISTENT - 0.03:
+        notes.append(
+            "The residuals are close to a unit root, where no p-value here is reliable. "
+            "Consider a model in differences."
+        )
+    return notes
+
+
+def automatic_scheme(fit: Autoregression) -> tuple[str, str]:
+    """What ``bootstrap="auto"`` picks between the wild and the sieve bootstrap, and why."""
+    if fit.order:
+        return "sieve", f"chosen for serial correlation in the residuals: {fit.describe()}"
+    return "wild", "chosen as the residuals show no serial correlation"
+
+
+def sieve_reason(fit: Autoregression) -> str:
+    """What a sieve bootstrap found."""
+    return f"errors modelled as {fit.describe() if fit.order else 'serially uncorrelated'}"

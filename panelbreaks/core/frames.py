@@ -1,0 +1,143 @@
+"""Read the caller's frame and its columns without changing them."""
+
+import difflib
+import re
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelbreaks.core.arrays import BoolArray
+from panelbreaks.core.errors import DataError, OptionError, listing
+
+_NUMBER_LIKE = re.compile(
+    r"[(<>$€£+\u2212\s-]*[.,]?\d[\d.,'\u2019\s]*(e[+-]?\d+)?[%$€£)*\s-]*", re.I
+)
+_MISSING_MARK = re.compile(
+    r"[.:?\u2013\u2014\u2026\s-]*|#.*|n\.?/?a\.?|nan|null|none|missing", re.I
+)
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    """A pandas view of a pandas or polars frame, or of a mapping of columns."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, Mapping):
+        return pd.DataFrame(data)
+    if hasattr(data, "get_columns"):  # polars; its own to_pandas would need pyarrow
+        return pd.DataFrame({column.name: _from_polars(column) for column in data.get_columns()})
+    if hasattr(data, "to_pandas"):
+        return data.to_pandas()
+    raise DataError(f"data must be a pandas or polars DataFrame; got {type(data).__name__}.")
+
+
+def _from_polars(column: Any) -> Any:
+    if type(column.dtype).__name__ == "Enum":
+        return pd.Categorical(column.to_list(), column.dtype.categories.to_list(), ordered=True)
+    return column.to_numpy()
+
+
+def has_column(frame: pd.DataFrame, name: Hashable) -> bool:
+    """Whether ``name`` is a column or an index level."""
+    return name in frame.columns or name in frame.index.names
+
+
+def column(frame: pd.DataFrame, name: Hashable, role: str) -> pd.Series:
+    """The column or index level called ``name``."""
+    if name in frame.columns:
+        values = frame[name]
+        if values.ndim > 1:
+            raise DataError(f"The data has several columns called {name!r}; rename or drop one.")
+        return values
+    if name in frame.index.names:
+        return pd.Series(frame.index.get_level_values(name), index=frame.index, name=name)
+    raise DataError(f"{role} {name!r} is not a column or an index level. {hint(frame, name)}")
+
+
+def hint(frame: pd.DataFrame, name: Hashable) -> str:
+    """Why a column may be absent: the usual faults of a file that was read wrongly."""
+    names = [str(c) for c in frame.columns]
+    if any(str(name) in c and re.search(r"[;\t|,]", c) for c in names):
+        return (
+            f"The header {names[0]!r} was not split into columns: give pandas the file's "
+            "separator, such as sep=';'."
+        )
+    if len(frame) and (frame.head(10).astype(str) == str(name)).any(axis=None):
+        return "It stands in a data row, so the file has a title above its header: use skiprows."
+    close = [c for c in names if str(name).casefold() in c.casefold() and len(str(name)) > 2]
+    close = close or difflib.get_close_matches(str(name), names, n=1)
+    guess = f"Did you mean {close[0]!r}? " if close else ""
+    if any(c.startswith(("\ufeff", "ï»¿")) for c in names):
+        guess += "The file has a byte-order mark: read it with encoding='utf-8-sig'. "
+    if len(names) == 1 or any(c.startswith("Unnamed: 1") for c in names):
+        guess += "If the file has a title row or another separator, set skiprows or sep. "
+    return f"{guess}The columns are: {listing(map(repr, names), 12)}."
+
+
+def plain_numbers(values: pd.Series) -> pd.Series:
+    """A numeric column in 64 bits with NaN for missing; any other column as it is."""
+    kind = values.dtype.kind
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return values
+    if kind in "iu" and not values.hasnans:
+        return values.astype(np.int64)
+    numeric_objects = ("floating", "integer", "mixed-integer-float", "decimal", "empty")
+    if kind in "iuf" or (kind == "O" and pd.api.types.infer_dtype(values) in numeric_objects):
+        return pd.Series(values.to_numpy(float, na_value=np.nan, copy=True), index=values.index)
+    return values
+
+
+def is_text(values: pd.Series) -> bool:
+    """Whether a column holds strings or mixed objects (a Categorical does not count)."""
+    return values.dtype.kind in "OUS" and not isinstance(values.dtype, pd.CategoricalDtype)
+
+
+def refuse_numbers_as_text(values: pd.Series, name: object) -> None:
+    """Raise if a text column is really numbers; patsy would make dummies of it."""
+    if not is_text(values):
+        return
+    cells = [str(cell).strip() for cell in values.dropna().unique()[:5000]]
+    filled = [cell for cell in cells if not _MISSING_MARK.fullmatch(cell)]
+    if 2 * sum(bool(_NUMBER_LIKE.fullmatch(cell)) for cell in filled) <= len(filled) and filled:
+        return
+    text = values.dropna().astype(str)
+    unreadable = text[pd.to_numeric(text, errors="coerce").isna()]
+    cell = (unreadable if len(unreadable) else text).iloc[0] if len(text) else ""
+    raise DataError(
+        f"Column {name!r} looks numeric but was read as text: it holds {cell!r}. Read the file "
+        "with the right na_values, decimal or thousands, or convert it with pd.to_numeric. If it "
+        f"is a category, write C({name})."
+    )
+
+
+def subset_rows(frame: pd.DataFrame, subset: Any) -> BoolArray:
+    """The rows that ``subset`` keeps: a boolean mask, or index labels as in statsmodels."""
+    if subset is None:
+        return np.ones(len(frame), dtype=bool)
+    if isinstance(subset, slice) or callable(subset):
+        keep = np.zeros(len(frame), dtype=bool)
+        rows = frame.assign(**{"row number": np.arange(len(frame))}).loc[subset, "row number"]
+        keep[rows.to_numpy()] = True
+        return keep
+    if isinstance(subset, str) or np.ndim(subset) == 0:
+        raise OptionError(f"subset must be a boolean mask or index labels; got {subset!r}.")
+    values = subset if isinstance(subset, pd.Series) else pd.Series(list(subset))
+    if pd.api.types.infer_dtype(values) != "boolean":
+        return np.asarray(frame.index.isin(values))
+    if isinstance(subset, pd.Series):
+        values = align(values, frame.index, "subset")
+    if len(values) != len(frame):
+        raise OptionError(f"subset has {len(values)} values for {len(frame)} rows.")
+    return values.to_numpy(bool, na_value=False)
+
+
+def align(values: Any, index: pd.Index, name: str) -> Any:
+    """A pandas object in the row order of ``index``."""
+    if values.index.equals(index):
+        return values
+    if values.index.is_unique and index.isin(values.index).all():
+        return values.reindex(index)
+    raise DataError(
+        f"The index of {name} does not match the data's. Align the two, or pass an array."
+    )

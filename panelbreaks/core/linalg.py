@@ -1,0 +1,79 @@
+"""Many small symmetric systems at once.
+
+LAPACK's batched solvers raise on one singular matrix and pay a call for each. Here the loop is
+over the few columns, and a column that earlier ones explain is left out (a generalised inverse).
+"""
+
+import numpy as np
+
+from panelbreaks.core.arrays import BoolArray, FloatArray, chunks, divide
+
+#: A column is collinear when this share of its squared length is all that is left of it.
+COLLINEAR = 1e-11
+
+
+def half_solve(gram: FloatArray, rhs: FloatArray) -> FloatArray:
+    """``inv(L) @ rhs`` where ``L @ L.T = gram``; (..., k, k) and (..., k, r) give (..., k, r)."""
+    k, r = rhs.shape[-2:]
+    batch = np.broadcast_shapes(gram.shape[:-2], rhs.shape[:-2])
+    work = np.empty((k, k + r, *batch))
+    view = np.moveaxis(work, (0, 1), (-2, -1))
+    view[..., :k], view[..., k:] = gram, rhs
+    for j in range(k):
+        least = COLLINEAR * work[j, j]
+        if j:
+            work[j, j:] -= np.einsum("a...,ab...->b...", work[:j, j], work[:j, j:])
+        pivot = np.where(work[j, j] > np.abs(least), work[j, j], np.inf)
+        work[j, j:] /= np.sqrt(pivot)
+    return view[..., k:]
+
+
+def inverse_root(gram: FloatArray) -> FloatArray:
+    """``inv(L)``: its rows turn the columns behind ``gram`` into orthonormal ones."""
+    return np.ascontiguousarray(half_solve(gram, np.eye(gram.shape[-1])))
+
+
+def inverse(gram: FloatArray) -> FloatArray:
+    """The (generalised) inverse of each matrix."""
+    root = inverse_root(gram)
+    return root.swapaxes(-1, -2) @ root
+
+
+def solve(gram: FloatArray, vector: FloatArray) -> FloatArray:
+    """``inv(gram) @ vector`` for vectors (..., k)."""
+    return np.einsum("...ab,...b->...a", inverse(gram), vector)
+
+
+def quadratic(gram: FloatArray, vector: FloatArray) -> FloatArray:
+    """``vector' inv(gram) vector`` for vectors (..., k)."""
+    return np.square(half_solve(gram, vector[..., None])[..., 0]).sum(axis=-1)
+
+
+def redundant(gram: FloatArray) -> BoolArray:
+    """Which columns (..., k) are zero or collinear with earlier ones."""
+    return np.diagonal(inverse_root(gram), axis1=-2, axis2=-1) == 0
+
+
+def pooled_gram(x: FloatArray) -> FloatArray:
+    """``X'X`` of columns (k, N, T)."""
+    flat = x.reshape(len(x), x.shape[1] * x.shape[2])
+    return flat @ flat.T
+
+
+def orthonormal_rows(columns: FloatArray) -> FloatArray:
+    """For each entity, an orthonormal basis (N, m, T) of its m columns, zero where redundant.
+
+    Gram-Schmidt is run twice per column, which keeps full accuracy on nearly collinear
+    columns such as lagged averages, or a regressor with a mean of a million.
+    """
+    basis = np.array(columns, dtype=float, order="C")
+    for part in chunks(len(basis), basis[0].size, 2**17):
+        block = basis[part]
+        for j in range(block.shape[1]):
+            column, done = block[:, j], block[:, :j]
+            before = np.einsum("nt,nt->n", column, column)
+            for _ in range(2 if j else 0):
+                column -= np.einsum("nm,nmt->nt", np.einsum("nmt,nt->nm", done, column), done)
+            after = np.einsum("nt,nt->n", column, column)
+            column *= divide(1.0, np.sqrt(after) * (after > COLLINEAR**2 * before))[:, None]
+    return basis

@@ -1,0 +1,91 @@
+"""Regressions whose slopes shift at given dates, from cross-products tabulated once."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from panelbreaks.core.arrays import FloatArray, IntArray, divide
+from panelbreaks.core.effects import Effects, period_scores
+from panelbreaks.core.linalg import inverse, inverse_root, pooled_gram
+
+
+class SlopeShifts:
+    """``y = effects + x b + fixed c + sum_j 1(t < cut_j) x d_j + u`` for any subset of ``cuts``.
+
+    A cut is the grid column that starts a new regime. After the set-up, the fit at any cuts
+    costs nothing that grows with N.
+
+    Attributes
+    ----------
+    x : (k, N, T)
+        The shifting regressors, recombined to be orthonormal; ``x = mix @ original``.
+    base : (k + f, N, T)
+        An orthonormal basis of all regressors, net of the effects: the no-shift model.
+    gram : (cuts, k, cuts, k)
+        Cross-products of the shift columns, net of the no-shift model.
+    """
+
+    def __init__(
+        self, effects: Effects, x: FloatArray, fixed: FloatArray | None, cuts: IntArray
+    ) -> None:
+        self.effects, self.cuts = effects, cuts
+        base = effects.remove_each(x if fixed is None or not len(fixed) else np.r_[x, fixed])
+        self.base_mix = inverse_root(pooled_gram(base))
+        self.base = np.tensordot(self.base_mix, base, 1)
+        del base
+        if effects.time:  # absorbed anyway, and a large mean would cost digits
+            x = (x - divide(x.sum(axis=1), effects.mask.sum(axis=0))[:, None]) * effects.mask
+        self.mix = _preconditioner(pooled_gram(x))
+        self.x = np.tensordot(self.mix, x, 1)
+        blocks = effects.block_gram(self.x, np.r_[0, cuts])
+        np.cumsum(blocks, axis=0, out=blocks)
+        np.cumsum(blocks, axis=2, out=blocks)
+        by_period = np.stack([period_scores(self.x, column) for column in self.base], axis=-1)
+        #: (cuts, k, k + f): the shift columns against ``base``
+        self.with_base = by_period.cumsum(axis=0)[cuts - 1]
+        self.gram = blocks[:-1, :, :-1]
+        for a in range(len(x)):
+            self.gram[:, a] -= np.tensordot(self.with_base[:, a], self.with_base, (1, 2))
+
+    def null_resid(self, values: FloatArray) -> FloatArray:
+        """Residuals, (N, T) or (N, T, reps), of the model without shifts."""
+        out = self.effects.remove(values)
+        out -= np.tensordot(self.base, np.tensordot(self.base, out, 2), (0, 0))
+        return out
+
+    def scores(self, null_resid: FloatArray) -> FloatArray:
+        """Each shift column times the no-shift residuals: (cuts, k)."""
+        return period_scores(self.x, null_resid).cumsum(axis=0)[self.cuts - 1]
+
+    def gram_at(self, which: IntArray) -> FloatArray:
+        """The Gram matrices (..., s k, s k) of sets (..., s) of positions in ``cuts``."""
+        size = which.shape[-1] * len(self.x)
+        blocks = self.gram[which[..., :, None], :, which[..., None, :]]
+        return blocks.swapaxes(-3, -2).reshape(*which.shape[:-1], size, size)
+
+    def shifts(self, null_resid: FloatArray, which: IntArray) -> FloatArray:
+        """The least-squares ``d`` (s, k), on the scale of ``self.x``."""
+        scores = self.scores(null_resid)[which]
+        return (inverse(self.gram_at(which)) @ scores.ravel()).reshape(scores.shape)
+
+    def resid(self, null_resid: FloatArray, which: IntArray) -> FloatArray:
+        """Residuals (N, T) of the model with shifts at the cuts in ``which``."""
+        before = np.arange(null_resid.shape[1])[:, None] < self.cuts[which]
+        by_period = before @ self.shifts(null_resid, which)
+        return null_resid - self.null_resid(np.einsum("knt,tk->nt", self.x, by_period))
+
+    def columns(self, which: Sequence[int] | IntArray) -> FloatArray:
+        """The shift columns themselves (s k, N, T), net of the no-shift model."""
+        time = np.arange(self.x.shape[2])
+        out = np.empty((len(which), *self.x.shape))
+        for j, position in enumerate(which):
+            for a, column in enumerate(self.x):
+                out[j, a] = self.null_resid(column * (time < self.cuts[position]))
+        return out.reshape(-1, *self.x.shape[1:])
+
+
+def _preconditioner(gram: FloatArray) -> FloatArray:
+    """An invertible mix that makes columns nearly orthonormal, however close they are."""
+    scale = divide(1.0, np.sqrt(np.diag(gram)))
+    values, vectors = np.linalg.eigh(gram * np.outer(scale, scale))
+    return (vectors / np.sqrt(np.maximum(values, 1e-15))).T * scale

@@ -1,0 +1,1 @@
+"""Limit laws. Each has ``pvalue(statistic)`` and ``critical_value(level)``."""
