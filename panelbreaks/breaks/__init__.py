@@ -1,0 +1,1 @@
+"""Hidalgo and Schafgans' tests for a break in the slopes."""

@@ -1,0 +1,85 @@
+"""The CUSUM and Hausman statistics of Hidalgo and Schafgans (2017), section 3.
+
+Both depend on the outcome only through the period scores ``c_t = sum_i x_it y_it``.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import logsumexp
+
+from panelbreaks.core.arrays import FloatArray, IntArray
+from panelbreaks.core.linalg import inverse, inverse_root
+
+
+@dataclass(frozen=True)
+class BreakStatistic:
+    """One variant of the statistic on one design. Scores are (reps, T, k) throughout.
+
+    Attributes
+    ----------
+    period_gram : (T, k, k)
+    counts : (T,)
+        Entities in each period.
+    restriction : (q, k)
+        The paper's H.
+    dates : (candidates,)
+        Grid columns that may end the old regime.
+    squared_weights : (candidates,)
+        The paper's w^2.
+    """
+
+    period_gram: FloatArray
+    counts: IntArray
+    method: str
+    functional: str
+    restriction: FloatArray
+    dates: IntArray
+    squared_weights: FloatArray
+
+    @cached_property
+    def bread(self) -> FloatArray:
+        """The inverse of the pooled Gram matrix."""
+        return inverse(self.period_gram.sum(axis=0))
+
+    @cached_property
+    def period_inverse(self) -> FloatArray:
+        """The inverse of each period's Gram matrix."""
+        return inverse(self.period_gram)
+
+    def slopes(self, scores: FloatArray) -> FloatArray:
+        """The fixed-effects estimate (reps, k), equation (2.9)."""
+        return scores.sum(axis=1) @ self.bread
+
+    def period_slopes(self, scores: FloatArray) -> FloatArray:
+        """The period-by-period estimates (reps, T, k), equation (2.10)."""
+        return (scores.swapaxes(0, 1) @ self.period_inverse).swapaxes(0, 1)
+
+    def influence(self, scores: FloatArray) -> FloatArray:
+        """Each period's residual score in units of the slopes; their squares sum to V2 / nT."""
+        explained = np.tensordot(self.slopes(scores), self.period_gram, (1, 2))
+        return (scores - explained) @ self.bread
+
+    def path(self, scores: FloatArray, cov: FloatArray | None = None) -> FloatArray:
+        """The quadratic form (3.5) at each candidate date: (reps, candidates).
+
+        ``cov`` replaces the time-clustered covariance of the slopes.
+        """
+        steps = influence = self.influence(scores)
+        if self.method == "hausman":
+            # Shares of the sample, so that thin periods count less; 1 / T when balanced.
+            shares = self.counts / self.counts.sum()
+            slopes = self.period_slopes(scores)
+            steps = (slopes - (shares @ slopes)[:, None]) * shares[:, None]
+        if cov is None:
+            cov = influence.swapaxes(1, 2) @ influence
+        root = inverse_root(self.restriction @ cov @ self.restriction.T) @ self.restriction
+        process = steps.cumsum(axis=1)[:, self.dates] @ root.swapaxes(-1, -2)
+        return np.einsum("btq,btq->bt", process, process) / self.squared_weights
+
+    def reduce(self, path: FloatArray) -> FloatArray:
+        """The functional of each path: (reps,)."""
+        if self.functional == "exp":
+            return logsumexp(path / 2, axis=1) - np.log(path.shape[1])
+        return path.max(axis=1) if self.functional == "sup" else path.mean(axis=1)
