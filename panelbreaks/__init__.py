@@ -3,18 +3,29 @@
 from panelbreaks import datasets, simulate
 from panelbreaks.breaks.model import PanelBreakTest
 from panelbreaks.breaks.results import PanelBreakResults
+from panelbreaks.cd import CDResults, cd_test
 from panelbreaks.core.errors import DataError, LimitError, OptionError, PanelError, PanelWarning
+from panelbreaks.slopes.comparison import HacComparison
+from panelbreaks.slopes.meangroup import MeanGroupResults
+from panelbreaks.slopes.model import SlopeHeterogeneity
+from panelbreaks.slopes.results import SlopeHeterogeneityResults
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "CDResults",
     "DataError",
+    "HacComparison",
     "LimitError",
+    "MeanGroupResults",
     "OptionError",
     "PanelBreakResults",
     "PanelBreakTest",
     "PanelError",
     "PanelWarning",
+    "SlopeHeterogeneity",
+    "SlopeHeterogeneityResults",
+    "cd_test",
     "datasets",
     "simulate",
 ]

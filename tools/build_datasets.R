@@ -23,6 +23,9 @@ solow <- tidy(pwt8.0, 1960:2007)
 complete <- tapply(complete.cases(solow[c("rgdpo", "pop", "hc", "ck")]), solow$isocode, all)
 solow <- solow[solow$isocode %in% setdiff(names(which(complete)), c("IND", "SGP")), ]
 population_growth <- ave(solow$pop, solow$isocode, FUN = function(p) c(NA, p[-1] / head(p, -1) - 1))
+# Where population fell by over 5% (Cyprus 1974, Rwanda 1992-1994) the log is undefined. Zero
+# growth there is what reproduces the xthst article's numbers.
+population_growth[which(population_growth <= -0.05)] <- 0
 save_csv(with(solow, data.frame(
   isocode, year,
   log_rgdpo = round(log(rgdpo / pop), 10), log_hc = round(log(hc), 10),

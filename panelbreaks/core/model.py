@@ -65,12 +65,17 @@ class PanelModel(Model):
             subset=subset,
             drop_cols=drop_cols,
             missing=missing,
-            extra_terms=named_terms(options.get("csa")),
+            extra_terms=cls._extra_terms(options),
             one_series=cls._one_series,
         )
         model = cls(panel, None, **options)
         model.formula = formula
         return model
+
+    @classmethod
+    def _extra_terms(cls, options: dict[str, Any]) -> list[str]:
+        """Terms that the options name, which the formula must evaluate even if it omits them."""
+        return named_terms(options.get("csa"))
 
     def _read(self, endog: Any, exog: Any, entity: Any, time: Any, missing: str) -> Panel:
         if isinstance(endog, Panel):

@@ -13,7 +13,7 @@ from panelbreaks.core.arrays import FloatArray
 from panelbreaks.core.bootstrap import Bootstrap
 from panelbreaks.core.errors import PanelError
 from panelbreaks.core.panel import Panel
-from panelbreaks.core.summary import Report, Table, number, probability
+from panelbreaks.core.summary import Report, Shown, Table, number, probability
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,7 +46,7 @@ def bootstrap_critical_value(level: float, draws: FloatArray) -> float:
     return float(np.sort(draws)[-rank]) if rank else np.inf
 
 
-class PanelResults(Results):
+class PanelResults(Shown, Results):
     """A result on a panel: its sample, its notes, and how it is shown and saved.
 
     Attributes
@@ -84,12 +84,6 @@ class PanelResults(Results):
 
     def _note_paragraphs(self) -> list[str]:
         return [f"Note: {note}" for note in self.notes]
-
-    def __repr__(self) -> str:
-        return self.summary().as_text()
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
 
     def save(self, fname: Any) -> None:
         """Pickle the result, with its sample, to a path or an open file."""

@@ -4,7 +4,7 @@ import csv
 import html
 import io
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 
@@ -51,6 +51,18 @@ def number(value: float, digits: int = 4) -> str:
 def probability(value: float | None) -> str:
     """A p-value, which is never shown as zero."""
     return "" if value is None else "<0.0001" if value < 1e-4 else f"{value:.4f}"
+
+
+class Shown:
+    """Lets an object with a ``summary()`` show itself in a terminal and in Jupyter."""
+
+    summary: Callable[..., "Report"]
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
 
 
 class Report(Summary):

@@ -33,6 +33,11 @@ def load_solow() -> pd.DataFrame:
         ``isocode``, ``year``, and the logs of GDP per head ``log_rgdpo``, human capital
         ``log_hc``, capital ``log_ck`` and population growth plus 5% ``log_ngd`` (missing in 1960).
 
+    Notes
+    -----
+    Population growth is set to zero in the four rows where it is below -5% and the log is
+    undefined (Cyprus 1974, Rwanda 1992-1994). The article's numbers reproduce only so.
+
     Examples
     --------
     >>> load_solow().shape

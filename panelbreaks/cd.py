@@ -1,0 +1,152 @@
+"""Pesaran's CD test, for a variable or for a result's residuals."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from panelbreaks.core import frames, plotting
+from panelbreaks.core.arrays import divide
+from panelbreaks.core.coefficients import CoefficientResults
+from panelbreaks.core.dependence import cd_statistic
+from panelbreaks.core.errors import DataError, OptionError
+from panelbreaks.core.model import PanelModel
+from panelbreaks.core.results import PanelTestResults
+from panelbreaks.distributions.normal import Normal
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class _Variable(PanelModel):
+    """One variable on a panel: the model behind a CD test."""
+
+    def __init__(self, endog: Any, exog: Any = None, *, entity: Any = None, time: Any = None):
+        panel = self._read(endog, exog, entity, time, "drop")
+        if panel.names:
+            raise OptionError(
+                "cd_test takes one term, such as 'D(np.log(gdp))', or a fitted result to test "
+                "its residuals; not a regression formula."
+            )
+        panel.require("cd_test", entities=2, periods=3)
+        panel = panel.drop_short(3)
+        mean = divide(panel.y.sum(axis=1), panel.mask.sum(axis=1))[:, None]
+        flat = (np.abs(panel.y - mean) * panel.mask <= 1e-13 * np.abs(mean)).all(axis=1)
+        panel = panel.drop_entities(flat, f"a constant {panel.outcome}")
+        panel.require("cd_test", entities=2)
+        self._attach(panel)
+
+
+class CDResults(PanelTestResults):
+    """The result of `cd_test`; the p-value is two-sided.
+
+    Attributes
+    ----------
+    mean_correlation : float
+        The mean correlation over pairs of entities.
+    n_pairs : int
+        The pairs that share enough periods to have one.
+    """
+
+    _title = "Test for cross-section dependence (Pesaran's CD)"
+    _short_title = "Cross-section dependence"
+    null_hypothesis = "The entities are uncorrelated, or only weakly dependent."
+    alternative_hypothesis = "The entities move together."
+
+    def __init__(self, model: _Variable, notes: list[str]) -> None:
+        panel = model._panel
+        statistic, self.mean_correlation, self.n_pairs = cd_statistic(panel.y, panel.mask)
+        if not self.n_pairs:
+            raise DataError("cd_test needs two entities that vary over the same periods.")
+        super().__init__(model, "CD", statistic, Normal("both"), None, notes)
+
+    def _facts(self) -> list[tuple[str, str]]:
+        return [("Correlation", f"{self.mean_correlation:.3f}, the mean of {self.n_pairs:,} pairs")]
+
+    def _finding(self, rejected: bool) -> str:
+        if rejected:
+            return "The entities share shocks: allow for them with time effects or csa."
+        return "There is no evidence of common shocks."
+
+    def plot(self, ax: Any = None) -> "Figure":
+        """Draw each period's mean of the standardised series, against its range by chance."""
+        panel = self._panel
+        values = pd.DataFrame(np.where(panel.mask, panel.y, np.nan).T)
+        mean = ((values - values.mean()) / values.std(ddof=0)).mean(axis=1)
+        reach = 1.96 / np.sqrt(panel.mask.sum(axis=0))
+        figure, axes = plotting.axes(ax, 1)
+        style = {"color": plotting.REFERENCE, "alpha": 0.2, "linewidth": 0}
+        axes[0].fill_between(panel.positions, -reach, reach, label="95% if independent", **style)
+        axes[0].plot(panel.positions, mean, color=plotting.ESTIMATE, label="mean over entities")
+        axes[0].set_ylabel("standard deviations")
+        plotting.title(axes[0], f"{panel.outcome}: CD = {self.statistic:.2f}")
+        plotting.time_ticks(axes[0].xaxis, panel.periods, panel.positions)
+        plotting.legend(figure, axes, own_figure=ax is None)
+        return figure
+
+
+def cd_test(
+    term: Any, data: Any = None, *, entity: Any = None, time: Any = None, subset: Any = None
+) -> CDResults:
+    """Test for cross-section dependence with Pesaran's CD statistic.
+
+    Parameters
+    ----------
+    term : str, Series or results
+        A term such as ``"D(np.log(gdp))"``, a Series, or a fitted result (ours, or a
+        statsmodels formula result) whose residuals are tested.
+    data : DataFrame, optional
+        Needed for a term.
+    entity, time : str, optional
+        Columns or index levels. Our own results know theirs.
+    subset : boolean mask or index labels, optional
+        The rows of ``data`` on which to test a term.
+
+    Returns
+    -------
+    CDResults
+
+    Notes
+    -----
+    Each pair's correlation uses the periods that both entities have, as R's ``plm::pcdtest``
+    does. No N x N matrix is held; an unbalanced panel still takes time of order N^2 T.
+
+    Examples
+    --------
+    >>> import panelbreaks as pb
+    >>> res = pb.cd_test("D(log_rgdpo)", pb.datasets.load_solow(), entity="isocode", time="year")
+    >>> res.pvalue < 0.001
+    True
+    """
+    if isinstance(term, str):
+        keys = {"entity": entity, "time": time}
+        return CDResults(_Variable.from_formula(term, data, subset, eval_env=1, **keys), [])
+    if subset is not None:
+        raise OptionError("subset applies only when a term is tested.")
+    if isinstance(term, CoefficientResults):
+        own = term._panel
+        name = f"residuals of {own.outcome}"
+        panel = replace(own, y=term._resid, x=own.x[:0], names=[], outcome=name)
+        model = term.model
+        centred = getattr(model, "effects", "") in ("twoway", "time") or getattr(model, "csa", None)
+        note = "Time effects and averages push the CD of residuals below zero, even without dependence."
+        return CDResults(_Variable(panel), [note] if centred else [])
+    values = term
+    if not isinstance(term, pd.Series):
+        values = getattr(term, "resid", None)
+        if not isinstance(values, pd.Series):
+            raise OptionError(
+                "cd_test takes a term, a Series, or a result with pandas residuals; got "
+                f"{type(term).__name__}."
+            )
+        values = values.rename("residuals")
+        if data is None:
+            data = getattr(term.model.data, "frame", None)
+    if data is None:
+        return CDResults(_Variable(values, entity=entity, time=time), [])
+    rows = frames.align(frames.as_frame(data), values.index, "data")
+    name = str(values.name or "values")
+    rows = rows.assign(**{name: values.to_numpy()})
+    model = _Variable.from_formula(f"Q({name!r})", rows, entity=entity, time=time)
+    return CDResults(_Variable(replace(model._panel, outcome=name)), [])

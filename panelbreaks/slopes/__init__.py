@@ -1,0 +1,1 @@
+"""The delta test of slope homogeneity, and the mean-group estimator."""

@@ -1,0 +1,148 @@
+"""Each entity's long-run covariance of its scores, Blomquist and Westerlund (2013).
+
+Scores are (reps, N, k, T) on the calendar grid and zero in empty cells, so a lag across a gap
+pairs nothing.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from panelbreaks.core.arrays import BoolArray, FloatArray, chunks, divide
+from panelbreaks.core.linalg import inverse, redundant
+
+_LARGEST_SINGULAR_VALUE = 0.97
+
+
+@dataclass(frozen=True)
+class LongRun:
+    """Covariance sums (reps, N, k, k), bandwidths (reps, N), and where Bartlett stood in."""
+
+    cov: FloatArray
+    bandwidth: FloatArray
+    repaired: BoolArray
+
+
+@dataclass(frozen=True)
+class Hac:
+    """The HAC options. ``compat`` copies the Stata program's two habits with the QS kernel."""
+
+    kernel: str
+    bandwidth: float | None
+    prewhiten: bool
+    compat: bool
+
+    def __call__(self, scores: FloatArray, mask: BoolArray) -> LongRun:
+        parts = [
+            self._long_run(scores[:, part], mask[part])
+            for part in chunks(len(mask), scores[:, 0].size, 2**17)
+        ]
+        return LongRun(
+            np.concatenate([part.cov for part in parts], axis=1),
+            np.concatenate([part.bandwidth for part in parts], axis=1),
+            np.concatenate([part.repaired for part in parts], axis=1),
+        )
+
+    def _long_run(self, scores: FloatArray, mask: BoolArray) -> LongRun:
+        lengths, recolour = mask.sum(axis=1), None
+        if self.prewhiten:
+            scores, recolour = _prewhiten(scores, mask)
+            mask = mask[:, 1:] & mask[:, :-1]
+        bandwidth = self._bandwidth(scores, mask, lengths)
+        lags = np.arange(scores.shape[-1])
+        distinct, which = np.unique(bandwidth, return_inverse=True)
+        weights = kernel_weights(self.kernel, lags, distinct[:, None])
+        if self.compat and self.kernel == "qs" and self.bandwidth is not None:
+            weights = weights * (lags <= self.bandwidth)
+        cov = _weighted_sum(scores, weights, which.reshape(bandwidth.shape))
+        # Cutting the sum short can leave a matrix that is no covariance; Bartlett's never is.
+        repaired = redundant(cov).any(axis=-1)
+        if repaired.any():
+            weights = kernel_weights("bartlett", lags, bandwidth[repaired][:, None])
+            cov[repaired] = _weighted_sum(scores[repaired], weights, np.arange(len(weights)))
+        if recolour is not None:
+            cov = recolour @ cov @ recolour.swapaxes(-1, -2)
+        return LongRun(cov, bandwidth, repaired)
+
+    def _bandwidth(self, scores: FloatArray, mask: BoolArray, lengths: FloatArray) -> FloatArray:
+        shape = scores.shape[:2]
+        if self.bandwidth is not None:
+            return np.full(shape, self.bandwidth)
+        if self.kernel == "truncated":
+            return np.broadcast_to(np.floor(4 * (lengths / 100) ** 0.2), shape)
+        if self.kernel == "bartlett":
+            return np.floor(1.1447 * np.cbrt(_newey_west(scores, lengths) ** 2 * lengths))
+        alpha = _andrews(scores, mask)
+        if self.compat:
+            return 1.3221 * (alpha**2 * lengths) ** 0.2
+        return 1.3221 * (alpha * lengths) ** 0.2
+
+
+def kernel_weights(kernel: str, lags: FloatArray, bandwidth: FloatArray) -> FloatArray:
+    """The weight of each lag."""
+    if kernel == "truncated":
+        return (lags <= bandwidth) * 1.0
+    if kernel == "bartlett":
+        return np.maximum(1 - lags / (bandwidth + 1), 0)
+    z = divide(1.2 * np.pi * lags, bandwidth)
+    weights = divide(3 * (np.sin(z) - z * np.cos(z)), z**3)
+    return np.where(lags == 0, 1.0, weights)
+
+
+def _weighted_sum(scores: FloatArray, weights: FloatArray, which: np.ndarray) -> FloatArray:
+    """``sum_ts weight(|t - s|) v_t v_s'`` in the frequency domain, at any bandwidth."""
+    size = fft.next_fast_len(2 * scores.shape[-1] - 1, real=True)
+    window = 2 * fft.rfft(weights, size).real - 1
+    window[:, 1 : (size + 1) // 2] *= 2
+    spectrum = fft.rfft(scores, size).view(float)
+    window = np.repeat(window / size, 2, axis=1)[which]
+    return (spectrum * window[..., None, :]) @ spectrum.swapaxes(-1, -2)
+
+
+def _dot(a: FloatArray, b: FloatArray) -> FloatArray:
+    return np.einsum("...t,...t->...", a, b)
+
+
+def _andrews(scores: FloatArray, mask: BoolArray) -> FloatArray:
+    """Andrews' (1991) alpha(2), from an AR(1) for each score."""
+    now, before = scores[..., 1:], scores[..., :-1]
+    if not mask.all():
+        pairs = (mask[:, 1:] & mask[:, :-1])[:, None]
+        now, before = now * pairs, before * pairs
+    cross = _dot(now, before)
+    rho = divide(cross, _dot(before, before))
+    variance = _dot(now, now) - rho * cross
+    gap = np.maximum(np.abs(1 - rho), 1e-6)
+    share = np.square(divide(variance, variance.max(axis=-1, keepdims=True))) / gap**4
+    return divide((4 * rho**2 / gap**4 * share).sum(axis=-1), share.sum(axis=-1))
+
+
+def _newey_west(scores: FloatArray, lengths: FloatArray) -> FloatArray:
+    """Newey and West's (1994) ratio s(1) / s(0), from the sum of the scores."""
+    total = scores.sum(axis=-2)
+    reach = np.floor(4 * (lengths / 100) ** (2 / 9))
+    top, bottom = np.zeros(total.shape[:2]), _dot(total, total)
+    for lag in range(1, int(reach.max()) + 1):
+        twice = 2 * _dot(total[..., lag:], total[..., :-lag]) * (lag <= reach)
+        top, bottom = top + lag * twice, bottom + twice
+    return divide(top, np.abs(bottom))
+
+
+def _prewhiten(scores: FloatArray, mask: BoolArray) -> tuple[FloatArray, FloatArray]:
+    """VAR(1) residuals, and the matrix that recolours their covariance.
+
+    The cap on singular values (Andrews and Monahan 1992) is applied to scores of unit length,
+    so that it does not depend on the regressors' units.
+    """
+    pairs = (mask[:, 1:] & mask[:, :-1])[:, None]
+    length = np.sqrt(_dot(scores, scores))[..., None]
+    unit = scores * divide(1.0, length)
+    now, before = unit[..., 1:] * pairs, unit[..., :-1] * pairs
+    transition = now @ before.swapaxes(-1, -2) @ inverse(before @ before.swapaxes(-1, -2))
+    large = np.square(transition).sum(axis=(-1, -2)) > _LARGEST_SINGULAR_VALUE**2
+    left, singular, right = np.linalg.svd(transition[large])
+    transition[large] = left * np.minimum(singular, _LARGEST_SINGULAR_VALUE)[..., None, :] @ right
+    recolour = np.linalg.inv(np.eye(scores.shape[-2]) - transition)
+    recolour = length * recolour * divide(1.0, length).swapaxes(-1, -2)
+    return (now - transition @ before) * length, recolour
