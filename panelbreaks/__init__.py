@@ -9,12 +9,16 @@ from panelbreaks.slopes.comparison import HacComparison
 from panelbreaks.slopes.meangroup import MeanGroupResults
 from panelbreaks.slopes.model import SlopeHeterogeneity
 from panelbreaks.slopes.results import SlopeHeterogeneityResults
+from panelbreaks.unitroot.model import FixedTUnitRoot
+from panelbreaks.unitroot.results import FixedTUnitRootResults
 
 __version__ = "0.1.0"
 
 __all__ = [
     "CDResults",
     "DataError",
+    "FixedTUnitRoot",
+    "FixedTUnitRootResults",
     "HacComparison",
     "LimitError",
     "MeanGroupResults",

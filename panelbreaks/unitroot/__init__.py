@@ -1,0 +1,1 @@
+"""Karavias and Tzavalis' unit root test for short panels with breaks."""

@@ -1,0 +1,155 @@
+"""The quadratic forms q_i = u_i' F u_i of Karavias and Tzavalis (2014), segment by segment.
+
+Lambda'Q is block diagonal by regime, so the form for any set of dates is a sum over its
+segments. Within a segment F has low rank apart from its zeroed band, so no T x T matrix is
+needed to evaluate it. A segment (a, b) covers the differences a + 1, ..., b.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, chunks
+from panelbreaks.core.linalg import inverse
+
+
+@lru_cache(maxsize=256)
+def polynomials(length: int, count: int) -> FloatArray:
+    """Orthonormal polynomials (length, count) of degree 0, 1, ...; zero once they run out."""
+    out = np.zeros((length, count))
+    powers = np.vander(np.linspace(-1, 1, length), min(count, length), increasing=True)
+    out[:, : powers.shape[1]] = np.linalg.qr(powers)[0]
+    return out
+
+
+class _OffBand:
+    """Several symmetric matrices ``sym(left right')``, each zero where ``|t - s| <= order``."""
+
+    def __init__(self, left: FloatArray, right: FloatArray, order: int) -> None:
+        """``left`` and ``right`` are (rank, T, matrices)."""
+        self.left, self.right = left, right
+        periods = left.shape[1]
+        self.band = []
+        for j in range(min(order + 1, periods)):
+            early, late = slice(periods - j), slice(j, None)
+            both = left[:, early] * right[:, late] + left[:, late] * right[:, early]
+            self.band.append(both.sum(axis=0) / (1 if j else 2))
+
+    def __call__(self, u: FloatArray, v: FloatArray) -> FloatArray:
+        """``u' A v`` (N, matrices) for rows u and v."""
+        out = np.einsum("rns,rns->ns", u @ self.left, v @ self.right)
+        if u is not v:
+            out = (out + np.einsum("rns,rns->ns", v @ self.left, u @ self.right)) / 2
+        for j, weights in enumerate(self.band):
+            early, late = slice(len(weights)), slice(j, None)
+            out -= (u[:, early] * v[:, late] + v[:, early] * u[:, late]) @ (weights / 2)
+        return out
+
+    def dense(self) -> FloatArray:
+        """The matrices themselves (matrices, T, T)."""
+        half = self.left.transpose(2, 1, 0) @ self.right.transpose(2, 0, 1) / 2
+        half = np.triu(half + half.swapaxes(1, 2), len(self.band))
+        return half + half.swapaxes(1, 2)
+
+
+class _Corrected:
+    """Segment forms over one span of time, in which an entity has one polynomial drift."""
+
+    def __init__(self, periods: int, segments: IntArray, degree: int, order: int) -> None:
+        # With B an orthonormal basis of the regime's trends, sym(Lambda'Q) is
+        # (11' - I) / 2 - sym(Lambda'B B').
+        left, right = np.zeros((2, degree + 1, periods, len(segments)))
+        inside = np.zeros((periods, len(segments)))
+        for s, (a, b) in enumerate(segments):
+            basis = polynomials(b - a, degree + 1)
+            later = basis.sum(axis=0) - basis.cumsum(axis=0)
+            left[:, a:b, s], right[:, a:b, s] = basis.T, (basis.sum(axis=0) / 2 - later).T
+            inside[a:b, s] = 1.0
+        self.forms = _OffBand(left, right, order)
+        #: (T, segments): the diagonal of Lambda'Q, the paper's Psi for uncorrelated errors
+        self.diagonal = self.forms.band[0] - inside / 2
+        self.pairs = list(combinations_with_replacement(polynomials(periods, degree).T, 2))
+        if degree:
+            first, second = np.array(self.pairs).transpose(1, 2, 0)
+            self.moments = _OffBand(first[None], second[None], order)
+
+    def _loadings(self, present: FloatArray) -> FloatArray:
+        """The smallest change (patterns, pairs, segments) that zeroes every drift moment."""
+        seen = [(a * present, b * present) for a, b in self.pairs]
+        gram = np.stack([self.moments(a, b) for a, b in seen], axis=1)
+        bias = np.stack([self.forms(a, b) for a, b in seen], axis=1)
+        # The ridge stands in for a moment that the missing pattern leaves at rounding error.
+        return inverse(gram + 1e-15 * np.eye(len(seen))) @ bias
+
+    def correction(self, u: FloatArray, mask: BoolArray) -> FloatArray | float:
+        """What the drift correction takes from each form (N, segments)."""
+        if not self.pairs:
+            return 0.0
+        loadings = self._loadings(1.0 * (mask[:1] if mask.all() else mask))
+        return (self.moments(u, u)[:, None] @ loadings)[:, 0]
+
+    def dense(self, present: BoolArray) -> FloatArray:
+        """F (segments, T, T) for one pattern of observed differences."""
+        out = self.forms.dense()
+        if self.pairs:
+            out -= np.tensordot(
+                self._loadings(1.0 * present[None])[0], self.moments.dense(), (0, 0)
+            )
+        return out * np.outer(present, present)
+
+
+@dataclass(frozen=True)
+class Forms:
+    """The forms of one model: its number of differences, trend degree and order of correlation.
+
+    With ``null_break`` each segment has its own drift, and the first difference of a new regime,
+    which holds any level jump, is left out.
+    """
+
+    periods: int
+    degree: int
+    order: int
+    null_break: bool
+
+    def _parts(self, segments: IntArray) -> list[tuple[slice, slice, IntArray]]:
+        """Groups of segments, the span of differences each reads, and the segments within it."""
+        if not self.null_break:
+            groups = chunks(len(segments), self.periods * (self.order + 8), 2**23)
+            return [(group, slice(0, self.periods), segments[group]) for group in groups]
+        spans = [slice(a + (a > 0), b) for a, b in segments]
+        return [
+            (slice(s, s + 1), span, np.array([[0, span.stop - span.start]]))
+            for s, span in enumerate(spans)
+            if span.stop > span.start
+        ]
+
+    def _build(self, span: slice, segments: IntArray) -> _Corrected:
+        return _Corrected(span.stop - span.start, segments, self.degree, self.order)
+
+    def table(self, u: FloatArray, mask: BoolArray, segments: IntArray) -> FloatArray:
+        """q (N, segments) for differences u, which are zero where missing."""
+        out = np.zeros((len(u), len(segments)))
+        for group, span, within in self._parts(segments):
+            part = self._build(span, within)
+            for rows in chunks(len(u), 4 * max(len(within), self.periods)):
+                some = u[rows, span]
+                out[rows, group] = part.forms(some, some) - part.correction(some, mask[rows, span])
+        return out
+
+    def dense(self, present: BoolArray, segments: IntArray) -> FloatArray:
+        """F (segments, T, T) for one pattern of observed differences."""
+        out = np.zeros((len(segments), self.periods, self.periods))
+        for group, span, within in self._parts(segments):
+            out[group, span, span] = self._build(span, within).dense(present[span])
+        return out
+
+    def bias(self, u: FloatArray, mask: BoolArray, segments: IntArray) -> FloatArray:
+        """The estimated bias of the numerator, and that bias at unit variance: (2, segments)."""
+        out = np.zeros((2, len(segments)))
+        for group, span, within in self._parts(segments):
+            part, some, present = self._build(span, within), u[:, span], mask[:, span]
+            out[:, group] = np.array([np.square(some).sum(0), present.sum(0)]) @ part.diagonal
+            out[0, group] += np.sum(part.correction(some, present), axis=0)
+        return out

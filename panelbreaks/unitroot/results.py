@@ -1,0 +1,147 @@
+"""Labels, summary and plot of `FixedTUnitRoot`."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from panelbreaks.core import plotting
+from panelbreaks.core.arrays import FloatArray, IntArray
+from panelbreaks.core.bootstrap import Bootstrap
+from panelbreaks.core.errors import counted
+from panelbreaks.core.results import Law, PanelTestResults
+from panelbreaks.core.summary import number
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_TRENDS = {"c": "mean", "ct": "linear trend", "ctt": "quadratic trend"}
+
+
+class FixedTUnitRootResults(PanelTestResults):
+    """The result of `FixedTUnitRoot`. Small statistics reject.
+
+    Attributes
+    ----------
+    break_dates : tuple
+        The known, estimated or minimising dates; each is the last period of the old regime.
+    path : Series
+        Z at each candidate date; for several breaks, on a MultiIndex of dates.
+    phi, phi_corrected : float
+        The within estimate of the root at those dates, and the same less its bias under the null.
+    max_ma_order : int
+        The largest ``ma_order`` that this model allows.
+    """
+
+    _title = "Fixed-T panel unit root test (Karavias and Tzavalis 2014)"
+    _short_title = "Unit root"
+    _direction = -1
+
+    def __init__(
+        self,
+        model: Any,
+        dates: IntArray,
+        path: FloatArray,
+        law: Law,
+        bootstrap: Bootstrap | None,
+        notes: list[str],
+        *,
+        phi: float,
+        phi_corrected: float,
+        ma_order: int,
+        variance: str,
+    ) -> None:
+        super().__init__(
+            model, "min Z" if len(path) > 1 else "Z", path.min(), law, bootstrap, notes
+        )
+        panel = self._panel
+        breaks = f", with {counted(model.breaks, 'common break')}" if model.breaks else ""
+        self.null_hypothesis = f"Every entity has a unit root{breaks * model.null_break}."
+        self.alternative_hypothesis = (
+            f"Each is stationary about its {_TRENDS[model.trend]}{breaks}."
+        )
+        self.break_dates = tuple(panel.label(column) for column in dates[path.argmin()])
+        index = pd.Index(["no break"])
+        if model.breaks == 1:
+            index = panel.periods[dates[:, 0]]
+        elif model.breaks:
+            names = [f"break {j + 1}" for j in range(model.breaks)]
+            index = pd.MultiIndex.from_arrays([panel.periods[d] for d in dates.T], names=names)
+        self.path = pd.Series(path, index=index, name="Z")
+        self.phi, self.phi_corrected = float(phi), float(phi_corrected)
+        self.ma_order, self.max_ma_order, self.variance = ma_order, model.max_ma_order, variance
+
+    def _dates(self) -> tuple[Any, ...]:
+        return self.break_dates
+
+    def _facts(self) -> list[tuple[str, str]]:
+        model = self.model
+        kind = "Known" if model.known_dates else "Estimated" if model.null_break else "Minimising"
+        settings = (
+            f"ma_order {self.ma_order} (at most {self.max_ma_order}), {self.variance} variance"
+        )
+        return [
+            ("Options", settings + ", demeaned" * model.demean),
+            *self._date_facts(f"{kind} date"),
+            ("phi", f"{number(self.phi)}; bias-corrected {number(self.phi_corrected)}"),
+        ]
+
+    def _finding(self, rejected: bool) -> str:
+        finding = "The data are consistent with a unit root, which does not prove one."
+        if rejected:
+            finding = "The series is stationary, for some entities at least."
+            if self.break_dates:
+                finding += (
+                    " That holds once breaks are allowed, and does not show that any occurred."
+                )
+        if len(self.path) > 1:
+            finding += " The minimising date is not a consistent estimate of a break date."
+        return finding
+
+    def plot(self, ax: Any = None) -> "Figure":
+        """Draw Z by candidate date with its critical line; a heat map for two or more breaks.
+
+        With more than two breaks, each cell is the minimum over the later dates.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+        """
+        figure, axes = plotting.axes(ax, 1)
+        each, panel, critical = axes[0], self._panel, self.critical_values["5%"]
+        where = pd.Series(panel.positions, index=panel.periods)
+        plotting.title(each, f"{panel.outcome}: {self.statistic_name}, p = {self.pvalue:.3f}", 70)
+        if len(self.break_dates) > 1 and len(self.path) > 1:
+            if ax is None:
+                figure.set_figheight(6.5)
+            self._heat_map(each, where, critical)
+        elif len(self.path) > 1:
+            plotting.path(each, where[self.path.index], self.path, "Z by date", critical)
+            style = {"color": plotting.ALERT, "linestyle": ":"}
+            date = self.break_dates[0]
+            each.axvline(where[date], label=f"minimum: {date}", **style)
+            plotting.time_ticks(each.xaxis, panel.periods, panel.positions)
+        else:
+            plotting.path(each, [0], self.path, "Z", critical)
+            each.set_xticks([0], [", ".join(map(str, self.break_dates)) or "no break"])
+            each.set_xlabel("break dates")
+        plotting.legend(figure, axes, own_figure=ax is None)
+        return figure
+
+    def _heat_map(self, ax: Any, where: pd.Series, critical: float) -> None:
+        lowest = self.path.groupby(level=[0, 1]).min()
+        first, second = (where[lowest.index.get_level_values(j)].to_numpy() for j in (0, 1))
+        grid = np.full((where.iloc[-1] + 1,) * 2, np.nan)
+        grid[second, first] = lowest
+        image = ax.imshow(grid, origin="lower", aspect="auto", cmap="viridis")
+        bar = ax.figure.colorbar(image, ax=ax, label="Z")
+        below = lowest.to_numpy() < critical
+        label = f"below the 5% critical value, {critical:.2f}"
+        ax.plot(first[below], second[below], ".", color="#ff9f43", markersize=4, label=label)
+        if np.nanmin(grid) < critical < np.nanmax(grid):
+            bar.ax.axhline(critical, color="#ff9f43")
+        dates = list(self.break_dates[:2])
+        style = {"color": plotting.ALERT, "markersize": 12, "markeredgecolor": "white"}
+        ax.plot(*where[dates], "*", label=f"minimum: {dates[0]}, {dates[1]}", **style)
+        plotting.time_ticks(ax.xaxis, where.index, where.to_numpy(), "first break")
+        plotting.time_ticks(ax.yaxis, where.index, where.to_numpy(), "second break")

@@ -1,0 +1,92 @@
+"""The statistics Z at each candidate, their variances, and the estimates of phi."""
+
+import numpy as np
+
+from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, divide
+from panelbreaks.core.effects import Effects
+from panelbreaks.core.errors import LimitError
+from panelbreaks.unitroot.candidates import Candidates
+from panelbreaks.unitroot.forms import Forms
+
+_MOST_DENSE_CELLS = 30_000_000
+_MOST_OPERATIONS = 2e11
+
+
+def differences(
+    y: FloatArray, mask: BoolArray, *, demean: bool
+) -> tuple[FloatArray, FloatArray, BoolArray]:
+    """Lagged levels, differences (zero where missing) and where they exist.
+
+    Demeaning works on the differences, so entities that enter or leave do not move the mean.
+    """
+    present = mask[:, 1:] & mask[:, :-1]
+    lagged, u = y[:, :-1], np.diff(y, axis=1) * present
+    if demean:
+        mean = divide(u.sum(axis=0), present.sum(axis=0))
+        lagged, u = lagged - (mean.cumsum() - mean), (u - mean) * present
+    return lagged, u, present
+
+
+def normal_theory_root(
+    forms: Forms, u: FloatArray, mask: BoolArray, candidates: Candidates, *, iid: bool
+) -> FloatArray:
+    """A matrix (r, M) whose cross-products are the covariances (17)-(18), or (8) and (11)."""
+    segments, periods = candidates.segments, forms.periods
+    patterns, counts = np.unique(mask, axis=0, return_counts=True)
+    cells = len(segments) * periods**2
+    if (
+        cells > _MOST_DENSE_CELLS
+        or len(patterns) * cells * (len(segments) + 4 * periods) > _MOST_OPERATIONS
+    ):
+        raise LimitError(
+            f"This variance needs a {periods} x {periods} matrix for each of {len(segments):,} "
+            f"segments and {len(patterns):,} patterns of missing data, which is past its limit of "
+            f"{_MOST_DENSE_CELLS:,} numbers or {_MOST_OPERATIONS:g} operations. Use "
+            "variance='robust'."
+        )
+    spread = np.eye(periods) if iid else _root(divide(u.T @ u, (1.0 * mask.T) @ mask))
+    cov = np.zeros((len(segments), len(segments)))
+    for pattern, count in zip(patterns, counts, strict=True):
+        rows = (spread @ forms.dense(pattern, segments) @ spread.T).reshape(len(segments), -1)
+        cov += 2 * count / len(u) * (rows @ rows.T)
+    root = candidates.total(_root(cov))
+    if iid:
+        bias, at_unit_variance = candidates.total(forms.bias(u, mask, segments))
+        root *= np.abs(divide(-bias, -at_unit_variance))
+    return root
+
+
+def _root(cov: FloatArray) -> FloatArray:
+    values, vectors = np.linalg.eigh(cov)
+    return (vectors * np.sqrt(values.clip(0))).T
+
+
+def within_moments(
+    forms: Forms, lagged: FloatArray, u: FloatArray, mask: BoolArray, dates: IntArray
+) -> tuple[float, float]:
+    """``y_-1' Q u`` and ``y_-1' Q y_-1``, the numerator and denominator of phi - 1 in (3)."""
+    top = bottom = 0.0
+    for a, b in zip([0, *dates], [*dates, forms.periods], strict=True):
+        span = slice(a + (forms.null_break and a > 0), b)
+        if span.stop > span.start:
+            time = np.linspace(-1, 1, span.stop - span.start)
+            trends = [time**power for power in range(1, forms.degree + 1)]
+            net = Effects(mask[:, span], columns=trends).remove(lagged[:, span] * mask[:, span])
+            top, bottom = top + np.vdot(net, u[:, span]), bottom + np.vdot(net, net)
+    return top, bottom
+
+
+def excess_autocovariance(u: FloatArray, mask: BoolArray, order: int, degree: int) -> float:
+    """A t-ratio for correlation at lag ``order + 1``, against the lags just beyond it.
+
+    The contrast cancels the drift, and the flat negative tail of a stationary series.
+    """
+    contrast = [1, -2, 1] if degree == 2 else [1, -1]
+    width = u.shape[1] - order - len(contrast)
+    if width < 1:
+        return 0.0
+    ahead = [slice(order + 1 + j, order + 1 + j + width) for j in range(len(contrast))]
+    complete = np.all([mask[:, span] for span in ahead], axis=0)
+    later = sum(weight * u[:, span] for weight, span in zip(contrast, ahead, strict=True))
+    by_entity = np.einsum("nt,nt->n", u[:, :width], later * complete)
+    return float(divide(by_entity.sum(), np.sqrt(np.square(by_entity).sum())))
