@@ -9,6 +9,8 @@ from panelbreaks.slopes.comparison import HacComparison
 from panelbreaks.slopes.meangroup import MeanGroupResults
 from panelbreaks.slopes.model import SlopeHeterogeneity
 from panelbreaks.slopes.results import SlopeHeterogeneityResults
+from panelbreaks.smooth.model import SmoothChangeTest
+from panelbreaks.smooth.results import SmoothChangeResults
 from panelbreaks.unitroot.model import FixedTUnitRoot
 from panelbreaks.unitroot.results import FixedTUnitRootResults
 
@@ -29,6 +31,8 @@ __all__ = [
     "PanelWarning",
     "SlopeHeterogeneity",
     "SlopeHeterogeneityResults",
+    "SmoothChangeResults",
+    "SmoothChangeTest",
     "cd_test",
     "datasets",
     "simulate",

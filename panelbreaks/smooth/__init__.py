@@ -1,0 +1,1 @@
+"""Chen and Huang's tests for smoothly changing coefficients."""

@@ -1,0 +1,109 @@
+"""The LSDV, profile and local linear dummy variable estimators of Chen and Huang.
+
+Regressors are (designs, T, k, N) and outcomes (designs, T, N, reps). A static bootstrap has one
+design and many replications; a dynamic one has a design for each.
+"""
+
+import numpy as np
+
+from panelbreaks.core.arrays import BoolArray, FloatArray
+from panelbreaks.core.linalg import inverse
+from panelbreaks.smooth.windows import Windows, smooth
+
+
+def demean(values: FloatArray, mask: BoolArray) -> FloatArray:
+    """Remove entity means; ``mask`` has its time axis first and broadcasts to ``values[0]``."""
+    out = values - values.sum(axis=1, keepdims=True) / mask.sum(axis=0)
+    if not mask.all():
+        out *= mask
+    return out
+
+
+def explained(x: FloatArray, slopes: FloatArray) -> FloatArray:
+    """``x'b`` (designs, T, N, reps) for slopes (designs, T or 1, k, reps)."""
+    columns = x.swapaxes(2, 3)
+    return columns * slopes if x.shape[2] == 1 else columns @ slopes
+
+
+class ConstantSlopes:
+    """LSDV (Proposition 2) or, given ``windows``, the profile estimator (8) (Proposition 3).
+
+    Attributes
+    ----------
+    instruments
+        The regressors net of the entity effects and any trend.
+    """
+
+    def __init__(self, x: FloatArray, mask: BoolArray, windows: Windows | None = None) -> None:
+        self.x, self.instruments = x, demean(x, mask[:, None])
+        if windows is not None:
+            trend = smooth(windows.trend_metric, self.instruments.sum(axis=3))
+            self.instruments -= demean(trend[..., None] * mask[:, None], mask[:, None])
+        self.bread = inverse((self.instruments @ x.swapaxes(2, 3)).sum(axis=1))
+
+    def __call__(self, y: FloatArray) -> FloatArray:
+        """The slopes (designs, 1, k, reps)."""
+        return self.bread[:, None] @ (self.instruments @ y).sum(axis=1, keepdims=True)
+
+
+class LocalLinear:
+    """The local linear dummy variable estimator (Proposition 1), factored once for a design.
+
+    In each window the regressors are ``x``, ``z x`` and the time offset ``z``. Removing each
+    entity's kernel-weighted mean concentrates out its effect; as the effects sum to zero, the
+    intercept is the mean of the entities' own levels.
+    """
+
+    def __init__(self, x: FloatArray, windows: Windows) -> None:
+        self.x, self.windows = x, windows
+        designs, periods, k, n = x.shape
+        present = 1.0 * windows.mask
+        #: Each entity's weighted sums over the root of its weight: (designs, T, 2 k + 1, N)
+        self.sums = np.empty((designs, periods, 2 * k + 1, n))
+        self.sums[:, :, :k] = smooth(windows.weights, x)
+        self.sums[:, :, k:-1] = smooth(windows.tilted, x)
+        self.sums[:, :, -1] = windows.tilted @ present
+        self.sums *= windows.root_mass_inverse[:, None]
+
+        moments = np.empty((designs, periods, k + 1, k + 1))
+        moments[..., :k, :k] = x @ x.swapaxes(2, 3)
+        moments[..., k, :k] = moments[..., :k, k] = x.sum(axis=3)
+        moments[..., k, k] = windows.counts
+        tilted = smooth(windows.tilted, moments)[..., :k, :]
+        raw = np.block(
+            [
+                [smooth(windows.weights, moments)[..., :k, :k], tilted],
+                [tilted.swapaxes(2, 3), smooth(windows.tilted * windows.offsets, moments)],
+            ]
+        )
+        self.gram = raw - self.sums @ self.sums.swapaxes(2, 3)
+        #: Where a column has no variation within entities: (designs, T, 2 k + 1)
+        self.flat = np.einsum("dtpp->dtp", self.gram) <= 1e-13 * np.einsum("dtpp->dtp", raw)
+        self._inverse = inverse(self.gram)
+        self._shares = (windows.root_mass_inverse / windows.entities[:, None])[:, None]
+        self._mean_regressors = self._shares @ self.sums.swapaxes(2, 3)
+
+    def __call__(self, y: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The intercepts (designs, T, 1, reps) and slopes (designs, T, k, reps)."""
+        windows = self.windows
+        sums = smooth(windows.weights, y)
+        sums *= windows.root_mass_inverse[..., None]
+        scores = self.x @ y
+        tilted = np.concatenate([scores, y.sum(axis=2, keepdims=True)], axis=2)
+        moments = np.concatenate(
+            [smooth(windows.weights, scores), smooth(windows.tilted, tilted)], 2
+        )
+        coefficients = self._inverse @ (moments - self.sums @ sums)
+        level = self._shares @ sums - self._mean_regressors @ coefficients
+        return level, coefficients[:, :, : self.x.shape[2]]
+
+    def fitted(self, level: FloatArray, slopes: FloatArray) -> FloatArray:
+        """The coefficient paths applied to each observation; zero in empty cells."""
+        out = explained(self.x, slopes)
+        out += level * self.windows.mask[..., None]
+        return out
+
+    def local_deviations(self) -> FloatArray:
+        """Each regressor less its entity's kernel-weighted mean at that period."""
+        means = self.sums[:, :, : self.x.shape[2]] * self.windows.root_mass_inverse[:, None]
+        return np.subtract(self.x, means, out=means) * self.windows.mask[:, None]

@@ -1,0 +1,152 @@
+"""H and H1 of Chen and Huang, with their centring and scaling (sections 3 and 4)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from panelbreaks.core.arrays import FloatArray, IntArray
+from panelbreaks.core.linalg import inverse
+from panelbreaks.smooth.estimators import ConstantSlopes, LocalLinear, demean, explained
+from panelbreaks.smooth.windows import Windows, smooth
+
+
+@dataclass(frozen=True)
+class SmoothFit:
+    """The statistic (designs, reps); the paths less the LSDV estimates, and their residuals."""
+
+    statistic: FloatArray
+    level: FloatArray
+    slopes: FloatArray
+    resid: FloatArray
+
+
+class SmoothStatistic:
+    """The test at one bandwidth. It takes LSDV residuals, on which all else is linear.
+
+    Parameters
+    ----------
+    x : (designs, T, k, N)
+        Centred regressors.
+    origin : (k,) or None
+        For H1, what was subtracted from them; its weight matrix is uncentred. None gives H.
+    """
+
+    def __init__(self, x: FloatArray, windows: Windows, origin: FloatArray | None) -> None:
+        self.windows, self.origin = windows, origin
+        self.local = LocalLinear(x, windows)
+        self.profile = None if origin is None else ConstantSlopes(x, windows.mask, windows)
+        self._deviations = self.local.local_deviations()
+        self._size = windows.weights @ windows.counts
+        per_entity = windows.weights / self._size[:, None]
+        #: The inverse of Sigma_X (designs, T, k, k), and mu_X (designs, T, k)
+        self.precision = inverse(
+            smooth(per_entity, self._deviations @ self._deviations.swapaxes(2, 3))
+        )
+        self.means = smooth(per_entity, x.sum(axis=3))
+
+    def __call__(self, null_resid: FloatArray) -> SmoothFit:
+        windows, mask = self.windows, self.windows.mask[..., None]
+        level, slopes = self.local(null_resid)
+        gap = self.local.fitted(level, slopes)
+        resid = demean(null_resid - gap, mask)
+        points = windows.integration_points()
+        variance, score_cov = self.local_variances(resid, points)
+        weight = self.precision[:, points]
+        if self.profile is not None and self.origin is not None:
+            change = slopes - self.profile(null_resid)
+            gap = self.local.fitted(self.origin[None] @ change, change)
+            lever = weight @ (self.means[:, points] + self.origin)[..., None]
+            weight, variance = weight + lever @ lever.swapaxes(2, 3), 0 * variance
+        product = weight @ score_cov.reshape(*weight.shape[:3], -1)
+        product = product.reshape(score_cov.shape)
+        first = (variance + np.einsum("dtaar->dtr", product)).mean(axis=1)
+        second = (variance**2 + np.einsum("dtabr,dtbar->dtr", product, product)).mean(axis=1)
+        root = np.sqrt(windows.bandwidth)
+        distance = root * np.einsum("dtnr,dtnr->dr", gap, gap)
+        # Periods in a gap add nothing to the distance, so nothing to its mean or variance.
+        filled = len(mask) * windows.bandwidth / windows.reach
+        centre = filled * windows.kernel.roughness * first / root
+        scale = np.sqrt(np.maximum(4 * filled * windows.kernel.overlap * second, 1e-200))
+        return SmoothFit((distance - centre) / scale, level, slopes, resid)
+
+    def local_variances(self, resid: FloatArray, points: IntArray) -> tuple[FloatArray, FloatArray]:
+        """sigma^2 (designs, points, reps) and Sigma_Xe (designs, points, k, k, reps).
+
+        The paper's double sum over entities is ``sum_ts k_t k_s g_ts g_ts'`` with
+        ``g_ts = sum_i x_it e_is``, which is needed only where t and s share a window.
+        """
+        weights, size = self.windows.weights, self._size[points]
+        designs, _, n, reps = resid.shape
+        k = self._deviations.shape[2]
+        variance = smooth(weights[points], np.square(resid.sum(axis=2))) / size[:, None]
+        blocks = []
+        for run, span in self.windows.blocks(points):
+            width, near = span.stop - span.start, weights[run, span]
+            errors = resid[:, span].swapaxes(1, 2).reshape(designs, n, -1)
+            cross = [self._deviations[:, span, a] @ errors for a in range(k)]
+            block = np.empty((designs, len(run), k, k, reps))
+            for a, b in zip(*np.triu_indices(k), strict=True):
+                half = (near @ (cross[a] * cross[b])).reshape(designs, len(run), width, reps)
+                block[:, :, a, b] = block[:, :, b, a] = (near[:, None] @ half)[:, :, 0]
+            blocks.append(block)
+        return variance, np.concatenate(blocks, axis=1) / size[:, None, None, None]
+
+    def path_covariance(self, resid: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Proposition 1 for one sample: the variance (T,) of the level at ``means``, and the
+        covariance (T, k, k) of the slopes.
+
+        The smoother's own squared weights replace nu_0 / (N T h), which understates the
+        variance near the ends of the sample about fourfold.
+        """
+        smoother = self.windows.smoother
+        variance, score_cov = self.local_variances(resid, np.arange(len(smoother)))
+        kept = np.square(np.eye(len(smoother)) - smoother).sum(axis=1)
+        noise = np.square(smoother) @ (1 / self.windows.counts)
+        slopes = self.precision[0] @ score_cov[0, ..., 0] @ self.precision[0]
+        return noise * variance[0, :, 0] / (self.windows.weights @ kept), noise[
+            :, None, None
+        ] * slopes
+
+
+class BandwidthSearch:
+    """The test at the bandwidth that predicts each period best from the others.
+
+    Every outcome, so every bootstrap replication too, chooses its own bandwidth.
+    """
+
+    def __init__(
+        self,
+        x: FloatArray,
+        windows: list[Windows],
+        left_out: list[Windows],
+        origin: FloatArray | None,
+    ) -> None:
+        self.mask = windows[0].mask
+        self.lsdv = ConstantSlopes(x, self.mask)
+        self.tests = [SmoothStatistic(x, each, origin) for each in windows]
+        self._predictors = [LocalLinear(x, each) for each in left_out]
+
+    def null_resid(self, y: FloatArray) -> FloatArray:
+        """LSDV residuals."""
+        return demean(y, self.mask[..., None]) - explained(self.lsdv.instruments, self.lsdv(y))
+
+    def choose(self, null_resid: FloatArray) -> IntArray:
+        """Which of ``tests`` to use: (designs, reps)."""
+        if not self._predictors:
+            return np.zeros((len(null_resid), null_resid.shape[3]), dtype=np.intp)
+        losses = []
+        for predictor in self._predictors:
+            error = null_resid - predictor.fitted(*predictor(null_resid))
+            losses.append(np.square(demean(error, self.mask[..., None])).sum(axis=(1, 2)))
+        return np.argmin(losses, axis=0)
+
+    def __call__(self, y: FloatArray) -> FloatArray:
+        """The statistic of each outcome, flattened."""
+        null_resid = self.null_resid(y)
+        chosen = self.choose(null_resid)
+        out = np.empty(chosen.shape)
+        for j in np.unique(chosen):
+            reps = (chosen == j).any(axis=0)
+            some = null_resid if reps.all() else np.compress(reps, null_resid, axis=3)
+            out[chosen == j] = self.tests[j](some).statistic[chosen[:, reps] == j]
+        return out.ravel()

@@ -1,0 +1,111 @@
+"""Kernel weights over time: all that depends on the bandwidth but not on the data."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, divide
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """``(1 - u^2)^power`` on [-1, 1], with two integrals of the normalised kernel k."""
+
+    power: int
+    #: nu_0, the integral of k^2
+    roughness: float
+    #: The integral over [0, 2] of the squared convolution of k with itself
+    overlap: float
+
+
+KERNELS = {
+    "uniform": Kernel(0, 1 / 2, 1 / 6),
+    "epanechnikov": Kernel(1, 3 / 5, 167 / 770),
+    "quartic": Kernel(2, 5 / 7, 584390 / 2263261),
+}
+#: A level and a local slope take two periods; a third leaves a residual.
+FEWEST_PERIODS = 3
+
+
+def narrowest(positions: IntArray, kernel: Kernel, periods: int) -> float:
+    """The smallest bandwidth that gives ``periods`` periods real weight in every window."""
+    distance = np.abs(positions[:, None] - positions)
+    reach = np.partition(distance, periods - 1, axis=1)[:, periods - 1].max()
+    return float((reach + 0.5 * (kernel.power > 0)) / (positions[-1] + 1))
+
+
+class Windows:
+    """One window around each period. ``mask`` is (T, N), as is every array in this folder.
+
+    Attributes
+    ----------
+    weights, offsets : (T, T)
+        Row t holds the kernel weights, summing to one, and ``(s - t) / (T h)``.
+    """
+
+    def __init__(
+        self,
+        mask: BoolArray,
+        positions: IntArray,
+        bandwidth: float,
+        kernel: Kernel,
+        *,
+        leave_out: bool = False,
+    ) -> None:
+        self.mask, self.bandwidth, self.kernel = mask, bandwidth, kernel
+        self.counts = mask.sum(axis=1)
+        self.reach = bandwidth * (positions[-1] + 1)
+        self.offsets = (positions - positions[:, None]) / self.reach
+        inside = np.abs(self.offsets) <= 1 + 1e-9
+        weights = np.maximum(1 - self.offsets**2, 0) ** kernel.power * inside
+        if leave_out:
+            np.fill_diagonal(weights, 0.0)
+        self.weights = weights / weights.sum(axis=1, keepdims=True)
+        self.tilted = self.weights * self.offsets
+        mass = self.weights @ (1.0 * mask)
+        self.root_mass_inverse = divide(1.0, np.sqrt(mass))
+        self.entities = np.count_nonzero(mass, axis=1)
+
+    @cached_property
+    def smoother(self) -> FloatArray:
+        """The local linear smoother (T, T) of period means, the paper's S."""
+        weights = self.weights * self.counts
+        weights /= weights.sum(axis=1, keepdims=True)
+        centre = (weights * self.offsets).sum(axis=1, keepdims=True)
+        spread = (weights * (self.offsets - centre) ** 2).sum(axis=1, keepdims=True)
+        return weights * (1 - centre * (self.offsets - centre) / spread)
+
+    @cached_property
+    def trend_metric(self) -> FloatArray:
+        """The G (T, T) that profiles out the trend: (8) weights by ``W - W P G P' W``.
+
+        W removes entity means and P holds the period dummies. Smoothing acts on period means
+        alone, so Woodbury's identity reduces the NT x NT algebra of (8) to T x T.
+        """
+        rough = (np.eye(len(self.counts)) - self.smoother) / self.counts
+        smoothed = np.diag(1 / self.counts) - (rough.T * self.counts) @ rough
+        present = 1.0 * self.mask
+        overlap = (present / present.sum(axis=0)) @ present.T
+        # Singular along the constant, to which P' W v is orthogonal: any value will do there.
+        system = np.eye(len(smoothed)) - smoothed @ overlap + 1 / len(smoothed)
+        return linalg.solve(system, smoothed)
+
+    def integration_points(self) -> IntArray:
+        """The periods at which integrals over tau are evaluated: all, unless windows are long."""
+        stride = max(1, int(min(self.reach, len(self.weights) / 4) / 20))
+        return np.arange(stride // 2, len(self.weights), stride)
+
+    def blocks(self, points: IntArray) -> Iterator[tuple[IntArray, slice]]:
+        """Runs of ``points``, with the span of periods that their windows cover."""
+        for run in np.split(points, np.flatnonzero(np.diff(points // max(64, self.reach))) + 1):
+            covered = np.flatnonzero(self.weights[run].any(axis=0))
+            yield run, slice(covered[0], covered[-1] + 1)
+
+
+def smooth(weights: FloatArray, values: FloatArray) -> FloatArray:
+    """Apply weights (windows, T) along the time axis of ``values`` (designs, T, ...)."""
+    out = weights @ values.reshape(*values.shape[:2], -1)
+    return out.reshape(len(values), len(weights), *values.shape[2:])
