@@ -5,6 +5,8 @@ from panelbreaks.breaks.model import PanelBreakTest
 from panelbreaks.breaks.results import PanelBreakResults
 from panelbreaks.cd import CDResults, cd_test
 from panelbreaks.core.errors import DataError, LimitError, OptionError, PanelError, PanelWarning
+from panelbreaks.dating.model import MultipleBreaks
+from panelbreaks.dating.results import MultipleBreaksResults
 from panelbreaks.slopes.comparison import HacComparison
 from panelbreaks.slopes.meangroup import MeanGroupResults
 from panelbreaks.slopes.model import SlopeHeterogeneity
@@ -24,6 +26,8 @@ __all__ = [
     "HacComparison",
     "LimitError",
     "MeanGroupResults",
+    "MultipleBreaks",
+    "MultipleBreaksResults",
     "OptionError",
     "PanelBreakResults",
     "PanelBreakTest",

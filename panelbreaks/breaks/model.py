@@ -10,15 +10,10 @@ from panelbreaks.breaks import bootstrap as schemes
 from panelbreaks.breaks.results import PanelBreakResults
 from panelbreaks.breaks.statistic import BreakStatistic
 from panelbreaks.core import options
-from panelbreaks.core.arrays import FloatArray, spread_sample
-from panelbreaks.core.autoregression import Autoregression, fit_autoregression
+from panelbreaks.core.arrays import FloatArray
+from panelbreaks.core.autoregression import fit_autoregression
 from panelbreaks.core.bootstrap import Engine, Seed
-from panelbreaks.core.dynamics import (
-    automatic_scheme,
-    outcome_lags,
-    serial_notes,
-    sieve_reason,
-)
+from panelbreaks.core.dynamics import outcome_lags
 from panelbreaks.core.effects import (
     Effects,
     check_regressors,
@@ -31,10 +26,9 @@ from panelbreaks.core.errors import DataError, OptionError, counted, listing
 from panelbreaks.core.linalg import COLLINEAR, redundant
 from panelbreaks.core.model import PanelModel
 from panelbreaks.core.resampling import Sieve
+from panelbreaks.core.serial import SerialCorrelation, entities_to_model, may_use_sieve
 from panelbreaks.core.shifts import SlopeShifts
 from panelbreaks.distributions.functionals import functional_law
-
-_ENTITIES_FOR_A_NOTE = 500
 
 
 class PanelBreakTest(PanelModel):
@@ -165,14 +159,10 @@ class PanelBreakTest(PanelModel):
         self._check_covariance(statistic, scores[0], x, null_resid)
         path = statistic.path(scores, cov)
 
-        dynamic = bool(outcome_lags(panel))
-        date = int(statistic.dates[path[0].argmax()])
-        serial = self._serial_correlation(date, every_entity=bootstrap in ("auto", "sieve"))
-        scheme, reason = bootstrap, sieve_reason(serial) if bootstrap == "sieve" else ""
-        if bootstrap == "auto":
-            scheme, reason = automatic_scheme(serial)
-        notes += serial_notes(panel, serial, dynamic=dynamic, handled=scheme == "sieve")
-        if dynamic and self.effects != "time":
+        serial = self._serial_correlation(int(statistic.dates[path[0].argmax()]), bootstrap)
+        scheme, reason = serial.scheme(bootstrap)
+        notes += serial.notes(handled=scheme == "sieve")
+        if serial.dynamic and self.effects != "time":
             notes.append(
                 "With a lagged outcome the slopes have a bias of order 1/T; the test does not."
             )
@@ -180,7 +170,7 @@ class PanelBreakTest(PanelModel):
         drawn = None
         if scheme is not None or variance == "bootstrap":
             if scheme == "sieve":
-                sieve = Sieve(null_resid, panel.mask, serial.partial)
+                sieve = Sieve(null_resid, panel.mask, serial.fit.partial)
                 draw = schemes.sieve_scores(x, sieve, effects)
             elif scheme == "wild":
                 draw = schemes.wild_scores(x, null_resid, panel.mask)
@@ -306,22 +296,24 @@ class PanelBreakTest(PanelModel):
             )
         return resid
 
-    def _serial_correlation(self, date: int, *, every_entity: bool) -> Autoregression:
+    def _serial_correlation(self, date: int, bootstrap: str | None) -> SerialCorrelation:
         """Judge serial correlation on residuals that a true break does not contaminate.
 
         The slopes may shift at the estimated date and, where N can afford it, at up to five
         evenly spaced dates, which soak up further breaks.
         """
         panel = self._panel
-        n, periods = panel.shape
-        some = spread_sample(panel.y, n if every_entity else _ENTITIES_FOR_A_NOTE)
-        some = np.sort(some)
-        spans = min(6, periods // 4, len(some) // (4 * len(panel.x)))
+        some = entities_to_model(panel.y, bootstrap)
+        n, periods = panel.y[some].shape
+        spans = min(6, periods // 4, n // (4 * len(panel.x)))
         cuts = np.unique([date + 1, *(np.arange(1, spans) * periods // max(spans, 1))]).astype(int)
         effects = self._effects(panel.mask[some])
         shifts = SlopeShifts(effects, panel.x[:, some], None, cuts)
         resid = shifts.resid(shifts.null_resid(panel.y[some]), np.arange(len(cuts)))
-        return fit_autoregression(resid, effects.mask, effects.basis, by_entity=every_entity)
+        fit = fit_autoregression(
+            resid, effects.mask, effects.basis, by_entity=may_use_sieve(bootstrap)
+        )
+        return SerialCorrelation(fit, panel, bool(outcome_lags(panel)))
 
 
 def _squared_weight(weight: Callable[[Any], Any], times: FloatArray) -> FloatArray:

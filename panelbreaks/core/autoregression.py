@@ -39,6 +39,8 @@ class Autoregression:
 
     def describe(self) -> str:
         """The fit in a few words."""
+        if not self.order:
+            return "serially uncorrelated"
         return f"AR({self.order}), mean first autocorrelation {self.partial[:, 0].mean():.2f}"
 
 

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import patsy
 from scipy import stats
 from statsmodels.base.model import LikelihoodModelResults
 
 from panelbreaks.core import options
 from panelbreaks.core.arrays import FloatArray
+from panelbreaks.core.errors import OptionError, listing
 from panelbreaks.core.results import PanelResults
 from panelbreaks.core.summary import Table, number
 
@@ -72,6 +74,17 @@ class CoefficientResults(PanelResults):
         reach = stats.norm.isf(options.number("alpha", alpha, 0, 1) / 2) * self.bse
         return pd.DataFrame({0: self.params - reach, 1: self.params + reach})
 
+    def _restrictions(self, r_matrix: Any) -> tuple[FloatArray, FloatArray]:
+        """Parsed by patsy, which reads names such as ``L(x, 2)`` under any formula engine."""
+        try:
+            parsed = patsy.DesignInfo(list(self.params.index)).linear_constraint(r_matrix)
+        except (patsy.PatsyError, ValueError) as error:
+            raise OptionError(
+                f"The restriction cannot be read ({error}). The coefficients are: "
+                f"{listing(self.params.index, 12)}."
+            ) from error
+        return parsed.coefs, parsed.constants[:, 0]
+
     def _statsmodels(self) -> LikelihoodModelResults:
         results = LikelihoodModelResults(self.model, self.params.to_numpy(), self._cov)
         results.df_resid = self.df_resid
@@ -79,13 +92,15 @@ class CoefficientResults(PanelResults):
 
     def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
         """Test linear restrictions one by one, as statsmodels does: ``t_test("x1 = x2")``."""
-        return self._statsmodels().t_test(r_matrix, cov_p=cov_p, use_t=use_t)
+        return self._statsmodels().t_test(self._restrictions(r_matrix), cov_p=cov_p, use_t=use_t)
 
     def wald_test(
         self, r_matrix: Any, cov_p: Any = None, use_f: bool | None = None, scalar: bool = True
     ) -> Any:
         """Test linear restrictions jointly, as statsmodels does."""
-        return self._statsmodels().wald_test(r_matrix, cov_p=cov_p, use_f=use_f, scalar=scalar)
+        return self._statsmodels().wald_test(
+            self._restrictions(r_matrix), cov_p=cov_p, use_f=use_f, scalar=scalar
+        )
 
     def _coefficient_table(self, title: str, alpha: float) -> Table:
         limits = self.conf_int(alpha)

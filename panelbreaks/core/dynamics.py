@@ -5,8 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from panelbreaks.core.arrays import BoolArray, FloatArray
-from panelbreaks.core.autoregression import MOST_PERSISTENT, Autoregression
-from panelbreaks.core.errors import warn
 from panelbreaks.core.panel import Panel
 
 _LONGEST_LAG = 24
@@ -67,43 +65,3 @@ def _largest_root(lags: list[int], slopes: FloatArray) -> FloatArray:
     companion = np.tile(np.eye(max(lags), k=-1), (len(slopes), 1, 1))
     companion[:, 0, np.array(lags) - 1] = slopes
     return np.abs(np.linalg.eigvals(companion)).max(axis=1)
-
-
-def serial_notes(panel: Panel, fit: Autoregression, *, dynamic: bool, handled: bool) -> list[str]:
-    """Cautions about serial correlation; ``handled`` says that the p-value allows for it."""
-    # A dynamic model's own O(1/T) bias leaves some autocorrelation in white errors.
-    allowance = 1.5 * panel.shape[0] / panel.nobs if dynamic else 0.0
-    if not fit.order or fit.strength < 3.3 * fit.standard_error + allowance:
-        return []
-    found = f"The residuals are autocorrelated ({fit.describe()})"
-    if dynamic:
-        return [
-            warn(
-                f"{found} and a lagged outcome is among the regressors, so least squares is "
-                "inconsistent. Add lags until the autocorrelation is gone."
-            )
-        ]
-    notes = [
-        f"{found}. The coefficients' standard errors may not allow for this."
-        if handled
-        else f"{found}, which this p-value does not allow for: it rejects too often. Use "
-        "bootstrap='auto'."
-    ]
-    if fit.partial[:, 0].mean() > MOST_PERSISTENT - 0.03:
-        notes.append(
-            "The residuals are close to a unit root, where no p-value here is reliable. "
-            "Consider a model in differences."
-        )
-    return notes
-
-
-def automatic_scheme(fit: Autoregression) -> tuple[str, str]:
-    """What ``bootstrap="auto"`` picks between the wild and the sieve bootstrap, and why."""
-    if fit.order:
-        return "sieve", f"chosen for serial correlation in the residuals: {fit.describe()}"
-    return "wild", "chosen as the residuals show no serial correlation"
-
-
-def sieve_reason(fit: Autoregression) -> str:
-    """What a sieve bootstrap found."""
-    return f"errors modelled as {fit.describe() if fit.order else 'serially uncorrelated'}"

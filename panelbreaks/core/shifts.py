@@ -8,6 +8,9 @@ from panelbreaks.core.arrays import FloatArray, IntArray, divide
 from panelbreaks.core.effects import Effects, period_scores
 from panelbreaks.core.linalg import inverse, inverse_root, pooled_gram
 
+#: A bootstrap asks for the same shift columns again and again; this many numbers are kept.
+_MOST_KEPT_CELLS = 2**23
+
 
 class SlopeShifts:
     """``y = effects + x b + fixed c + sum_j 1(t < cut_j) x d_j + u`` for any subset of ``cuts``.
@@ -29,6 +32,7 @@ class SlopeShifts:
         self, effects: Effects, x: FloatArray, fixed: FloatArray | None, cuts: IntArray
     ) -> None:
         self.effects, self.cuts = effects, cuts
+        self._columns: dict[int, FloatArray] = {}
         base = effects.remove_each(x if fixed is None or not len(fixed) else np.r_[x, fixed])
         self.base_mix = inverse_root(pooled_gram(base))
         self.base = np.tensordot(self.base_mix, base, 1)
@@ -37,6 +41,12 @@ class SlopeShifts:
             x = (x - divide(x.sum(axis=1), effects.mask.sum(axis=0))[:, None]) * effects.mask
         self.mix = _preconditioner(pooled_gram(x))
         self.x = np.tensordot(self.mix, x, 1)
+        if not len(cuts):
+            self.with_base, self.gram = (
+                np.zeros((0, len(x), len(self.base))),
+                np.zeros((0, len(x)) * 2),
+            )
+            return
         blocks = effects.block_gram(self.x, np.r_[0, cuts])
         np.cumsum(blocks, axis=0, out=blocks)
         np.cumsum(blocks, axis=2, out=blocks)
@@ -78,10 +88,15 @@ class SlopeShifts:
         """The shift columns themselves (s k, N, T), net of the no-shift model."""
         time = np.arange(self.x.shape[2])
         out = np.empty((len(which), *self.x.shape))
-        for j, position in enumerate(which):
+        for layer, position in zip(out, which, strict=True):
+            if position in self._columns:
+                layer[:] = self._columns[position]
+                continue
             for a, column in enumerate(self.x):
-                out[j, a] = self.null_resid(column * (time < self.cuts[position]))
-        return out.reshape(-1, *self.x.shape[1:])
+                layer[a] = self.null_resid(column * (time < self.cuts[position]))
+            if len(self._columns) < _MOST_KEPT_CELLS // layer.size:
+                self._columns[position] = layer.copy()
+        return out.reshape(len(which) * len(self.x), *self.x.shape[1:])
 
 
 def _preconditioner(gram: FloatArray) -> FloatArray:

@@ -13,12 +13,14 @@ from panelbreaks.core.arrays import FloatArray
 _FAR_TAIL = 1e-9
 
 
-def invert(pvalue: Callable[[float], float], level: float, low: float) -> float:
+def invert(
+    pvalue: Callable[[float], float], level: float, low: float, tolerance: float = 1e-7
+) -> float:
     """The point above ``low`` where a decreasing ``pvalue`` equals ``level``."""
     high = 1.5 * low + 1
     while pvalue(high) > level:
         low, high = high, 1.5 * high
-    return float(optimize.brentq(lambda x: pvalue(x) - level, low, high, xtol=1e-7))
+    return float(optimize.brentq(lambda x: pvalue(x) - level, low, high, xtol=tolerance))
 
 
 @dataclass(frozen=True)

@@ -7,25 +7,24 @@ from typing import Any
 import numpy as np
 
 from panelbreaks.core import options
-from panelbreaks.core.arrays import FloatArray, spread_sample
+from panelbreaks.core.arrays import FloatArray
 from panelbreaks.core.autoregression import Autoregression, fit_autoregression
 from panelbreaks.core.bootstrap import Engine, Seed
 from panelbreaks.core.dependence import dependence_note
-from panelbreaks.core.dynamics import Recursion, outcome_lags, serial_notes, sieve_reason
+from panelbreaks.core.dynamics import Recursion, outcome_lags
 from panelbreaks.core.effects import check_residuals
 from panelbreaks.core.errors import DataError, OptionError, counted, listing
 from panelbreaks.core.linalg import inverse, orthonormal_rows
 from panelbreaks.core.model import PanelModel
 from panelbreaks.core.panel import Panel
 from panelbreaks.core.resampling import PeriodBlocks, Scheme, Sieve
+from panelbreaks.core.serial import SerialCorrelation, entities_to_model, may_use_sieve
 from panelbreaks.slopes.bootstrap import DeltaDraw
 from panelbreaks.slopes.comparison import HacComparison
 from panelbreaks.slopes.design import EntityRegressions, average_lags, with_averages
 from panelbreaks.slopes.hac import Hac
 from panelbreaks.slopes.results import SlopeHeterogeneityResults
 from panelbreaks.slopes.statistic import adjustment, dispersion
-
-_ENTITIES_FOR_A_NOTE = 300
 
 
 class SlopeHeterogeneity(PanelModel):
@@ -189,9 +188,8 @@ class SlopeHeterogeneity(PanelModel):
 
         lags = outcome_lags(panel)
         scheme = "sieve" if bootstrap == "auto" else bootstrap
-        serial = self._serial_correlation(own_resid, every_entity=scheme == "sieve")
-        handled = scheme == "sieve" or hac is not None
-        notes = serial_notes(panel, serial, dynamic=bool(lags), handled=handled)
+        serial = SerialCorrelation(self._autoregression(own_resid, bootstrap), panel, bool(lags))
+        notes = serial.notes(handled=scheme == "sieve" or hac is not None)
         notes += self._cautions(own_resid, observed.long_run, scheme)
 
         drawn = None
@@ -201,14 +199,13 @@ class SlopeHeterogeneity(PanelModel):
                 length = self._block_length(block_length)
                 errors, reason = PeriodBlocks(own_resid, design.mask, length), f"blocks of {length}"
             else:
+                fit = serial.fit
                 if lags:  # an entity's own lag coefficient would soak up its autocorrelation
-                    serial = fit_autoregression(
+                    fit = fit_autoregression(
                         null_resid, design.mask, design.effects.basis, by_entity=False
                     )
-                errors, reason = (
-                    Sieve(null_resid, design.mask, serial.partial),
-                    sieve_reason(serial),
-                )
+                errors = Sieve(null_resid, design.mask, fit.partial)
+                reason = f"errors modelled as {fit.describe()}"
                 if bootstrap == "auto":
                     reason = f"chosen as it holds its size under serial correlation; {reason}"
             draw = self._draw(errors, df, hac, lags, params, null_resid)
@@ -249,12 +246,14 @@ class SlopeHeterogeneity(PanelModel):
         standard = self.fit(bootstrap=None)
         return HacComparison(standard, self.fit("HAC", bootstrap=None, **hac_options), alpha)
 
-    def _serial_correlation(self, own_resid: FloatArray, *, every_entity: bool) -> Autoregression:
+    def _autoregression(self, own_resid: FloatArray, bootstrap: str | None) -> Autoregression:
         """From each entity's own residuals, which different slopes do not contaminate."""
         design = self._design
-        some = slice(None) if every_entity else spread_sample(own_resid, _ENTITIES_FOR_A_NOTE)
+        some = entities_to_model(own_resid, bootstrap)
         basis = np.concatenate([design.effects.basis[some], orthonormal_rows(design.x[some])], 1)
-        return fit_autoregression(own_resid[some], design.mask[some], basis, by_entity=every_entity)
+        return fit_autoregression(
+            own_resid[some], design.mask[some], basis, by_entity=may_use_sieve(bootstrap)
+        )
 
     def _cautions(self, own_resid: FloatArray, long_run: Any, scheme: str | None) -> list[str]:
         notes = []

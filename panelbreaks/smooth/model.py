@@ -6,21 +6,16 @@ from typing import Any
 import numpy as np
 
 from panelbreaks.core import options
-from panelbreaks.core.arrays import FloatArray, spread_sample
-from panelbreaks.core.autoregression import Autoregression, fit_autoregression
+from panelbreaks.core.arrays import FloatArray
+from panelbreaks.core.autoregression import fit_autoregression
 from panelbreaks.core.bootstrap import Engine, Seed
-from panelbreaks.core.dynamics import (
-    Recursion,
-    automatic_scheme,
-    outcome_lags,
-    serial_notes,
-    sieve_reason,
-)
+from panelbreaks.core.dynamics import Recursion, outcome_lags
 from panelbreaks.core.effects import Effects, check_regressors, check_residuals
 from panelbreaks.core.errors import DataError, LimitError, OptionError, listing
 from panelbreaks.core.linalg import redundant
 from panelbreaks.core.model import PanelModel
 from panelbreaks.core.resampling import PeriodBlocks, Scheme, Sieve
+from panelbreaks.core.serial import SerialCorrelation, entities_to_model, may_use_sieve
 from panelbreaks.smooth.bootstrap import Cells, SmoothDraw
 from panelbreaks.smooth.inference import Standardised, estimates
 from panelbreaks.smooth.results import SmoothChangeResults
@@ -29,7 +24,6 @@ from panelbreaks.smooth.windows import FEWEST_PERIODS, KERNELS, Kernel, Windows,
 
 _MOST_PERIODS = 5000
 _CV_MULTIPLES = (0.5, 0.7, 1.0, 1.4, 2.0, 3.0)
-_ENTITIES_FOR_A_NOTE = 500
 
 
 class SmoothChangeTest(PanelModel):
@@ -139,11 +133,9 @@ class SmoothChangeTest(PanelModel):
 
         lags, local_resid = outcome_lags(panel), panel.on_calendar(fit.resid[0, ..., 0].T)
         mask = panel.on_calendar(panel.mask)
-        serial = self._serial_correlation(local_resid, bootstrap in ("auto", "sieve"))
-        scheme, reason = bootstrap, sieve_reason(serial) if bootstrap == "sieve" else ""
-        if bootstrap == "auto":
-            scheme, reason = automatic_scheme(serial)
-        notes += serial_notes(panel, serial, dynamic=bool(lags), handled=scheme == "sieve")
+        serial = self._serial_correlation(local_resid, bootstrap, bool(lags))
+        scheme, reason = serial.scheme(bootstrap)
+        notes += serial.notes(handled=scheme == "sieve")
 
         drawn = None
         if scheme is not None:
@@ -153,7 +145,7 @@ class SmoothChangeTest(PanelModel):
             elif scheme == "period":
                 errors = PeriodBlocks(local_resid, mask, 1)
             else:  # signs need the null residuals: the local ones have no drift left to flip
-                partials = serial.partial if scheme == "sieve" else None
+                partials = serial.fit.partial if scheme == "sieve" else None
                 errors = Sieve(panel.on_calendar(found.resid), mask, partials)
             recursion = None
             if lags:
@@ -218,9 +210,13 @@ class SmoothChangeTest(PanelModel):
                 "the term (the model has its own trend), or use a larger bandwidth."
             )
 
-    def _serial_correlation(self, local_resid: FloatArray, every_entity: bool) -> Autoregression:
+    def _serial_correlation(
+        self, local_resid: FloatArray, bootstrap: str | None, dynamic: bool
+    ) -> SerialCorrelation:
         """From the local residuals, which true drift does not contaminate."""
-        some = slice(None) if every_entity else spread_sample(local_resid, _ENTITIES_FOR_A_NOTE)
-        mask = self._panel.on_calendar(self._panel.mask)[some]
-        resid = np.ascontiguousarray(local_resid[some])
-        return fit_autoregression(resid, mask, Effects(mask).basis, by_entity=every_entity)
+        panel, some = self._panel, entities_to_model(local_resid, bootstrap)
+        resid, mask = np.ascontiguousarray(local_resid[some]), panel.on_calendar(panel.mask)[some]
+        fit = fit_autoregression(
+            resid, mask, Effects(mask).basis, by_entity=may_use_sieve(bootstrap)
+        )
+        return SerialCorrelation(fit, panel, dynamic)

@@ -1,0 +1,1 @@
+"""Least-squares dating and testing of several common breaks."""

@@ -1,0 +1,149 @@
+"""The regression at given dates: residuals, F statistics and the slopes of each regime.
+
+A cut is the grid column that starts a new regime.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray
+from panelbreaks.core.effects import Effects
+from panelbreaks.core.linalg import inverse, solve
+from panelbreaks.core.shifts import SlopeShifts
+from panelbreaks.dating.covariance import Covariance
+
+NO_CUTS = np.zeros(0, dtype=np.intp)
+
+
+@dataclass(frozen=True)
+class Design:
+    """Regressors that break and that do not, the effects, and the admissible cuts.
+
+    Attributes
+    ----------
+    own : (m, T)
+        Columns on which each entity has its own coefficient: the constant and the averages.
+    own_breaks : bool
+        Whether those coefficients break too.
+    """
+
+    x: FloatArray
+    fixed: FloatArray
+    mask: BoolArray
+    own: FloatArray
+    own_breaks: bool
+    time: bool
+    cuts: IntArray
+
+    def effects_at(self, cuts: IntArray) -> Effects:
+        """The effects of the model with these cuts."""
+        spans = np.searchsorted(cuts, np.arange(self.mask.shape[1]), side="right")
+        columns = [c * (spans == j) for j in range(len(cuts) + 1) for c in self.own]
+        return Effects(self.mask, entity=False, time=self.time, columns=columns)
+
+    @cached_property
+    def effects(self) -> Effects:
+        """The effects of the model without breaks."""
+        return Effects(
+            self.mask, entity=len(self.own) > 0, time=self.time, columns=list(self.own[1:])
+        )
+
+    @cached_property
+    def shifts(self) -> SlopeShifts:
+        """Cross-products for every admissible cut, if the effects do not break."""
+        return SlopeShifts(self.effects, self.x, self.fixed, self.cuts)
+
+    def fit(self, y: FloatArray, cuts: IntArray) -> "RegimeFit":
+        """Least squares with breaks at ``cuts``."""
+        if not self.own_breaks:
+            return RegimeFit(self, self.shifts, np.searchsorted(self.cuts, cuts), cuts, y)
+        effects = self.effects_at(cuts) if len(cuts) else self.effects
+        if len(self.x):
+            shifts = SlopeShifts(effects, self.x, self.fixed, cuts)
+            return RegimeFit(self, shifts, np.arange(len(cuts)), cuts, y)
+        return RegimeFit(self, SlopeShifts(effects, self.fixed, None, NO_CUTS), NO_CUTS, cuts, y)
+
+
+@dataclass(frozen=True)
+class RegimeFit:
+    """One outcome's fit with breaks at ``cuts``, which are ``shifts.cuts[which]``."""
+
+    design: Design
+    shifts: SlopeShifts
+    which: IntArray
+    cuts: IntArray
+    y: FloatArray
+
+    @cached_property
+    def _common_resid(self) -> FloatArray:
+        return self.shifts.null_resid(self.y)
+
+    @cached_property
+    def resid(self) -> FloatArray:
+        """Residuals (N, T)."""
+        if not len(self.which):
+            return self._common_resid
+        return self.shifts.resid(self._common_resid, self.which)
+
+    @cached_property
+    def ssr(self) -> float:
+        """The sum of squared residuals."""
+        return float(np.vdot(self.resid, self.resid))
+
+    @property
+    def df(self) -> int:
+        """Residual degrees of freedom."""
+        slopes = len(self.shifts.base) + len(self.which) * len(self.design.x)
+        return int(self.design.mask.sum()) - self.shifts.effects.rank - slopes
+
+    @cached_property
+    def _changes(self) -> FloatArray:
+        return self.shifts.shifts(self._common_resid, self.which).ravel()
+
+    @cached_property
+    def _to_slopes(self) -> FloatArray:
+        """The map from the coefficients of ``shifts.base`` and of the shift columns to the slopes
+        of each regime in turn, followed by the fixed terms'."""
+        shifts, k, s = self.shifts, len(self.design.x), len(self.which)
+        with_base = shifts.with_base[self.which].reshape(s * k, len(shifts.base))
+        last = shifts.base_mix.T @ np.c_[np.eye(len(shifts.base)), -with_base.T]
+        out = np.r_[np.tile(last[:k], (s + 1, 1)), last[k:]]
+        if s:
+            out[: s * k, len(last) :] += np.kron(np.triu(np.ones((s, s))), shifts.mix.T)
+        return out
+
+    @cached_property
+    def params(self) -> FloatArray:
+        """The slopes of each regime in turn, followed by the fixed terms'."""
+        on_base = np.tensordot(self.shifts.base, self.shifts.effects.remove(self.y), 2)
+        return self._to_slopes @ np.r_[on_base, self._changes]
+
+    def cov(self, covariance: Covariance) -> FloatArray:
+        """The covariance of ``params``, taking the dates as known."""
+        shifts = self.shifts
+        bread = block_diag(np.eye(len(shifts.base)), inverse(shifts.gram_at(self.which)))
+        if not covariance.robust:
+            return self._to_slopes @ bread @ self._to_slopes.T * (self.ssr / self.df)
+        scores = np.r_[shifts.base, shifts.columns(self.which)]
+        scores *= self.resid
+        bread = self._to_slopes @ bread
+        return bread @ covariance.meat(scores) @ bread.T
+
+    def jumps(self) -> list[FloatArray]:
+        """For each break, how the two regimes' fitted values (N, T) differ."""
+        design, s, k = self.design, len(self.cuts), len(self.design.x)
+        if not design.own_breaks:
+            return [np.tensordot(d, self.shifts.x, 1) for d in self._changes.reshape(s, k)]
+        slopes = self.params[: (s + 1) * k].reshape(s + 1, k)
+        rest = self.y - np.tensordot(self.params[(s + 1) * k :], design.fixed, 1)
+        lines, present = [], []
+        for slope, a, b in zip(slopes, [0, *self.cuts], [*self.cuts, None], strict=True):
+            line = np.tensordot(slope, design.x, 1)
+            own = design.own[:, a:b] * design.mask[:, None, a:b]
+            moments = np.einsum("nmt,nt->nm", own, (rest - line)[:, a:b])
+            lines.append(line + solve(own @ own.swapaxes(1, 2), moments) @ design.own)
+            present.append(design.mask * design.mask[:, a:b].any(axis=1, keepdims=True))
+        return [(lines[j] - lines[j + 1]) * present[j] * present[j + 1] for j in range(s)]

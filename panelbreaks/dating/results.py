@@ -1,0 +1,240 @@
+"""Labels, summary and plot of `MultipleBreaks`."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from panelbreaks.core import options, plotting
+from panelbreaks.core.arrays import IntArray
+from panelbreaks.core.bootstrap import Bootstrap
+from panelbreaks.core.coefficients import CoefficientResults
+from panelbreaks.core.errors import OptionError, counted, listing
+from panelbreaks.core.results import LEVELS, PanelTestResults, bootstrap_pvalue
+from panelbreaks.core.summary import Table, number, probability
+from panelbreaks.dating.covariance import Covariance
+from panelbreaks.dating.intervals import date_moments, date_reach
+from panelbreaks.dating.regression import RegimeFit
+from panelbreaks.dating.selection import BreakTest
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class MultipleBreaksResults(CoefficientResults, PanelTestResults):
+    """The result of `MultipleBreaks`.
+
+    ``statistic`` is UDmax, or the F test at the given ``breaks`` or ``break_dates``. ``params``
+    holds each regime's slopes, named like ``x:regime1``, and then the fixed terms'.
+
+    Attributes
+    ----------
+    break_dates : tuple
+        Each is the last period of the old regime.
+    n_breaks, n_breaks_bic : int
+        The number used, and the number that BIC would choose.
+    ssr : float
+        The sum of squared residuals at ``break_dates``.
+    fit_by_breaks : DataFrame
+        ``ssr``, ``bic`` and the least-squares ``dates`` for each number of breaks.
+    tests : DataFrame
+        Each test's statistic, asymptotic p-value and critical values; ``pvalue_bootstrap`` is
+        NaN for the tests that no decision needed.
+    params_by_regime, bse_by_regime : DataFrame
+        The breaking slopes by regime, numbered from 1.
+    """
+
+    _title = "Multiple breaks (Bai and Perron 1998, 2003)"
+    _short_title = "Multiple breaks"
+    null_hypothesis = "The coefficients do not break."
+
+    def __init__(
+        self,
+        model: Any,
+        tests: dict[str, BreakTest],
+        headline: str,
+        bootstrap: Bootstrap | None,
+        notes: list[str],
+        *,
+        fit: RegimeFit,
+        covariance: Covariance,
+        partitions: list[tuple[IntArray, float, int]],
+        how: str,
+        trim: float,
+    ) -> None:
+        test = tests[headline]
+        super().__init__(model, headline, test.statistic, test.law, bootstrap, notes)
+        self.cov_type, self.trim, self._how, self._cuts = covariance.kind, trim, how, fit.cuts
+        self.n_breaks, self.ssr = len(fit.cuts), fit.ssr
+        self.break_dates = self._labels(fit.cuts)
+        alternative = f"They have up to {counted(len(partitions) - 1, 'break')} at unknown dates."
+        if how == "known":
+            alternative = f"They break at {listing(self.break_dates, 10)}."
+        elif headline != "UDmax":
+            alternative = f"They have {counted(self.n_breaks, 'break')} at unknown dates."
+        self.alternative_hypothesis = alternative
+
+        regimes = pd.RangeIndex(1, self.n_breaks + 2, name="regime")
+        names = [f"{term}:regime{j}" for j in regimes for term in model._breaking]
+        names = (names if self.n_breaks else model._breaking) + model.fixed
+        self._set_coefficients(names, fit.params, fit.cov(covariance), fit.resid, fit.df)
+        shape = len(regimes), len(model._breaking)
+        self.params_by_regime, self.bse_by_regime = (
+            pd.DataFrame(v.to_numpy()[: np.prod(shape)].reshape(shape), regimes, model._breaking)
+            for v in (self.params, self.bse)
+        )
+        self.tests = pd.DataFrame([_test_row(test) for test in tests.values()], index=list(tests))
+        n = self.nobs
+        rows = [
+            (
+                ssr,
+                n * np.log(max(ssr, 1e-300) / n) + (n - df + len(cuts)) * np.log(n),
+                self._labels(cuts),
+            )
+            for cuts, ssr, df in partitions
+        ]
+        counts = pd.Index([len(cuts) for cuts, _, _ in partitions], name="breaks")
+        self.fit_by_breaks = pd.DataFrame(rows, counts, ["ssr", "bic", "dates"])
+        self.n_breaks_bic = int(self.fit_by_breaks["bic"].idxmin())
+        self._moments = date_moments(fit, covariance)
+        if how != "known" and len(vague := self.break_conf_int().query("not informative")):
+            self.notes.append(
+                f"The 95% interval of {listing(vague['date'])} runs past a neighbouring break or "
+                "the end of the sample, so it says little about the date."
+            )
+
+    def _labels(self, cuts: IntArray) -> tuple[Any, ...]:
+        return tuple(self._panel.label(cut - 1) for cut in cuts)
+
+    @property
+    def regimes(self) -> pd.Series:
+        """The regime, from 1, of every row of the caller's data, as a categorical Series.
+
+        Rows outside the sample get the regime of their period; rows with no period get NaN.
+        """
+        panel = self._panel
+        codes = np.searchsorted(panel.times[self._cuts - 1], panel.row_times)
+        codes[panel.row_times < 0] = -1
+        labels = pd.Categorical.from_codes(codes, np.arange(1, self.n_breaks + 2))
+        return pd.Series(labels, index=panel.index, name="regime")
+
+    def break_conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Confidence intervals for the dates (Bai 1997), clipped to the sample.
+
+        Returns
+        -------
+        DataFrame
+            ``lower``, ``date`` and ``upper`` as time labels. ``informative`` is False where the
+            interval runs past a neighbouring break or the end of the sample.
+        """
+        if self._how == "known":
+            raise OptionError(
+                "The break_dates were given, not estimated, so they have no interval."
+            )
+        reach = date_reach(self._moments, options.number("alpha", alpha, 0, 1))
+        dates, periods = self._cuts - 1, self._panel.periods
+        lower, upper = dates - reach[:, 0], dates + reach[:, 1]
+        edges = np.r_[-1, dates, len(periods) - 1]
+        columns = {"lower": lower, "date": dates, "upper": upper}
+        frame = pd.DataFrame(
+            {name: periods[c.clip(0, len(periods) - 1).astype(int)] for name, c in columns.items()}
+        )
+        frame["informative"] = (lower > edges[:-2]) & (upper < edges[2:])
+        return frame.set_axis(pd.RangeIndex(1, len(frame) + 1, name="break"))
+
+    def _dates(self) -> tuple[Any, ...]:
+        return self.break_dates
+
+    def _facts(self) -> list[tuple[str, str]]:
+        model = self.model
+        settings = f"{model.effects} effects, {self.cov_type} covariance"
+        count = (
+            f"{self.n_breaks}, {'by sequential tests' if self._how == 'sequential' else 'given'}"
+        )
+        if self._how != "known":
+            settings += f", trim {self.trim:g}"
+            count += f"; BIC chooses {self.n_breaks_bic}"
+        extras = [("Fixed terms", ", ".join(model.fixed)), ("Averages", ", ".join(model.csa))]
+        return [
+            ("Options", settings),
+            *(fact for fact in extras if fact[1]),
+            ("Breaks", count),
+            *self._date_facts("Break date"),
+        ]
+
+    def _tables(self, alpha: float) -> list[Table]:
+        slopes = self._coefficient_table("Slopes by regime, taking the dates as known", alpha)
+        if self._how == "known":
+            return [slopes]
+        rows = [
+            [
+                name,
+                number(value),
+                probability(p),
+                number(critical),
+                "" if np.isnan(b) else probability(b),
+            ]
+            for name, value, p, critical, b in self.tests[
+                ["statistic", "pvalue", "5%", "pvalue_bootstrap"]
+            ].itertuples()
+        ]
+        header = ["All tests", "statistic", "asymptotic p", "5% crit.", "bootstrap p"]
+        limits = [
+            [str(j), *map(str, row[:3])] for j, *row in self.break_conf_int(alpha).itertuples()
+        ]
+        intervals = Table(limits, [f"Break, {100 * (1 - alpha):g}% interval", "from", "date", "to"])
+        return [Table(rows, header), intervals, slopes]
+
+    def _finding(self, rejected: bool) -> str:
+        if not rejected:
+            return "There is no evidence of a break" + (
+                " at these dates." if self.n_breaks else "."
+            )
+        if not self.n_breaks:
+            return "The coefficients break; refit with breaks=1 or a larger alpha to date it."
+        return f"The coefficients break after {listing(self.break_dates, 10)}."
+
+    def plot(self, ax: Any = None) -> "Figure":
+        """Draw each slope by regime with its 95% band, and the dates with their intervals.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes or a list of them, optional
+            One for each breaking term; a single Axes gets the first.
+        """
+        panel, names = self._panel, list(self.params_by_regime)
+        figure, axes = plotting.axes(ax, len(names) or 1)
+        where = pd.Series(panel.positions, index=panel.periods)
+        edges = np.r_[0, panel.positions[self._cuts - 1] + 0.5, panel.positions[-1]]
+        for each, name in zip(axes, names or [None], strict=False):
+            if name is None:  # only the entity effects break
+                mean = panel.y.sum(axis=0) / panel.mask.sum(axis=0)
+                each.plot(where, mean, color=plotting.ESTIMATE, label="mean over entities")
+                each.set_ylabel("outcome")
+            else:
+                steps = (
+                    frame[name].to_numpy().repeat(2)
+                    for frame in (self.params_by_regime, self.bse_by_regime)
+                )
+                plotting.band(each, edges.repeat(2)[1:-1], *steps, "coefficient by regime")
+            for edge in edges[1:-1]:
+                each.axvline(edge, color=plotting.ALERT, linestyle=":", label="break")
+            if self._how != "known":
+                style = {"color": plotting.ALERT, "alpha": 0.12, "linewidth": 0}
+                for row in self.break_conf_int().itertuples():
+                    span = where[row.lower] + 0.5, min(where[row.upper] + 0.5, edges[-1])
+                    each.axvspan(*span, label="95% interval of the date", **style)
+            plotting.title(each, name or panel.outcome)
+            plotting.time_ticks(each.xaxis, panel.periods, panel.positions)
+        plotting.legend(figure, axes, own_figure=ax is None)
+        return figure
+
+
+def _test_row(test: BreakTest) -> dict[str, float]:
+    drawn = np.nan if test.draws is None else bootstrap_pvalue(test.statistic, test.draws)
+    return {
+        "statistic": test.statistic,
+        "pvalue": test.law.pvalue(test.statistic),
+        **{key: test.law.critical_value(level) for key, level in LEVELS.items()},
+        "pvalue_bootstrap": drawn,
+    }

@@ -1,0 +1,135 @@
+"""Least-squares dates when the effects do not break. Nothing here grows with N.
+
+Dates are positions in ``shifts.cuts``. Scores (batch, cuts, k) summarise an outcome, and a set
+of dates *gains* the fall in the sum of squares from the model without breaks.
+"""
+
+import math
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from panelbreaks.core.arrays import FloatArray, IntArray, chunks
+from panelbreaks.core.effects import period_gram
+from panelbreaks.core.linalg import half_solve, inverse_root, quadratic, solve
+from panelbreaks.core.partition import best_partitions, segment_starts
+from panelbreaks.core.shifts import SlopeShifts
+
+#: Sets of dates are tried one by one up to this many.
+MOST_ENUMERATED = 5000
+_RANDOM_STARTS = 24
+_MOST_ROUNDS = 20
+
+
+class ShiftSearch:
+    """Searches over regimes of at least ``least`` periods."""
+
+    def __init__(self, shifts: SlopeShifts, least: int) -> None:
+        self.shifts, self.least = shifts, least
+        self.nodes = np.r_[0, shifts.cuts, shifts.x.shape[2]]
+        k = len(shifts.x)
+        self._running = np.r_[np.zeros((1, k, k)), period_gram(shifts.x).cumsum(axis=0)][self.nodes]
+        #: With nothing held constant across regimes, the dynamic programme alone is exact.
+        self.separable = shifts.effects.rank == 0 and len(shifts.base) == k
+
+    @cached_property
+    def _roots(self) -> list[FloatArray]:
+        counts = segment_starts(self.nodes, self.least)
+        return [inverse_root(self._running[b] - self._running[:n]) for b, n in enumerate(counts)]
+
+    def gain(self, scores: FloatArray, dates: IntArray) -> FloatArray:
+        """The exact gain of each set of ``dates`` (batch, s); one outcome serves for all."""
+        picked = np.take_along_axis(scores, dates[..., None], axis=1).reshape(len(dates), -1)
+        parts = chunks(len(dates), picked.shape[1] ** 2, 2**18)
+        return np.concatenate([quadratic(self.shifts.gram_at(dates[p]), picked[p]) for p in parts])
+
+    def programme(
+        self, scores: FloatArray, most: int, total: FloatArray | None = None
+    ) -> list[IntArray]:
+        """The best 0 to ``most`` dates while the effects and fixed terms keep their values.
+
+        ``total`` (batch, k) is the score of the whole sample, zero for no-break residuals.
+        """
+        running = np.pad(scores.transpose(1, 2, 0), ((1, 1), (0, 0), (0, 0)))
+        if total is not None:
+            running[-1] = total.T
+
+        def gain(stop: int, count: int) -> FloatArray:
+            change, roots = running[stop] - running[:count], self._roots[stop]
+            white = roots * change if change.shape[1] == 1 else roots @ change
+            return np.einsum("akb,akb->ab", white, white)
+
+        return [nodes - 1 for nodes in best_partitions(self.nodes, self.least, most, gain)[1]]
+
+    def best_addition(self, scores: FloatArray, dates: IntArray) -> tuple[IntArray, FloatArray]:
+        """The best further date for each set (batch, s), and the gain with it; -inf if no room.
+
+        One set may serve for all outcomes, or one outcome for all sets.
+        """
+        gram = self.shifts.gram
+        count, k = gram.shape[:2]
+        own = np.einsum("cacb->cab", gram)[None]
+        before = np.zeros((1, 1))
+        if size := dates.shape[1] * k:
+            root = inverse_root(self.shifts.gram_at(dates))
+            cross = root @ gram[dates].reshape(len(dates), size, -1)
+            picked = np.take_along_axis(scores, dates[..., None], axis=1)
+            white = picked.reshape(len(picked), 1, size) @ root.swapaxes(1, 2)
+            scores = scores - (white @ cross).reshape(-1, count, k)
+            cross = cross.reshape(len(dates), size, count, k).swapaxes(1, 2)
+            own = own * (1 + 1e-13 * np.eye(k)) - cross.swapaxes(2, 3) @ cross
+            before = np.square(white).sum(axis=2)
+        if len(own) == 1:
+            gains = np.square(half_solve(own[0], scores.transpose(1, 2, 0))).sum(axis=1).T
+        else:
+            gains = quadratic(own, scores)
+        crowded = (np.abs(np.arange(count) - dates[..., None]) < self.least).any(axis=1)
+        gains = np.where(crowded, -np.inf, before + gains)
+        return gains.argmax(axis=1), gains.max(axis=1)
+
+    def sweep(self, scores: FloatArray, dates: IntArray) -> IntArray:
+        """Move each date in turn to its exact best place, given the others."""
+        dates = dates.copy()
+        for j in range(dates.shape[1]):
+            dates[:, j] = self.best_addition(scores, np.delete(dates, j, axis=1))[0]
+        return np.sort(dates, axis=1)
+
+    def _reestimate(self, scores: FloatArray, dates: IntArray) -> IntArray:
+        """Bai and Perron's step: refit the effects and fixed terms, then run the programme."""
+        gram, (batch, s) = self.shifts.gram, dates.shape
+        changes = solve(self.shifts.gram_at(dates), scores[0, dates].reshape(batch, -1))
+        changes = changes.reshape(batch, s, -1)
+        overlap = self._running[np.minimum(np.arange(1, len(self.nodes)), dates[..., None] + 1)]
+        running = np.einsum("bscxy,bsy->bcx", overlap, changes)
+        running[:, :-1] += scores - np.einsum("bsycx,bsy->bcx", gram[dates], changes)
+        return self.programme(running[:, :-1], s, running[:, -1])[s]
+
+    def least_squares(self, scores: FloatArray, most: int) -> list[IntArray]:
+        """The least-squares 0 to ``most`` dates of one outcome, with scores (1, cuts, k)."""
+        found = [dates[0] for dates in self.programme(scores, most)]
+        for s in range(1, 0 if self.separable else most + 1):
+            spare = len(self.shifts.cuts) - (s - 1) * (self.least - 1)
+            spread = (self.least - 1) * np.arange(s)
+            if s == 1 or math.comb(spare, s) <= MOST_ENUMERATED:
+                tried = np.array(list(combinations(range(spare), s))) + spread
+            else:
+                draws = np.random.default_rng(s).random((_RANDOM_STARTS, spare))
+                starts = [found[s][None], np.sort(draws.argsort(axis=1)[:, :s]) + spread]
+                extra, gain = self.best_addition(scores, found[s - 1][None])
+                if np.isfinite(gain[0]):
+                    starts.append(np.sort(np.r_[found[s - 1], extra])[None])
+                tried = self._descend(scores, np.concatenate(starts))
+            found[s] = tried[self.gain(scores, tried).argmax()]
+        return found
+
+    def _descend(self, scores: FloatArray, dates: IntArray) -> IntArray:
+        """Every set met while both kinds of step improve the starts; neither can worsen one."""
+        seen: set[tuple[int, ...]] = set(map(tuple, dates))
+        for _ in range(_MOST_ROUNDS):
+            moved = set(map(tuple, self._reestimate(scores, self.sweep(scores, dates)))) - seen
+            if not moved:
+                break
+            seen |= moved
+            dates = np.array(sorted(moved))
+        return np.array(sorted(seen))

@@ -1,0 +1,74 @@
+"""The table of tests, and the choice of the number of breaks."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from panelbreaks.core.arrays import FloatArray, IntArray
+from panelbreaks.core.results import Law, bootstrap_pvalue
+from panelbreaks.dating.bootstrap import Replicator
+from panelbreaks.dating.regression import NO_CUTS
+from panelbreaks.dating.statistic import Outcome
+from panelbreaks.distributions.supf import DoubleMax, FixedF, OneMoreBreak, sup_f
+
+
+@dataclass
+class BreakTest:
+    """One row of the table: ``tested`` and ``null`` are as in `BreakStatistics.replicate`."""
+
+    statistic: float
+    law: Law
+    tested: IntArray | range | None
+    null: IntArray = field(default_factory=NO_CUTS.copy)
+    draws: FloatArray | None = None
+
+    def pvalue(self, replicator: Replicator | None) -> float:
+        """The bootstrap p-value, run on first use, or else the asymptotic one."""
+        if replicator is None:
+            return self.law.pvalue(self.statistic)
+        if self.draws is None:
+            self.draws = replicator(self.null, self.tested)
+        return bootstrap_pvalue(self.statistic, self.draws)
+
+
+def known_dates_test(outcome: Outcome, cuts: IntArray) -> dict[str, BreakTest]:
+    """The F test of breaks at ``cuts``."""
+    df = outcome.ssr(cuts)[1]
+    restrictions = outcome.ssr(NO_CUTS)[1] - df
+    if outcome.covariance.robust:
+        restrictions = len(cuts) * len(outcome.design.x)
+    return {"F": BreakTest(outcome.f(NO_CUTS, cuts), FixedF(restrictions, df), cuts)}
+
+
+def unknown_dates_tests(
+    outcome: Outcome, partitions: list[IntArray], q: int, trim: float, alpha: float
+) -> dict[str, BreakTest]:
+    """supF(s), UDmax, WDmax with its weights at level ``alpha``, and F(s+1|s)."""
+    most = len(partitions) - 1
+    tests = {
+        f"supF({s})": BreakTest(
+            outcome.f(NO_CUTS, partitions[s]), sup_f(q, trim, s, most), range(s, s + 1)
+        )
+        for s in range(1, most + 1)
+    }
+    values = np.array([test.statistic for test in tests.values()])
+    critical = np.array([test.law.critical_value(alpha) for test in tests.values()])
+    for name, weights in (("UDmax", np.ones(most)), ("WDmax", critical[0] / critical)):
+        law = DoubleMax(q, trim, tuple(weights))
+        tests[name] = BreakTest(float((weights * values).max()), law, range(1, most + 1))
+    for s in range(1, most):
+        if (cuts := outcome.with_one_more(partitions[s])) is not None:
+            statistic = outcome.f(partitions[s], cuts)
+            tests[f"F({s + 1}|{s})"] = BreakTest(
+                statistic, OneMoreBreak(q, trim, s), None, partitions[s]
+            )
+    return tests
+
+
+def count_breaks(tests: dict[str, BreakTest], alpha: float, replicator: Replicator | None) -> int:
+    """None unless UDmax rejects; then one more for each F(s+1|s) in turn that rejects."""
+    count, test = 0, tests.get("UDmax")
+    while test is not None and test.pvalue(replicator) <= alpha:
+        count += 1
+        test = tests.get(f"F({count + 1}|{count})")
+    return count

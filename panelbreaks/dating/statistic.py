@@ -1,0 +1,167 @@
+"""Bai and Perron's F statistics, for the sample and for bootstrap outcomes."""
+
+import numpy as np
+
+from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray
+from panelbreaks.core.linalg import inverse, quadratic
+from panelbreaks.core.shifts import SlopeShifts
+from panelbreaks.dating.covariance import Covariance
+from panelbreaks.dating.regression import NO_CUTS, Design
+from panelbreaks.dating.search import ShiftSearch
+from panelbreaks.dating.segments import SegmentSearch
+
+
+def f_ratio(
+    restricted: FloatArray | float, ssr: FloatArray | float, df_before: int, df: int
+) -> FloatArray:
+    """The classical F. An exact fit gives a huge statistic, not a division by zero."""
+    floor = 1e-14 * np.asarray(restricted) + 1e-300
+    return np.maximum(restricted - ssr, 0) / max(df_before - df, 1) / (np.maximum(ssr, floor) / df)
+
+
+def robust_f(
+    shifts: SlopeShifts, resid: FloatArray, which: IntArray, new: BoolArray, covariance: Covariance
+) -> FloatArray:
+    """The Wald statistic, over its restrictions, that the slopes do not shift at the new dates.
+
+    ``resid`` (batch, N, T) is from the model without shifts. ``which`` (batch, s) holds positions
+    in ``shifts.cuts``, and ``new`` marks those that are tested.
+    """
+    tested = np.repeat(new, len(shifts.x), axis=1)
+    changes, cov = [], []
+    for u, dates, rows, bread in zip(
+        resid, which, tested, inverse(shifts.gram_at(which)), strict=True
+    ):
+        scores = shifts.columns(dates)
+        flat = scores.reshape(len(scores), -1)
+        change = bread @ (flat @ u.ravel())
+        flat *= u.ravel() - change @ flat
+        changes.append(change[rows])
+        cov.append(bread[rows] @ covariance.meat(scores) @ bread[rows].T)
+    return quadratic(np.array(cov), np.array(changes)) / tested[0].sum()
+
+
+class BreakStatistics:
+    """Finds dates and tests them, on one design with regimes of at least ``least`` periods."""
+
+    def __init__(self, design: Design, least: int, covariance: Covariance) -> None:
+        self.design, self.least, self.covariance = design, least, covariance
+        #: None if the effects break; each outcome then has a search of its own.
+        self.search = None if design.own_breaks else ShiftSearch(design.shifts, least)
+
+    @property
+    def restrictions(self) -> int:
+        """What one break adds. Breaking effects count, but no robust covariance can test them."""
+        design = self.design
+        effects = design.effects.rank if design.own_breaks and not self.covariance.robust else 0
+        return len(design.x) + effects
+
+    def on(self, y: FloatArray) -> "Outcome":
+        """The statistics of one outcome (N, T)."""
+        return Outcome(self, y)
+
+    def replicate(
+        self, errors: FloatArray, null: IntArray, tested: IntArray | range | None
+    ) -> FloatArray:
+        """The statistic of each panel of errors (N, T, reps).
+
+        ``tested`` is known cuts; or the numbers of breaks over which to maximise supF; or None,
+        for one more break than the cuts in ``null``.
+        """
+        search = self.search
+        if search is None:
+            return np.array([self.on(u).statistic(null, tested) for u in errors.transpose(2, 0, 1)])
+        shifts = search.shifts
+        resid = shifts.null_resid(errors)
+        scores = (shifts.x.transpose(2, 0, 1) @ resid.swapaxes(0, 1)).cumsum(axis=0)
+        scores = np.ascontiguousarray(scores[shifts.cuts - 1].transpose(2, 0, 1))
+        base, reps = np.searchsorted(shifts.cuts, null)[None], len(scores)
+        if isinstance(tested, range):
+            found = search.programme(scores, tested[-1]) if tested[-1] > 1 else []
+            sets = [
+                search.best_addition(scores, base)[0][:, None] if s == 1 else found[s]
+                for s in tested
+            ]
+            if not search.separable:  # in the sample the dates are exact; close most of the gap
+                sets = [
+                    search.sweep(scores, d) if 1 < d.shape[1] <= tested[0] + 1 else d for d in sets
+                ]
+        elif tested is None:
+            extra = search.best_addition(scores, base)[0]
+            sets = [np.sort(np.c_[np.repeat(base, reps, axis=0), extra], axis=1)]
+        else:
+            sets = [np.tile(np.searchsorted(shifts.cuts, tested), (reps, 1))]
+        if self.covariance.robust:
+            resid = np.ascontiguousarray(resid.transpose(2, 0, 1))
+            values = [robust_f(shifts, resid, d, ~np.isin(d, base), self.covariance) for d in sets]
+            return np.max(values, axis=0)
+        total = np.einsum("ntb,ntb->b", resid, resid)
+        before = total - (search.gain(scores, np.repeat(base, reps, axis=0)) if len(null) else 0)
+        df, k = self.design.fit(resid[..., 0], NO_CUTS).df, len(shifts.x)
+        ratios = [
+            f_ratio(before, total - search.gain(scores, d), df - k * len(null), df - k * d.shape[1])
+            for d in sets
+        ]
+        return np.max(ratios, axis=0)
+
+
+class Outcome:
+    """Dates, sums of squares and F statistics of one outcome."""
+
+    def __init__(self, statistics: BreakStatistics, y: FloatArray) -> None:
+        self.design, self.covariance = statistics.design, statistics.covariance
+        self._search = statistics.search
+        null = self.design.fit(y, NO_CUTS)
+        #: Residuals without breaks; every statistic is the same on them as on the outcome.
+        self.y = null.resid
+        self._fits: dict[tuple[int, ...], tuple[float, int]] = {(): (null.ssr, null.df)}
+        if self._search is not None:
+            self._scores = self.design.shifts.scores(self.y)[None]
+        else:
+            self._segments = SegmentSearch(self.design, statistics.least, self.y)
+
+    def least_squares(self, most: int) -> list[IntArray]:
+        """The cuts for 0 to ``most`` breaks."""
+        if self._search is not None:
+            return [self.design.cuts[d] for d in self._search.least_squares(self._scores, most)]
+        return self._segments.least_squares(most)
+
+    def with_one_more(self, cuts: IntArray) -> IntArray | None:
+        """``cuts`` and the best further cut, or None if no regime has room for one."""
+        if self._search is None:
+            return self._segments.best_addition(cuts)
+        dates = np.searchsorted(self.design.cuts, cuts)[None]
+        extra, gain = self._search.best_addition(self._scores, dates)
+        return np.sort(np.r_[cuts, self.design.cuts[extra]]) if np.isfinite(gain[0]) else None
+
+    def ssr(self, cuts: IntArray) -> tuple[float, int]:
+        """The sum of squares with breaks at ``cuts``, and its degrees of freedom."""
+        if (key := tuple(cuts)) not in self._fits:
+            if self._search is None:
+                self._fits[key] = self._segments.ssr(cuts)
+            else:
+                total, df = self._fits[()]
+                gain = self._search.gain(
+                    self._scores, np.searchsorted(self.design.cuts, cuts)[None]
+                )
+                ssr = max(total - float(gain[0]), 1e-14 * total)
+                self._fits[key] = ssr, df - len(cuts) * len(self.design.x)
+        return self._fits[key]
+
+    def f(self, null: IntArray, cuts: IntArray) -> float:
+        """The F statistic for breaks at ``cuts``, against breaks only at ``null``."""
+        if self.covariance.robust:
+            fit = self.design.fit(self.y, cuts)
+            resid = fit.shifts.null_resid(self.y) if self.design.own_breaks else self.y
+            new = ~np.isin(cuts, null)[None]
+            return robust_f(fit.shifts, resid[None], fit.which[None], new, self.covariance).item()
+        (before, df_before), (ssr, df) = self.ssr(null), self.ssr(cuts)
+        return float(f_ratio(before, ssr, df_before, df))
+
+    def statistic(self, null: IntArray, tested: IntArray | range | None) -> float:
+        """As `BreakStatistics.replicate`, for this outcome."""
+        if isinstance(tested, range):
+            found = self.least_squares(tested[-1])
+            return max(self.f(null, found[s]) for s in tested)
+        cuts = self.with_one_more(null) if tested is None else tested
+        return 0.0 if cuts is None else self.f(null, cuts)
