@@ -7,12 +7,15 @@ from panelbreaks.cd import CDResults, cd_test
 from panelbreaks.core.errors import DataError, LimitError, OptionError, PanelError, PanelWarning
 from panelbreaks.dating.model import MultipleBreaks
 from panelbreaks.dating.results import MultipleBreaksResults
+from panelbreaks.diagnosis.checks import diagnose
+from panelbreaks.diagnosis.results import Diagnosis
 from panelbreaks.slopes.comparison import HacComparison
 from panelbreaks.slopes.meangroup import MeanGroupResults
 from panelbreaks.slopes.model import SlopeHeterogeneity
 from panelbreaks.slopes.results import SlopeHeterogeneityResults
 from panelbreaks.smooth.model import SmoothChangeTest
 from panelbreaks.smooth.results import SmoothChangeResults
+from panelbreaks.tables import summary_table
 from panelbreaks.unitroot.model import FixedTUnitRoot
 from panelbreaks.unitroot.results import FixedTUnitRootResults
 
@@ -21,6 +24,7 @@ __version__ = "0.1.0"
 __all__ = [
     "CDResults",
     "DataError",
+    "Diagnosis",
     "FixedTUnitRoot",
     "FixedTUnitRootResults",
     "HacComparison",
@@ -39,5 +43,7 @@ __all__ = [
     "SmoothChangeTest",
     "cd_test",
     "datasets",
+    "diagnose",
     "simulate",
+    "summary_table",
 ]

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from panelbreaks.core import frames, plotting
-from panelbreaks.core.arrays import divide
+from panelbreaks.core.arrays import FloatArray, divide
 from panelbreaks.core.coefficients import CoefficientResults
 from panelbreaks.core.dependence import cd_statistic
 from panelbreaks.core.errors import DataError, OptionError
 from panelbreaks.core.model import PanelModel
+from panelbreaks.core.panel import Panel
 from panelbreaks.core.results import PanelTestResults
 from panelbreaks.distributions.normal import Normal
 
@@ -32,7 +33,7 @@ class _Variable(PanelModel):
         panel.require("cd_test", entities=2, periods=3)
         panel = panel.drop_short(3)
         mean = divide(panel.y.sum(axis=1), panel.mask.sum(axis=1))[:, None]
-        flat = (np.abs(panel.y - mean) * panel.mask <= 1e-13 * np.abs(mean)).all(axis=1)
+        flat = np.abs((panel.y - mean) * panel.mask).max(axis=1) <= 1e-13 * np.abs(mean[:, 0])
         panel = panel.drop_entities(flat, f"a constant {panel.outcome}")
         panel.require("cd_test", entities=2)
         self._attach(panel)
@@ -86,6 +87,13 @@ class CDResults(PanelTestResults):
         return figure
 
 
+def residual_cd(panel: Panel, resid: FloatArray, *, centred: bool) -> CDResults:
+    """The test on a model's residuals; ``centred`` says that it removed common shocks."""
+    sample = replace(panel, y=resid, x=panel.x[:0], names=[], outcome="residuals")
+    note = "Time effects and averages push the CD of residuals below zero, even without dependence."
+    return CDResults(_Variable(sample), [note] * centred)
+
+
 def cd_test(
     term: Any, data: Any = None, *, entity: Any = None, time: Any = None, subset: Any = None
 ) -> CDResults:
@@ -125,13 +133,10 @@ def cd_test(
     if subset is not None:
         raise OptionError("subset applies only when a term is tested.")
     if isinstance(term, CoefficientResults):
-        own = term._panel
-        name = f"residuals of {own.outcome}"
-        panel = replace(own, y=term._resid, x=own.x[:0], names=[], outcome=name)
         model = term.model
-        centred = getattr(model, "effects", "") in ("twoway", "time") or getattr(model, "csa", None)
-        note = "Time effects and averages push the CD of residuals below zero, even without dependence."
-        return CDResults(_Variable(panel), [note] if centred else [])
+        timed = getattr(model, "effects", "") in ("twoway", "time")
+        centred = timed or bool(getattr(model, "csa", None))
+        return residual_cd(term._panel, term._resid, centred=centred)
     values = term
     if not isinstance(term, pd.Series):
         values = getattr(term, "resid", None)

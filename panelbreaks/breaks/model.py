@@ -216,9 +216,8 @@ class PanelBreakTest(PanelModel):
         listed = options.as_list(coefficients)
         if listed and all(isinstance(term, str) for term in listed):
             chosen = options.find_terms("coefficients", listed, names)
-            return np.eye(len(names))[
-                chosen
-            ], f"the slopes of {listing(np.array(names)[chosen], 8)}"
+            terms = listing(np.array(names)[chosen], 8)
+            return np.eye(len(names))[chosen], f"the slopes of {terms}"
         matrix = np.atleast_2d(np.asarray(coefficients))
         valid = matrix.dtype.kind in "iuf" and matrix.shape[1:] == (len(names),)
         if (

@@ -10,6 +10,7 @@ from panelbreaks.core import plotting
 from panelbreaks.core.arrays import FloatArray
 from panelbreaks.core.bootstrap import Bootstrap
 from panelbreaks.core.coefficients import CoefficientResults
+from panelbreaks.core.errors import spell
 from panelbreaks.core.results import Law, PanelTestResults
 from panelbreaks.core.summary import Table
 
@@ -84,7 +85,7 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
 
     def _finding(self, rejected: bool) -> str:
         if rejected:
-            return f"The slopes change over time; the evidence peaks at {self.break_date}."
+            return f"The slopes change over time; the evidence peaks at {spell(self.break_date)}."
         return "There is no evidence of a break, so the date means little."
 
     def plot(self, ax: Any = None) -> "Figure":
@@ -100,14 +101,14 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
         where = pd.Series(panel.positions, index=panel.periods)
         critical = self.critical_values["5%"] if self.functional == "sup" else None
         plotting.path(axes[0], where[self.path.index], self.path, "statistic by date", critical)
-        plotting.title(axes[0], f"{self.statistic_name}: p = {self.pvalue:.3f}")
+        plotting.title(axes[0], f"{self.statistic_name}: {plotting.stated(self.pvalue)}")
         for each, name in zip(axes[1:], panel.names, strict=False):
             slopes, errors = self.params_by_period[name], self.bse_by_period[name]
             plotting.band(each, where, slopes.to_numpy(), errors.to_numpy(), "slope by period")
             each.axhline(self.params[name], color=plotting.REFERENCE, label="fixed-effects slope")
             plotting.title(each, name)
         for each in axes[: len(panel.names) + 1]:
-            label = f"break date: {self.break_date}"
+            label = f"break date: {spell(self.break_date)}"
             each.axvline(where[self.break_date], color=plotting.ALERT, linestyle=":", label=label)
             plotting.time_ticks(each.xaxis, panel.periods, panel.positions)
         plotting.legend(figure, axes, own_figure=ax is None)

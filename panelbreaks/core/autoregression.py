@@ -31,6 +31,8 @@ class Autoregression:
     #: white-noise bias, and its standard error.
     strength: float
     standard_error: float
+    #: The columns removed from each entity, as a share of its observations.
+    used_up: float
 
     @property
     def order(self) -> int:
@@ -204,20 +206,25 @@ def fit_autoregression(
     The order, from 0 to 8, minimises an Akaike criterion; leaving white noise costs double.
     """
     n, periods = resid.shape
-    most = int(min(_MOST_ORDER, max(1, mask.sum(axis=1).mean() // 4), periods - 1))
+    length, removed = mask.sum(axis=1).mean(), basis.shape[1]
+    # The residual maker hides slow cycles, so a high order is not identified on a short series.
+    most = int(min(_MOST_ORDER, max(1, (length - removed) // 5), periods - 1))
     lags = min(periods, _MOST_LAGS)
     some = spread_sample(resid, _MOST_ENTITIES)
     sums = _lag_products(resid[some], most)
     weights = mask[some].sum(axis=1) * (sums[:, 0] > 0)
     if most == 0 or not weights.any():
-        return Autoregression(np.zeros((n, 0)), 0.0, 1.0)
+        return Autoregression(np.zeros((n, 0)), 0.0, 1.0, 0.0)
     weights = weights / weights.sum()
     target = _partial_from(weights @ divide(sums, sums[:, :1]))
     size = _effective_size(resid[some], mask[some], target[0], most)
+    # The expectations are good to O(1/T^2). However large N is, a misfit that small is no evidence.
+    size = 1 / (1 / size + (2 * removed / length**2) ** 2)
     table = expectation_table(mask[some], basis[some], most, lags)
     mean_table = table.mean(axis=0, keepdims=True)
 
-    shared, best, lowest = np.zeros(0), np.zeros(0), np.inf
+    shared: FloatArray = np.zeros(0)
+    best, lowest = shared, np.inf
     for order in range(most + 1):
         penalty = 2.0 * order + 2.0 * (order > 0)
         if penalty >= lowest:
@@ -231,4 +238,5 @@ def fit_autoregression(
     if offset.any():
         start = np.append(best, 0.0)[: max(1, len(best))]
         best, _ = _match(table, weights, target, start, offset[some])
-    return Autoregression(_entities(best, offset), *_pooled_evidence(resid[some], mean_table))
+    evidence = _pooled_evidence(resid[some], mean_table)
+    return Autoregression(_entities(best, offset), *evidence, removed / length)

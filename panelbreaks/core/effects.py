@@ -137,16 +137,20 @@ def period_scores(x: FloatArray, resid: FloatArray) -> FloatArray:
     return np.einsum("knt,nt->tk", x, resid)
 
 
+def absorbed(raw: FloatArray, net: FloatArray) -> BoolArray:
+    """Which of the columns ``raw`` (k, N, T) leave nothing in ``net``, their residuals."""
+    return np.einsum("knt,knt->k", net, net) <= COLLINEAR**2 * np.einsum("knt,knt->k", raw, raw)
+
+
 def check_regressors(raw: FloatArray, net: FloatArray, names: Sequence[str]) -> FloatArray:
     """The Gram matrix of ``net``, the regressors less the effects; raises if it is singular."""
     gram = pooled_gram(net)
-    absorbed = np.diag(gram) <= COLLINEAR**2 * np.einsum("knt,knt->k", raw, raw)
-    if absorbed.any():
+    if (lost := absorbed(raw, net)).any():
         raise DataError(
-            f"The effects absorb {listing(np.array(names)[absorbed])}: no variation is left once "
+            f"The effects absorb {listing(np.array(names)[lost])}: no variation is left once "
             "they are removed. Drop the term, or choose other effects."
         )
-    for j in np.flatnonzero(redundant(gram)):
+    for j in np.flatnonzero(redundant(gram)).tolist():
         weights = inverse(gram[:j, :j]) @ gram[:j, j] * np.sqrt(np.diag(gram)[:j] / gram[j, j])
         partners = np.array(names)[:j][np.abs(weights) > 1e-5]
         raise DataError(

@@ -3,6 +3,7 @@
 import sys
 import warnings
 from collections.abc import Iterable
+from datetime import datetime, time
 from types import FrameType
 
 from statsmodels.tools.sm_exceptions import ModelWarning
@@ -38,10 +39,17 @@ def warn(message: str) -> str:
     return message
 
 
+def spell(label: object) -> str:
+    """A label as text; a date has no clock time unless it needs one."""
+    if isinstance(label, datetime) and label.time() == time():
+        return label.date().isoformat()
+    return str(label)
+
+
 def listing(items: Iterable[object], most: int = 5) -> str:
     """The first few items as text, and a count of the rest."""
     shown = list(items)
-    text = ", ".join(str(item) for item in shown[:most])
+    text = ", ".join(map(spell, shown[:most]))
     return text if len(shown) <= most else f"{text} and {len(shown) - most} more"
 
 

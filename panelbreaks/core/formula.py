@@ -221,7 +221,7 @@ def design_columns(
         matrix = patsy.dmatrix(patsy.ModelDesc([], lookups), data, NA_action="raise")
     except patsy.PatsyError as error:
         raise DataError(f"The regressors cannot be built: {error}") from error
-    columns = {}
+    columns: dict[str, FloatArray] = {}
     for name, values in zip(matrix.design_info.column_names, np.asarray(matrix).T, strict=True):
         if name != "Intercept":
             columns[name] = np.zeros(len(use))

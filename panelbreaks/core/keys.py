@@ -10,7 +10,7 @@ import pandas as pd
 
 from panelbreaks.core import frames
 from panelbreaks.core.arrays import BoolArray, IntArray
-from panelbreaks.core.errors import DataError, LimitError, counted, listing, warn
+from panelbreaks.core.errors import DataError, LimitError, counted, listing, spell, warn
 from panelbreaks.core.timeaxis import calendar_positions
 
 _ALWAYS_ALLOWED_CELLS = 1_000_000
@@ -44,7 +44,9 @@ class Keys:
         if np.count_nonzero(grid >= 0) < len(rows):
             repeated = np.unique(cells[grid[cells] != rows])
             pairs = zip(*np.divmod(repeated[:5], shape[1]), strict=True)
-            examples = ", ".join(f"({self.entities[i]}, {self.periods[t]})" for i, t in pairs)
+            examples = ", ".join(
+                f"({self.entities[i]}, {spell(self.periods[t])})" for i, t in pairs
+            )
             raise DataError(
                 f"Each (entity, time) pair must appear once, but {len(repeated):,} of them "
                 f"{'is' if len(repeated) == 1 else 'are'} repeated: {examples}. Drop or aggregate "
@@ -63,7 +65,8 @@ class Keys:
 
     def describe(self, row: int) -> str:
         """A row's keys in words."""
-        return f"entity {self.entities[self.entity[row]]}, period {self.periods[self.period[row]]}"
+        period = spell(self.periods[self.period[row]])
+        return f"entity {self.entities[self.entity[row]]}, period {period}"
 
 
 def check_grid_size(n_entities: int, n_periods: int, n_rows: int) -> None:
@@ -153,7 +156,7 @@ def _entity_codes(parts: list[pd.Series]) -> tuple[IntArray, pd.Index]:
     stacked = np.array([codes for codes, _ in coded])
     known = (stacked >= 0).all(axis=0)
     distinct, inverse = np.unique(stacked[:, known], axis=1, return_inverse=True)
-    codes = np.full(len(known), -1, dtype=np.intp)
+    codes = np.full(stacked.shape[1], -1, dtype=np.intp)
     codes[known] = inverse.ravel()
     return codes, pd.MultiIndex.from_arrays([c[1][d] for c, d in zip(coded, distinct, strict=True)])
 

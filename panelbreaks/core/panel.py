@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray
-from panelbreaks.core.errors import DataError, OptionError, counted, listing, warn
+from panelbreaks.core.errors import DataError, OptionError, counted, listing, spell, warn
 from panelbreaks.core.keys import check_grid_size
 from panelbreaks.core.timeaxis import unit_steps
 
@@ -82,7 +82,7 @@ class Panel:
             notes.append(self._history())
         gaps = np.flatnonzero(np.diff(self.positions) > 1)
         if len(gaps):
-            spans = [f"{self.periods[t]} and {self.periods[t + 1]}" for t in gaps]
+            spans = [f"{spell(self.periods[t])} and {spell(self.periods[t + 1])}" for t in gaps]
             notes.append(f"The sample has a gap, with no entity, between {listing(spans, 3)}.")
         return notes
 
@@ -171,13 +171,13 @@ class Panel:
         for label in labels:
             column = self.periods.get_indexer([label])[0]
             if column < 0:
-                spelled = [str(period).casefold() for period in self.periods]
-                key = str(label).casefold()
+                spelled = [spell(period).casefold() for period in self.periods]
+                key = spell(label).casefold()
                 column = spelled.index(key) if key in spelled else -1
             if column < 0:
                 raise OptionError(
                     f"{option} holds {label!r}, which is not a period of the sample "
-                    f"({self.periods[0]} to {self.periods[-1]})."
+                    f"({spell(self.periods[0])} to {spell(self.periods[-1])})."
                 )
             found.append(int(column))
         if len(set(found)) < len(found):

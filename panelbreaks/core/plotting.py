@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from panelbreaks.core.arrays import FloatArray
+from panelbreaks.core.errors import spell
 
 ESTIMATE, REFERENCE, ALERT = "#1f5fa8", "#444444", "#c0392b"
+_LEGEND = {"frameon": False, "fontsize": 9}
 
 
 def axes(ax: Any, count: int, *, lead: bool = False) -> tuple[Any, list[Any]]:
@@ -43,8 +45,7 @@ def title(ax: Any, text: str, width: int = 44) -> None:
 
 def time_ticks(axis: Any, periods: pd.Index, positions: Any, label: str | None = None) -> None:
     """Label an axis of calendar positions with the caller's own periods."""
-    dated = isinstance(periods, pd.DatetimeIndex) and (periods == periods.normalize()).all()
-    texts = list(periods.strftime("%Y-%m-%d")) if dated else [str(p) for p in periods]
+    texts = [spell(period) for period in periods]
     room = max(2, min(7, 40 // (max(map(len, texts)) + 2)))
     positions = np.asarray(positions)
     step = -(-(int(positions[-1] - positions[0]) + 1) // room)
@@ -72,14 +73,27 @@ def path(ax: Any, where: Any, values: Any, name: str, critical: float | None) ->
     ax.set_ylabel("statistic")
 
 
+def _entries(used: list[Any]) -> dict[str, Any]:
+    """One handle for each distinct label."""
+    pairs = (zip(*ax.get_legend_handles_labels(), strict=True) for ax in used)
+    return {label: handle for each in pairs for handle, label in each}
+
+
 def legend(figure: Any, used: list[Any], *, own_figure: bool) -> None:
     """One legend for all panels, outside them when the figure is ours."""
-    entries: dict[str, Any] = {}
-    for ax in used:
-        handles, labels = ax.get_legend_handles_labels()
-        entries |= dict(zip(labels, handles, strict=True))
-    style = {"frameon": False, "fontsize": 9}
+    entries = _entries(used if own_figure else used[:1])
     if own_figure:
-        figure.legend(entries.values(), entries, loc="outside lower center", ncols=3, **style)
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=3, **_LEGEND)
     else:
-        used[0].legend(**style)
+        used[0].legend(entries.values(), entries, fontsize=9)
+
+
+def legend_below(ax: Any) -> None:
+    """A panel's own legend, under its axis label."""
+    entries, place = _entries([ax]), {"loc": "upper center", "bbox_to_anchor": (0.5, -0.18)}
+    ax.legend(entries.values(), entries, ncols=2, **place, **_LEGEND)
+
+
+def stated(pvalue: float) -> str:
+    """A p-value for a title."""
+    return "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.3f}"

@@ -1,27 +1,24 @@
 """What every test's result can answer."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
 import pandas as pd
 from statsmodels.base.model import Results
-from statsmodels.iolib.smpickle import load_pickle, save_pickle
 
 from panelbreaks.core import options
 from panelbreaks.core.arrays import FloatArray
 from panelbreaks.core.bootstrap import Bootstrap
-from panelbreaks.core.errors import PanelError
+from panelbreaks.core.errors import spell
 from panelbreaks.core.panel import Panel
+from panelbreaks.core.saving import Saved
 from panelbreaks.core.summary import Report, Shown, Table, number, probability
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 LEVELS = {"1%": 0.01, "5%": 0.05, "10%": 0.10}
-#: The layout of a pickled result. Raise it with a migration in ``__setstate__`` whenever an
-#: attribute of a result, a model or a `Panel` is renamed, added or changes meaning.
-FORMAT_VERSION = 1
 
 
 class Law(Protocol):
@@ -46,7 +43,16 @@ def bootstrap_critical_value(level: float, draws: FloatArray) -> float:
     return float(np.sort(draws)[-rank]) if rank else np.inf
 
 
-class PanelResults(Shown, Results):
+def sample_facts(panel: Panel) -> list[tuple[str, str]]:
+    """The outcome and the sample, for the head of a summary."""
+    sample = (
+        f"{panel.nobs:,} observations, N = {panel.shape[0]:,}, T = {panel.shape[1]:,} "
+        f"({spell(panel.periods[0])} to {spell(panel.periods[-1])})"
+    )
+    return [("Outcome", panel.outcome), ("Sample", sample + ", unbalanced" * (not panel.balanced))]
+
+
+class PanelResults(Saved, Shown, Results):
     """A result on a panel: its sample, its notes, and how it is shown and saved.
 
     Attributes
@@ -58,6 +64,8 @@ class PanelResults(Shown, Results):
     notes : list of str
         Cautions about this data.
     """
+
+    model: Any
 
     def __init__(self, model: Any, notes: Sequence[str]) -> None:
         super().__init__(model, None)
@@ -71,39 +79,8 @@ class PanelResults(Shown, Results):
     def _panel(self) -> Panel:
         return self.model._panel
 
-    def _sample_facts(self) -> list[tuple[str, str]]:
-        panel = self._panel
-        sample = (
-            f"{self.nobs:,} observations, N = {self.n_entities:,}, T = {self.n_periods:,} "
-            f"({panel.periods[0]} to {panel.periods[-1]})"
-        )
-        return [
-            ("Outcome", panel.outcome),
-            ("Sample", sample + ("" if panel.balanced else ", unbalanced")),
-        ]
-
     def _note_paragraphs(self) -> list[str]:
         return [f"Note: {note}" for note in self.notes]
-
-    def save(self, fname: Any) -> None:
-        """Pickle the result, with its sample, to a path or an open file."""
-        save_pickle(self, fname)
-
-    @classmethod
-    def load(cls, fname: Any) -> Self:
-        """Open a saved result. Unpickling runs code: open only files that you trust."""
-        return load_pickle(fname)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {"format_version": FORMAT_VERSION, "attributes": self.__dict__}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["format_version"] > FORMAT_VERSION:
-            raise PanelError(
-                f"This result was saved in format {state['format_version']}; this panelbreaks "
-                f"reads up to format {FORMAT_VERSION}. Upgrade panelbreaks."
-            )
-        self.__dict__.update(state["attributes"])
 
 
 class PanelTestResults(PanelResults):
@@ -185,8 +162,8 @@ class PanelTestResults(PanelResults):
         return [
             (
                 label,
-                f"{date}, the last period of the old regime; the new one starts in "
-                f"{periods[periods.get_loc(date) + 1]}",
+                f"{spell(date)}, the last period of the old regime; the new one starts in "
+                f"{spell(periods[periods.get_loc(date) + 1])}",
             )
             for date in self._dates()
         ]
@@ -199,7 +176,7 @@ class PanelTestResults(PanelResults):
         """
         alpha = options.number("alpha", alpha, 0, 1)
         facts = [
-            *self._sample_facts(),
+            *sample_facts(self._panel),
             ("Null", self.null_hypothesis),
             ("Alternative", self.alternative_hypothesis),
             *self._facts(),
@@ -236,7 +213,7 @@ class PanelTestResults(PanelResults):
             **{f"critical_{key[:-1]}": value for key, value in self.critical_values.items()},
             "bootstrap": self.bootstrap or "none",
             "reps": self._reps,
-            "break_dates": ", ".join(map(str, self._dates())),
+            "break_dates": ", ".join(map(spell, self._dates())),
             "nobs": self.nobs,
             "n_entities": self.n_entities,
             "n_periods": self.n_periods,

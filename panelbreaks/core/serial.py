@@ -31,7 +31,8 @@ class SerialCorrelation:
     @property
     def is_clear(self) -> bool:
         """Strong evidence; in a dynamic model, beyond what its O(1/T) bias leaves behind."""
-        allowance = 1.5 * self.panel.shape[0] / self.panel.nobs if self.dynamic else 0.0
+        per_entity = self.panel.shape[0] / self.panel.nobs
+        allowance = self.fit.used_up + 0.5 * per_entity if self.dynamic else 0.0
         return self.fit.order > 0 and self.fit.strength > 3.3 * self.fit.standard_error + allowance
 
     def scheme(self, bootstrap: str | None) -> tuple[str | None, str]:

@@ -42,10 +42,8 @@ class SlopeShifts:
         self.mix = _preconditioner(pooled_gram(x))
         self.x = np.tensordot(self.mix, x, 1)
         if not len(cuts):
-            self.with_base, self.gram = (
-                np.zeros((0, len(x), len(self.base))),
-                np.zeros((0, len(x)) * 2),
-            )
+            self.with_base = np.zeros((0, len(x), len(self.base)))
+            self.gram: FloatArray = np.zeros((0, len(x), 0, len(x)))
             return
         blocks = effects.block_gram(self.x, np.r_[0, cuts])
         np.cumsum(blocks, axis=0, out=blocks)
@@ -97,6 +95,13 @@ class SlopeShifts:
             if len(self._columns) < _MOST_KEPT_CELLS // layer.size:
                 self._columns[position] = layer.copy()
         return out.reshape(len(which) * len(self.x), *self.x.shape[1:])
+
+
+def pooled_resid(effects: Effects, x: FloatArray, y: FloatArray) -> FloatArray:
+    """Residuals (N, T) of the regression without shifts."""
+    if not len(x):
+        return effects.remove(y)
+    return SlopeShifts(effects, x, None, np.zeros(0, dtype=np.intp)).null_resid(y)
 
 
 def _preconditioner(gram: FloatArray) -> FloatArray:

@@ -3,8 +3,9 @@
 import csv
 import html
 import io
+import re
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 
@@ -12,6 +13,9 @@ from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
 WIDTH = 80
+#: Characters in a line of small type on LaTeX's default page.
+_LATEX_WIDTH = 70
+_LONG_WORD = 18
 _LATEX = {
     **{char: "\\" + char for char in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -91,12 +95,13 @@ class Report(Summary):
     def as_text(self) -> str:
         """Plain text, at most 80 columns wide."""
         lines = [line.center(WIDTH) for line in textwrap.wrap(self.title, WIDTH)]
-        for j, block in enumerate(self.blocks):
+        for j, block in enumerate(p for whole in self.blocks for p in _panels(whole, WIDTH)):
             lines += [("-" if j else "=") * WIDTH, *textwrap.wrap(block.title, WIDTH)]
             lines += _text_table(block)
         lines.append("=" * WIDTH)
         for paragraph in self._paragraphs:
-            indent = " " * 6 * paragraph.startswith("Note: ")
+            marker = re.match(r"Note: |\d\. ", paragraph)
+            indent = " " * (marker.end() if marker else 0)
             lines += textwrap.wrap(
                 paragraph, WIDTH, subsequent_indent=indent, break_on_hyphens=False
             )
@@ -126,12 +131,14 @@ class Report(Summary):
     def as_latex(self) -> str:
         """A LaTeX fragment; it needs the booktabs package."""
         parts = [r"\begin{center}\small", rf"\textbf{{{_latex(self.title)}}}\par\smallskip"]
-        for block in self.blocks:
+        for block in (p for whole in self.blocks for p in _panels(whole, _LATEX_WIDTH)):
             if block.title:
                 parts.append(rf"{_latex(block.title)}\par\nopagebreak")
-            parts += [rf"\begin{{tabular}}{{{_latex_columns(block)}}}", r"\toprule"]
+            columns, sides = zip(*_latex_columns(block), strict=True)
+            parts += [rf"\begin{{tabular}}{{@{{}}{''.join(columns)}@{{}}}}", r"\toprule"]
             for j, row in enumerate(block.cells):
-                parts.append(" & ".join(map(_latex, row)) + r" \tabularnewline")
+                cells = [side + _latex(cell) for side, cell in zip(sides, row, strict=True)]
+                parts.append(" & ".join(cells) + r" \tabularnewline")
                 if j == 0 and block.header:
                     parts.append(r"\midrule")
             parts += [r"\bottomrule", r"\end{tabular}\par\medskip"]
@@ -156,22 +163,38 @@ class Report(Summary):
         return self.as_latex()
 
 
+def _narrowest(block: Table) -> list[int]:
+    """The column widths that break no word, unless it is a long term."""
+    return [
+        min(_LONG_WORD, max((len(word) for cell in column for word in cell.split()), default=1))
+        for column in zip(*block.cells, strict=True)
+    ]
+
+
+def _panels(block: Table, room: int) -> list[Table]:
+    """A table too wide for ``room`` in equal parts, each with the row labels."""
+    label, *others = _narrowest(block)
+    parts = -(-len(others) // max(1, (room - label) // (max(others, default=1) + 2)))
+    if not block.header or label + sum(others) + 2 * len(others) <= room:
+        return [block]
+    size, panels = -(-len(others) // parts), []
+    for start in range(1, len(others) + 1, size):
+        header, *rows = ([row[0], *row[start : start + size]] for row in block.cells)
+        panels.append(Table(rows, header, block.title * (start == 1)))
+    return panels
+
+
 def _widths(block: Table, room: int) -> list[int]:
-    """Column widths that fit ``room``, taken from the widest columns first."""
+    """Column widths that fit ``room``, taken from the widest columns that can wrap."""
     widths = [max(1, *map(len, column)) for column in zip(*block.cells, strict=True)]
-    while sum(widths) + 2 * (len(widths) - 1) > room and max(widths) > 1:
-        widths[widths.index(max(widths))] -= 1
+    least = _narrowest(block)
+    for _ in range(sum(widths) + 2 * (len(widths) - 1) - room):
+        widths[max(range(len(widths)), key=lambda c: (widths[c] > least[c], widths[c]))] -= 1
     return widths
 
 
 def _text_table(block: Table) -> list[str]:
     columns = len(block.cells[0])
-    if columns > 7:  # too many to read side by side
-        lines = []
-        for start in range(1, columns, 5):
-            header, *rows = ([row[0], *row[start : start + 5]] for row in block.cells)
-            lines += [*_text_table(Table(rows, header)), ""]
-        return lines[:-1]
     widths = _widths(block, WIDTH)
     widths[0 if block.header else -1] += WIDTH - sum(widths) - 2 * (columns - 1)
     lines = []
@@ -189,18 +212,22 @@ def _text_table(block: Table) -> list[str]:
     return lines
 
 
-def _latex_columns(block: Table) -> str:
-    """Plain columns, and paragraph columns for those that would run off the page."""
-    room = 74
-    specification = ""
+def _latex_columns(block: Table) -> Iterator[tuple[str, str]]:
+    """Each column's type and what starts its cells; those that would run off the page wrap."""
     columns = zip(*block.cells, strict=True)
-    for c, (width, cells) in enumerate(zip(_widths(block, room), columns, strict=True)):
+    for c, (width, cells) in enumerate(zip(_widths(block, _LATEX_WIDTH), columns, strict=True)):
+        right = bool(c and block.header)
         if width < max(map(len, cells)):
-            specification += rf"p{{{width / room:.2f}\linewidth}}"
+            side = r"\raggedleft " if right else r"\raggedright "
+            yield rf"p{{{width / _LATEX_WIDTH:.2f}\linewidth}}", side
         else:
-            specification += "r" if c and block.header else "l"
-    return f"@{{}}{specification}@{{}}"
+            yield "r" if right else "l", ""
 
 
 def _latex(text: str) -> str:
-    return "".join(_LATEX.get(char, char) for char in text)
+    """Escaped text, in which a long term can break after a bracket, a colon or an underscore."""
+    words = []
+    for word in text.split(" "):
+        marks = "(:_" * (len(word) > _LONG_WORD)
+        words.append("".join(_LATEX.get(c, c) + r"\allowbreak{}" * (c in marks) for c in word))
+    return " ".join(words)

@@ -11,16 +11,24 @@ from panelbreaks.core.averages import period_averages
 from panelbreaks.core.bootstrap import Bootstrap, Engine, Seed
 from panelbreaks.core.dynamics import outcome_lags
 from panelbreaks.core.effects import check_regressors, check_residuals
-from panelbreaks.core.errors import DataError, LimitError, OptionError, counted, listing, warn
+from panelbreaks.core.errors import (
+    DataError,
+    LimitError,
+    OptionError,
+    counted,
+    listing,
+    spell,
+    warn,
+)
 from panelbreaks.core.linalg import orthonormal_rows, redundant
 from panelbreaks.core.model import PanelModel
 from panelbreaks.core.serial import SerialCorrelation, may_use_sieve
 from panelbreaks.dating import selection
 from panelbreaks.dating.bootstrap import Replicator, serial_correlation
 from panelbreaks.dating.covariance import COV_TYPES, Covariance
-from panelbreaks.dating.regression import Design, RegimeFit
+from panelbreaks.dating.regression import NO_CUTS, Design, RegimeFit
 from panelbreaks.dating.results import MultipleBreaksResults
-from panelbreaks.dating.statistic import BreakStatistics
+from panelbreaks.dating.statistic import BreakStatistics, Outcome
 
 #: The largest number of periods times breaking regressors; a table of its square is held.
 MOST_COLUMNS = 12_000
@@ -166,32 +174,17 @@ class MultipleBreaks(PanelModel):
         statistics = BreakStatistics(design, least, covariance)
         outcome = statistics.on(panel.y)
         check_residuals(panel.y, outcome.y, panel.outcome)
-        room, cause = self._room(outcome.ssr(design.cuts[:0])[1], design, covariance)
-
-        notes = []
+        notes: list[str] = []
         if known is not None:
-            if len(known) > room:
-                raise DataError(
-                    f"{cause} room for {counted(room, 'break')}; got {len(known)} dates."
-                )
             partitions, headline = [known[:0], known], "F"
-            self._check_regimes(design.fit(panel.y, known))
+            self._check_known(known, outcome)
             tests = selection.known_dates_test(outcome, known)
         else:
-            by_trim = min(panel.shape[1] // least, int(1 / trim + 1e-9)) - 1
-            room, cause = min((room, cause), (by_trim, f"trim={trim:g} leaves"))
-            if max(breaks or 0, 1) > room:
-                raise OptionError(f"{cause} room for at most {counted(room, 'break')}.")
-            most = max(breaks or 0, min(options.whole_number("max_breaks", max_breaks, 1), room))
-            if most < max_breaks:
-                notes.append(f"{cause} room for at most {counted(room, 'break')}.")
-            partitions, headline = (
-                outcome.least_squares(most),
-                f"supF({breaks})" if breaks else "UDmax",
-            )
-            tests = selection.unknown_dates_tests(
-                outcome, partitions, statistics.restrictions, trim, alpha
-            )
+            most, notes = self._most_breaks(breaks or 0, max_breaks, trim, least, outcome)
+            partitions = outcome.least_squares(most)
+            headline = f"supF({breaks})" if breaks else "UDmax"
+            q = statistics.restrictions
+            tests = selection.unknown_dates_tests(outcome, partitions, q, trim, alpha)
 
         errors = serial_correlation(outcome, partitions[1:], by_entity=may_use_sieve(bootstrap))
         serial = SerialCorrelation(errors, panel, bool(outcome_lags(panel)))
@@ -207,24 +200,23 @@ class MultipleBreaks(PanelModel):
         if count is None:
             count = selection.count_breaks(tests, alpha, replicator)
             if count == len(partitions) - 1:
-                notes.append(
-                    warn(
-                        f"The number of breaks reached max_breaks ({count}), so there may be more, "
-                        "or smooth change. Raise max_breaks or lower trim, and see SmoothChangeTest."
-                    )
+                message = (
+                    f"The number of breaks reached max_breaks ({count}), so there may be more, or "
+                    "smooth change. Raise max_breaks or lower trim, and see SmoothChangeTest."
                 )
+                notes.append(warn(message))
         if self._effects_break and covariance.robust:
             notes.append("With a robust cov_type the F tests cover the slopes, not the effects.")
         fit = design.fit(panel.y, partitions[count])
         self._check_regimes(fit)
-        draws = tests[headline].draws
+        drawn = None
+        if scheme is not None and (draws := tests[headline].draws) is not None:
+            drawn = Bootstrap(scheme, reason, draws, engine.seed)
         return MultipleBreaksResults(
             self,
             tests,
             headline,
-            None
-            if scheme is None or draws is None
-            else Bootstrap(scheme, reason, draws, engine.seed),
+            drawn,
             notes,
             fit=fit,
             covariance=covariance,
@@ -248,15 +240,14 @@ class MultipleBreaks(PanelModel):
 
     def _known_cuts(self, break_dates: Any, breaks: int | None) -> IntArray:
         panel = self._panel
-        cuts = (
-            np.array(panel.locate("break_dates", options.as_list(break_dates)), dtype=np.intp) + 1
-        )
+        dates = panel.locate("break_dates", options.as_list(break_dates))
+        cuts = np.array(dates, dtype=np.intp) + 1
         if breaks not in (None, len(cuts)):
             raise OptionError(f"breaks={breaks}, but break_dates has {len(cuts)}; give one.")
         if not len(cuts) or cuts[-1] == panel.shape[1]:
             raise OptionError(
                 "break_dates needs at least one date, each the last period of an old regime and "
-                f"so before {panel.periods[-1]}."
+                f"so before {spell(panel.periods[-1])}."
             )
         return cuts
 
@@ -272,14 +263,33 @@ class MultipleBreaks(PanelModel):
         )
         return int(panel.shape[1] * trim + 1e-9)
 
-    def _room(self, df: int, design: Design, covariance: Covariance) -> tuple[int, str]:
+    def _room(self, outcome: Outcome) -> tuple[int, str]:
         """The most breaks that the data can support, and the start of a sentence on why."""
-        k, n = len(design.x), self._panel.shape[0]
+        design, n = outcome.design, self._panel.shape[0]
+        k, df = len(design.x), outcome.ssr(NO_CUTS)[1]
         room = (df - 1) // (k + design.own_breaks * design.effects.rank), "The observations leave"
-        if covariance.kind == "cluster":
+        if outcome.covariance.kind == "cluster":
             self._panel.require(f"Clustering with {counted(k, 'breaking term')}", entities=k + 2)
             room = min(room, ((n - 2) // k, f"Clustering on {n} entities leaves"))
         return room
+
+    def _check_known(self, cuts: IntArray, outcome: Outcome) -> None:
+        room, cause = self._room(outcome)
+        if len(cuts) > room:
+            raise DataError(f"{cause} room for {counted(room, 'break')}; got {len(cuts)} dates.")
+        self._check_regimes(outcome.design.fit(outcome.y, cuts))
+
+    def _most_breaks(
+        self, breaks: int, max_breaks: int, trim: float, least: int, outcome: Outcome
+    ) -> tuple[int, list[str]]:
+        """How many breaks to search for, and a note if that is fewer than ``max_breaks``."""
+        by_trim = min(self._panel.shape[1] // least, int(1 / trim + 1e-9)) - 1
+        room, cause = min(self._room(outcome), (by_trim, f"trim={trim:g} leaves"))
+        limit = f"{cause} room for at most {counted(room, 'break')}."
+        if max(breaks, 1) > room:
+            raise OptionError(limit)
+        most = max(breaks, min(options.whole_number("max_breaks", max_breaks, 1), room))
+        return most, [limit] * (most < max_breaks)
 
     def _design(self, cuts: IntArray) -> Design:
         panel = self._panel
@@ -289,9 +299,8 @@ class MultipleBreaks(PanelModel):
         breaking = np.isin(self._terms, self._breaking)
         own = np.zeros((0, panel.shape[1]))
         if self.effects != "none" and len(self._terms) == len(panel.x):
-            own = orthonormal_rows(np.array([[np.ones(panel.shape[1]), *self._averages.values()]]))[
-                0
-            ]
+            common = np.array([np.ones(panel.shape[1]), *self._averages.values()])
+            own = orthonormal_rows(common[None])[0]
         x = columns if breaking.all() else columns[breaking]
         design = Design(
             x,
@@ -314,10 +323,8 @@ class MultipleBreaks(PanelModel):
         for a, b in zip([0, *fit.cuts], [*fit.cuts, panel.shape[1]], strict=True):
             values = fit.design.x[..., a:b][:, panel.mask[:, a:b]]
             flat = (np.ptp(values, axis=1) == 0) & (np.array(self._breaking) != "Intercept")
-            short += [
-                f"{t} is constant from {panel.periods[a]} to {panel.periods[b - 1]}"
-                for t in np.array(self._breaking)[flat]
-            ]
+            span = f"from {spell(panel.periods[a])} to {spell(panel.periods[b - 1])}"
+            short += [f"{term} is constant {span}" for term in np.array(self._breaking)[flat]]
         raise DataError(
             f"With breaks at {listing(panel.periods[fit.cuts - 1])}, a regime cannot identify its "
             f"slopes: {listing(short) or 'it is too short, or its regressors are collinear'}. "

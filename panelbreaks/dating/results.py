@@ -9,7 +9,7 @@ from panelbreaks.core import options, plotting
 from panelbreaks.core.arrays import IntArray
 from panelbreaks.core.bootstrap import Bootstrap
 from panelbreaks.core.coefficients import CoefficientResults
-from panelbreaks.core.errors import OptionError, counted, listing
+from panelbreaks.core.errors import OptionError, counted, listing, spell
 from panelbreaks.core.results import LEVELS, PanelTestResults, bootstrap_pvalue
 from panelbreaks.core.summary import Table, number, probability
 from panelbreaks.dating.covariance import Covariance
@@ -180,7 +180,7 @@ class MultipleBreaksResults(CoefficientResults, PanelTestResults):
         ]
         header = ["All tests", "statistic", "asymptotic p", "5% crit.", "bootstrap p"]
         limits = [
-            [str(j), *map(str, row[:3])] for j, *row in self.break_conf_int(alpha).itertuples()
+            [str(j), *map(spell, row[:3])] for j, *row in self.break_conf_int(alpha).itertuples()
         ]
         intervals = Table(limits, [f"Break, {100 * (1 - alpha):g}% interval", "from", "date", "to"])
         return [Table(rows, header), intervals, slopes]
@@ -212,11 +212,9 @@ class MultipleBreaksResults(CoefficientResults, PanelTestResults):
                 each.plot(where, mean, color=plotting.ESTIMATE, label="mean over entities")
                 each.set_ylabel("outcome")
             else:
-                steps = (
-                    frame[name].to_numpy().repeat(2)
-                    for frame in (self.params_by_regime, self.bse_by_regime)
-                )
-                plotting.band(each, edges.repeat(2)[1:-1], *steps, "coefficient by regime")
+                slopes = self.params_by_regime[name].to_numpy().repeat(2)
+                errors = self.bse_by_regime[name].to_numpy().repeat(2)
+                plotting.band(each, edges.repeat(2)[1:-1], slopes, errors, "coefficient by regime")
             for edge in edges[1:-1]:
                 each.axvline(edge, color=plotting.ALERT, linestyle=":", label="break")
             if self._how != "known":

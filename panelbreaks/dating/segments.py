@@ -78,7 +78,8 @@ class SegmentSearch:
         if not len(self.design.fixed):
             return found
         ssr = [self.ssr(cuts)[0] for cuts in found]
-        waiting, tried = [*found[1:], np.arange(1, most + 1) * self.nodes[-1] // (most + 1)], set()
+        waiting = [*found[1:], np.arange(1, most + 1) * self.nodes[-1] // (most + 1)]
+        tried: set[tuple[int, ...]] = set()
         while waiting and len(tried) < _MOST_ROUNDS * most:
             if tuple(start := waiting.pop()) in tried:
                 continue

@@ -5,12 +5,14 @@ import pandas as pd
 from panelbreaks.core import options
 from panelbreaks.core.dependence import cd_statistic
 from panelbreaks.core.errors import listing
+from panelbreaks.core.results import sample_facts
+from panelbreaks.core.saving import Saved
 from panelbreaks.core.summary import Report, Shown, Table, number, probability
 from panelbreaks.distributions.normal import Normal
 from panelbreaks.slopes.results import SlopeHeterogeneityResults
 
 
-class HacComparison(Shown):
+class HacComparison(Saved, Shown):
     """Both delta tests, and Pesaran's CD test of each variable.
 
     Attributes
@@ -59,7 +61,7 @@ class HacComparison(Shown):
             paragraphs.append(f"Cross-section dependence in {listing(dependent, 8)}: see csa.")
         hac = f"{self.hac.kernel} kernel, mean bandwidth {self.hac.bandwidth:.3g}"
         tables = [
-            Table([*self.hac._sample_facts(), ("HAC", hac)]),
+            Table([*sample_facts(self.hac._panel), ("HAC", hac)]),
             Table(tests, ["Asymptotic", "statistic", "p-value", "adjusted", "p-value"]),
             Table(rows, ["CD test", "statistic", "p-value"]),
         ]

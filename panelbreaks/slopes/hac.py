@@ -50,14 +50,14 @@ class Hac:
             scores, recolour = _prewhiten(scores, mask)
             mask = mask[:, 1:] & mask[:, :-1]
         bandwidth = self._bandwidth(scores, mask, lengths)
-        lags = np.arange(scores.shape[-1])
+        lags = np.arange(scores.shape[-1], dtype=float)
         distinct, which = np.unique(bandwidth, return_inverse=True)
         weights = kernel_weights(self.kernel, lags, distinct[:, None])
         if self.compat and self.kernel == "qs" and self.bandwidth is not None:
             weights = weights * (lags <= self.bandwidth)
         cov = _weighted_sum(scores, weights, which.reshape(bandwidth.shape))
         # Cutting the sum short can leave a matrix that is no covariance; Bartlett's never is.
-        repaired = redundant(cov).any(axis=-1)
+        repaired = redundant(cov).sum(axis=-1) > 0
         if repaired.any():
             weights = kernel_weights("bartlett", lags, bandwidth[repaired][:, None])
             cov[repaired] = _weighted_sum(scores[repaired], weights, np.arange(len(weights)))

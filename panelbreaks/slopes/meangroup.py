@@ -8,6 +8,7 @@ import pandas as pd
 from panelbreaks.core import options
 from panelbreaks.core.coefficients import CoefficientResults
 from panelbreaks.core.errors import DataError, listing
+from panelbreaks.core.results import sample_facts
 from panelbreaks.core.summary import Report, Table
 
 
@@ -45,4 +46,4 @@ class MeanGroupResults(CoefficientResults):
         alpha = options.number("alpha", alpha, 0, 1)
         slopes = self._coefficient_table("Mean of the entities' slopes", alpha)
         title = f"Mean-group estimates ({self.method})"
-        return Report(title, [Table(self._sample_facts()), slopes], self._note_paragraphs())
+        return Report(title, [Table(sample_facts(self._panel)), slopes], self._note_paragraphs())

@@ -116,7 +116,7 @@ class SlopeHeterogeneity(PanelModel):
     def _regressions(self, tested: list[int]) -> EntityRegressions:
         """Each entity's regression on ``tested``, with the other regressors partialled out."""
         panel = self._panel
-        averages = np.array([self._averages[t] for t in panel.times]).T if self._averages else []
+        averages = np.array([self._averages.get(t, ()) for t in panel.times]).T
         others = [j for j in range(len(panel.x)) if j not in tested]
         return EntityRegressions(panel, tested, others, list(averages))
 
@@ -261,9 +261,10 @@ class SlopeHeterogeneity(PanelModel):
             remedy = "A common factor can set off this test: refit with csa=True, csa_lags='auto'."
             notes += dependence_note(own_resid, self._design.mask, "The residuals", remedy)
         if long_run is not None and long_run.repaired.any():
+            count = counted(int(long_run.repaired.sum()), "entity", "entities")
             notes.append(
-                f"The HAC covariance of {counted(int(long_run.repaired.sum()), 'entity', 'entities')}"
-                " was not positive definite; Bartlett weights are used there."
+                f"The HAC covariance of {count} was not positive definite; Bartlett weights are "
+                "used there."
             )
         if scheme == "block":
             notes.append("The block bootstrap rejects too often under serial correlation.")

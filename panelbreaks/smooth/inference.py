@@ -65,7 +65,8 @@ def estimates(
     errors = np.sqrt(np.c_[level_variance, np.einsum("taa->ta", slope_cov)].clip(0))
     units = np.r_[1.0, data.scale]
 
-    resid, trend = null_resid, np.zeros(mask.shape)
+    resid = null_resid
+    trend: FloatArray = np.zeros(mask.shape)
     if test.profile is not None:
         change = test.profile(null_resid)
         slopes = slopes + change[0, 0, :, 0]

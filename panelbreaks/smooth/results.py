@@ -53,7 +53,7 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
         self.null_hypothesis = "The intercept and the slopes are constant over time."
         self.alternative_hypothesis = "They change, smoothly or abruptly."
         self.notes.append(
-            "The normal approximation rejects a true null far too often (20-30% at N = T = 20)"
+            "The normal approximation rejects a true null far too often (20-30% at N=T=20)"
             + (": run the bootstrap." if bootstrap is None else "; rely on the bootstrap p-value.")
         )
         if test == "slopes":

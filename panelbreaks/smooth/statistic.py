@@ -103,9 +103,8 @@ class SmoothStatistic:
         kept = np.square(np.eye(len(smoother)) - smoother).sum(axis=1)
         noise = np.square(smoother) @ (1 / self.windows.counts)
         slopes = self.precision[0] @ score_cov[0, ..., 0] @ self.precision[0]
-        return noise * variance[0, :, 0] / (self.windows.weights @ kept), noise[
-            :, None, None
-        ] * slopes
+        level = variance[0, :, 0] / (self.windows.weights @ kept)
+        return noise * level, noise[:, None, None] * slopes
 
 
 class BandwidthSearch:

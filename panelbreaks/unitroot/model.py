@@ -9,7 +9,7 @@ from panelbreaks.core import options
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, data_order
 from panelbreaks.core.bootstrap import Engine, Seed
 from panelbreaks.core.dependence import dependence_note
-from panelbreaks.core.errors import DataError, OptionError, counted, listing
+from panelbreaks.core.errors import DataError, OptionError, counted, listing, spell
 from panelbreaks.core.model import PanelModel
 from panelbreaks.core.panel import Panel
 from panelbreaks.distributions.minimum import NormalMinimum
@@ -145,7 +145,11 @@ class FixedTUnitRoot(PanelModel):
         first, last = search.MARGINS[degree][0], panel.positions[-1] - search.MARGINS[degree][1]
         if ((dates < first) | (dates > last)).any() or (np.diff(dates) <= degree).any():
             allowed = panel.periods[(panel.positions >= first) & (panel.positions <= last)]
-            span = f"from {allowed[0]} to {allowed[-1]}" if len(allowed) else "outside the gaps"
+            span = (
+                f"from {spell(allowed[0])} to {spell(allowed[-1])}"
+                if len(allowed)
+                else "outside the gaps"
+            )
             raise OptionError(
                 f"With trend={self.trend!r}, break_dates must lie {span}, at least "
                 f"{counted(degree + 1, 'period')} apart; got {listing(labels)}."
@@ -189,7 +193,7 @@ class FixedTUnitRoot(PanelModel):
         bootstrap : {"auto", "entity", "block", None}
             "auto" is "block" if the model has an ``entity_order``, else "entity".
         block_length : int, optional
-            Neighbours in a block; by default ``sqrt(N)``.
+            Neighbours in a block; by default ``1.5 N ** (1 / 3)``.
         reps, rng, n_jobs, progress
             As in `PanelBreakTest.fit`.
 
@@ -286,7 +290,7 @@ class FixedTUnitRoot(PanelModel):
     def _block_length(self, given: int | None) -> int:
         n = self._panel.shape[0]
         if given is None:
-            return max(1, min(round(n**0.5), n // 4))
+            return max(1, min(round(1.5 * n ** (1 / 3)), n // 4))
         if options.whole_number("block_length", given, 1) > n // 2:
             raise OptionError(f"block_length can be at most half the {n} entities.")
         return int(given)
@@ -305,10 +309,10 @@ class FixedTUnitRoot(PanelModel):
             notes += dependence_note(u, mask, "The differences", remedy)
         ratio = statistic.excess_autocovariance(u, mask, forms.order, forms.degree)
         if abs(ratio) > 2.576:
+            or_else = " Quick mean reversion also looks like this." if ratio < 0 else ""
             notes.append(
                 f"The differences are autocorrelated at lag {forms.order + 1} (t = {ratio:.2f}), "
                 f"which contradicts ma_order={forms.order} under the null: try a larger one."
-                + " Quick mean reversion also looks like this."
-                * bool(ratio < 0)
+                + or_else
             )
         return notes

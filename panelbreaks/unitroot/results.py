@@ -8,7 +8,7 @@ import pandas as pd
 from panelbreaks.core import plotting
 from panelbreaks.core.arrays import FloatArray, IntArray
 from panelbreaks.core.bootstrap import Bootstrap
-from panelbreaks.core.errors import counted
+from panelbreaks.core.errors import counted, listing, spell
 from panelbreaks.core.results import Law, PanelTestResults
 from panelbreaks.core.summary import number
 
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TRENDS = {"c": "mean", "ct": "linear trend", "ctt": "quadratic trend"}
+#: Under a unit root, the within estimate falls short of one by this over the regime length.
+_NULL_BIAS = {"c": 3.0, "ct": 7.5, "ctt": 11.7}
 
 
 class FixedTUnitRootResults(PanelTestResults):
@@ -29,6 +31,8 @@ class FixedTUnitRootResults(PanelTestResults):
         Z at each candidate date; for several breaks, on a MultiIndex of dates.
     phi, phi_corrected : float
         The within estimate of the root at those dates, and the same less its bias under the null.
+    reverts_quickly : bool
+        Whether ``phi`` is more than twice as far below one as a unit root would put it.
     max_ma_order : int
         The largest ``ma_order`` that this model allows.
     """
@@ -70,6 +74,14 @@ class FixedTUnitRootResults(PanelTestResults):
         self.path = pd.Series(path, index=index, name="Z")
         self.phi, self.phi_corrected = float(phi), float(phi_corrected)
         self.ma_order, self.max_ma_order, self.variance = ma_order, model.max_ma_order, variance
+        expected = _NULL_BIAS[model.trend] * (model.breaks + 1) * self.n_entities / self.nobs
+        self.reverts_quickly = bool(1 - self.phi > 2 * expected)
+        if self.reverts_quickly and self.pvalue > 0.05:
+            self.notes.append(
+                f"phi is {self.phi:.2f}, where a unit root would give about {1 - expected:.2f}. "
+                "The test is built for short panels and has little power against quick mean "
+                "reversion in long ones, so not rejecting says little here."
+            )
 
     def _dates(self) -> tuple[Any, ...]:
         return self.break_dates
@@ -110,7 +122,8 @@ class FixedTUnitRootResults(PanelTestResults):
         figure, axes = plotting.axes(ax, 1)
         each, panel, critical = axes[0], self._panel, self.critical_values["5%"]
         where = pd.Series(panel.positions, index=panel.periods)
-        plotting.title(each, f"{panel.outcome}: {self.statistic_name}, p = {self.pvalue:.3f}", 70)
+        heading = f"{panel.outcome}: {self.statistic_name}, {plotting.stated(self.pvalue)}"
+        plotting.title(each, heading, 70)
         if len(self.break_dates) > 1 and len(self.path) > 1:
             if ax is None:
                 figure.set_figheight(6.5)
@@ -119,11 +132,11 @@ class FixedTUnitRootResults(PanelTestResults):
             plotting.path(each, where[self.path.index], self.path, "Z by date", critical)
             style = {"color": plotting.ALERT, "linestyle": ":"}
             date = self.break_dates[0]
-            each.axvline(where[date], label=f"minimum: {date}", **style)
+            each.axvline(where[date], label=f"minimum: {spell(date)}", **style)
             plotting.time_ticks(each.xaxis, panel.periods, panel.positions)
         else:
             plotting.path(each, [0], self.path, "Z", critical)
-            each.set_xticks([0], [", ".join(map(str, self.break_dates)) or "no break"])
+            each.set_xticks([0], [", ".join(map(spell, self.break_dates)) or "no break"])
             each.set_xlabel("break dates")
         plotting.legend(figure, axes, own_figure=ax is None)
         return figure
@@ -142,6 +155,6 @@ class FixedTUnitRootResults(PanelTestResults):
             bar.ax.axhline(critical, color="#ff9f43")
         dates = list(self.break_dates[:2])
         style = {"color": plotting.ALERT, "markersize": 12, "markeredgecolor": "white"}
-        ax.plot(*where[dates], "*", label=f"minimum: {dates[0]}, {dates[1]}", **style)
+        ax.plot(*where[dates], "*", label=f"minimum: {listing(dates)}", **style)
         plotting.time_ticks(ax.xaxis, where.index, where.to_numpy(), "first break")
         plotting.time_ticks(ax.yaxis, where.index, where.to_numpy(), "second break")

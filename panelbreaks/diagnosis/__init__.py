@@ -1,0 +1,1 @@
+"""All the tests on one regression, in one call."""
