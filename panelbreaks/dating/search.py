@@ -5,7 +5,8 @@ of dates *gains* the fall in the sum of squares from the model without breaks.
 """
 
 import math
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from itertools import combinations
 
 import numpy as np
@@ -20,6 +21,26 @@ from panelbreaks.core.shifts import SlopeShifts
 MOST_ENUMERATED = 5000
 _RANDOM_STARTS = 24
 _MOST_ROUNDS = 20
+
+
+def starting_sets(count: int, least: int, breaks: int) -> tuple[IntArray, bool]:
+    """Every admissible set among ``count`` dates and True or, if too many, a few and False."""
+    spare, spread = count - (breaks - 1) * (least - 1), (least - 1) * np.arange(breaks)
+    if breaks == 1 or math.comb(spare, breaks) <= MOST_ENUMERATED:
+        return np.array(list(combinations(range(spare), breaks))) + spread, True
+    draws = np.random.default_rng(breaks).random((_RANDOM_STARTS, spare))
+    return np.sort(draws.argsort(axis=1)[:, :breaks]) + spread, False
+
+
+def improve(dates: IntArray, step: Callable[[IntArray], IntArray]) -> IntArray:
+    """Every set met while ``step``, which never worsens a set, still finds new ones."""
+    seen: set[tuple[int, ...]] = set(map(tuple, dates))
+    for _ in range(_MOST_ROUNDS):
+        if not (moved := set(map(tuple, step(dates))) - seen):
+            break
+        seen |= moved
+        dates = np.array(sorted(moved))
+    return np.array(sorted(seen))
 
 
 class ShiftSearch:
@@ -109,27 +130,15 @@ class ShiftSearch:
         """The least-squares 0 to ``most`` dates of one outcome, with scores (1, cuts, k)."""
         found = [dates[0] for dates in self.programme(scores, most)]
         for s in range(1, 0 if self.separable else most + 1):
-            spare = len(self.shifts.cuts) - (s - 1) * (self.least - 1)
-            spread = (self.least - 1) * np.arange(s)
-            if s == 1 or math.comb(spare, s) <= MOST_ENUMERATED:
-                tried = np.array(list(combinations(range(spare), s))) + spread
-            else:
-                draws = np.random.default_rng(s).random((_RANDOM_STARTS, spare))
-                starts = [found[s][None], np.sort(draws.argsort(axis=1)[:, :s]) + spread]
+            tried, complete = starting_sets(len(self.shifts.cuts), self.least, s)
+            if not complete:
+                starts = [found[s][None], tried]
                 extra, gain = self.best_addition(scores, found[s - 1][None])
                 if np.isfinite(gain[0]):
                     starts.append(np.sort(np.r_[found[s - 1], extra])[None])
-                tried = self._descend(scores, np.concatenate(starts))
+                tried = improve(np.concatenate(starts), partial(self._step, scores))
             found[s] = tried[self.gain(scores, tried).argmax()]
         return found
 
-    def _descend(self, scores: FloatArray, dates: IntArray) -> IntArray:
-        """Every set met while both kinds of step improve the starts; neither can worsen one."""
-        seen: set[tuple[int, ...]] = set(map(tuple, dates))
-        for _ in range(_MOST_ROUNDS):
-            moved = set(map(tuple, self._reestimate(scores, self.sweep(scores, dates)))) - seen
-            if not moved:
-                break
-            seen |= moved
-            dates = np.array(sorted(moved))
-        return np.array(sorted(seen))
+    def _step(self, scores: FloatArray, dates: IntArray) -> IntArray:
+        return self._reestimate(scores, self.sweep(scores, dates))

@@ -1,16 +1,18 @@
-"""Least-squares dates when each entity's effects break too, so a segment's cost grows with N."""
+"""Least-squares dates when each entity's effects break too, so a segment's cost grows with N.
 
-from itertools import pairwise
+Dates are positions in ``design.cuts``, as in the search with constant effects.
+"""
+
+from functools import cached_property
 
 import numpy as np
 
 from panelbreaks.core.arrays import FloatArray, IntArray, chunks
 from panelbreaks.core.effects import period_gram
-from panelbreaks.core.linalg import half_solve, quadratic
-from panelbreaks.core.partition import best_partitions, partition_nodes, segment_starts
+from panelbreaks.core.linalg import half_solve, quadratic, solve
+from panelbreaks.core.partition import best_partitions, segment_starts
 from panelbreaks.dating.regression import Design
-
-_MOST_ROUNDS = 20
+from panelbreaks.dating.search import improve, starting_sets
 
 
 class SegmentSearch:
@@ -18,24 +20,24 @@ class SegmentSearch:
 
     def __init__(self, design: Design, least: int, y: FloatArray) -> None:
         self.design, self.least, self.y = design, least, y
-        self._exact: list[FloatArray] = []
-        self.nodes = partition_nodes(design.mask.shape[1], least)
+        self.nodes = np.r_[0, design.cuts, design.mask.shape[1]]
         self._counts = segment_starts(self.nodes, least)
-        self._x = design.effects.remove_each(design.x)
+        self._first = self._counts.cumsum() - self._counts
 
     def _running(self, by_period: FloatArray) -> FloatArray:
         return np.r_[0 * by_period[:1], by_period.cumsum(axis=0)][self.nodes]
 
-    def costs(self, y: FloatArray) -> list[FloatArray]:
-        """For each node, the sum of squares of every admissible segment that stops there."""
-        design = self.design
-        columns = np.r_[self._x, design.effects.remove(y)[None]]
+    @cached_property
+    def _moments(self) -> FloatArray:
+        """Each segment's cross-products of the fixed terms and y, net of all that breaks."""
+        design, k = self.design, len(self.design.x)
+        columns = design.effects.remove_each(np.r_[design.x, design.fixed, self.y[None]])
         size, own = len(columns), design.own.T
         pooled = self._running(period_gram(columns))
         # The ridge keeps a regressor that is constant in a segment from fitting rounding error.
         pooled[:, range(size - 1), range(size - 1)] *= 1 + 1e-12
         moments = [pooled[stop] - pooled[:count] for stop, count in enumerate(self._counts)]
-        for part in chunks(len(y), len(self.nodes) * size * own.shape[1], 2**18):
+        for part in chunks(len(self.y), len(self.nodes) * size * own.shape[1], 2**18):
             present = design.mask[part].T[..., None] * own[:, None]
             gram = self._running(present[..., None] * own[:, None, None])
             cross = self._running(present[..., None] * columns[:, part].T[:, :, None])
@@ -43,61 +45,62 @@ class SegmentSearch:
                 white = half_solve(gram[stop] - gram[:count], cross[stop] - cross[:count])
                 white = np.ascontiguousarray(white).reshape(count, -1, size)
                 moments[stop] -= white.swapaxes(1, 2) @ white
-        return [m[:, -1, -1] - quadratic(m[:, :-1, :-1], m[:, :-1, -1]) for m in moments]
+        every = np.concatenate(moments)
+        del moments
+        out = every[:, k:, k:].copy()
+        for part in chunks(len(every), size**2, 2**18):
+            white = half_solve(every[part, :k, :k], every[part, :k, k:])
+            out[part] -= np.einsum("ska,skb->sab", white, white)
+        return out
 
-    def _programme(self, costs: list[FloatArray], most: int) -> list[IntArray]:
-        _, found = best_partitions(self.nodes, self.least, most, lambda b, _: -costs[b][:, None])
-        return [self.nodes[path[0]] for path in found]
+    def _totals(self, dates: IntArray) -> FloatArray:
+        edges = np.pad(dates + 1, ((0, 0), (1, 1)), constant_values=(0, len(self.nodes) - 1))
+        return self._moments[self._first[edges[:, 1:]] + edges[:, :-1]].sum(axis=1)
 
-    def _costs_given(self, cuts: IntArray) -> list[FloatArray]:
-        """Segment costs with any fixed terms held at their estimates for ``cuts``."""
-        fixed = self.design.fixed
-        if len(fixed):
-            slopes = self.design.fit(self.y, cuts).params[-len(fixed) :]
-            return self.costs(self.y - np.tensordot(slopes, fixed, 1))
-        self._exact = self._exact or self.costs(self.y)
-        return self._exact
+    def cost(self, dates: IntArray) -> FloatArray:
+        """The exact sum of squares of each set of ``dates`` (sets, s)."""
+        totals = self._totals(dates)
+        return totals[:, -1, -1] - quadratic(totals[:, :-1, :-1], totals[:, :-1, -1])
 
     def ssr(self, cuts: IntArray) -> tuple[float, int]:
         """The sum of squares with breaks at ``cuts``, and its degrees of freedom."""
         design = self.design
-        if not self._exact:
-            fit = design.fit(self.y, cuts)
-            return fit.ssr, fit.df
-        edges = np.searchsorted(self.nodes, [0, *cuts, self.nodes[-1]])
         lengths = np.add.reduceat(design.mask, np.r_[0, cuts], axis=1, dtype=int)
-        df = np.maximum(lengths - len(design.own), 0).sum() - (len(cuts) + 1) * len(design.x)
-        return float(sum(self._exact[b][a] for a, b in pairwise(edges))), int(df)
+        slopes = (len(cuts) + 1) * len(design.x) + len(design.fixed)
+        df = np.maximum(lengths - len(design.own), 0).sum() - slopes
+        return self.cost(np.searchsorted(design.cuts, cuts)[None]).item(), int(df)
+
+    def _programme(self, dates: IntArray, most: int) -> list[IntArray]:
+        """The best 0 to ``most`` dates while the fixed terms keep their estimates at ``dates``."""
+        totals = self._totals(dates)
+        mix = np.c_[-solve(totals[:, :-1, :-1], totals[:, :-1, -1]), np.ones(len(dates))]
+        weights = -(mix[:, :, None] * mix[:, None]).reshape(len(dates), -1).T
+        table = self._moments.reshape(len(self._moments), -1)
+
+        def gain(stop: int, count: int) -> FloatArray:
+            return table[self._first[stop] : self._first[stop] + count] @ weights
+
+        return [nodes - 1 for nodes in best_partitions(self.nodes, self.least, most, gain)[1]]
+
+    def best_addition(self, dates: IntArray) -> IntArray | None:
+        """``dates`` and the best further date, or None if no regime has room for one."""
+        cuts = self.design.cuts
+        free = np.flatnonzero((np.abs(cuts[:, None] - cuts[dates]) >= self.least).all(axis=1))
+        sets = np.sort(np.c_[np.tile(dates, (len(free), 1)), free], axis=1)
+        return sets[self.cost(sets).argmin()] if len(free) else None
+
+    def _step(self, sets: IntArray) -> IntArray:
+        """Bai and Perron's step for every set, and each date's exact best move in the best one."""
+        s, best = sets.shape[1], sets[self.cost(sets).argmin()]
+        moves = [self.best_addition(np.delete(best, j)) for j in range(s)]
+        return np.array([*self._programme(sets, s)[s], *moves])
 
     def least_squares(self, most: int) -> list[IntArray]:
-        """The cuts for 0 to ``most`` breaks; with fixed terms, Bai and Perron's iteration.
-
-        Every fit met on the way, at any number of breaks, starts the programme again for all.
-        """
-        found = self._programme(self._costs_given(self.nodes[:0]), most)
-        if not len(self.design.fixed):
-            return found
-        ssr = [self.ssr(cuts)[0] for cuts in found]
-        waiting = [*found[1:], np.arange(1, most + 1) * self.nodes[-1] // (most + 1)]
-        tried: set[tuple[int, ...]] = set()
-        while waiting and len(tried) < _MOST_ROUNDS * most:
-            if tuple(start := waiting.pop()) in tried:
-                continue
-            tried.add(tuple(start))
-            for s, cuts in enumerate(self._programme(self._costs_given(start), most)):
-                if (cuts != found[s]).any() and (new := self.ssr(cuts)[0]) < ssr[s]:
-                    found[s], ssr[s] = cuts, new
-                    waiting.append(cuts)
+        """The least-squares 0 to ``most`` dates; without fixed terms, one programme is exact."""
+        found = [dates[0] for dates in self._programme(np.zeros((1, 0), dtype=np.intp), most)]
+        for s in range(1, most + 1 if len(self.design.fixed) else 0):
+            tried, complete = starting_sets(len(self.design.cuts), self.least, s)
+            if not complete:
+                tried = improve(np.r_[found[s][None], tried], self._step)
+            found[s] = tried[self.cost(tried).argmin()]
         return found
-
-    def best_addition(self, cuts: IntArray) -> IntArray | None:
-        """``cuts`` and the best further cut, or None if no regime has room for one."""
-        costs = self._costs_given(cuts)
-        edges = np.searchsorted(self.nodes, [0, *cuts, self.nodes[-1]])
-        splits = [
-            (costs[j][a] + costs[b][j] - costs[b][a], self.nodes[j])
-            for a, b in pairwise(edges)
-            for j in range(a + 1, b)
-            if a < self._counts[j] and j < self._counts[b]
-        ]
-        return np.sort(np.r_[cuts, min(splits)[1]]) if splits else None

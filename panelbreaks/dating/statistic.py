@@ -124,28 +124,28 @@ class Outcome:
         """The cuts for 0 to ``most`` breaks."""
         if self._search is not None:
             return [self.design.cuts[d] for d in self._search.least_squares(self._scores, most)]
-        return self._segments.least_squares(most)
+        return [self.design.cuts[d] for d in self._segments.least_squares(most)]
 
     def with_one_more(self, cuts: IntArray) -> IntArray | None:
         """``cuts`` and the best further cut, or None if no regime has room for one."""
-        if self._search is None:
-            return self._segments.best_addition(cuts)
         dates = np.searchsorted(self.design.cuts, cuts)[None]
+        if self._search is None:
+            longer = self._segments.best_addition(dates[0])
+            return None if longer is None else self.design.cuts[longer]
         extra, gain = self._search.best_addition(self._scores, dates)
         return np.sort(np.r_[cuts, self.design.cuts[extra]]) if np.isfinite(gain[0]) else None
 
     def ssr(self, cuts: IntArray) -> tuple[float, int]:
         """The sum of squares with breaks at ``cuts``, and its degrees of freedom."""
         if (key := tuple(cuts)) not in self._fits:
+            total, df = self._fits[()]
             if self._search is None:
-                self._fits[key] = self._segments.ssr(cuts)
+                ssr, df = self._segments.ssr(cuts)
             else:
-                total, df = self._fits[()]
-                gain = self._search.gain(
-                    self._scores, np.searchsorted(self.design.cuts, cuts)[None]
-                )
-                ssr = max(total - float(gain[0]), 1e-14 * total)
-                self._fits[key] = ssr, df - len(cuts) * len(self.design.x)
+                dates = np.searchsorted(self.design.cuts, cuts)[None]
+                ssr = total - self._search.gain(self._scores, dates).item()
+                df -= len(cuts) * len(self.design.x)
+            self._fits[key] = max(ssr, 1e-14 * total), df
         return self._fits[key]
 
     def f(self, null: IntArray, cuts: IntArray) -> float:

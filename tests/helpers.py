@@ -1,0 +1,58 @@
+"""What several test modules share."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import panelbreaks as pb
+from panelbreaks.core.bootstrap import Engine
+
+KEYS = {"entity": "entity", "time": "time"}
+PWT = {"entity": "isocode", "time": "year"}
+GROWTH = (
+    "D(np.log(rgdpna)) ~ L(D(np.log(rgdpna))) + D(np.log(emp)) + D(np.log(rkna)) + D(np.log(hc))"
+)
+REGRESSIONS = [pb.PanelBreakTest, pb.SlopeHeterogeneity, pb.SmoothChangeTest, pb.MultipleBreaks]
+MODELS = [*REGRESSIONS, pb.FixedTUnitRoot]
+every_model = pytest.mark.parametrize("model", MODELS, ids=lambda model: model.__name__)
+every_regression = pytest.mark.parametrize("model", REGRESSIONS, ids=lambda model: model.__name__)
+
+
+def build(model, data, formula="y ~ x1 + x2", **options):
+    """Any of the five models on one formula; the unit root test takes its outcome."""
+    if model is pb.FixedTUnitRoot:
+        formula = formula.split("~")[0]
+    return model.from_formula(formula, data, **KEYS | options)
+
+
+def run(model, data, formula="y ~ x1 + x2", **options):
+    """The statistic and a short seeded bootstrap."""
+    return build(model, data, formula, **options).fit(reps=19, rng=0)
+
+
+def assert_same(result, expected, rtol=1e-8):
+    np.testing.assert_allclose(result.statistic, expected.statistic, rtol=rtol)
+    np.testing.assert_allclose(
+        result.bootstrap_distribution, expected.bootstrap_distribution, rtol=100 * rtol, atol=rtol
+    )
+    assert result.nobs == expected.nobs
+
+
+def first_stream(seed):
+    """The generator behind the first chunk of a bootstrap."""
+    return Engine(1, seed, 1, False).stream(0)
+
+
+def wide(data, column):
+    """One column as an (entities, periods) array, NaN where a row is absent."""
+    return data.pivot(index="entity", columns="time", values=column).to_numpy()
+
+
+def r_reference(name):
+    """Values that tools/reference_values.R took from R's plm 2.6-2 and strucchange 1.5-3."""
+    table = pd.read_csv(Path(__file__).parent / "data" / "r_reference.csv")
+    values = table.loc[table["name"] == name, "value"].to_numpy()
+    assert len(values)
+    return values

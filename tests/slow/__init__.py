@@ -1,0 +1,1 @@
+"""Slow twins of the statistics, written from the papers with loops and dense matrices."""

@@ -1,0 +1,53 @@
+import doctest
+import importlib
+import pkgutil
+import subprocess
+import sys
+from importlib import resources
+
+import pytest
+
+import panelbreaks as pb
+
+MODULES = [module.name for module in pkgutil.walk_packages(pb.__path__, "panelbreaks.")]
+
+
+def test_the_tour_runs_all_five_tests_without_matplotlib(tmp_path):
+    script = "import runpy, sys; sys.modules['matplotlib.pyplot'] = None; "
+    script += "runpy.run_module('panelbreaks', run_name='__main__')"
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    for expected in ("sup CUSUM", "1975, the last period", "5.2862", "-2.9254", "H1", "UDmax"):
+        assert expected in done.stdout
+
+
+def test_docstring_examples_run():
+    outcomes = [doctest.testmod(importlib.import_module(name)) for name in MODULES]
+    assert sum(outcome.failed for outcome in outcomes) == 0
+    assert sum(outcome.attempted for outcome in outcomes) > 30
+
+
+@pytest.mark.parametrize("folder", ["core", "breaks", "slopes", "unitroot", "smooth", "dating"])
+def test_a_folder_imports_no_other_test(folder):
+    allowed = tuple(f"from panelbreaks.{name}" for name in (folder, "core", "distributions"))
+    for file in resources.files(f"panelbreaks.{folder}").iterdir():
+        lines = file.read_text("utf-8").splitlines() if file.name.endswith(".py") else []
+        assert all(
+            line.startswith(allowed) for line in lines if line.startswith("from panelbreaks")
+        )
+
+
+def test_the_bundled_data(growth, solow):
+    assert (
+        growth.groupby("isocode")["year"]
+        .agg(["min", "max", "size"])
+        .eq([1960, 2011, 52])
+        .all(axis=None)
+    )
+    assert (growth["isocode"].nunique(), solow["isocode"].nunique()) == (69, 93)
+    assert solow["log_ngd"].isna().equals(solow["year"] == 1960)
+    assert "CC BY 4.0" in resources.files("panelbreaks.datasets").joinpath(
+        "ATTRIBUTION.md"
+    ).read_text("utf-8")
