@@ -23,7 +23,7 @@ every_regression = pytest.mark.parametrize("model", REGRESSIONS, ids=lambda mode
 def build(model, data, formula="y ~ x1 + x2", **options):
     """Any of the five models on one formula; the unit root test takes its outcome."""
     if model is pb.FixedTUnitRoot:
-        formula = formula.split("~")[0]
+        formula = formula.split(" ~ ")[0]
     return model.from_formula(formula, data, **KEYS | options)
 
 

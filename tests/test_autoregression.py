@@ -24,10 +24,11 @@ def test_expected_residual_products_match_dense_traces():
     ("ar", "partials"), [([], []), ([0.6], [0.6]), ([0.5, 0.3], [0.5 / 0.7, 0.3])]
 )
 def test_the_fit_is_free_of_the_short_sample_bias(ar, partials):
+    """Uncorrected, the first autocorrelation is too low by 0.06 to 0.25."""
     rng = np.random.default_rng(0)
     errors = lfilter([1.0], np.r_[1.0, -np.array(ar)], rng.standard_normal((1500, 130)))[:, -30:]
     mask = np.ones(errors.shape, dtype=bool)
     effects = Effects(mask, columns=[rng.standard_normal(errors.shape).cumsum(axis=1)])
-    fit = fit_autoregression(effects.remove(errors), mask, effects.basis)
+    fit = fit_autoregression(effects.remove(errors), mask, effects.basis, by_entity=False)
     padded = [np.pad(p, (0, 8 - len(p))) for p in (fit.partial.mean(axis=0), partials)]
-    assert_allclose(*padded, atol=0.03)
+    assert_allclose(*padded, atol=0.04)

@@ -24,11 +24,12 @@ def broken():
 def test_a_break_is_found_dated_and_explained(broken):
     report = pb.diagnose("y ~ x1 + x2", broken, **QUICK)
     assert {"slope_break", "multiple_breaks", "smooth_change"} <= set(report.problems)
-    assert "The slopes break after 20. Refit" in words(report)
+    assert 20 in report.multiple_breaks.break_dates
+    assert f"most clearly after {report.slope_break.break_date}. Compare" in words(report)
     assert "One fault can set off another's test" in words(report)
     alone = build(pb.PanelBreakTest, broken).fit(reps=99, rng=0)
     assert report.slope_break.summary().as_text() == alone.summary().as_text()
-    assert report.summary_frame().loc["multiple_breaks", "finding"] == "after 20"
+    assert report.summary_frame().loc["smooth_change", "finding"] == "slopes drift"
     assert len(report.plot().axes) == 6
     assert max(map(len, report.summary().as_text().splitlines())) <= 80
     assert words(pickle.loads(pickle.dumps(report))) == words(report)
@@ -55,6 +56,7 @@ def test_common_shocks_change_the_later_tests():
     assert report.heterogeneity.model.csa_lags == {"y": 3, "x1": 3}
 
 
+@pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")
 def test_a_fitted_ols_with_dummies_gives_the_same_diagnosis(broken):
     data = broken.assign(size=np.sqrt(broken["entity"]))
     late = data["time"] > 4

@@ -53,7 +53,7 @@ def test_simulated_laws_agree_with_direct_bridges_and_the_exact_law():
     assert np.mean(sup_f_draws(2, 0.15, 2)[0] > 11.872 / 2) == pytest.approx(0.05, abs=0.008)
 
 
-@pytest.mark.parametrize("count", [3, 40, 700])
+@pytest.mark.parametrize("count", [3, 40, 500])
 def test_the_minimum_of_equicorrelated_normals(count):
     root = np.r_[np.ones((1, count)), np.eye(count)]  # correlation one half
     nodes, weights = np.polynomial.hermite_e.hermegauss(80)
@@ -61,6 +61,13 @@ def test_the_minimum_of_equicorrelated_normals(count):
     for z in (-3.0, -2.0):
         above = weights @ stats.norm.sf(z * 2**0.5 - nodes) ** count / weights.sum()
         assert law.pvalue(z) == pytest.approx(1 - above, abs=0.002)
+
+
+def test_the_minimum_of_more_normals_than_factors():
+    nodes, weights = np.polynomial.hermite_e.hermegauss(80)
+    above = weights @ stats.norm.sf(-3.5 * 2**0.5 - nodes) ** 700 / weights.sum()
+    law = NormalMinimum(np.r_[np.ones((1, 700)), np.eye(700)])
+    assert law.pvalue(-3.5) == pytest.approx(1 - above, abs=0.002)
 
 
 def test_the_symmetric_date_error_has_the_known_quantiles():

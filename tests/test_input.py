@@ -149,7 +149,10 @@ def test_a_unit_root_test_of_a_series_without_variation(data):
     ],
 )
 def test_extreme_scales_do_not_matter(any_data, model, change):
-    assert_same(run(model, change(any_data)), run(model, any_data), rtol=1e-6)
+    # A slope that breaks beside constant effects pivots about zero, so the origin is part of
+    # that model; time effects absorb it.
+    options = {"effects": "twoway"} if model is pb.MultipleBreaks else {}
+    assert_same(run(model, change(any_data), **options), run(model, any_data, **options), rtol=1e-6)
 
 
 @every_model

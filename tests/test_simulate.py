@@ -35,7 +35,7 @@ def test_the_dynamic_design_has_the_papers_coefficients():
     data = data.assign(
         lag=data.groupby("entity")["y"].shift(), late=data["x1"] * (data["time"] > 100)
     )
-    fit = smf.ols("y ~ lag + x1 + late + C(entity) + C(time)", data).fit()
+    fit = smf.ols("y ~ lag + x1 + late + C(entity) + C(time)", data.dropna()).fit()
     assert fit.params[["lag", "x1", "late"]].tolist() == pytest.approx([0.5, 1, 0.5], abs=0.06)
 
 
@@ -69,11 +69,11 @@ SERIAL = partial(simulate.regression_panel, 25, 30, ar=0.6)
     ],
 )
 def test_the_default_holds_its_size(model, formula, design):
-    """With 150 draws, a true 5% falls outside these limits less than once in 500 runs."""
+    """The limits are the promised 2.5-8%, widened by 2.5 Monte Carlo errors."""
     found = rejection_rate(
-        formula_test(model, formula, reps=39), design, 150, rng=0, progress=False
+        formula_test(model, formula, reps=39), design, 300, rng=0, progress=False
     )
-    assert 0 < found.rate < 0.115
+    assert 0.002 < found.rate < 0.12
     assert 0.4 < found.pvalues.mean() < 0.65
 
 

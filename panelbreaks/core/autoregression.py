@@ -11,13 +11,15 @@ first is each entity's own, shrunk until its spread across entities is the estim
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from scipy import fft, signal
 
 from panelbreaks.core.arrays import BoolArray, FloatArray, chunks, divide, spread_sample
 
 _MOST_ORDER = 8
 _MOST_LAGS = 64
 _MOST_ENTITIES = 2000
+_SIMULATED_CELLS = 40_000
+_BURN_IN = 30
 #: The largest partial autocorrelation; reaching it points to a unit root.
 MOST_PERSISTENT = 0.98
 
@@ -33,11 +35,20 @@ class Autoregression:
     standard_error: float
     #: The columns removed from each entity, as a share of its observations.
     used_up: float
+    #: The standard error that a shared autocorrelation would have under white noise.
+    uncertainty: float
 
     @property
     def order(self) -> int:
         """Zero for white noise."""
         return self.partial.shape[1]
+
+    def coefficient_cov(self) -> FloatArray:
+        """The sampling covariance (order, order) of the coefficients that entities share."""
+        mean = self.partial.mean(axis=0)
+        rho = autocorrelations(mean[None], self.order + 1)[0]
+        lags = np.abs(np.arange(self.order) - np.arange(self.order)[:, None])
+        return np.linalg.inv(rho[lags]) * np.prod(1 - mean**2) * self.uncertainty**2
 
     def describe(self) -> str:
         """The fit in a few words."""
@@ -114,15 +125,32 @@ def expectation_table(mask: BoolArray, basis: FloatArray, order: int, lags: int)
 
 
 def _expected(table: FloatArray, partial: FloatArray) -> FloatArray:
-    """Expected residual autocorrelations (N, order + 1), with the O(1/T) bias of a ratio."""
-    rho = autocorrelations(partial, table.shape[2])
-    moments = (table @ rho[..., None])[..., 0]
-    ratio = divide(moments, moments[:, :1])
-    both_sides = np.concatenate([rho[:, :0:-1], rho], axis=1)
-    overlap = _lag_products(both_sides, table.shape[1] - 1)
-    curvature = overlap - rho[:, : table.shape[1]] * overlap[:, :1]
-    pairs = np.diagonal(table, axis1=1, axis2=2).clip(1.0)
-    return ratio - 2 * curvature * pairs / np.square(pairs[:, :1] + 1)
+    """Expected residual autocovariances (N, order + 1) over the expected variance."""
+    moments = (table @ autocorrelations(partial, table.shape[2])[..., None])[..., 0]
+    return divide(moments, moments[:, :1])
+
+
+def _ratio_bias(
+    mask: BoolArray, basis: FloatArray, table: FloatArray, partial: FloatArray
+) -> FloatArray:
+    """How far the mean residual autocorrelations fall from `_expected`, being ratios.
+
+    No expansion in 1/T is accurate enough on short series, so it is simulated with a fixed
+    seed. Only the nonlinear part of each ratio is drawn, which leaves little noise.
+    """
+    periods = mask.shape[1]
+    picks = np.linspace(0, len(mask) - 1, max(20, _SIMULATED_CELLS // periods)).round().astype(int)
+    shocks = np.random.default_rng(0).standard_normal((len(picks), periods + _BURN_IN))
+    weights = np.r_[1.0, -coefficients(partial[None])[-1, 0]]
+    errors = signal.lfilter([np.sqrt(np.prod(1 - partial**2))], weights, shocks)[:, _BURN_IN:]
+    errors, own = errors * mask[picks], basis[picks]
+    resid = errors - np.einsum("nm,nmt->nt", np.einsum("nmt,nt->nm", own, errors), own)
+    sums = _lag_products(resid, table.shape[1] - 1)
+    means = table[picks] @ autocorrelations(partial[None], table.shape[2])[0]
+    usable = means[:, :1] > 1e-8
+    surprise = sums - divide(means, means[:, :1]) * sums[:, :1]
+    bend = divide(1.0, sums[:, :1]) - divide(1.0, means[:, :1])
+    return (surprise * bend * usable).mean(axis=0)
 
 
 def _match(
@@ -211,17 +239,23 @@ def fit_autoregression(
     most = int(min(_MOST_ORDER, max(1, (length - removed) // 5), periods - 1))
     lags = min(periods, _MOST_LAGS)
     some = spread_sample(resid, _MOST_ENTITIES)
-    sums = _lag_products(resid[some], most)
-    weights = mask[some].sum(axis=1) * (sums[:, 0] > 0)
+    weights = mask[some].sum(axis=1) * resid[some].any(axis=1)
     if most == 0 or not weights.any():
-        return Autoregression(np.zeros((n, 0)), 0.0, 1.0, 0.0)
+        return Autoregression(np.zeros((n, 0)), 0.0, 1.0, 0.0, 0.0)
     weights = weights / weights.sum()
-    target = _partial_from(weights @ divide(sums, sums[:, :1]))
-    size = _effective_size(resid[some], mask[some], target[0], most)
-    # The expectations are good to O(1/T^2). However large N is, a misfit that small is no evidence.
-    size = 1 / (1 / size + (2 * removed / length**2) ** 2)
     table = expectation_table(mask[some], basis[some], most, lags)
     mean_table = table.mean(axis=0, keepdims=True)
+    sums = _lag_products(resid[some], most)
+    observed = weights @ divide(sums, sums[:, :1])
+    # A pilot of low order, with the textbook bias of -2 rho / T, is enough to size the real bias.
+    rough = _partial_from(observed * np.r_[1.0, np.full(most, 1 + 2 / max(length - removed, 4))])
+    pilot, _ = _match(mean_table, np.ones(1), rough, np.zeros(min(most, 2)), np.zeros(1))
+    target = _partial_from(observed - _ratio_bias(mask[some], basis[some], table, pilot))
+    size = _effective_size(resid[some], mask[some], target[0], most)
+    # Removed columns cost degrees of freedom, and undoing their bias magnifies the noise.
+    uncertainty = size**-0.5 * (length / max(length - removed, 1.0)) ** 1.5
+    # The expectations are good to O(1/T^2). However large N is, a misfit that small is no evidence.
+    size = 1 / (1 / size + (2 * removed / length**2) ** 2)
 
     shared: FloatArray = np.zeros(0)
     best, lowest = shared, np.inf
@@ -239,4 +273,4 @@ def fit_autoregression(
         start = np.append(best, 0.0)[: max(1, len(best))]
         best, _ = _match(table, weights, target, start, offset[some])
     evidence = _pooled_evidence(resid[some], mean_table)
-    return Autoregression(_entities(best, offset), *evidence, removed / length)
+    return Autoregression(_entities(best, offset), *evidence, removed / length, uncertainty)

@@ -48,7 +48,9 @@ def parse(formula: str) -> patsy.ModelDesc:
             f"formula must be a string such as 'y ~ x'; got {type(formula).__name__}."
         )
     try:
-        description = patsy.ModelDesc.from_formula(formula if "~" in formula else f"{formula} ~ 1")
+        description = patsy.ModelDesc.from_formula(formula)
+        if not description.lhs_termlist and not formula.lstrip().startswith("~"):
+            description = patsy.ModelDesc.from_formula(f"{formula} ~ 1")
     except (patsy.PatsyError, SyntaxError) as error:
         raise OptionError(f"The formula {formula!r} cannot be read: {error}") from error
     outcome = description.lhs_termlist

@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from panelbreaks.core.arrays import BoolArray, FloatArray, chunks
-from panelbreaks.core.autoregression import coefficients
+from panelbreaks.core.autoregression import Autoregression, coefficients
 from panelbreaks.core.errors import LimitError
 
 _MOST_TABLE_CELLS = 200_000_000
@@ -55,13 +55,18 @@ class Sieve:
         known = np.clip(t - self._entry, 0, self.order)
         return self._weights[known, np.arange(len(known)), max(0, self.order - t) :]
 
-    def colour(self, weights: FloatArray) -> FloatArray:
-        """The errors (N, T, reps) for period weights (reps, T); linear in the weights."""
+    def colour(self, weights: FloatArray, nudges: FloatArray | None = None) -> FloatArray:
+        """The errors (N, T, reps) for period weights (reps, T); linear in the weights.
+
+        ``nudges`` (order, reps) are added to every entity's coefficients on lags 1, 2, ...
+        """
         errors = self.innovations[..., None] * np.ascontiguousarray(weights.T)
         if self.order:
             for t in range(int(weights.any(axis=0).argmax()) + 1, errors.shape[1]):
                 past = errors[:, max(0, t - self.order) : t]
                 errors[:, t] += np.einsum("np,npb->nb", self._predictor(t), past)
+                if nudges is not None:
+                    errors[:, t] += np.einsum("pb,npb->nb", nudges[:t][::-1], past)
             errors[~self.mask] = 0.0
         return errors
 
@@ -80,6 +85,21 @@ class Sieve:
             unit = np.eye(part.stop - part.start, periods, part.start)
             table[part] = linear(self.colour(unit)).reshape(-1, width)
         return table
+
+
+class UncertainSieve(Sieve):
+    """A sieve whose autoregression varies between replications by its estimation error.
+
+    A statistic that sums over entities magnifies that error by sqrt(N), so it never fades.
+    """
+
+    def __init__(self, resid: FloatArray, mask: BoolArray, fit: Autoregression) -> None:
+        super().__init__(resid, mask, fit.partial)
+        self._root = np.linalg.cholesky(fit.coefficient_cov())
+
+    def __call__(self, rng: np.random.Generator, count: int) -> FloatArray:
+        weights = signs(rng, count, self.mask.shape[1])
+        return self.colour(weights, self._root @ rng.standard_normal((self.order, count)))
 
 
 def check_table_size(periods: int, width: int) -> None:

@@ -104,7 +104,7 @@ def _from_dates(dates: pd.DatetimeIndex, name: str, notes: list[str]) -> IntArra
     months = steps / _DAYS_IN_MONTH
     if months.min() > 0.75 and np.abs(months - np.round(months)).max() < 0.25:
         return np.r_[0, np.cumsum(np.round(months).astype(np.intp))][codes]
-    if 0.5 < np.median(steps) < 1.5 and dates.dayofweek.max() < 5 and steps.min() > 0.5:
+    if 0.5 < np.median(steps) < 1.5 and dates.day_of_week.max() < 5 and steps.min() > 0.5:
         day = dates.to_numpy().astype("datetime64[D]")
         weekdays = np.diff(np.unique(np.busday_count(day.min(), day)))
         notes.append(

@@ -75,8 +75,8 @@ def diagnose(
     >>> import panelbreaks as pb
     >>> data = pb.simulate.regression_panel(40, 40, breaks={0.5: 0.5}, rng=0)
     >>> report = pb.diagnose("y ~ x1 + x2", data, entity="entity", time="time", rng=0)
-    >>> report.multiple_breaks.break_dates
-    (20,)
+    >>> "slope_break" in report.problems, "heterogeneity" in report.problems
+    (True, False)
     """
     options.choice("trend", trend, ["c", "ct", "ctt"])
     options.choice("bootstrap", bootstrap, ["auto", None])

@@ -11,6 +11,7 @@ from panelbreaks.core.arrays import FloatArray, chunks
 
 _POINTS = 2**15
 _MOST_FACTORS = 512
+_NOISE_ROWS = 1021
 _VARIANCE_LEFT_OUT = 1e-4
 
 
@@ -27,9 +28,13 @@ class NormalMinimum:
         self.count = root.shape[1]
         loadings = _principal_factors(root / np.sqrt(np.einsum("rm,rm->m", root, root)))
         points = _normal_points(max(16, 1 << (len(loadings) - 1).bit_length()))
-        minima = []
+        left = np.sqrt((1 - np.einsum("fm,fm->m", loadings, loadings)).clip(0))
+        rng, minima = np.random.default_rng(0), []
         for part in chunks(_POINTS, self.count, 2**19):
             values = loadings.T @ points[: len(loadings), part]
+            if len(loadings) == _MOST_FACTORS:  # what the factors leave out acts as noise
+                noise = rng.standard_normal((_NOISE_ROWS, values.shape[1]), dtype=np.float32)
+                values += left[:, None] * noise[np.arange(self.count) % _NOISE_ROWS]
             minima += [values.min(axis=0), -values.max(axis=0)]  # each point and its mirror
         self._draws = np.sort(np.concatenate(minima))
 
@@ -66,4 +71,6 @@ def _principal_factors(unit: FloatArray) -> NDArray[np.float32]:
     loadings = loadings[values.cumsum() > _VARIANCE_LEFT_OUT * values.sum()][::-1]
     # An eigenvector's sign is arbitrary; fixing it keeps the p-value free of the entities' order.
     loadings = loadings * np.where(loadings @ reference < 0, -1, 1)[:, None]
-    return (loadings / np.linalg.norm(loadings, axis=0)).astype(np.float32)
+    if len(loadings) < _MOST_FACTORS:
+        loadings /= np.linalg.norm(loadings, axis=0)
+    return loadings.astype(np.float32)

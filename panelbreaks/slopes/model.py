@@ -17,7 +17,7 @@ from panelbreaks.core.errors import DataError, OptionError, counted, listing
 from panelbreaks.core.linalg import inverse, orthonormal_rows
 from panelbreaks.core.model import PanelModel
 from panelbreaks.core.panel import Panel
-from panelbreaks.core.resampling import PeriodBlocks, Scheme, Sieve
+from panelbreaks.core.resampling import PeriodBlocks, Scheme, UncertainSieve
 from panelbreaks.core.serial import SerialCorrelation, entities_to_model, may_use_sieve
 from panelbreaks.slopes.bootstrap import DeltaDraw
 from panelbreaks.slopes.comparison import HacComparison
@@ -204,7 +204,7 @@ class SlopeHeterogeneity(PanelModel):
                     fit = fit_autoregression(
                         null_resid, design.mask, design.effects.basis, by_entity=False
                     )
-                errors = Sieve(null_resid, design.mask, fit.partial)
+                errors = UncertainSieve(null_resid, design.mask, fit)
                 reason = f"errors modelled as {fit.describe()}"
                 if bootstrap == "auto":
                     reason = f"chosen as it holds its size under serial correlation; {reason}"
