@@ -52,6 +52,7 @@ class CDResults(PanelTestResults):
 
     _title = "Test for cross-section dependence (Pesaran's CD)"
     _short_title = "Cross-section dependence"
+    _fewest_periods = 0
     null_hypothesis = "The entities are uncorrelated, or only weakly dependent."
     alternative_hypothesis = "The entities move together."
 

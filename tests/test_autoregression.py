@@ -3,9 +3,17 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import toeplitz
 from scipy.signal import lfilter
+from slow import sieve
 
-from panelbreaks.core.autoregression import expectation_table, fit_autoregression
+from panelbreaks.core.autoregression import autocorrelations, expectation_table, fit_autoregression
 from panelbreaks.core.effects import Effects
+
+
+@pytest.mark.parametrize("rows", [1, 2])
+def test_autocorrelations_match_statsmodels(rows):
+    partial = [0.6, -0.3, 0.2]
+    found = autocorrelations(np.tile(partial, (rows, 1)), 12)
+    assert_allclose(found[0], sieve.correlation(partial, 12)[0], atol=1e-12)
 
 
 def test_expected_residual_products_match_dense_traces():

@@ -50,6 +50,18 @@ def test_the_common_interface(data, model):
     assert res._repr_html_() == res.summary().as_html()
 
 
+@every_model
+def test_a_short_panel_is_noted_where_it_matters(data, model):
+    noted = any("many periods" in note for note in run(model, data[data["time"] <= 8]).notes)
+    assert noted == (model is not pb.FixedTUnitRoot)
+
+
+@every_regression
+def test_errors_near_a_unit_root_are_noted(model):
+    data = pb.simulate.regression_panel(50, 50, ar=1.0, rng=0)
+    assert any("close to a unit root" in note for note in run(model, data).notes)
+
+
 def test_summary_frames_stack(data):
     frames = [run(model, data).summary_frame() for model in MODELS]
     frames.append(pb.cd_test("y", data, entity="entity", time="time").summary_frame())

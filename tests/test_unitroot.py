@@ -143,11 +143,14 @@ def test_single_block_draws_match_a_loop(length):
     assert res.bootstrap == "block"
     u = np.diff(wide(data, "y"))[order]
     q = np.array([[e @ slow.form(8, [d], 0, 0, np.ones(8)) @ e for d in res.path.index] for e in u])
-    blocks = np.array([(q - q.mean(0))[np.arange(j + 1 - length, j + 1)].sum(0) for j in range(22)])
-    scale = np.sqrt((blocks**2).mean(0) / length / (q**2).mean(0))
-    count = -(-22 // length)
-    drawn = blocks[first_stream(5).integers(0, 22, (3, count))]
-    expected = (np.sqrt(count) * drawn.mean(1) / drawn.std(1) * scale).min(axis=1)
+    blocks = np.array([(q - q.mean(0))[np.arange(j + 1 - length, j + 1)] for j in range(22)])
+    block_variance, expected = (blocks.sum(1) ** 2).mean(0) / length, []
+    for picks in first_stream(5).integers(0, 22, (3, -(-22 // length))):
+        drawn = np.vstack(blocks[picks])
+        spread = (
+            blocks[picks].sum(1).var(0) / length / block_variance + drawn.var(0) / q.var(0)
+        ) / 2
+        expected.append((np.sqrt(len(drawn) / spread / (q**2).mean(0)) * drawn.mean(0)).min())
     assert_allclose(res.bootstrap_distribution, expected, rtol=1e-8)
 
 

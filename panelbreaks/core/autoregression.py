@@ -20,8 +20,8 @@ _MOST_LAGS = 64
 _MOST_ENTITIES = 2000
 _SIMULATED_CELLS = 40_000
 _BURN_IN = 30
-#: The largest partial autocorrelation; reaching it points to a unit root.
-MOST_PERSISTENT = 0.98
+#: The largest partial autocorrelation.
+_MOST_PERSISTENT = 0.98
 
 
 @dataclass(frozen=True)
@@ -72,8 +72,13 @@ def autocorrelations(partial: FloatArray, lags: int) -> FloatArray:
     weights = coefficients(partial)
     out = np.zeros((len(partial), lags))
     out[:, 0] = 1.0
-    for lag in range(1, lags if partial.shape[1] else 0):
-        p = min(lag, partial.shape[1])
+    order = partial.shape[1]
+    if len(partial) == 1 and 0 < order < lags:  # the order search calls this most; skip the loop
+        polynomial = np.r_[1.0, -weights[-1, 0]]
+        start = np.convolve(autocorrelations(partial, order)[0], polynomial)[:order]
+        return signal.lfilter(start, polynomial, out)
+    for lag in range(1, lags if order else 0):
+        p = min(lag, order)
         out[:, lag] = np.einsum("np,np->n", weights[p, :, :p], out[:, lag - p : lag][:, ::-1])
     return out
 
@@ -164,7 +169,7 @@ def _match(
     shared = start.copy()
     for _ in range(25):
         misfit = target - _partial_from(weights @ _expected(table, _entities(shared, offset)))
-        moved = (shared + misfit[: len(shared)]).clip(-MOST_PERSISTENT, MOST_PERSISTENT)
+        moved = (shared + misfit[: len(shared)]).clip(-_MOST_PERSISTENT, _MOST_PERSISTENT)
         if np.abs(moved - shared).max(initial=0.0) < 1e-3:
             return moved, misfit
         shared = moved
@@ -174,7 +179,7 @@ def _match(
 def _entities(shared: FloatArray, offset: FloatArray) -> FloatArray:
     partial = np.tile(shared, (len(offset), 1))
     partial[:, :1] += offset[:, None]
-    return partial.clip(-MOST_PERSISTENT, MOST_PERSISTENT)
+    return partial.clip(-_MOST_PERSISTENT, _MOST_PERSISTENT)
 
 
 def _effective_size(resid: FloatArray, mask: BoolArray, first: float, order: int) -> float:

@@ -107,6 +107,8 @@ class PanelTestResults(PanelResults):
     _short_title: ClassVar[str]
     #: -1 where small statistics reject.
     _direction: ClassVar[int] = 1
+    #: Below this many periods, inference that treats a period as one observation is rough.
+    _fewest_periods: ClassVar[int] = 12
     null_hypothesis: str
     alternative_hypothesis: str
 
@@ -120,6 +122,11 @@ class PanelTestResults(PanelResults):
         notes: Sequence[str],
     ) -> None:
         super().__init__(model, notes)
+        if self.n_periods < self._fewest_periods:
+            self.notes.append(
+                f"The test relies on many periods; with {self.n_periods} its p-value is rough, "
+                "and it may be unable to reject at all."
+            )
         self.statistic_name, self.statistic = name, float(statistic)
         self.pvalue = self.pvalue_asymptotic = float(law.pvalue(self.statistic))
         self.critical_values_asymptotic = {k: law.critical_value(a) for k, a in LEVELS.items()}

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 from panelbreaks.core.arrays import FloatArray, IntArray, spread_sample
-from panelbreaks.core.autoregression import MOST_PERSISTENT, Autoregression
+from panelbreaks.core.autoregression import Autoregression
 from panelbreaks.core.errors import warn
 from panelbreaks.core.panel import Panel
 
 _ENTITIES_FOR_A_NOTE = 300
+_NEAR_UNIT_ROOT = 0.9
 
 
 def may_use_sieve(bootstrap: str | None) -> bool:
@@ -62,7 +63,7 @@ class SerialCorrelation:
             else f"{found}, which this p-value does not allow for: it is unreliable. Use "
             "bootstrap='auto'."
         ]
-        if self.fit.partial[:, 0].mean() > MOST_PERSISTENT - 0.03:
+        if self.fit.partial[:, 0].mean() > _NEAR_UNIT_ROOT:
             notes.append(
                 "The residuals are close to a unit root, where no p-value here is reliable. "
                 "Consider a model in differences."

@@ -193,7 +193,7 @@ class FixedTUnitRoot(PanelModel):
         bootstrap : {"auto", "entity", "block", None}
             "auto" is "block" if the model has an ``entity_order``, else "entity".
         block_length : int, optional
-            Neighbours in a block; by default ``1.5 N ** (1 / 3)``.
+            Neighbours in a block; by default ``sqrt(N)``.
         reps, rng, n_jobs, progress
             As in `PanelBreakTest.fit`.
 
@@ -290,7 +290,7 @@ class FixedTUnitRoot(PanelModel):
     def _block_length(self, given: int | None) -> int:
         n = self._panel.shape[0]
         if given is None:
-            return max(1, min(round(1.5 * n ** (1 / 3)), n // 4))
+            return max(1, min(round(n**0.5), n // 4))
         if options.whole_number("block_length", given, 1) > n // 2:
             raise OptionError(f"block_length can be at most half the {n} entities.")
         return int(given)

@@ -40,6 +40,7 @@ class FixedTUnitRootResults(PanelTestResults):
     _title = "Fixed-T panel unit root test (Karavias and Tzavalis 2014)"
     _short_title = "Unit root"
     _direction = -1
+    _fewest_periods = 0
 
     def __init__(
         self,
