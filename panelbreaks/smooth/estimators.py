@@ -28,22 +28,32 @@ def explained(x: FloatArray, slopes: FloatArray) -> FloatArray:
 class ConstantSlopes:
     """LSDV (Proposition 2) or, given ``windows``, the profile estimator (8) (Proposition 3).
 
-    Attributes
-    ----------
-    instruments
-        The regressors net of the entity effects and any trend.
+    Its instruments are the regressors less a part for each entity and one for each period. Only
+    those parts are kept, which saves a copy of the panel.
     """
 
     def __init__(self, x: FloatArray, mask: BoolArray, windows: Windows | None = None) -> None:
-        self.x, self.instruments = x, demean(x, mask[:, None])
+        self.x = x
+        by_entity, by_period, lengths = x.sum(axis=1), x.sum(axis=3), mask.sum(axis=0)
+        self._entity_part: FloatArray = by_entity / lengths
+        self._period_part: FloatArray = np.zeros(by_period.shape)
         if windows is not None:
-            trend = smooth(windows.trend_metric, self.instruments.sum(axis=3))
-            self.instruments -= demean(trend[..., None] * mask[:, None], mask[:, None])
-        self.bread = inverse((self.instruments @ x.swapaxes(2, 3)).sum(axis=1))
+            within = by_period - (self._entity_part @ mask.T).swapaxes(1, 2)
+            self._period_part = smooth(windows.trend_metric, within)
+            self._entity_part -= self._period_part.swapaxes(1, 2) @ mask / lengths
+        gram = (x @ x.swapaxes(2, 3)).sum(axis=1) - self._entity_part @ by_entity.swapaxes(1, 2)
+        self.bread = inverse(gram - self._period_part.swapaxes(1, 2) @ by_period)
+
+    def scores(self, y: FloatArray) -> FloatArray:
+        """Each period's instruments times the outcome: (designs, T, k, reps)."""
+        out = self.x @ y - self._entity_part[:, None] @ y
+        if self._period_part.any():
+            out -= self._period_part[..., None] * y.sum(axis=2, keepdims=True)
+        return out
 
     def __call__(self, y: FloatArray) -> FloatArray:
         """The slopes (designs, 1, k, reps)."""
-        return self.bread[:, None] @ (self.instruments @ y).sum(axis=1, keepdims=True)
+        return self.bread[:, None] @ self.scores(y).sum(axis=1, keepdims=True)
 
 
 class LocalLinear:
@@ -80,8 +90,11 @@ class LocalLinear:
         #: Where a column has no variation within entities: (designs, T, 2 k + 1)
         self.flat = np.einsum("dtpp->dtp", self.gram) <= 1e-13 * np.einsum("dtpp->dtp", raw)
         self._inverse = inverse(self.gram)
-        self._shares = (windows.root_mass_inverse / windows.entities[:, None])[:, None]
-        self._mean_regressors = self._shares @ self.sums.swapaxes(2, 3)
+        self._mean_regressors = self._mean_level(self.sums.swapaxes(2, 3))
+
+    def _mean_level(self, sums: FloatArray) -> FloatArray:
+        windows = self.windows
+        return windows.root_mass_inverse[:, None] @ sums / windows.entities[:, None, None]
 
     def __call__(self, y: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The intercepts (designs, T, 1, reps) and slopes (designs, T, k, reps)."""
@@ -94,7 +107,7 @@ class LocalLinear:
             [smooth(windows.weights, scores), smooth(windows.tilted, tilted)], 2
         )
         coefficients = self._inverse @ (moments - self.sums @ sums)
-        level = self._shares @ sums - self._mean_regressors @ coefficients
+        level = self._mean_level(sums) - self._mean_regressors @ coefficients
         return level, coefficients[:, :, : self.x.shape[2]]
 
     def fitted(self, level: FloatArray, slopes: FloatArray) -> FloatArray:

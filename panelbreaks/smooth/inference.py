@@ -53,7 +53,7 @@ def estimates(
     """Propositions 1 to 3. The constant estimates' covariance is clustered by period."""
     mask, k = search.mask, len(data.scale)
     lengths = mask.sum(axis=0)
-    slopes = search.lsdv(panel.y.T[None, ..., None])[0, 0, :, 0]
+    slopes = search.lsdv(demean(panel.y.T[None, ..., None], mask[..., None]))[0, 0, :, 0]
     mean_x = (data.x[0].sum(axis=0) / lengths).mean(axis=1) + data.origin
     intercept = (panel.y.sum(axis=1) / lengths).mean() - mean_x @ slopes
 
@@ -74,7 +74,7 @@ def estimates(
             demean(null_resid - explained(data.x, change), mask[..., None]), test
         )
     null = test.profile or search.lsdv
-    influence = (null.instruments @ resid)[0, ..., 0] @ null.bread[0]
+    influence = null.scores(resid)[0, ..., 0] @ null.bread[0]
     level_influence = resid[0, ..., 0] @ (1 / lengths) / len(lengths) - influence @ mean_x
     influence = np.c_[level_influence, influence] / units
     kept = slice(-k, None) if test.profile is not None else slice(None)

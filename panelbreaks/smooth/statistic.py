@@ -127,7 +127,9 @@ class BandwidthSearch:
 
     def null_resid(self, y: FloatArray) -> FloatArray:
         """LSDV residuals."""
-        return demean(y, self.mask[..., None]) - explained(self.lsdv.instruments, self.lsdv(y))
+        within = demean(y, self.mask[..., None])
+        within -= explained(self.lsdv.x, self.lsdv(within))
+        return demean(within, self.mask[..., None])
 
     def choose(self, null_resid: FloatArray) -> IntArray:
         """Which of ``tests`` to use: (designs, reps)."""

@@ -1,0 +1,39 @@
+"""Regenerate the measured part of docs/performance.md: python -m benchmarks.speed."""
+
+import argparse
+import warnings
+from pathlib import Path
+
+import panelbreaks as pb
+from benchmarks.report import machine, prose
+from benchmarks.timings import rivals, sizes
+
+PARTS = {
+    "small": sizes.small,
+    "large": sizes.large,
+    "long": sizes.long,
+    "rivals": rivals.sections,
+    "parallel": rivals.parallel,
+}
+PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
+START, END = "<!-- measured -->\n", "<!-- end of measured -->\n"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=PARTS, help="print these parts")
+    args = parser.parse_args()
+    warnings.simplefilter("ignore", pb.PanelWarning)
+    blocks = [prose(f"Measured on {machine()}.")]
+    for name in args.only or PARTS:
+        for block in PARTS[name]():
+            print(block, end="\n\n", flush=True)
+            blocks.append(block)
+    if not args.only:
+        page = PAGE.read_text(encoding="utf-8")
+        measured = "\n" + "\n\n".join(blocks) + "\n\n"
+        PAGE.write_text(page.split(START)[0] + START + measured + END + page.split(END)[1], "utf-8")
+
+
+if __name__ == "__main__":
+    main()
