@@ -14,8 +14,8 @@ PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
 def introduction(draws):
     yield "# Validation"
     yield prose(f"""Published values beside ours, and how often each test rejects at the 5% level.
-        Every rate is a percentage of {draws:,} simulated panels, so a size near 5% has a Monte Carlo
-        error of {100 * (0.05 * 0.95 / draws) ** 0.5:.1f} points and a power near 50% one of
+        Every rate is a percentage of {draws:,} simulated panels, so a size near 5% has a Monte
+        Carlo error of {100 * (0.05 * 0.95 / draws) ** 0.5:.1f} points and a power near 50% one of
         {50 / draws**0.5:.1f}. "Default" is `fit()` with no options: 999 replications. Each design's
         seed is a hash of its settings. To check a design of your own, see
         [Simulation](simulation.md).""")

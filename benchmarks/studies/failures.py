@@ -63,8 +63,8 @@ CELLS = [
 
 def sections(lab):
     yield "## Where a test still fails"
-    yield prose("""Size of the default bootstrap, with 199 replications, outside the assumptions. The
-        tables above show more: the published bootstraps and asymptotic p-values under serial
+    yield prose("""Size of the default bootstrap, with 199 replications, outside the assumptions.
+        The tables above show more: the published bootstraps and asymptotic p-values under serial
         correlation, and the delta test with a common factor and no lagged averages.""")
     rows = [
         [
@@ -99,8 +99,9 @@ def sections(lab):
     ]
     yield prose(f"""The unit root test loses power as T grows. At N=70 and phi=0.5 it is
         {power[0]:.1f}% at T=10, {power[1]:.1f}% at T=50 and {power[2]:.1f}% at T=100.""")
-    yield prose(f"""The bands of `SmoothChangeTest` do not allow for serial correlation. With AR(0.5)
-        errors they cover the intercept {bands[0]:.1f}% and the slope {bands[1]:.1f}% of the time.""")
-    yield prose(f"""The date intervals of `MultipleBreaks` follow `cov_type`, not the bootstrap. With
-        neighbours correlated at 0.8 the worse of two covers {dates[0]:.1f}% of the time by default,
-        and {dates[1]:.1f}% with `cov_type="driscoll-kraay"`.""")
+    yield prose(f"""The bands of `SmoothChangeTest` do not allow for serial correlation. With
+        AR(0.5) errors they cover the intercept {bands[0]:.1f}% and the slope {bands[1]:.1f}% of the
+        time.""")
+    yield prose(f"""The date intervals of `MultipleBreaks` follow `cov_type`, not the bootstrap.
+        With neighbours correlated at 0.8 the worse of two covers {dates[0]:.1f}% of the time by
+        default, and {dates[1]:.1f}% with `cov_type="driscoll-kraay"`.""")

@@ -54,12 +54,13 @@ def sections(lab):
 
     chosen = [rate(20, test, {}, bandwidth="cv", reps=99) for test in ("all", "slopes")]
     normal = [rate(20, test, {}, bootstrap=None) for test in ("all", "slopes")]
-    yield prose(f"""At N=T=20 with independent errors, the sizes of H and H1 are {chosen[0]:.1f}% and
-        {chosen[1]:.1f}% with a cross-validated bandwidth (99 replications), and {normal[0]:.1f}% and
-        {normal[1]:.1f}% under the normal approximation.""")
+    yield prose(f"""At N=T=20 with independent errors, the sizes of H and H1 are {chosen[0]:.1f}%
+        and {chosen[1]:.1f}% with a cross-validated bandwidth (99 replications), and
+        {normal[0]:.1f}% and {normal[1]:.1f}% under the normal approximation.""")
 
     yield prose("""Chen and Huang's Tables I-IV, with their bootstrap (99 replications) and their
-        rates in brackets. The target is a size of 2-8%, and power at most 8 points below theirs.""")
+        rates in brackets. The target is a size of 2-8%, and power at most 8 points below
+        theirs.""")
     rows = []
     for test, name, options, published in PAPER:
         ours = [rate(size, test, options, bootstrap="iid", reps=99) for size in SIZES]
@@ -69,7 +70,8 @@ def sections(lab):
         rows.append(["H" if test == "all" else "H1", name, *map(beside, ours, published), met])
     yield table(["test", "design", *(f"N=T={size}" for size in SIZES), "met"], rows)
 
-    yield "Coverage of linear paths by the 95% bands at N=T=30. The target is 90-97% over all periods."
+    yield prose("""Coverage of linear paths by the 95% bands at N=T=30. The target is 90-97% over
+        all periods.""")
     rows = []
     for name in ("independent", "cross-sectionally dependent"):
         data = design(chen_huang, 30, 30, change="linear", **NULLS[name])

@@ -70,7 +70,8 @@ def unit_root():
     data = karavias_tzavalis(1000, 30, rng=0)
     one, two = (fitter(pb.FixedTUnitRoot, data, {"breaks": breaks}) for breaks in (1, 2))
     forget_limit_laws()
-    name = f"`FixedTUnitRoot`, two unknown breaks at N=1,000, T=30 (peak {peak_bytes(two) / 1e6:.0f} MB)"
+    peak = peak_bytes(two) / 1e6
+    name = f"`FixedTUnitRoot`, two unknown breaks at N=1,000, T=30 (peak {peak:.0f} MB)"
     return name, "one break", seconds(two) / seconds(one), 20
 
 

@@ -50,9 +50,9 @@ def small():
             ]
         )
     yield "### A typical panel"
-    yield prose(f"""Default `fit()`, with 999 replications, at N=100, T=50, k=4, as a multiple of OLS
-        ({1000 * ols:.0f} ms). The first call in a process also computes the limit laws. The last
-        column is the share of time in matrix products.""")
+    yield prose(f"""Default `fit()`, with 999 replications, at N=100, T=50, k=4, as a multiple of
+        OLS ({1000 * ols:.0f} ms). The first call in a process also computes the limit laws. The
+        last column is the share of time in matrix products.""")
     yield table(
         ["", "iid errors", "AR(0.5) errors", "first call", "target", "met", "products"], rows
     )
