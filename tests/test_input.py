@@ -182,8 +182,11 @@ def test_too_few_periods_say_which_step_lost_the_rows(data, model):
         run(model, data, "L(y, 22) ~ x1 + x2")
     with pytest.raises(pb.DataError, match=r"empty.*outside the subset"):
         run(model, data, subset=data["time"] > 99)
-    with pytest.raises(pb.DataError, match="empty"):
+    with pytest.raises(pb.DataError, match="empty: the data have no rows"):
         run(model, data.iloc[:0])
+    for key in ("entity", "time"):
+        with pytest.raises(pb.DataError, match=f"empty: the {key} variable '{key}' is missing"):
+            run(model, data.assign(**{key: np.nan}))
 
 
 @every_model

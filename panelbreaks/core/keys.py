@@ -110,6 +110,11 @@ def read_keys(frame: pd.DataFrame, entity: Any, time: Any, *, one_series: bool) 
         raise DataError("entity is an empty list; name at least one column.")
     entity_codes, entities = _entity_codes(parts)
     times = _key(frame, time, "time")
+    if not len(entities) and len(frame):
+        names = " or ".join(repr(part.name) for part in parts)
+        raise DataError(
+            f"The sample is empty: the entity variable {names} is missing in every row."
+        )
     notes = _lookalike_notes(entities)
     period, periods, positions = _period_codes(times, entity_codes >= 0, notes)
     return Keys(entity_codes, period, entities, periods, positions, notes)
@@ -187,7 +192,8 @@ def _period_codes(
     # A footer such as "Source: ..." in the time column has no entity, and is not a period.
     seen = np.flatnonzero(np.bincount(codes[has_entity] + 1, minlength=len(labels) + 1)[1:])
     if len(seen) == 0:
-        raise DataError("The sample is empty: no row has both an entity and a time value.")
+        cause = f"the time variable {times.name!r} is missing in every row that has an entity"
+        raise DataError(f"The sample is empty: {cause if len(times) else 'the data have no rows'}.")
     if labels.dtype.kind == "O":  # of two spellings of one period, keep the same one always
         seen = seen[np.argsort([str(label) for label in labels[seen]])]
     places, remarks = calendar_positions(labels[seen], str(times.name))
