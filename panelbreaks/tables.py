@@ -23,7 +23,7 @@ def summary_table(
         Column heads; by default (1), (2), ...
     title : str
     stars : bool
-        Mark statistics that are significant at 10% (*), 5% (**) and 1% (***).
+        Mark statistics that are significant at 10% (``*``), 5% (``**``) and 1% (``***``).
 
     Returns
     -------
