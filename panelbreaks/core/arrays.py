@@ -13,6 +13,9 @@ BoolArray = NDArray[np.bool_]
 #: Elements in one working array (8 MB). Bootstrap seeds are per chunk, so changing this
 #: changes every seeded p-value.
 CHUNK_CELLS = 2**20
+#: Elements that stay in the processor's cache. Passes over a large panel in pieces of this size
+#: need no panel-sized temporaries, whose fresh pages cost more than the arithmetic.
+CACHE_CELLS = 2**16
 
 
 def chunks(count: int, cells_each: int, budget: int = CHUNK_CELLS) -> Iterator[slice]:
@@ -20,6 +23,15 @@ def chunks(count: int, cells_each: int, budget: int = CHUNK_CELLS) -> Iterator[s
     size = max(1, budget // max(1, cells_each))
     for start in range(0, count, size):
         yield slice(start, min(start + size, count))
+
+
+def transposed(values: NDArray[Any]) -> NDArray[Any]:
+    """A C-ordered copy of a matrix's transpose, made in pieces that fit the cache."""
+    out = np.empty(values.shape[::-1], values.dtype)
+    source, target = (values, out.T) if len(values) > len(out) else (values.T, out)
+    for part in chunks(len(source), source.shape[1], CACHE_CELLS):
+        target[part] = source[part]
+    return out
 
 
 def divide(top: FloatArray | float, bottom: FloatArray | IntArray) -> FloatArray:

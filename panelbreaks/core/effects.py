@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, chunks, divide
+from panelbreaks.core.arrays import CACHE_CELLS, BoolArray, FloatArray, IntArray, chunks, divide
 from panelbreaks.core.errors import DataError, LimitError, listing
 from panelbreaks.core.linalg import COLLINEAR, inverse, orthonormal_rows, pooled_gram, redundant
 
@@ -73,28 +73,36 @@ class Effects:
         """The number of parameters that the effects absorb."""
         return int(self.entity_rank.sum()) + (self._time_inverse[1] if self.time else 0)
 
-    def _within(self, values: FloatArray) -> FloatArray:
-        basis = self.basis
+    def _within(self, values: FloatArray, entities: slice) -> FloatArray:
+        basis = self.basis[entities]
         if basis.shape[1] == 0:
-            return values.copy()
+            return values
         loadings, spread = basis @ values, basis.swapaxes(1, 2)
         fitted = spread * loadings if basis.shape[1] == 1 else spread @ loadings
         return np.subtract(values, fitted, out=fitted)
 
-    def remove(self, values: FloatArray) -> FloatArray:
-        """Residuals of ``values``, (N, T) or (N, T, reps), which must be zero in empty cells."""
-        out = self._within(values if values.ndim == 3 else values[..., None])
+    def _remove_into(self, out: FloatArray, values: FloatArray) -> None:
+        out, values = np.atleast_3d(out, values)
+        parts = list(chunks(len(out), out[0].size, CACHE_CELLS))
+        for part in parts:
+            out[part] = self._within(values[part], part)
         if self.time:
             by_period = self._time_inverse[0] @ out.sum(axis=0)
-            dummies = self.mask[..., None] * by_period
-            out -= dummies if self._simple else self._within(dummies)
-        return out if values.ndim == 3 else out[..., 0]
+            for part in parts:
+                dummies = self.mask[part, :, None] * by_period
+                out[part] -= dummies if self._simple else self._within(dummies, part)
+
+    def remove(self, values: FloatArray) -> FloatArray:
+        """Residuals of ``values``, (N, T) or (N, T, reps), which must be zero in empty cells."""
+        out = np.empty(values.shape)
+        self._remove_into(out, values)
+        return out
 
     def remove_each(self, columns: FloatArray) -> FloatArray:
         """Residuals of each of ``columns`` (k, N, T)."""
         out = np.empty_like(columns)
-        for j, column in enumerate(columns):
-            out[j] = self.remove(column)
+        for layer, column in zip(out, columns, strict=True):
+            self._remove_into(layer, column)
         return out
 
     def block_gram(self, x: FloatArray, starts: IntArray) -> FloatArray:
@@ -160,9 +168,9 @@ def check_regressors(raw: FloatArray, net: FloatArray, names: Sequence[str]) -> 
     return gram
 
 
-def fits_exactly(y: FloatArray, resid: FloatArray, axis: int | None = None) -> BoolArray:
+def fits_exactly(y: FloatArray, resid: FloatArray) -> bool:
     """Whether the residuals are nothing but rounding error."""
-    return np.square(resid).sum(axis) <= 1e-26 * np.square(y).sum(axis)
+    return bool(np.linalg.norm(resid) <= 1e-13 * np.linalg.norm(y))
 
 
 def check_residuals(y: FloatArray, resid: FloatArray, outcome: str) -> None:

@@ -38,7 +38,9 @@ class Keys:
         rows = np.flatnonzero(use)
         shape = len(self.entities), len(self.periods)
         check_grid_size(*shape, int(self.complete.sum()))
-        cells = self.entity[rows] * shape[1] + self.period[rows]
+        cells = self.entity * shape[1]
+        cells += self.period
+        cells = cells if len(rows) == len(use) else cells[rows]
         grid = np.full(shape[0] * shape[1], -1, dtype=np.intp)
         grid[cells] = rows
         if np.count_nonzero(grid >= 0) < len(rows):
@@ -141,6 +143,8 @@ def _factorize(values: pd.Series) -> tuple[IntArray, pd.Index]:
 
 
 def _renumber(codes: IntArray, order: IntArray, count: int) -> IntArray:
+    if np.array_equal(order, np.arange(count)):
+        return codes
     new = np.full(count + 1, -1, dtype=np.intp)
     new[order] = np.arange(len(order))
     return new[codes]
@@ -190,7 +194,9 @@ def _period_codes(
 ) -> tuple[IntArray, pd.Index, IntArray]:
     codes, labels = _factorize(times)
     # A footer such as "Source: ..." in the time column has no entity, and is not a period.
-    seen = np.flatnonzero(np.bincount(codes[has_entity] + 1, minlength=len(labels) + 1)[1:])
+    used = np.zeros(len(labels) + 1, dtype=bool)
+    used[codes if has_entity.all() else codes[has_entity]] = True
+    seen = np.flatnonzero(used[:-1])
     if len(seen) == 0:
         cause = f"the time variable {times.name!r} is missing in every row that has an entity"
         raise DataError(f"The sample is empty: {cause if len(times) else 'the data have no rows'}.")

@@ -51,7 +51,8 @@ class EntityRegressions:
 
     def resid(self, slopes: FloatArray) -> FloatArray:
         """Residuals (N, T) at common slopes (k,) or at each entity's own (N, k)."""
-        return self.y - np.einsum("nkt,nk->nt", self.x, np.atleast_2d(slopes))
+        fitted = np.einsum("nkt,nk->nt", self.x, np.atleast_2d(slopes))
+        return np.subtract(self.y, fitted, out=fitted)
 
 
 def average_lags(panel: Panel, csa: Any, csa_lags: Any) -> dict[str, int]:

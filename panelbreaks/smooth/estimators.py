@@ -70,8 +70,9 @@ class LocalLinear:
         present = 1.0 * windows.mask
         #: Each entity's weighted sums over the root of its weight: (designs, T, 2 k + 1, N)
         self.sums = np.empty((designs, periods, 2 * k + 1, n))
-        self.sums[:, :, :k] = smooth(windows.weights, x)
-        self.sums[:, :, k:-1] = smooth(windows.tilted, x)
+        flat, sums = x.reshape(designs, periods, -1), self.sums.reshape(designs, periods, -1)
+        np.matmul(windows.weights, flat, out=sums[..., : k * n])
+        np.matmul(windows.tilted, flat, out=sums[..., k * n : -n])
         self.sums[:, :, -1] = windows.tilted @ present
         self.sums *= windows.root_mass_inverse[:, None]
 
@@ -119,4 +120,5 @@ class LocalLinear:
     def local_deviations(self) -> FloatArray:
         """Each regressor less its entity's kernel-weighted mean at that period."""
         means = self.sums[:, :, : self.x.shape[2]] * self.windows.root_mass_inverse[:, None]
-        return np.subtract(self.x, means, out=means) * self.windows.mask[:, None]
+        np.subtract(self.x, means, out=means)
+        return np.multiply(means, self.windows.mask[:, None], out=means)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from panelbreaks.core.arrays import FloatArray
+from panelbreaks.core.arrays import FloatArray, transposed
 from panelbreaks.core.panel import Panel
 from panelbreaks.smooth.estimators import demean, explained
 from panelbreaks.smooth.statistic import BandwidthSearch, SmoothFit, SmoothStatistic
@@ -22,8 +22,10 @@ class Standardised:
     def of(cls, panel: Panel) -> "Standardised":
         """Centre and scale a panel's regressors."""
         mean = panel.x.sum(axis=(1, 2)) / panel.nobs
-        x = np.ascontiguousarray(panel.x.transpose(2, 0, 1)) - mean[:, None]
-        x *= panel.mask.T[:, None]
+        k, n, periods = panel.x.shape
+        x = transposed(panel.x.reshape(k * n, periods)).reshape(periods, k, n)
+        x -= mean[:, None]
+        x *= transposed(panel.mask)[:, None]
         scale = np.sqrt(np.einsum("tkn,tkn->k", x, x) / panel.nobs)
         x /= scale[:, None]
         return cls(x[None], mean / scale, scale)
@@ -82,7 +84,7 @@ def estimates(
         names=["Intercept", *panel.names][kept],
         params=(np.r_[intercept, slopes] / units)[kept],
         cov=(influence.T @ influence)[kept, kept],
-        resid=np.ascontiguousarray(resid[0, ..., 0].T),
+        resid=transposed(resid[0, ..., 0]),
         trend=trend,
         paths=paths / units,
         path_errors=errors / units,

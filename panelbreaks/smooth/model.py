@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from panelbreaks.core import options
-from panelbreaks.core.arrays import FloatArray
+from panelbreaks.core.arrays import FloatArray, transposed
 from panelbreaks.core.autoregression import fit_autoregression
 from panelbreaks.core.bootstrap import Engine, Seed
 from panelbreaks.core.dynamics import Recursion, outcome_lags
@@ -113,7 +113,7 @@ class SmoothChangeTest(PanelModel):
         bandwidths, notes = self._bandwidths(bandwidth, KERNELS[kernel])
         check_regressors(panel.x, Effects(panel.mask).remove_each(panel.x), panel.names)
         data = Standardised.of(panel)
-        make = partial(Windows, np.ascontiguousarray(panel.mask.T), panel.positions)
+        make = partial(Windows, transposed(panel.mask), panel.positions)
         rebuild = partial(
             BandwidthSearch,
             windows=[make(h, KERNELS[kernel]) for h in bandwidths],
@@ -123,7 +123,7 @@ class SmoothChangeTest(PanelModel):
             origin=data.origin if test == "slopes" else None,
         )
         search = rebuild(data.x)
-        null_resid = search.null_resid(np.ascontiguousarray(panel.y.T)[None, ..., None])
+        null_resid = search.null_resid(transposed(panel.y)[None, ..., None])
         check_residuals(panel.y, null_resid, panel.outcome)
         chosen = search.tests[search.choose(null_resid).item()]
         self._check_windows(chosen)
