@@ -1,5 +1,7 @@
 """Every test against statsmodels' OLS, from thousands of rows to ten million."""
 
+from collections import defaultdict
+
 import pandas as pd
 
 import panelbreaks as pb
@@ -60,11 +62,11 @@ def small():
 
 def large():
     million = [panel(10_000, missing) for missing in (0.0, 0.1)]
-    ols, rows, base = [ols_seconds(data) for data in million], [], {}
+    ols, rows = [ols_seconds(data) for data in million], []
     for name, model, settings, target in LARGE:
         first, later = first_and_later(fitter(model, million[0], **settings))
-        base[name] = later, seconds(fitter(model, million[1], **settings))
-        ratios = later / ols[0], first / ols[0], base[name][1] / ols[1]
+        gapped = seconds(fitter(model, million[1], **settings))
+        ratios = later / ols[0], first / ols[0], gapped / ols[1]
         met = verdict(max(ratios[:2]) <= target and ratios[2] <= 2 * target)
         rows.append([name, *(f"{r:.1f}" for r in ratios), f"{target}, {2 * target}", met])
     yield "### A million rows"
@@ -72,13 +74,15 @@ def large():
         `PanelBreakTest` runs a bootstrap here. The second target is for the missing cells.""")
     yield table(["", "balanced", "first call", "10% missing", "targets", "met"], rows)
 
-    growth, memory = {name: [] for name in base}, {name: [] for name in base}
+    growth, memory = defaultdict(list), defaultdict(list)
     for j, missing in enumerate((0.0, 0.1)):
         data = panel(100_000, missing)
         for name, model, settings, _ in LARGE:
             work = fitter(model, data, **settings)
             memory[name].append(peak_bytes(work) / data.memory_usage().sum())
-            growth[name].append(seconds(work, 2) / base[name][j])
+            # Back to back, as a shared machine's speed drifts from minute to minute.
+            base = seconds(fitter(model, million[j], **settings))
+            growth[name].append(seconds(work) / base)
     rows = [
         [
             name,
@@ -87,7 +91,7 @@ def large():
             *(f"{v:.1f}" for v in memory[name]),
             at_most(6, *memory[name])[1],
         ]
-        for name in base
+        for name in growth
     ]
     yield "### Ten million rows"
     yield prose("""The same fits at N=100,000. Time is a multiple of that at a million rows (target:
