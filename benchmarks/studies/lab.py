@@ -29,6 +29,10 @@ class Lab:
     def __init__(self, draws, jobs, resume, most_reps=None):
         self.draws, self.jobs, self.resume, self.most_reps = draws, jobs, resume, most_reps
 
+    def longer(self, times):
+        """The same lab with more draws, to tell a real miss from Monte Carlo error."""
+        return Lab(times * self.draws, self.jobs, self.resume, self.most_reps)
+
     def _cell(self, name, data, run):
         name = f"{name} on {_describe(data)}, {self.draws} draws"
         file = CACHE / f"{zlib.crc32(name.encode()):08x}.json"

@@ -43,7 +43,7 @@ SAR = {"c": [12.0, 14.0, 14.6], "ct": [13.2, 14.4, 16.2]}
 
 
 def sections(lab):
-    def rate(n, t, options, settings):
+    def rate(n, t, options, settings, lab=lab):
         return lab.rate(
             pb.FixedTUnitRoot, "y", design(karavias_tzavalis, n, t, **options), **settings
         )
@@ -60,7 +60,7 @@ def sections(lab):
         phi=0.9. As in the paper, Tables 3-6 use 199 draws of blocks of 5, and the others the
         analytic distribution. The target is a size at most 2 points further from 5% than the
         paper's, and power at most 6 points below it.""")
-    rows = []
+    rows, misses, longer = [], [], lab.longer(10)
     for number, trend, options, settings, published in PAPER:
         described = ", ".join(f"`{key}={value!r}`" for key, value in options.items())
         options, settings = options | {"trend": trend}, settings | {"trend": trend}
@@ -70,7 +70,14 @@ def sections(lab):
             rows.append(
                 [number, trend, described, n, t, *map(beside, ours, (size, power)), verdict(met)]
             )
-    yield table(["table", "trend", "design", "N", "T", "size", "power", "met"], rows)
+            if not met:
+                again = [rate(n, t, options | {"phi": phi}, settings, longer) for phi in (1.0, 0.9)]
+                misses.append([*rows[-1][:5], *map(beside, again, (size, power))])
+    header = ["table", "trend", "design", "N", "T", "size", "power"]
+    yield table([*header, "met"], rows)
+    if misses:
+        yield f"Every cell that misses, with {longer.draws:,} draws to cut the Monte Carlo error:"
+        yield table(header, misses)
 
     yield prose("""Size of the block bootstrap under SAR 0.8, with the paper's in brackets. The aim
         is at most 10% with the default length.""")
