@@ -24,7 +24,7 @@ CELLS = [
         FOUR,
         design(bersvendsen_ditzen, 200, 20, k=4, ma=0.5),
         {},
-        "distrust a marginal rejection",
+        "the excess is small; distrust only a marginal rejection",
     ),
     (
         pb.SlopeHeterogeneity,
@@ -40,7 +40,7 @@ CELLS = [
         FORMULA,
         design(regression_panel, 50, 30, ar=1.0),
         {},
-        "the same",
+        "difference the model, although the size is near 5% here",
     ),
     (
         pb.FixedTUnitRoot,
