@@ -80,7 +80,11 @@ def sections(lab):
     yield table(["method", "k=1", "k=4", "met"], rows)
 
     yield prose("""The article's Tables 2, 3 (AR errors) and 7 (k=4), asymptotic, with its rates in
-        brackets.""")
+        brackets. The sizes match; the powers do not. We draw each entity's variances and slopes
+        afresh for every panel. The article seems to draw them once per cell, since its power can
+        fall as T grows (Table 7, N=200: 94.6% at T=100, 53.9% at T=150). That can account for the
+        gaps at k=1. We cannot account for the gap at k=4, where all four slopes vary, as the
+        article's text says.""")
     rows = []
     for number, n, t, options, variant, settings, size, power in PAPER:
         cells = [beside(rate(n, t, options, bootstrap=None, **settings), size), ""]

@@ -152,7 +152,8 @@ def bersvendsen_ditzen(
     """The design of the xthst article (Bersvendsen and Ditzen 2021), section 5.
 
     Regressors ``x1`` to ``xk`` are AR(1) with coefficients U(0.05, 0.95) and shock variances
-    chi2(1); error variances are ``k chi2(2) / 2``.
+    chi2(1); error variances are ``k chi2(2) / 2``. The article prints chi2(1) for the shocks'
+    sigma; we read it as their variance, like that of the errors.
 
     Parameters
     ----------
