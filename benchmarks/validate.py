@@ -22,7 +22,7 @@ def introduction(draws):
     yield "This page is generated, from the root of the repository, by:"
     yield (
         "```sh\n"
-        "python -m benchmarks.validate            # about an hour on two cores; writes this page\n"
+        "python -m benchmarks.validate            # 90 minutes on two cores; writes this page\n"
         "python -m benchmarks.validate --quick    # a few minutes; prints rough tables\n"
         "```"
     )
