@@ -12,11 +12,11 @@ from panelbreaks.smooth.windows import Windows, smooth
 
 
 def demean(values: FloatArray, mask: BoolArray) -> FloatArray:
-    """Remove entity means; ``mask`` has its time axis first and broadcasts to ``values[0]``."""
-    out = values - values.sum(axis=1, keepdims=True) / mask.sum(axis=0)
+    """Remove entity means in place, and return ``values``; ``mask`` broadcasts to ``values[0]``."""
+    values -= values.sum(axis=1, keepdims=True) / mask.sum(axis=0)
     if not mask.all():
-        out *= mask
-    return out
+        values *= mask
+    return values
 
 
 def explained(x: FloatArray, slopes: FloatArray) -> FloatArray:
@@ -114,7 +114,9 @@ class LocalLinear:
     def fitted(self, level: FloatArray, slopes: FloatArray) -> FloatArray:
         """The coefficient paths applied to each observation; zero in empty cells."""
         out = explained(self.x, slopes)
-        out += level * self.windows.mask[..., None]
+        out += level
+        if not self.windows.mask.all():
+            out *= self.windows.mask[..., None]
         return out
 
     def local_deviations(self) -> FloatArray:

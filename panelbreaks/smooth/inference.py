@@ -55,7 +55,7 @@ def estimates(
     """Propositions 1 to 3. The constant estimates' covariance is clustered by period."""
     mask, k = search.mask, len(data.scale)
     lengths = mask.sum(axis=0)
-    slopes = search.lsdv(demean(panel.y.T[None, ..., None], mask[..., None]))[0, 0, :, 0]
+    slopes = search.lsdv(demean(transposed(panel.y)[None, ..., None], mask[..., None]))[0, 0, :, 0]
     mean_x = (data.x[0].sum(axis=0) / lengths).mean(axis=1) + data.origin
     intercept = (panel.y.sum(axis=1) / lengths).mean() - mean_x @ slopes
 

@@ -126,7 +126,7 @@ class BandwidthSearch:
         self._predictors = [LocalLinear(x, each) for each in left_out]
 
     def null_resid(self, y: FloatArray) -> FloatArray:
-        """LSDV residuals."""
+        """LSDV residuals, written over ``y``."""
         within = demean(y, self.mask[..., None])
         within -= explained(self.lsdv.x, self.lsdv(within))
         return demean(within, self.mask[..., None])
@@ -143,7 +143,7 @@ class BandwidthSearch:
 
     def __call__(self, y: FloatArray) -> FloatArray:
         """The statistic of each outcome, flattened."""
-        null_resid = self.null_resid(y)
+        null_resid = self.null_resid(y.copy())
         chosen = self.choose(null_resid)
         out = np.empty(chosen.shape)
         for j in np.unique(chosen):

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, divide
+from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray
 
 
 @dataclass(frozen=True)
@@ -66,8 +66,8 @@ class Windows:
         self.weights = weights / weights.sum(axis=1, keepdims=True)
         self.tilted = self.weights * self.offsets
         mass = self.weights @ (1.0 * mask)
-        self.root_mass_inverse = divide(1.0, np.sqrt(mass))
         self.entities = np.count_nonzero(mass, axis=1)
+        self.root_mass_inverse = np.divide(1.0, np.sqrt(mass, out=mass), out=mass, where=mass > 0)
 
     @cached_property
     def smoother(self) -> FloatArray:
