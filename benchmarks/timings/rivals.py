@@ -127,15 +127,18 @@ def blas_threads():
 
 
 def parallel():
-    """The simulation is long, since each worker takes seconds to import SciPy and statsmodels."""
     test = formula_test(pb.SlopeHeterogeneity, "y ~ x1 + x2")
-    run = partial(rejection_rate, test, regression_panel, 4000, rng=0, progress=False)
-    speedup = seconds(partial(run, n_jobs=1), 1) / seconds(partial(run, n_jobs=2), 1)
+    run = partial(rejection_rate, test, regression_panel, 1500, rng=0, progress=False)
+    spent = {1: 0.0, 2: 0.0}
+    for jobs in (1, 2, 2, 1) * 2:  # in turns, as a shared machine's speed drifts
+        spent[jobs] += seconds(partial(run, n_jobs=jobs), 1)
+    speedup = spent[1] / spent[2]
     threads = max(joblib.Parallel(2)(joblib.delayed(blas_threads)() for _ in range(4)))
     data = regression_panel(100, 50, k=4, rng=0)
     few, many = (peak_bytes(fitter(pb.SlopeHeterogeneity, data, reps=r)) for r in (999, 99_999))
     yield "### Workers and replications"
-    yield prose(f"""A simulation of 4,000 delta tests is {speedup:.2f} times faster with `n_jobs=2`,
-        starting the workers included (target: 1.5; met: {verdict(speedup >= 1.5)}). BLAS threads
-        in each worker: {threads}. The peak memory of a delta test at N=100, T=50 is
+    yield prose(f"""Four simulations of 1,500 delta tests are {speedup:.2f} times faster with
+        `n_jobs=2`, starting the workers once included (target: 1.5; met:
+        {verdict(speedup >= 1.5)}). BLAS threads in each worker: {threads}. The peak memory of a
+        delta test at N=100, T=50 is
         {few / 1e6:.1f} MB with 999 replications and {many / 1e6:.1f} MB with 99,999.""")
