@@ -33,10 +33,11 @@ class Hac:
     prewhiten: bool
     compat: bool
 
-    def __call__(self, scores: FloatArray, mask: BoolArray) -> LongRun:
+    def __call__(self, x: FloatArray, resid: FloatArray, mask: BoolArray) -> LongRun:
+        """From x (reps or 1, N, k, T) and residuals (reps, N, T), a few entities at a time."""
         parts = [
-            self._long_run(scores[:, part], mask[part])
-            for part in chunks(len(mask), scores[:, 0].size, 2**17)
+            self._long_run(x[:, part], resid[:, part], mask[part])
+            for part in chunks(len(mask), x.shape[2] * resid[:, 0].size, 2**17)
         ]
         return LongRun(
             np.concatenate([part.cov for part in parts], axis=1),
@@ -44,8 +45,9 @@ class Hac:
             np.concatenate([part.repaired for part in parts], axis=1),
         )
 
-    def _long_run(self, scores: FloatArray, mask: BoolArray) -> LongRun:
+    def _long_run(self, x: FloatArray, resid: FloatArray, mask: BoolArray) -> LongRun:
         lengths, recolour = mask.sum(axis=1), None
+        scores = (x - x.sum(axis=-1, keepdims=True) / lengths[:, None, None]) * resid[:, :, None]
         if self.prewhiten:
             scores, recolour = _prewhiten(scores, mask)
             mask = mask[:, 1:] & mask[:, :-1]

@@ -60,8 +60,7 @@ def dispersion(
         return standard_dispersion(gram, score, np.einsum("bnt,bnt->bn", y, y), df)
     fixed_effects = solve(gram.sum(axis=1), score.sum(axis=1))
     resid = y - (fixed_effects[:, None, None] @ x)[:, :, 0]
-    centre = x.sum(axis=-1, keepdims=True) / mask.sum(axis=1)[:, None, None]
-    long_run = hac((x - centre) * resid[:, :, None], mask)
+    long_run = hac(x, resid, mask)
     weighted = gram @ inverse(long_run.cov)
     precision = (weighted @ gram).sum(axis=1)
     pooled = solve(precision, _apply(weighted, score).sum(axis=1))
