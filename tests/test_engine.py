@@ -10,6 +10,8 @@ from helpers import build, every_model
 from numpy.testing import assert_allclose, assert_array_equal
 
 import panelbreaks as pb
+from panelbreaks.core.arrays import einsum
+from panelbreaks.core.bootstrap import Engine
 
 pytestmark = pytest.mark.filterwarnings("ignore:The number of breaks reached")
 SIMULATION = (
@@ -81,3 +83,16 @@ def test_a_bar_shows_when_asked_for(data, capsys):
 def test_bad_inference_options_are_named(data, model, option):
     with pytest.raises(pb.OptionError, match=next(iter(option))):
         build(model, data).fit(**option)
+
+
+def test_an_empty_sum_is_zero_whatever_lies_in_memory():
+    empty = np.lib.stride_tricks.as_strided(np.full(1, np.nan), (8, 0), (0, 0))
+    assert_array_equal(einsum("np,np->n", empty, np.ones((8, 12))[:, :0]), np.zeros(8))
+
+
+def test_undefined_replications_are_refused_not_counted_against_the_null():
+    def draw(rng, count):
+        return np.where(np.arange(count) < 3, np.nan, 1.0)
+
+    with pytest.raises(pb.DataError, match="undefined in 3 of 19"):
+        Engine(19, 0, 1, False).run(draw, 1)

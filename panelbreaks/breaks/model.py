@@ -10,7 +10,7 @@ from panelbreaks.breaks import bootstrap as schemes
 from panelbreaks.breaks.results import PanelBreakResults
 from panelbreaks.breaks.statistic import BreakStatistic
 from panelbreaks.core import options
-from panelbreaks.core.arrays import FloatArray
+from panelbreaks.core.arrays import FloatArray, einsum
 from panelbreaks.core.autoregression import fit_autoregression
 from panelbreaks.core.bootstrap import Engine, Seed
 from panelbreaks.core.dynamics import outcome_lags
@@ -287,7 +287,7 @@ class PanelBreakTest(PanelModel):
     def _period_resid(
         self, x: FloatArray, null_resid: FloatArray, deviations: FloatArray
     ) -> FloatArray:
-        resid = null_resid - np.einsum("knt,tk->nt", x, deviations)
+        resid = null_resid - einsum("knt,tk->nt", x, deviations)
         if fits_exactly(1e4 * null_resid, resid):
             raise DataError(
                 f"The Efron bootstrap needs at least {len(x) + 2} entities in a period, or the "

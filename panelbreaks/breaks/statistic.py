@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import logsumexp
 
-from panelbreaks.core.arrays import FloatArray, IntArray
+from panelbreaks.core.arrays import FloatArray, IntArray, einsum
 from panelbreaks.core.linalg import inverse, inverse_root
 
 
@@ -76,7 +76,7 @@ class BreakStatistic:
             cov = influence.swapaxes(1, 2) @ influence
         root = inverse_root(self.restriction @ cov @ self.restriction.T) @ self.restriction
         process = steps.cumsum(axis=1)[:, self.dates] @ root.swapaxes(-1, -2)
-        return np.einsum("btq,btq->bt", process, process) / self.squared_weights
+        return einsum("btq,btq->bt", process, process) / self.squared_weights
 
     def reduce(self, path: FloatArray) -> FloatArray:
         """The functional of each path: (reps,)."""

@@ -40,9 +40,19 @@ def divide(top: FloatArray | float, bottom: FloatArray | IntArray) -> FloatArray
     return np.divide(top, bottom, out=out, where=bottom > 0)
 
 
+def einsum(subscripts: str, *operands: NDArray[Any]) -> Any:
+    """`numpy.einsum`, in which a sum over an empty axis is always zero.
+
+    NumPy can read one element of an empty operand and multiply it by zero, which gives NaN
+    whenever that stray memory holds one. Empty operands are therefore backed by a real zero.
+    """
+    safe = [each if each.size else np.broadcast_to(0.0, each.shape) for each in operands]
+    return np.einsum(subscripts, *safe)  # noqa: TID251
+
+
 def data_order(values: FloatArray) -> IntArray:
     """An order of entities that depends on their ``values`` (N, T), not on their labels."""
-    return np.argsort(np.einsum("nt,nt->n", values, values), kind="stable")
+    return np.argsort(einsum("nt,nt->n", values, values), kind="stable")
 
 
 def spread_sample(values: FloatArray, most: int) -> IntArray:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, signal
 
-from panelbreaks.core.arrays import BoolArray, FloatArray, chunks, divide, spread_sample
+from panelbreaks.core.arrays import BoolArray, FloatArray, chunks, divide, einsum, spread_sample
 
 _MOST_ORDER = 8
 _MOST_LAGS = 64
@@ -79,7 +79,7 @@ def autocorrelations(partial: FloatArray, lags: int) -> FloatArray:
         return signal.lfilter(start, polynomial, out)
     for lag in range(1, lags if order else 0):
         p = min(lag, order)
-        out[:, lag] = np.einsum("np,np->n", weights[p, :, :p], out[:, lag - p : lag][:, ::-1])
+        out[:, lag] = einsum("np,np->n", weights[p, :, :p], out[:, lag - p : lag][:, ::-1])
     return out
 
 
@@ -97,9 +97,7 @@ def _partial_from(correlations: FloatArray) -> FloatArray:
 
 def _lag_products(values: FloatArray, order: int) -> FloatArray:
     periods = values.shape[1]
-    lagged = [
-        np.einsum("nt,nt->n", values[:, j:], values[:, : periods - j]) for j in range(order + 1)
-    ]
+    lagged = [einsum("nt,nt->n", values[:, j:], values[:, : periods - j]) for j in range(order + 1)]
     return np.stack(lagged, axis=1)
 
 
@@ -149,7 +147,7 @@ def _ratio_bias(
     weights = np.r_[1.0, -coefficients(partial[None])[-1, 0]]
     errors = signal.lfilter([np.sqrt(np.prod(1 - partial**2))], weights, shocks)[:, _BURN_IN:]
     errors, own = errors * mask[picks], basis[picks]
-    resid = errors - np.einsum("nm,nmt->nt", np.einsum("nmt,nt->nm", own, errors), own)
+    resid = errors - einsum("nm,nmt->nt", einsum("nmt,nt->nm", own, errors), own)
     sums = _lag_products(resid, table.shape[1] - 1)
     means = table[picks] @ autocorrelations(partial[None], table.shape[2])[0]
     usable = means[:, :1] > 1e-8
@@ -192,7 +190,7 @@ def _effective_size(resid: FloatArray, mask: BoolArray, first: float, order: int
     white *= np.sqrt(divide(counts * 1.0, np.square(white).sum(axis=1)))[:, None]
     variances = []
     for lag in range(1, min(order + 1, white.shape[1] - 1)):
-        by_period = np.einsum("nt,nt->t", white[:, lag:], white[:, :-lag])
+        by_period = einsum("nt,nt->t", white[:, lag:], white[:, :-lag])
         variances.append(by_period.var(ddof=1) * white.shape[1])
     total = max(float(counts.sum()), 1.0)
     return total / max(1.0, np.mean(variances) / total if variances else 1.0)
@@ -225,7 +223,7 @@ def _pooled_evidence(resid: FloatArray, mean_table: FloatArray) -> tuple[float, 
     total = np.square(resid).sum()
     found = []
     for lag in range(1, min(3, len(white))):
-        by_period = np.einsum("nt,nt->t", resid[:, lag:], resid[:, :-lag]) / total
+        by_period = einsum("nt,nt->t", resid[:, lag:], resid[:, :-lag]) / total
         error = max(by_period.std() * np.sqrt(len(by_period)), np.count_nonzero(resid) ** -0.5)
         found.append((float(abs(by_period.sum() - white[lag])), float(error)))
     return max(found)

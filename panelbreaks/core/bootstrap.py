@@ -12,7 +12,7 @@ import numpy as np
 from tqdm.auto import tqdm
 
 from panelbreaks.core.arrays import FloatArray, chunks
-from panelbreaks.core.errors import OptionError
+from panelbreaks.core.errors import DataError, OptionError
 from panelbreaks.core.options import whole_number
 
 Seed = int | np.random.SeedSequence | np.random.Generator | None
@@ -61,7 +61,14 @@ class Engine:
         parts = list(chunks(self.reps, max(cells, 2**20 // _MOST_REPS_IN_A_CHUNK)))
         sizes = [part.stop - part.start for part in parts]
         work = partial(_draw_chunk, draw, self)
-        return np.concatenate(self.map(work, list(enumerate(sizes)), sizes, "Bootstrap"))
+        draws = np.concatenate(self.map(work, list(enumerate(sizes)), sizes, "Bootstrap"))
+        # NaN never exceeds the statistic, so it would count as evidence against the null.
+        if lost := np.count_nonzero(np.isnan(draws).reshape(self.reps, -1).any(axis=1)):
+            raise DataError(
+                f"The statistic is undefined in {lost:,} of {self.reps:,} bootstrap replications, "
+                "so there is no valid p-value. Choose another bootstrap, or pass bootstrap=None."
+            )
+        return draws
 
     def bootstrap(self, scheme: str, reason: str, draw: Draw, cells: int) -> Bootstrap:
         """`run`, with the record that a result keeps."""

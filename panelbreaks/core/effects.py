@@ -6,7 +6,15 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from panelbreaks.core.arrays import CACHE_CELLS, BoolArray, FloatArray, IntArray, chunks, divide
+from panelbreaks.core.arrays import (
+    CACHE_CELLS,
+    BoolArray,
+    FloatArray,
+    IntArray,
+    chunks,
+    divide,
+    einsum,
+)
 from panelbreaks.core.errors import DataError, LimitError, listing
 from panelbreaks.core.linalg import COLLINEAR, inverse, orthonormal_rows, pooled_gram, redundant
 
@@ -136,18 +144,18 @@ def period_gram(x: FloatArray) -> FloatArray:
     """``sum_i x_it x_it'`` (T, k, k) of columns (k, N, T)."""
     gram = np.empty((x.shape[2], len(x), len(x)))
     for j, column in enumerate(x):
-        gram[:, j, j:] = gram[:, j:, j] = np.einsum("nt,knt->tk", column, x[j:])
+        gram[:, j, j:] = gram[:, j:, j] = einsum("nt,knt->tk", column, x[j:])
     return gram
 
 
 def period_scores(x: FloatArray, resid: FloatArray) -> FloatArray:
     """``sum_i x_it u_it`` (T, k) of columns (k, N, T) and residuals (N, T)."""
-    return np.einsum("knt,nt->tk", x, resid)
+    return einsum("knt,nt->tk", x, resid)
 
 
 def absorbed(raw: FloatArray, net: FloatArray) -> BoolArray:
     """Which of the columns ``raw`` (k, N, T) leave nothing in ``net``, their residuals."""
-    return np.einsum("knt,knt->k", net, net) <= COLLINEAR**2 * np.einsum("knt,knt->k", raw, raw)
+    return einsum("knt,knt->k", net, net) <= COLLINEAR**2 * einsum("knt,knt->k", raw, raw)
 
 
 def check_regressors(raw: FloatArray, net: FloatArray, names: Sequence[str]) -> FloatArray:

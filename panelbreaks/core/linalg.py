@@ -6,7 +6,7 @@ over the few columns, and a column that earlier ones explain is left out (a gene
 
 import numpy as np
 
-from panelbreaks.core.arrays import BoolArray, FloatArray, chunks, divide
+from panelbreaks.core.arrays import BoolArray, FloatArray, chunks, divide, einsum
 
 #: A column is collinear when this share of its squared length is all that is left of it.
 COLLINEAR = 1e-11
@@ -22,7 +22,7 @@ def half_solve(gram: FloatArray, rhs: FloatArray) -> FloatArray:
     for j in range(k):
         least = COLLINEAR * work[j, j]
         if j:
-            work[j, j:] -= np.einsum("a...,ab...->b...", work[:j, j], work[:j, j:])
+            work[j, j:] -= einsum("a...,ab...->b...", work[:j, j], work[:j, j:])
         pivot = np.where(work[j, j] > np.abs(least), work[j, j], np.inf)
         work[j, j:] /= np.sqrt(pivot)
     return view[..., k:]
@@ -41,7 +41,7 @@ def inverse(gram: FloatArray) -> FloatArray:
 
 def solve(gram: FloatArray, vector: FloatArray) -> FloatArray:
     """``inv(gram) @ vector`` for vectors (..., k)."""
-    return np.einsum("...ab,...b->...a", inverse(gram), vector)
+    return einsum("...ab,...b->...a", inverse(gram), vector)
 
 
 def quadratic(gram: FloatArray, vector: FloatArray) -> FloatArray:
@@ -71,9 +71,9 @@ def orthonormal_rows(columns: FloatArray) -> FloatArray:
         block = basis[part]
         for j in range(block.shape[1]):
             column, done = block[:, j], block[:, :j]
-            before = np.einsum("nt,nt->n", column, column)
+            before = einsum("nt,nt->n", column, column)
             for _ in range(2 if j else 0):
-                column -= np.einsum("nm,nmt->nt", np.einsum("nmt,nt->nm", done, column), done)
-            after = np.einsum("nt,nt->n", column, column)
+                column -= einsum("nm,nmt->nt", einsum("nmt,nt->nm", done, column), done)
+            after = einsum("nt,nt->n", column, column)
             column *= divide(1.0, np.sqrt(after) * (after > COLLINEAR**2 * before))[:, None]
     return basis

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from panelbreaks.core.arrays import BoolArray, FloatArray, chunks
+from panelbreaks.core.arrays import BoolArray, FloatArray, chunks, einsum
 from panelbreaks.core.autoregression import Autoregression, coefficients
 from panelbreaks.core.errors import LimitError
 
@@ -47,7 +47,7 @@ class Sieve:
         filled, self.innovations = resid.copy(), np.zeros_like(resid)
         for t in range(mask.shape[1]):
             past = filled[:, max(0, t - self.order) : t]
-            forecast = np.einsum("np,np->n", self._predictor(t), past)
+            forecast = einsum("np,np->n", self._predictor(t), past)
             filled[:, t] = np.where(mask[:, t], resid[:, t], forecast)
             self.innovations[:, t] = filled[:, t] - forecast
 
@@ -64,9 +64,9 @@ class Sieve:
         if self.order:
             for t in range(int(weights.any(axis=0).argmax()) + 1, errors.shape[1]):
                 past = errors[:, max(0, t - self.order) : t]
-                errors[:, t] += np.einsum("np,npb->nb", self._predictor(t), past)
+                errors[:, t] += einsum("np,npb->nb", self._predictor(t), past)
                 if nudges is not None:
-                    errors[:, t] += np.einsum("pb,npb->nb", nudges[:t][::-1], past)
+                    errors[:, t] += einsum("pb,npb->nb", nudges[:t][::-1], past)
             errors[~self.mask] = 0.0
         return errors
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from panelbreaks.core.arrays import FloatArray, IntArray, divide
+from panelbreaks.core.arrays import FloatArray, IntArray, divide, einsum
 from panelbreaks.core.effects import Effects, period_scores
 from panelbreaks.core.linalg import inverse, inverse_root, pooled_gram
 
@@ -80,7 +80,7 @@ class SlopeShifts:
         """Residuals (N, T) of the model with shifts at the cuts in ``which``."""
         before = np.arange(null_resid.shape[1])[:, None] < self.cuts[which]
         by_period = before @ self.shifts(null_resid, which)
-        return null_resid - self.null_resid(np.einsum("knt,tk->nt", self.x, by_period))
+        return null_resid - self.null_resid(einsum("knt,tk->nt", self.x, by_period))
 
     def columns(self, which: Sequence[int] | IntArray) -> FloatArray:
         """The shift columns themselves (s k, N, T), net of the no-shift model."""

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from panelbreaks.core.arrays import FloatArray, IntArray
+from panelbreaks.core.arrays import FloatArray, IntArray, einsum
 from panelbreaks.core.autoregression import Autoregression, fit_autoregression
 from panelbreaks.core.bootstrap import Engine
 from panelbreaks.core.linalg import orthonormal_rows
@@ -26,7 +26,7 @@ def serial_correlation(
     for cuts in partitions:
         fit = design.fit(outcome.y, cuts)
         ssr = max(fit.ssr, 1e-300)
-        first = np.einsum("nt,nt->", fit.resid[:, 1:], fit.resid[:, :-1]) / ssr
+        first = einsum("nt,nt->", fit.resid[:, 1:], fit.resid[:, :-1]) / ssr
         score = nobs * np.log(ssr * (1 - first**2)) + (len(cuts) - fit.df) * np.log(nobs)
         if best is None or score < best[0]:
             best = score, fit

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import block_diag
 
-from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray
+from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, einsum
 from panelbreaks.core.effects import Effects
 from panelbreaks.core.linalg import inverse, solve
 from panelbreaks.core.shifts import SlopeShifts
@@ -143,7 +143,7 @@ class RegimeFit:
         for slope, a, b in zip(slopes, [0, *self.cuts], [*self.cuts, None], strict=True):
             line = np.tensordot(slope, design.x, 1)
             own = design.own[:, a:b] * design.mask[:, None, a:b]
-            moments = np.einsum("nmt,nt->nm", own, (rest - line)[:, a:b])
+            moments = einsum("nmt,nt->nm", own, (rest - line)[:, a:b])
             lines.append(line + solve(own @ own.swapaxes(1, 2), moments) @ design.own)
             present.append(design.mask * design.mask[:, a:b].any(axis=1, keepdims=True))
         return [(lines[j] - lines[j + 1]) * present[j] * present[j + 1] for j in range(s)]

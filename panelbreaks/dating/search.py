@@ -11,7 +11,7 @@ from itertools import combinations
 
 import numpy as np
 
-from panelbreaks.core.arrays import FloatArray, IntArray, chunks
+from panelbreaks.core.arrays import FloatArray, IntArray, chunks, einsum
 from panelbreaks.core.effects import period_gram
 from panelbreaks.core.linalg import half_solve, inverse_root, quadratic, solve
 from panelbreaks.core.partition import best_partitions, segment_starts
@@ -79,7 +79,7 @@ class ShiftSearch:
         def gain(stop: int, count: int) -> FloatArray:
             change, roots = running[stop] - running[:count], self._roots[stop]
             white = roots * change if change.shape[1] == 1 else roots @ change
-            return np.einsum("akb,akb->ab", white, white)
+            return einsum("akb,akb->ab", white, white)
 
         return [nodes - 1 for nodes in best_partitions(self.nodes, self.least, most, gain)[1]]
 
@@ -90,7 +90,7 @@ class ShiftSearch:
         """
         gram = self.shifts.gram
         count, k = gram.shape[:2]
-        own = np.einsum("cacb->cab", gram)[None]
+        own = einsum("cacb->cab", gram)[None]
         before = np.zeros((1, 1))
         if size := dates.shape[1] * k:
             root = inverse_root(self.shifts.gram_at(dates))
@@ -122,8 +122,8 @@ class ShiftSearch:
         changes = solve(self.shifts.gram_at(dates), scores[0, dates].reshape(batch, -1))
         changes = changes.reshape(batch, s, -1)
         overlap = self._running[np.minimum(np.arange(1, len(self.nodes)), dates[..., None] + 1)]
-        running = np.einsum("bscxy,bsy->bcx", overlap, changes)
-        running[:, :-1] += scores - np.einsum("bsycx,bsy->bcx", gram[dates], changes)
+        running = einsum("bscxy,bsy->bcx", overlap, changes)
+        running[:, :-1] += scores - einsum("bsycx,bsy->bcx", gram[dates], changes)
         return self.programme(running[:, :-1], s, running[:, -1])[s]
 
     def least_squares(self, scores: FloatArray, most: int) -> list[IntArray]:

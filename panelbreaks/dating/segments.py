@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from panelbreaks.core.arrays import FloatArray, IntArray, chunks
+from panelbreaks.core.arrays import FloatArray, IntArray, chunks, einsum
 from panelbreaks.core.effects import period_gram
 from panelbreaks.core.linalg import half_solve, quadratic, solve
 from panelbreaks.core.partition import best_partitions, segment_starts
@@ -50,7 +50,7 @@ class SegmentSearch:
         out = every[:, k:, k:].copy()
         for part in chunks(len(every), size**2, 2**18):
             white = half_solve(every[part, :k, :k], every[part, :k, k:])
-            out[part] -= np.einsum("ska,skb->sab", white, white)
+            out[part] -= einsum("ska,skb->sab", white, white)
         return out
 
     def _totals(self, dates: IntArray) -> FloatArray:

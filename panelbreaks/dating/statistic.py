@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray
+from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, einsum
 from panelbreaks.core.linalg import inverse, quadratic
 from panelbreaks.core.shifts import SlopeShifts
 from panelbreaks.dating.covariance import Covariance
@@ -95,7 +95,7 @@ class BreakStatistics:
             resid = np.ascontiguousarray(resid.transpose(2, 0, 1))
             values = [robust_f(shifts, resid, d, ~np.isin(d, base), self.covariance) for d in sets]
             return np.max(values, axis=0)
-        total = np.einsum("ntb,ntb->b", resid, resid)
+        total = einsum("ntb,ntb->b", resid, resid)
         before = total - (search.gain(scores, np.repeat(base, reps, axis=0)) if len(null) else 0)
         df, k = self.design.fit(resid[..., 0], NO_CUTS).df, len(shifts.x)
         ratios = [

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
-from panelbreaks.core.arrays import FloatArray, chunks
+from panelbreaks.core.arrays import FloatArray, chunks, einsum
 
 _POINTS = 2**15
 _MOST_FACTORS = 512
@@ -26,9 +26,9 @@ class NormalMinimum:
 
     def __init__(self, root: FloatArray) -> None:
         self.count = root.shape[1]
-        loadings = _principal_factors(root / np.sqrt(np.einsum("rm,rm->m", root, root)))
+        loadings = _principal_factors(root / np.sqrt(einsum("rm,rm->m", root, root)))
         points = _normal_points(max(16, 1 << (len(loadings) - 1).bit_length()))
-        left = np.sqrt((1 - np.einsum("fm,fm->m", loadings, loadings)).clip(0))
+        left = np.sqrt((1 - einsum("fm,fm->m", loadings, loadings)).clip(0))
         rng, minima = np.random.default_rng(0), []
         for part in chunks(_POINTS, self.count, 2**19):
             values = loadings.T @ points[: len(loadings), part]

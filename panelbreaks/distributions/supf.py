@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from panelbreaks.core.arrays import FloatArray
+from panelbreaks.core.arrays import FloatArray, einsum
 from panelbreaks.core.partition import best_partitions, partition_nodes
 from panelbreaks.distributions.bridge import SupBridge, invert
 from panelbreaks.distributions.simulated import Simulated
@@ -130,7 +130,7 @@ def _grid_suprema(walk: Any, least: int, most: int) -> Any:
     def gain(stop: int, count: int) -> Any:
         change = values[stop] - values[:count]
         lengths = (nodes[stop] - nodes[:count, None]).astype(np.float32)
-        return np.einsum("aqb,aqb->ab", change, change) / lengths
+        return einsum("aqb,aqb->ab", change, change) / lengths
 
     totals, _ = best_partitions(nodes, least, most, gain, trace=False)
     return totals[1:] - totals[0]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from panelbreaks.core.arrays import FloatArray, divide
+from panelbreaks.core.arrays import FloatArray, divide, einsum
 from panelbreaks.core.dynamics import Recursion
 from panelbreaks.core.resampling import Scheme
 from panelbreaks.slopes.design import EntityRegressions
@@ -47,8 +47,8 @@ class DeltaDraw:
         design, effects = self.design, self.design.effects
         if self.hac is None and self.recursion is None:
             absorbed = effects.basis @ errors
-            squares = np.einsum("ntb,ntb->bn", errors, errors)
-            squares -= np.einsum("nmb,nmb->bn", absorbed, absorbed)
+            squares = einsum("ntb,ntb->bn", errors, errors)
+            squares -= einsum("nmb,nmb->bn", absorbed, absorbed)
             score = (design.x @ errors).transpose(2, 0, 1)
             return standard_dispersion(design.gram[None], score, squares, self.df).delta
         x = design.x[None]

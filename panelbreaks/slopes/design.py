@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from panelbreaks.core import options
-from panelbreaks.core.arrays import BoolArray, FloatArray
+from panelbreaks.core.arrays import BoolArray, FloatArray, einsum
 from panelbreaks.core.averages import period_averages
 from panelbreaks.core.effects import Effects, check_regressors
 from panelbreaks.core.errors import OptionError
@@ -42,16 +42,16 @@ class EntityRegressions:
         self.x = net.swapaxes(0, 1)
         self.y = self.effects.remove(panel.on_calendar(panel.y))
         self.gram = self.x @ self.x.swapaxes(1, 2)
-        flat = np.einsum("nkk->nk", self.gram) <= COLLINEAR**2 * np.einsum("knt,knt->nk", raw, raw)
+        flat = einsum("nkk->nk", self.gram) <= COLLINEAR**2 * einsum("knt,knt->nk", raw, raw)
         self.unidentified = flat | redundant(self.gram)
 
     def slopes(self) -> FloatArray:
         """Each entity's least-squares slopes (N, k)."""
-        return solve(self.gram, np.einsum("nkt,nt->nk", self.x, self.y))
+        return solve(self.gram, einsum("nkt,nt->nk", self.x, self.y))
 
     def resid(self, slopes: FloatArray) -> FloatArray:
         """Residuals (N, T) at common slopes (k,) or at each entity's own (N, k)."""
-        fitted = np.einsum("nkt,nk->nt", self.x, np.atleast_2d(slopes))
+        fitted = einsum("nkt,nk->nt", self.x, np.atleast_2d(slopes))
         return np.subtract(self.y, fitted, out=fitted)
 
 

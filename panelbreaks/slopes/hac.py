@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from panelbreaks.core.arrays import BoolArray, FloatArray, chunks, divide
+from panelbreaks.core.arrays import BoolArray, FloatArray, chunks, divide, einsum
 from panelbreaks.core.linalg import inverse, redundant
 
 _LARGEST_SINGULAR_VALUE = 0.97
@@ -103,7 +103,7 @@ def _weighted_sum(scores: FloatArray, weights: FloatArray, which: np.ndarray) ->
 
 
 def _dot(a: FloatArray, b: FloatArray) -> FloatArray:
-    return np.einsum("...t,...t->...", a, b)
+    return einsum("...t,...t->...", a, b)
 
 
 def _andrews(scores: FloatArray, mask: BoolArray) -> FloatArray:

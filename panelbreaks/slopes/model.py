@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from panelbreaks.core import options
-from panelbreaks.core.arrays import FloatArray
+from panelbreaks.core.arrays import FloatArray, einsum
 from panelbreaks.core.autoregression import Autoregression, fit_autoregression
 from panelbreaks.core.bootstrap import Engine, Seed
 from panelbreaks.core.dependence import dependence_note
@@ -179,7 +179,7 @@ class SlopeHeterogeneity(PanelModel):
         df = 1.0 * (lengths if ar else lengths - absorbed)
 
         # Working from pooled residuals keeps digits when the regressors explain most of y.
-        start = inverse(design.gram.sum(axis=0)) @ np.einsum("nkt,nt->k", design.x, design.y)
+        start = inverse(design.gram.sum(axis=0)) @ einsum("nkt,nt->k", design.x, design.y)
         pooled_resid = design.resid(start)
         check_residuals(panel.y, pooled_resid, panel.outcome)
         observed = dispersion(design.x[None], pooled_resid[None], design.mask, df, hac)
@@ -296,9 +296,9 @@ class SlopeHeterogeneity(PanelModel):
         slopes = params[None]
         if free:
             own = design.gram[:, : len(free)]
-            moments = np.einsum("nkt,nt->nk", design.x[:, : len(free)], design.y)
+            moments = einsum("nkt,nt->nk", design.x[:, : len(free)], design.y)
             moments -= own[..., len(free) :] @ params
-            own_slopes = np.einsum("nij,nj->ni", inverse(own[..., : len(free)]), moments)
+            own_slopes = einsum("nij,nj->ni", inverse(own[..., : len(free)]), moments)
             slopes = np.c_[own_slopes, np.tile(params, (len(own), 1))]
         moving = [columns.index(j) for j in lags]
         recursion = Recursion(list(lags.values()), slopes[:, moving], null_resid, design.mask)

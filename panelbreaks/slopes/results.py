@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from panelbreaks.core import plotting
-from panelbreaks.core.arrays import FloatArray
+from panelbreaks.core.arrays import FloatArray, einsum
 from panelbreaks.core.bootstrap import Bootstrap
 from panelbreaks.core.coefficients import CoefficientResults
 from panelbreaks.core.errors import listing
@@ -77,7 +77,7 @@ class SlopeHeterogeneityResults(CoefficientResults, PanelTestResults):
         long_run = observed.long_run
         self.bandwidth = None if long_run is None else float(long_run.bandwidth.mean())
         self.params_by_entity = pd.DataFrame(entity_params, entities, names)
-        errors = np.sqrt(np.einsum("nkk->nk", entity_cov).clip(0))
+        errors = np.sqrt(einsum("nkk->nk", entity_cov).clip(0))
         self.bse_by_entity = pd.DataFrame(errors, entities, names)
         self.contributions = pd.Series(observed.distances[0], entities, name="contribution")
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from panelbreaks.core.arrays import BoolArray, FloatArray, divide
+from panelbreaks.core.arrays import BoolArray, FloatArray, divide, einsum
 from panelbreaks.core.linalg import inverse, inverse_root, quadratic, solve
 from panelbreaks.slopes.hac import Hac, LongRun
 
@@ -32,7 +32,7 @@ def _apply(matrices: FloatArray, vectors: FloatArray) -> FloatArray:
     """Matrices (reps or 1, N, k, k) times vectors (reps, N or 1, k)."""
     if len(matrices) == 1:
         return (matrices[0] @ vectors.transpose(1, 2, 0)).transpose(2, 0, 1)
-    return np.einsum("...ij,...j->...i", matrices, vectors)
+    return einsum("...ij,...j->...i", matrices, vectors)
 
 
 def standard_dispersion(
@@ -40,15 +40,15 @@ def standard_dispersion(
 ) -> Dispersion:
     """From each entity's X'X, X'y and y'y, net of the partialled columns."""
     fixed_effects = solve(gram.sum(axis=1), score.sum(axis=1))[:, None]
-    explained = np.einsum("bnk,bnk->bn", 2 * score - _apply(gram, fixed_effects), fixed_effects)
+    explained = einsum("bnk,bnk->bn", 2 * score - _apply(gram, fixed_effects), fixed_effects)
     weight = divide(df, squares - explained)
     precision = (weight[:, None] @ gram.reshape(*gram.shape[:2], -1)).reshape(-1, *gram.shape[2:])
-    pooled = solve(precision, np.einsum("bn,bnk->bk", weight, score))
+    pooled = solve(precision, einsum("bn,bnk->bk", weight, score))
     gap = score - _apply(gram, pooled[:, None])
     if len(gram) > 1:
         return Dispersion(weight * quadratic(gram, gap), pooled, precision)
     white = _apply(inverse_root(gram), gap)
-    return Dispersion(weight * np.einsum("bnk,bnk->bn", white, white), pooled, precision)
+    return Dispersion(weight * einsum("bnk,bnk->bn", white, white), pooled, precision)
 
 
 def dispersion(
@@ -57,7 +57,7 @@ def dispersion(
     """From x (reps or 1, N, k, T) and y (reps, N, T), net of the partialled columns."""
     gram, score = x @ x.swapaxes(-1, -2), (x @ y[..., None])[..., 0]
     if hac is None:
-        return standard_dispersion(gram, score, np.einsum("bnt,bnt->bn", y, y), df)
+        return standard_dispersion(gram, score, einsum("bnt,bnt->bn", y, y), df)
     fixed_effects = solve(gram.sum(axis=1), score.sum(axis=1))
     resid = y - (fixed_effects[:, None, None] @ x)[:, :, 0]
     long_run = hac(x, resid, mask)

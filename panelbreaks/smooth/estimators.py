@@ -6,7 +6,7 @@ design and many replications; a dynamic one has a design for each.
 
 import numpy as np
 
-from panelbreaks.core.arrays import BoolArray, FloatArray
+from panelbreaks.core.arrays import BoolArray, FloatArray, einsum
 from panelbreaks.core.linalg import inverse
 from panelbreaks.smooth.windows import Windows, smooth
 
@@ -89,7 +89,7 @@ class LocalLinear:
         )
         self.gram = raw - self.sums @ self.sums.swapaxes(2, 3)
         #: Where a column has no variation within entities: (designs, T, 2 k + 1)
-        self.flat = np.einsum("dtpp->dtp", self.gram) <= 1e-13 * np.einsum("dtpp->dtp", raw)
+        self.flat = einsum("dtpp->dtp", self.gram) <= 1e-13 * einsum("dtpp->dtp", raw)
         self._inverse = inverse(self.gram)
         self._mean_regressors = self._mean_level(self.sums.swapaxes(2, 3))
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from panelbreaks.core.arrays import FloatArray, transposed
+from panelbreaks.core.arrays import FloatArray, einsum, transposed
 from panelbreaks.core.panel import Panel
 from panelbreaks.smooth.estimators import demean, explained
 from panelbreaks.smooth.statistic import BandwidthSearch, SmoothFit, SmoothStatistic
@@ -26,7 +26,7 @@ class Standardised:
         x = transposed(panel.x.reshape(k * n, periods)).reshape(periods, k, n)
         x -= mean[:, None]
         x *= transposed(panel.mask)[:, None]
-        scale = np.sqrt(np.einsum("tkn,tkn->k", x, x) / panel.nobs)
+        scale = np.sqrt(einsum("tkn,tkn->k", x, x) / panel.nobs)
         x /= scale[:, None]
         return cls(x[None], mean / scale, scale)
 
@@ -63,8 +63,8 @@ def estimates(
     paths = np.c_[intercept + fit.level[0, :, 0, 0] - local @ data.origin, slopes + local]
     level_variance, slope_cov = test.path_covariance(fit.resid)
     lever = test.means[0] + data.origin
-    level_variance = level_variance + np.einsum("ta,tab,tb->t", lever, slope_cov, lever)
-    errors = np.sqrt(np.c_[level_variance, np.einsum("taa->ta", slope_cov)].clip(0))
+    level_variance = level_variance + einsum("ta,tab,tb->t", lever, slope_cov, lever)
+    errors = np.sqrt(np.c_[level_variance, einsum("taa->ta", slope_cov)].clip(0))
     units = np.r_[1.0, data.scale]
 
     resid = null_resid

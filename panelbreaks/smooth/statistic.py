@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from panelbreaks.core.arrays import FloatArray, IntArray
+from panelbreaks.core.arrays import FloatArray, IntArray, einsum
 from panelbreaks.core.linalg import inverse
 from panelbreaks.smooth.estimators import ConstantSlopes, LocalLinear, demean, explained
 from panelbreaks.smooth.windows import Windows, smooth
@@ -59,10 +59,10 @@ class SmoothStatistic:
             weight, variance = weight + lever @ lever.swapaxes(2, 3), 0 * variance
         product = weight @ score_cov.reshape(*weight.shape[:3], -1)
         product = product.reshape(score_cov.shape)
-        first = (variance + np.einsum("dtaar->dtr", product)).mean(axis=1)
-        second = (variance**2 + np.einsum("dtabr,dtbar->dtr", product, product)).mean(axis=1)
+        first = (variance + einsum("dtaar->dtr", product)).mean(axis=1)
+        second = (variance**2 + einsum("dtabr,dtbar->dtr", product, product)).mean(axis=1)
         root = np.sqrt(windows.bandwidth)
-        distance = root * np.einsum("dtnr,dtnr->dr", gap, gap)
+        distance = root * einsum("dtnr,dtnr->dr", gap, gap)
         # Periods in a gap add nothing to the distance, so nothing to its mean or variance.
         filled = len(mask) * windows.bandwidth / windows.reach
         centre = filled * windows.kernel.roughness * first / root

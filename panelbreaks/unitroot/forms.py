@@ -11,7 +11,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, chunks
+from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, chunks, einsum
 from panelbreaks.core.linalg import inverse
 
 
@@ -39,9 +39,9 @@ class _OffBand:
 
     def __call__(self, u: FloatArray, v: FloatArray) -> FloatArray:
         """``u' A v`` (N, matrices) for rows u and v."""
-        out = np.einsum("rns,rns->ns", u @ self.left, v @ self.right)
+        out = einsum("rns,rns->ns", u @ self.left, v @ self.right)
         if u is not v:
-            out = (out + np.einsum("rns,rns->ns", v @ self.left, u @ self.right)) / 2
+            out = (out + einsum("rns,rns->ns", v @ self.left, u @ self.right)) / 2
         for j, weights in enumerate(self.band):
             early, late = slice(len(weights)), slice(j, None)
             out -= (u[:, early] * v[:, late] + v[:, early] * u[:, late]) @ (weights / 2)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from panelbreaks.core import options
-from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, data_order
+from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, data_order, einsum
 from panelbreaks.core.bootstrap import Engine, Seed
 from panelbreaks.core.dependence import dependence_note
 from panelbreaks.core.errors import DataError, OptionError, counted, listing, spell
@@ -226,7 +226,7 @@ class FixedTUnitRoot(PanelModel):
         root = q / np.sqrt(len(q))
         if variance != "robust":
             root = statistic.normal_theory_root(forms, u, mask, candidates, iid=variance == "iid")
-        variances = np.einsum("rm,rm->m", root, root)
+        variances = einsum("rm,rm->m", root, root)
         path = q.sum(axis=0) / np.sqrt(len(q) * variances)
         law = NormalMinimum(root) if len(path) > 1 else Normal("lower")
         del root
@@ -273,8 +273,8 @@ class FixedTUnitRoot(PanelModel):
                 )
         candidates = search.Candidates.of(dates, forms.periods)
         q = candidates.total(forms.table(u, mask, candidates.segments))
-        scale = np.square(np.einsum("nt,nt->n", u, u)).sum()
-        varies = np.einsum("nm,nm->m", q, q) > 1e-24 * scale
+        scale = np.square(einsum("nt,nt->n", u, u)).sum()
+        varies = einsum("nm,nm->m", q, q) > 1e-24 * scale
         if not varies.any() or np.abs(u).max() <= 1e-13 * np.abs(self._panel.y).max():
             raise self._no_variation()
         if varies.all():

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, divide
+from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, divide, einsum
 from panelbreaks.core.effects import Effects
 from panelbreaks.core.errors import LimitError
 from panelbreaks.unitroot.candidates import Candidates
@@ -88,5 +88,5 @@ def excess_autocovariance(u: FloatArray, mask: BoolArray, order: int, degree: in
     ahead = [slice(order + 1 + j, order + 1 + j + width) for j in range(len(contrast))]
     complete = np.all([mask[:, span] for span in ahead], axis=0)
     later = sum(weight * u[:, span] for weight, span in zip(contrast, ahead, strict=True))
-    by_entity = np.einsum("nt,nt->n", u[:, :width], later * complete)
+    by_entity = einsum("nt,nt->n", u[:, :width], later * complete)
     return float(divide(by_entity.sum(), np.sqrt(np.square(by_entity).sum())))
