@@ -1,12 +1,13 @@
-"""Save a release's results, numbers and signatures for tests/release.
+"""Save a release's results, tables, numbers and signatures for tests/release.
 
 Run it with the released package first on the path:
 
     mkdir old && git archive COMMIT panelbreaks | tar -x -C old
-    PYTHONPATH=old:tests python tools/pin_release.py tests/release/format1
+    PYTHONPATH=old:tests python tools/pin_release.py tests/release/format2
 """
 
 import json
+import pickle
 import sys
 import warnings
 from pathlib import Path
@@ -22,12 +23,25 @@ def main(folder):
     import panelbreaks as pb
 
     warnings.simplefilter("ignore", pb.PanelWarning)
-    record = {"version": pb.__version__, "pandas": pd.__version__, "results": {}}
-    for name, make in cases.SAVED.items():
+    results, reports, schemes, light = cases.SAVED, cases.REPORTS, cases.SCHEMES, []
+    if pb.__version__ != "0.1.0":
+        results, reports = results | cases.SAVED_SINCE_2, reports | cases.REPORTS_SINCE_2
+        schemes, light = schemes + cases.SCHEMES_SINCE_2, cases.LIGHT_SINCE_2
+
+    folder.mkdir(exist_ok=True)
+    record = {"version": pb.__version__, "pandas": pd.__version__, "results": {}, "reports": {}}
+    for name, make in results.items():
         result = make()
         result.save(folder / f"{name}.pickle")
         record["results"][name] = {"names": cases.public(result), "numbers": cases.numbers(result)}
-    record["draws"] = {key: cases.seeded_draws(*call) for key, call in cases.NAMED.items()}
+        record["results"][name]["nobs"] = result._panel.nobs if hasattr(result, "_panel") else None
+        if name in light:
+            result.save(folder / f"{name}-light.pickle", remove_data=True)
+    for name, make in reports.items():
+        report = make()
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(report))
+        record["reports"][name] = cases.cells(report)
+    record["draws"] = {key: cases.seeded_draws(*call) for key, call in cases.named(schemes).items()}
     record["interface"] = cases.interface()
     lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in record.items())
     (folder / "record.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

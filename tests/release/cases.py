@@ -36,6 +36,42 @@ SAVED = {
     "CDResults": lambda: pb.cd_test("y", panel(), **KEYS),
     "Diagnosis": lambda: pb.diagnose(STATIC, panel(), **KEYS, **SEEDED),
 }
+
+
+def _regression(formula=STATIC, **options):
+    return _model("PanelRegression", formula, **options)
+
+
+def _by_group():
+    data = panel()
+    data["half"] = np.where(data["entity"].rank(method="dense") <= 5, "low", "high")
+    return pb.PanelRegression.from_formula(STATIC, data, **KEYS, groups="half", fixed=["x2"]).fit()
+
+
+#: What format 2 added. A key is the class, and after a hyphen what sets the case apart.
+SAVED_SINCE_2 = {
+    "PanelRegressionResults": lambda: _regression(effects="twoway", break_dates=[10]).fit(),
+    "PanelRegressionResults-cce": lambda: _regression(csa=["y"], csa_lags=1).fit("mean-group"),
+    "PanelRegressionResults-groups": _by_group,
+    "LongRunResults": lambda: _regression(DYNAMIC).fit().long_run(),
+    "MultipleBreaksResults-averages": lambda: _model("MultipleBreaks", csa=True).fit(1, **SEEDED),
+    "CIPSResults": lambda: _model("CIPSTest", "y").fit(bootstrap="sieve", **SEEDED),
+    "CointegrationResults": lambda: _model("CointegrationTest", "y ~ x1").fit(
+        bootstrap="sieve", **SEEDED
+    ),
+}
+
+#: Results that are saved without their observations.
+LIGHT_SINCE_2 = ["PanelRegressionResults", "PanelRegressionResults-cce", "PanelBreakResults"]
+
+#: Tables and summaries, to be pickled.
+REPORTS = {
+    "summary": lambda: SAVED["MultipleBreaksResults"]().summary(),
+    "diagnosis-summary": lambda: SAVED["Diagnosis"]().summary(),
+    "summary_table": lambda: pb.summary_table([SAVED["PanelBreakResults"]()]),
+}
+REPORTS_SINCE_2 = {"regression_table": lambda: pb.regression_table([_regression().fit()])}
+
 #: A model, its formula, its options, and the named bootstraps whose seeded draws must not move.
 SCHEMES = [
     ("PanelBreakTest", STATIC, {}, ["efron", "wild", "sieve"]),
@@ -49,11 +85,30 @@ SCHEMES = [
     ("MultipleBreaks", STATIC, {"effects": "twoway"}, ["sieve"]),
     ("MultipleBreaks", STATIC, {"effects": "regime"}, ["wild", "sieve"]),
 ]
-NAMED = {
-    f"{name}, {formula}, {options}, {scheme}": (name, formula, options, scheme)
-    for name, formula, options, schemes in SCHEMES
-    for scheme in schemes
-}
+MODELLED = ["panel-sieve", "entity"]
+SCHEMES_SINCE_2 = [
+    ("PanelBreakTest", STATIC, {}, MODELLED),
+    ("PanelBreakTest", DYNAMIC, {"effects": "entity"}, MODELLED),
+    ("SlopeHeterogeneity", STATIC, {}, ["panel-sieve"]),
+    ("SlopeHeterogeneity", STATIC, {"effects": "twoway", "csa": ["y"]}, ["panel-sieve"]),
+    ("SlopeHeterogeneity", DYNAMIC, {}, ["panel-sieve"]),
+    ("SmoothChangeTest", STATIC, {}, MODELLED),
+    ("SmoothChangeTest", DYNAMIC, {}, MODELLED),
+    ("MultipleBreaks", STATIC, {}, MODELLED),
+    ("MultipleBreaks", STATIC, {"effects": "twoway", "csa": True, "fixed": ["x2"]}, MODELLED),
+    ("MultipleBreaks", STATIC, {"effects": "regime"}, MODELLED),
+    ("MultipleBreaks", DYNAMIC, {}, MODELLED),
+    ("CIPSTest", "y", {}, ["sieve"]),
+    ("CointegrationTest", "y ~ x1", {}, ["sieve"]),
+]
+
+
+def named(schemes):
+    return {
+        f"{name}, {formula}, {options}, {scheme}": (name, formula, options, scheme)
+        for name, formula, options, names in schemes
+        for scheme in names
+    }
 
 
 def seeded_draws(name, formula, options, scheme):
@@ -107,3 +162,9 @@ def interface():
 
 def _is_ours(method):
     return str(getattr(method, "__module__", "")).startswith("panelbreaks")
+
+
+def cells(report):
+    """A summary's title, the text of its tables and its paragraphs."""
+    tables = [[[str(cell) for cell in row] for row in table] for table in report.tables]
+    return {"title": report.title, "tables": tables, "text": report.extra_txt}

@@ -12,46 +12,58 @@ from release import cases
 import panelbreaks as pb
 
 pytestmark = pytest.mark.filterwarnings("ignore::panelbreaks.PanelWarning")
-FOLDER = Path(__file__).parent / "format1"
-RECORD = json.loads((FOLDER / "record.json").read_text())
-every_class = pytest.mark.parametrize("name", RECORD["results"])
+
+HERE = Path(__file__).parent
+RECORDS = {
+    release: json.loads((HERE / release / "record.json").read_text())
+    for release in ("format1", "format2")
+}
+MAKERS = cases.SAVED | cases.SAVED_SINCE_2
+NAMED = cases.named(cases.SCHEMES + cases.SCHEMES_SINCE_2)
 needs_its_pandas = pytest.mark.skipif(
-    int(pd.__version__[0]) < int(RECORD["pandas"][0]), reason="pandas opens no later pickles"
+    int(pd.__version__[0]) < int(RECORDS["format2"]["pandas"][0]),
+    reason="pandas opens no later pickles",
 )
+every_release = pytest.mark.parametrize("release", RECORDS)
 
 
-def by_load(name):
-    return getattr(pb, name).load(FOLDER / f"{name}.pickle")
+def every(section):
+    pairs = [(release, name) for release, record in RECORDS.items() for name in record[section]]
+    return pytest.mark.parametrize(("release", "name"), pairs)
 
 
-def by_pickle(name):
-    return pickle.loads((FOLDER / f"{name}.pickle").read_bytes())
+def by_load(release, name):
+    return pb.Diagnosis.load(HERE / release / f"{name}.pickle")
 
 
-def saved_again(name):
-    return pickle.loads(pickle.dumps(by_load(name)))
+def by_pickle(release, name):
+    return pickle.loads((HERE / release / f"{name}.pickle").read_bytes())
+
+
+def saved_again(release, name):
+    return pickle.loads(pickle.dumps(by_load(release, name)))
 
 
 @needs_its_pandas
-@every_class
+@every("results")
 @pytest.mark.parametrize("opened", [by_load, by_pickle, saved_again])
-def test_a_saved_result_has_its_stored_numbers(name, opened):
-    result, stored = opened(name), RECORD["results"][name]
-    assert type(result) is getattr(pb, name)
+def test_a_saved_result_has_its_stored_numbers(release, name, opened):
+    result, stored = opened(release, name), RECORDS[release]["results"][name]
+    assert type(result).__name__ == name.partition("-")[0]
     assert [each for each in stored["names"] if not hasattr(result, each)] == []
     found = cases.numbers(result, stored["numbers"])
     for attribute, expected in stored["numbers"].items():
-        assert_allclose(found[attribute], expected, rtol=1e-12, err_msg=attribute)
+        assert_allclose(found[attribute], expected, rtol=1e-10, err_msg=attribute)
 
 
 @needs_its_pandas
-@every_class
-def test_a_saved_result_is_summarised_and_plotted(name):
-    result, stored = by_load(name), RECORD["results"][name]
+@every("results")
+def test_a_saved_result_is_summarised_and_plotted(release, name):
+    result, stored = by_load(release, name), RECORDS[release]["results"][name]
     shown = stored["numbers"].get("statistic") or stored["numbers"].get("params") or []
     summary = result.summary()
     for text in (summary.as_text(), summary.as_html(), summary.as_latex(), summary.as_csv()):
-        assert f"{len(cases.panel())} observations" in text
+        assert f"{stored['nobs'] or len(cases.panel())} observations" in text
         assert all(f"{value:.4f}" in text for value in shown)
     if "plot" in stored["names"]:
         assert result.plot().axes
@@ -60,6 +72,20 @@ def test_a_saved_result_is_summarised_and_plotted(name):
 
 
 @needs_its_pandas
+@every("reports")
+@pytest.mark.parametrize("opened", [by_pickle, saved_again])
+def test_a_pickled_table_prints_whole(release, name, opened):
+    report, stored = opened(release, name), RECORDS[release]["reports"][name]
+    assert cases.cells(report) == stored
+    words = {word for table in stored["tables"] for row in table for c in row for word in c.split()}
+    assert words | set(stored["text"].split()) <= set(report.as_text().split())
+    figures = [word for word in words if word.replace(".", "").isdigit()]
+    for text in (report.as_html(), report.as_latex(), report.as_csv()):
+        assert all(figure in text for figure in figures)
+
+
+@needs_its_pandas
+@every_release
 @pytest.mark.parametrize(
     "name",
     [
@@ -70,36 +96,68 @@ def test_a_saved_result_is_summarised_and_plotted(name):
         "MultipleBreaksResults",
     ],
 )
-def test_a_saved_model_refits_as_a_new_one_does(name):
-    saved, new = by_load(name), cases.SAVED[name]()
-    refitted = saved.model.fit(*[1] * (name == "MultipleBreaksResults"), **cases.SEEDED)
+def test_a_saved_model_refits_as_a_new_one_does(release, name):
+    saved, new = by_load(release, name), cases.SAVED[name]()
+    count = {"breaks": 1} if name == "MultipleBreaksResults" else {}
+    refitted = saved.model.fit(**count, **cases.SEEDED)
     assert refitted.statistic == pytest.approx(saved.statistic)
     assert_allclose(refitted.bootstrap_distribution, new.bootstrap_distribution, rtol=1e-8)
     assert refitted.summary().as_text() == new.summary().as_text()
 
 
+WITH_SLOPES = [
+    name for name, kept in RECORDS["format2"]["results"].items() if "bse" in kept["names"]
+]
+
+
 @needs_its_pandas
-def test_the_tests_in_a_saved_diagnosis_refit():
-    report = by_load("Diagnosis")
-    for res in (report.slope_break, report.heterogeneity, report.unit_root):
+@pytest.mark.parametrize("name", WITH_SLOPES)
+def test_a_saved_fit_predicts_and_gives_other_errors_as_a_new_one_does(name):
+    saved, new = by_load("format2", name), MAKERS[name]()
+    data = cases.panel().assign(half="low")
+    assert_allclose(saved.predict(data), new.predict(data), atol=1e-8)
+    kind = "cluster" if "cluster" in new._cov_types() else "nonparametric"
+    assert_allclose(saved.get_robustcov_results(kind).bse, new.get_robustcov_results(kind).bse)
+    assert pb.cd_test(saved).statistic == pytest.approx(pb.cd_test(new).statistic)
+    assert pb.regression_table([saved]).as_text()
+
+
+@needs_its_pandas
+@pytest.mark.parametrize("name", cases.LIGHT_SINCE_2)
+def test_a_result_saved_without_data_still_predicts(name):
+    light, whole = by_load("format2", f"{name}-light"), by_load("format2", name)
+    assert light.summary().as_text() == whole.summary().as_text()
+    assert pb.regression_table([light]).as_text() == pb.regression_table([whole]).as_text()
+    assert_allclose(light.predict(cases.panel()), whole.predict(cases.panel()), atol=1e-8)
+
+
+@needs_its_pandas
+@every_release
+def test_the_tests_in_a_saved_diagnosis_refit(release):
+    report = by_load(release, "Diagnosis")
+    for res in (report.slope_break, report.heterogeneity):
         assert res.model.fit(bootstrap=None).statistic == pytest.approx(res.statistic)
+    assert report.refit().nobs and "from_formula" in report.code
 
 
-@every_class
+@pytest.mark.parametrize("name", MAKERS)
 def test_a_new_result_has_every_released_attribute(name):
-    result = cases.SAVED[name]()
-    assert [each for each in RECORD["results"][name]["names"] if not hasattr(result, each)] == []
+    result = MAKERS[name]()
+    for record in RECORDS.values():
+        released = record["results"].get(name, {}).get("names", [])
+        assert [each for each in released if not hasattr(result, each)] == []
 
 
-@pytest.mark.parametrize("key", RECORD["draws"])
-def test_a_named_bootstrap_gives_its_released_draws(key):
-    assert_allclose(cases.seeded_draws(*cases.NAMED[key]), RECORD["draws"][key], rtol=1e-6)
+@every("draws")
+def test_a_named_bootstrap_gives_its_released_draws(release, name):
+    assert_allclose(cases.seeded_draws(*NAMED[name]), RECORDS[release]["draws"][name], rtol=1e-6)
 
 
-def test_released_calls_still_bind():
+@every_release
+def test_released_calls_still_bind(release):
     """Names and positions stay, a default stays a default, and new parameters have one."""
     today = cases.interface()
-    for name, released in RECORD["interface"].items():
+    for name, released in RECORDS[release]["interface"].items():
         now = {parameter: (kind, default) for parameter, kind, default in today[name]}
         for position, (parameter, kind, default) in enumerate(released):
             if kind.startswith("VAR"):

@@ -1,6 +1,7 @@
 """The summary that results return, and how numbers are written in it."""
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 from statsmodels.iolib.summary import Summary
 
@@ -64,6 +65,12 @@ class Report(Summary):
         self.tables = [EditableTable(block) for block in blocks if block.rows or block.footer]
         self._written = [*paragraphs, *(NOTE + note for note in notes)]
         self.extra_txt = "\n".join(map(str, self._written))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if "blocks" in state:  # release 0.1.0 printed these, and had no lead or verdict
+            self.tables = [EditableTable(block) for block in self.__dict__.pop("blocks")]
+            self.lead, self._written = [], []
 
     @property
     def blocks(self) -> list[Table]:
