@@ -77,7 +77,7 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
         self.path = pd.Series(path, index=panel.periods[statistic.dates], name=name)
         self.break_date = panel.label(statistic.dates[path.argmax()])
 
-    def _upgrade(self, version: int) -> None:
+    def _from_format_1(self) -> None:
         self._adopt("cluster-time" if self.variance == "cluster" else "bootstrap")
 
     @property

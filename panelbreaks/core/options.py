@@ -62,7 +62,8 @@ def find_terms(option: str, wanted: Any, names: Sequence[str]) -> list[int]:
     found: list[int] = []
     for term in as_list(wanted):
         key = squeeze(term)
-        hits = [j for j, name in enumerate(spelled) if name == key]
+        hits = [j for j, name in enumerate(names) if name == term]
+        hits = hits or [j for j, name in enumerate(spelled) if name == key]
         hits = hits or [j for j, name in enumerate(spelled) if name.startswith(key + "[")]
         if not hits:
             raise OptionError(

@@ -10,6 +10,7 @@ from panelbreaks.core.algebra.linalg import orthonormal_rows
 from panelbreaks.core.algebra.scores import PeriodScores
 from panelbreaks.core.algebra.shifts import SlopeShifts
 from panelbreaks.core.arrays import FloatArray, IntArray, einsum
+from panelbreaks.core.data.lags import Lag
 from panelbreaks.core.inference.autoregression import Autoregression
 from panelbreaks.core.inference.bootstrap import Bootstrap, Draw, Engine
 from panelbreaks.core.inference.common import MeanChange
@@ -62,7 +63,7 @@ class Replicator:
         statistics: BreakStatistics,
         outcome: Outcome,
         partitions: list[IntArray],
-        lags: dict[int, int],
+        lags: dict[int, Lag],
     ) -> None:
         self.plan, self.engine, self.statistics = plan, engine, statistics
         self.outcome, self.design, self.lags = outcome, statistics.design, lags

@@ -10,7 +10,7 @@ from panelbreaks.core.algebra.linalg import orthonormal_rows
 from panelbreaks.core.arrays import IntArray
 from panelbreaks.core.base.model import PanelModel
 from panelbreaks.core.data.averages import period_averages
-from panelbreaks.core.data.lags import outcome_lags
+from panelbreaks.core.data.lags import Lag, outcome_lags
 from panelbreaks.core.errors import (
     LimitError,
     OptionError,
@@ -212,7 +212,7 @@ class MultipleBreaks(PanelModel):
             cov_given=cov_type is not None,
         )
 
-    def _lags(self) -> dict[int, int]:
+    def _lags(self) -> dict[int, Lag]:
         """The lagged outcomes, by their place among the breaking terms and then the fixed."""
         terms, panel = self._breaking + self.fixed, self._panel
         return dict(

@@ -109,7 +109,7 @@ class MultipleBreaksResults(CoefficientResults, PanelTestResults):
         self.__dict__["_moments"] = self._date_moments(fit)
         self._note_vague_dates()
 
-    def _upgrade(self, version: int) -> None:
+    def _from_format_1(self) -> None:
         self._adopt(self.cov_type)
         self._test_cov = self.cov_type
 

@@ -9,11 +9,11 @@ import numpy as np
 from panelbreaks.core.arrays import FloatArray
 from panelbreaks.core.base.estimates import Estimate, fit_mean_group, fit_pooled
 from panelbreaks.core.data.formula.syntax import EFFECTS
+from panelbreaks.core.data.lags import lag_structure
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, PanelError
 from panelbreaks.core.options import find_terms
 from panelbreaks.diagnosis import series
-from panelbreaks.regression.longrun import lag_structure
 from panelbreaks.regression.model import PanelRegression
 from panelbreaks.regression.results import PanelRegressionResults
 
@@ -79,7 +79,8 @@ class Candidate:
     @cached_property
     def own_lags(self) -> tuple[list[int], bool]:
         """The regressors that are the outcome's lags, and whether they correct an error."""
-        return lag_structure(self.panel)[1:]
+        found = lag_structure(self.panel)
+        return [j for j, gain in found.own.items() if gain], not found.outcome_gain
 
     @property
     def dynamic(self) -> bool:

@@ -8,11 +8,11 @@ from scipy import stats
 from panelbreaks.core.algebra.effects import Effects
 from panelbreaks.core.algebra.shifts import pooled_resid
 from panelbreaks.core.arrays import BoolArray, FloatArray
+from panelbreaks.core.data.lags import lag_structure
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import PanelError
 from panelbreaks.diagnosis import series
 from panelbreaks.diagnosis.candidate import Candidate
-from panelbreaks.regression.longrun import lag_structure
 from panelbreaks.regression.results import PanelRegressionResults
 
 #: A polynomial of a higher order follows a step as well as regimes do.
@@ -43,20 +43,20 @@ def needs_entity_effects(own: Candidate, level: float) -> bool:
 
 def settles(candidate: Candidate, level: float) -> bool:
     """Whether the outcome's own lags are clearly short of a unit root, net of their 1/T bias."""
-    own, corrects = candidate.own_lags
+    found = lag_structure(candidate.panel)
     plain = replace(candidate, break_dates=(), groups=None, method="pooled", jackknife=True)
     try:
         fit = plain.fit()
     except PanelError:
         return True
-    weights = np.isin(np.arange(len(fit.params)), own)
-    speed = (not corrects) - fit.params.to_numpy() @ weights
+    weights = np.array([found.own.get(j, 0.0) for j in range(len(fit.params))])
+    speed = found.outcome_gain - fit.params.to_numpy() @ weights
     return bool(speed > stats.norm.isf(level) * np.sqrt(weights @ fit.cov_params() @ weights))
 
 
 def wandering(panel: Panel) -> BoolArray:
     """The regressors that may have a unit root: not dummies, nor lags or changes of another."""
-    heads = np.isin(np.arange(len(panel.x)), list(lag_structure(panel)[0]))
+    heads = np.isin(np.arange(len(panel.x)), list(lag_structure(panel).families))
     heads &= ~series.dummies(panel)
     heads[heads] = [not series.plainly_reverts(panel, x) for x in panel.x[heads]]
     return heads

@@ -1,6 +1,5 @@
 """What kind of series a regression holds, and its sample in differences or with them added."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 
 from panelbreaks.core.algebra.effects import Effects, absorbed
 from panelbreaks.core.arrays import BoolArray, FloatArray, divide
-from panelbreaks.core.data.formula.syntax import quoted
+from panelbreaks.core.data.formula import Column
 from panelbreaks.core.data.panel import Panel
 
 #: The t ratio of the mean difference beyond which a series trends, as in `CIPSTest`'s note.
@@ -92,35 +91,15 @@ def plainly_reverts(panel: Panel, values: FloatArray) -> bool:
     return bool(np.vdot(changes, before) < -0.25 * np.vdot(before, before))
 
 
-def _as_number(panel: Panel, name: str) -> str:
-    """A column as an expression for ``D``: products for interactions, tests for levels."""
-    design = panel.design
-    if design is None:
-        return quoted(name)
-    term = next((t for t in design.terms if name in design.columns.get(":".join(t), ())), (name,))
-    found = re.fullmatch(":".join(re.escape(code) + r"(?:\[(.*)\])?" for code in term), name)
-    factors = []
-    for code, level in zip(term, found.groups() if found else [None] * len(term), strict=True):
-        if level is None:
-            factors.append(code)
-        elif code not in design.levels:
-            factors.append(f"{code}[:, {level}]")
-        else:
-            spelled = {f"{p}{v}": v for v in design.levels[code] for p in ("T.", "")}
-            inner = re.sub(r"^C\(([^,]*)(,.*)?\)$", r"\1", code)
-            inner = inner if inner.isidentifier() else f"({inner})"
-            factors.append(f"1 * ({inner} == {spelled.get(level, level)!r})")
-    return " * ".join(factors)
-
-
 def change_of(panel: Panel, name: str, lag: int = 0) -> str:
     """How a formula spells the difference of a column, at a lag."""
-    change = f"D({_as_number(panel, name)})"
-    return change if lag == 0 else f"L({change})" if lag == 1 else f"L({change}, {lag})"
+    return panel.column(name).differenced().lagged(lag).number
 
 
 def _with_terms(panel: Panel, names: Sequence[str], *, keep: bool) -> Panel:
-    """The panel with a design that makes these numeric terms, after its own if ``keep``."""
+    """The panel with these numeric terms spelled and in its design, after its own if ``keep``."""
+    spellings = panel._spellings | {name: Column.of_code(name) for name in names}
+    panel = replace(panel, spellings=spellings)
     if panel.design is None:
         return panel
     design = panel.design
@@ -133,8 +112,11 @@ def differenced(panel: Panel) -> Panel:
     """The sample with the outcome and every regressor in first differences."""
     y, known = _changes(panel, panel.y)
     names = [change_of(panel, name) for name in panel.names]
+    spelled = _with_terms(panel, names, keep=False)
+    others = [change_of(panel, name) for name in [panel.outcome, *panel.extra]]
     changed = replace(
-        _with_terms(panel, names, keep=False),
+        spelled,
+        spellings=spelled._spellings | {name: Column.of_code(name) for name in others},
         y=y,
         x=_changes(panel, panel.x)[0],
         extra={change_of(panel, n): _changes(panel, v)[0] for n, v in panel.extra.items()},

@@ -1,71 +1,91 @@
 """Long-run slopes of a regression with lags."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from panelbreaks.core import options
 from panelbreaks.core.algebra.estimators import over_fits
 from panelbreaks.core.arrays import FloatArray
 from panelbreaks.core.base.estimates import EstimateResults
 from panelbreaks.core.base.terms import Specification
+from panelbreaks.core.data.formula.shifts import gain, read_shifts
+from panelbreaks.core.data.lags import LagStructure, lag_structure
 from panelbreaks.core.data.panel import Panel
-from panelbreaks.core.errors import DataError, counted, warn
+from panelbreaks.core.errors import DataError, OptionError, counted, listing, warn
 from panelbreaks.core.inference.covariance import spread_covariance
 
-_LONGEST_LAG = 24
-_ENTITIES_COMPARED = 50
 
-
-def _is_lag(later: FloatArray, source: FloatArray, lags: range) -> bool:
-    """Whether ``later`` is ``source`` at one of the lags; both are (N, T), NaN where unknown."""
-    # No spread exceeds the largest value, so one entity rules out most lags.
-    room, periods = 1e-3 * np.abs(np.nan_to_num(source)).max(), later.shape[1]
-    for lag in lags:
-        if (np.abs(later[0, lag:] - source[0, : periods - lag]) > room).any():
-            continue
-        a, b = (later[:, lag:], source[:, : periods - lag])
-        both = np.isfinite(a) & np.isfinite(b)
-        # Loose enough for a lag that was saved in single precision or rounded.
-        if both.sum() > 2 and np.abs(a - b)[both].max() < 1e-3 * b[both].std():
-            return True
-    return False
-
-
-def lag_structure(panel: Panel) -> tuple[dict[int, list[int]], list[int], bool]:
-    """Each regressor with its lags; the outcome's lags; and whether it corrects an error.
-
-    The change of a variable that also enters in levels is zero in the long run, and is left out.
-    """
-    stacked = np.concatenate([panel.x, panel.y[None]])
-    moves = np.count_nonzero(np.diff(stacked), axis=2)
-    some = np.unique(np.argsort(-moves, axis=1, kind="stable")[:, :_ENTITIES_COMPARED])
-    series = np.where(
-        panel.on_calendar(panel.mask[some]), panel.on_calendar(stacked[:, some]), np.nan
-    )
-    ahead = np.diff(series, append=np.nan)  # the change that follows each period
-    *x, y = series
-    most = min(_LONGEST_LAG + 1, y.shape[1])
-    # One category's dummy may equal another's lag, as those of periods do.
-    terms = [j for j, name in enumerate(panel.names) if not name.endswith("]")]
-    levels = [j for j in terms if _is_lag(y, ahead[j], range(1))]
-    changes = [
-        j
-        for j in terms
-        if any(_is_lag(x[j], ahead[i], range(most)) for i in [*terms, -1] if i != j)
-    ]
-    own = [j for j in terms if _is_lag(x[j], y, range(1, most))]
-    if levels:
-        changes += own
-        own = [j for j in terms if j in levels or _is_lag(x[j], x[levels[0]], range(1, most))]
-    others = [j for j in range(len(x)) if j not in own and j not in changes]
-    sources = {
-        j: [i for i in others if {i, j} <= set(terms) and _is_lag(x[j], x[i], range(1, most))]
-        for j in others
+def _stated(found: LagStructure, lags: Any, panel: Panel) -> tuple[LagStructure, dict[int, str]]:
+    """The structure with the families that ``lags`` states, and the names of their ratios."""
+    if not isinstance(lags, Mapping):
+        raise OptionError(
+            "lags must map each variable to its columns, as in "
+            f"{{'y': ['y_lag'], 'x': ['x', 'x_lag']}}; got {lags!r}."
+        )
+    listed = {
+        str(key): options.find_terms("lags", terms, panel.names) for key, terms in lags.items()
     }
-    heads = [j for j in others if not set(sources[j]) - {j}] or others
-    families = {j: [i for i in others if i == j or j in sources[i]] for j in heads}
-    return families, own, bool(levels)
+    taken = [j for columns in listed.values() for j in columns]
+    if len(set(taken)) < len(taken) or not all(listed.values()):
+        raise OptionError("lags must give each variable some columns, and no column to two.")
+    own = {j: weight for j, weight in found.own.items() if j not in taken}
+    outcome_gain, families, labels = found.outcome_gain, {}, {}
+    for family in found.families.values():
+        rest = {j: weight for j, weight in family.items() if j not in taken}
+        if levels := [j for j in rest if rest[j]]:
+            families[next((j for j in levels if j in found.families), levels[0])] = rest
+    outcome = read_shifts(panel.column(panel.outcome).number)
+    for key, columns in listed.items():
+        if options.squeeze(key) == options.squeeze(panel.outcome):
+            own, outcome_gain = dict.fromkeys(columns, 1.0), 1.0
+        elif options.squeeze(key) == options.squeeze(outcome.source):
+            own, outcome_gain = dict.fromkeys(columns, 1.0), gain(outcome.weights)
+        else:
+            families[columns[0]], labels[columns[0]] = dict.fromkeys(columns, 1.0), key
+    changes = {
+        "own": own,
+        "outcome_gain": outcome_gain,
+        "families": dict(sorted(families.items())),
+        "entangled": [j for j in found.entangled if j not in taken],
+        "by_values": found.by_values - set(taken),
+    }
+    return replace(found, **changes), labels  # type: ignore[arg-type]
+
+
+def _check(found: LagStructure, panel: Panel) -> None:
+    """Raise unless each regressor has one long-run slope."""
+    if found.entangled:
+        raise DataError(
+            f"{listing(panel.names[j] for j in found.entangled)} holds an earlier outcome, but is "
+            "not a lag of it, so the speed of adjustment is not one number. For a speed in each "
+            "group use the groups option. If it is a lag all the same, say so in lags."
+        )
+    if not found.own:
+        raise DataError(
+            f"No regressor was found to be a lag of {panel.outcome}, so the model has no long run "
+            "beyond its own slopes; t_test sums those of a regressor's lags. Add the lag, or "
+            f"name its column, as in long_run(lags={{{panel.outcome!r}: ['its lag']}})."
+        )
+    if not found.families:
+        raise DataError("There is no long-run slope: every regressor is the outcome's lag.")
+
+
+def _described(found: LagStructure, panel: Panel, labels: dict[int, str]) -> str:
+    """Which columns were taken as lags of which."""
+
+    def columns(family: dict[int, float]) -> str:
+        marks = {j: " (by its values)" for j in found.by_values}
+        return ", ".join(panel.names[j] + marks.get(j, "") for j in family)
+
+    parts = [f"{panel.outcome}: {columns(found.own)}"]
+    for head, family in found.families.items():
+        if len(family) > 1:
+            parts.append(f"{labels.get(head, panel.names[head])}: {columns(family)}")
+    return "; ".join(parts)
 
 
 class LongRunResults(EstimateResults):
@@ -79,13 +99,16 @@ class LongRunResults(EstimateResults):
         The long-run slopes that a mean group averages.
     """
 
-    def __init__(self, source: Any) -> None:
+    #: Which columns were taken as lags of which. Format 2 did not record it.
+    _matched = ""
+
+    def __init__(self, source: Any, lags: Any = None) -> None:
         super().__init__(source.model, [])
         self.notes, self._source = list(source.notes), source
         self._is_mean_group = source._is_mean_group
         self._jackknife, self._estimator = source.jackknife, f"{source._estimator}, long run"
         self._title = f"Long-run slopes ({source._title})"
-        names = self._read_lags()
+        names = self._read_lags(lags)
         params = self._ratios(source.params.to_numpy())
         self.params_by_entity = None
         if self._is_mean_group:
@@ -98,31 +121,34 @@ class LongRunResults(EstimateResults):
         self._lags = source._lags
         self._note_instability()
 
-    def _read_lags(self) -> list[str]:
+    def _read_lags(self, lags: Any) -> list[str]:
         """Set which coefficients each ratio sums above and below the line, and name the ratios."""
         panel, model, index = self._panel, self.model, self._source.params.index
-        families, own, corrects = lag_structure(panel)
-        if not families:
-            raise DataError("There is no long-run slope: every regressor is the outcome's lag.")
+        found, labels = lag_structure(panel), dict[int, str]()
+        if lags is not None:
+            found, labels = _stated(found, lags, panel)
+        _check(found, panel)
         rows: dict[str, tuple[Any, Any]] = {}
         for suffix in model._suffixes():
-            names = [name + suffix * (name not in model.fixed) for name in panel.names]
-            for head, members in families.items():
-                differs = any(panel.names[j] not in model.fixed for j in [*members, *own])
-                rows[panel.names[head] + suffix * differs] = (
-                    index.isin([names[j] for j in members]),
-                    index.isin([names[j] for j in own]),
+            names = [name if name in model.fixed else name + suffix for name in panel.names]
+            places = np.eye(len(index))[index.get_indexer(names)]
+            for head, family in found.families.items():
+                shared = all(panel.names[j] in model.fixed for j in [*family, *found.own])
+                name = labels.get(head, panel.names[head])
+                rows[name if shared else name + suffix] = (
+                    list(family.values()) @ places[list(family)],
+                    list(found.own.values()) @ places[list(found.own)],
                 )
         self._above, self._below = np.array(list(rows.values())).swapaxes(0, 1)
-        self._start = 0.0 if corrects else 1.0
+        self._start, self._matched = found.outcome_gain, _described(found, panel, labels)
         return list(rows)
 
     def _speeds(self, slopes: FloatArray) -> FloatArray:
         """The share of a gap that closes each period: the divisor of each ratio."""
-        return self._start - np.where(self._below, slopes[..., None, :], 0).sum(axis=-1)
+        return self._start - _summed(self._below, slopes)
 
     def _ratios(self, slopes: FloatArray) -> FloatArray:
-        return np.where(self._above, slopes[..., None, :], 0).sum(axis=-1) / self._speeds(slopes)
+        return _summed(self._above, slopes) / self._speeds(slopes)
 
     def _note_instability(self) -> None:
         source = self._source
@@ -175,4 +201,10 @@ class LongRunResults(EstimateResults):
         return self._source._groups_of(data, rows)
 
     def _facts(self) -> list[tuple[str, str]]:
-        return [fact for fact in self._source._facts() if fact[0] != "Within R2"]
+        facts = [fact for fact in self._source._facts() if fact[0] != "Within R2"]
+        return [*facts, ("Lags", self._matched)] if self._matched else facts
+
+
+def _summed(weights: FloatArray, slopes: FloatArray) -> FloatArray:
+    """Weighted sums (..., ratios) of slopes (..., p), of which those without weight may be NaN."""
+    return np.where(weights, weights * slopes[..., None, :], 0).sum(axis=-1)

@@ -123,19 +123,26 @@ class PanelRegressionResults(FittedResults):
         """The standard errors of ``params_by_group``."""
         return self._table(self.bse, by_group=True)
 
-    def long_run(self) -> LongRunResults:
+    def long_run(self, lags: Any = None) -> LongRunResults:
         """The effect of a lasting change in each regressor, once the outcome has settled.
 
         It is the sum of a regressor's coefficients, over all its lags, divided by one minus those
         on the lagged outcome. In error-correction form, ``D(y) ~ L(y) + x + ...``, the divisor is
-        minus the coefficient on ``L(y)``. Lags and differences are known by their values.
+        minus the coefficient on ``L(y)``. Lags and differences are known from the formula, and
+        ready-made ones by their values. The summary says what was matched.
+
+        Parameters
+        ----------
+        lags : dict, optional
+            The columns of each variable, where they are not found or not found rightly:
+            ``{"y": ["y_lag"], "x": ["x", "x_lag"]}``.
 
         Returns
         -------
         LongRunResults
             With ``params``, ``bse``, ``conf_int()``, ``summary()`` and so on.
         """
-        return LongRunResults(self)
+        return LongRunResults(self, lags)
 
     def _groups_of(self, data: Any, rows: Any) -> IntArray | None:
         if not self._by_group:

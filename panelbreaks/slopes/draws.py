@@ -12,6 +12,7 @@ import numpy as np
 from panelbreaks.core.algebra.effects import Effects
 from panelbreaks.core.algebra.linalg import COLLINEAR, inverse_root, solve
 from panelbreaks.core.arrays import FloatArray, divide, einsum, transposed
+from panelbreaks.core.data.lags import Lag
 from panelbreaks.core.inference.dynamics import Recursion
 from panelbreaks.core.inference.errormodel import ErrorModel
 from panelbreaks.core.inference.resampling import Scheme, UncertainSieve
@@ -116,12 +117,12 @@ class NullLags:
 
     design: EntityRegressions
     slopes: FloatArray
-    columns: dict[int, int]
+    columns: dict[int, Lag]
     averaged: bool
 
     @classmethod
     def of(
-        cls, design: EntityRegressions, params: FloatArray, columns: dict[int, int], averaged: bool
+        cls, design: EntityRegressions, params: FloatArray, columns: dict[int, Lag], averaged: bool
     ) -> "NullLags":
         """Given the pooled ``params`` of the design's last columns."""
         free = design.x.shape[1] - len(params)

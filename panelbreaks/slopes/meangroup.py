@@ -35,7 +35,7 @@ class MeanGroupResults(FittedResults):
         names = self._panel.names
         self._take(fit_mean_group(self._panel, self._specification, names), names, "auto", None)
 
-    def _upgrade(self, version: int) -> None:
+    def _from_format_1(self) -> None:
         self._adopt("nonparametric")
 
     @property

@@ -105,7 +105,7 @@ class SlopeHeterogeneityResults(CoefficientResults, PanelTestResults):
         self._plain_bse_by_entity = pd.DataFrame(errors, entities, names)
         self.contributions = pd.Series(observed.distances[0], entities, name="contribution")
 
-    def _upgrade(self, version: int) -> None:
+    def _from_format_1(self) -> None:
         self._adopt(self.cov_type)
         self._plain_bse_by_entity = self.bse_by_entity
 

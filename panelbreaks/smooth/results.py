@@ -71,7 +71,7 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
         self.params_by_period = pd.DataFrame(found.paths, panel.periods, columns)
         self._plain_bse_by_period = pd.DataFrame(found.path_errors, panel.periods, columns)
 
-    def _upgrade(self, version: int) -> None:
+    def _from_format_1(self) -> None:
         self._adopt("cluster-time")
         self._plain_bse_by_period = self.bse_by_period
 

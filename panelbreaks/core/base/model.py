@@ -11,6 +11,7 @@ from statsmodels.base.model import Model
 from panelbreaks.core.arrays import FloatArray
 from panelbreaks.core.base.specification import build, kept_dummies
 from panelbreaks.core.data.averages import named_terms
+from panelbreaks.core.data.formula import Column, parse
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.data.sample import panel_from_arrays, panel_from_formula
 from panelbreaks.core.errors import DataError, OptionError, listing
@@ -138,8 +139,8 @@ class PanelModel(Model):
 
     @property
     def exog_names(self) -> list[str] | None:
-        """The regressors' names."""
-        return list(self._panel.names) or None
+        """The regressors' names; on a result's model, those of its coefficients."""
+        return list(self._param_names or self._panel.names) or None
 
     def predict(self, params: Any, exog: Any = None) -> FloatArray:
         """The regressors times ``params``, without any effects; a result's ``predict`` adds them.
@@ -169,6 +170,12 @@ class PanelModel(Model):
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Release 0.1.0 saved the long form, sorted by entity and period.
         self.__dict__.update(_without_long_form(state))
+        panel = self._panel
+        if self.formula and panel.design is None and panel.spellings is None:
+            # It kept no design either, so the formula says which names are the user's own code.
+            parsed = parse(self.formula)
+            codes = [parsed.outcome, *(term[0] for term in parsed.terms if len(term) == 1)]
+            vars(panel)["spellings"] = {code: Column.of_code(code) for code in codes}
 
 
 def _without_long_form(state: dict[str, Any]) -> dict[str, Any]:

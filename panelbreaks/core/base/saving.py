@@ -14,9 +14,9 @@ from panelbreaks.core import options
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import PanelError
 
-#: The layout of a pickled result. Raise it, with a migration in ``_upgrade``, whenever an
+#: The layout of a pickled result. Raise it, with a migration like ``_from_format_2``, whenever an
 #: attribute of a result, a model or a `Panel` is renamed, added or changes meaning.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 #: The attributes of a `Panel` that have an entry for each row or cell.
 _OBSERVATIONS = ("y", "x", "extra", "rows", "mask", "index", "row_times")
 
@@ -55,8 +55,11 @@ class Saved:
     def _settle(self) -> None:
         """Compute what is otherwise left until it is asked for, so that it is stored as it is."""
 
-    def _upgrade(self, version: int) -> None:
-        """Bring attributes that were saved in an earlier format up to date."""
+    def _from_format_1(self) -> None:
+        """Bring attributes that release 0.1.0 saved up to format 2."""
+
+    def _from_format_2(self) -> None:
+        """Bring attributes in format 2, that of release 0.2.0, up to format 3."""
 
     def __getstate__(self) -> dict[str, Any]:
         self._settle()
@@ -69,8 +72,8 @@ class Saved:
                 f"reads up to format {FORMAT_VERSION}. Upgrade panelbreaks."
             )
         self.__dict__.update(state["attributes"])
-        if state["format_version"] < FORMAT_VERSION:
-            self._upgrade(state["format_version"])
+        for step in (self._from_format_1, self._from_format_2)[state["format_version"] - 1 :]:
+            step()
 
 
 def refuse_without_data(*args: Any, **kwargs: Any) -> NoReturn:

@@ -22,7 +22,7 @@ def period_averages(panel: Panel, csa: Any, *, with_outcome: bool) -> dict[str, 
     names = [panel.outcome, *panel.names, *panel.extra]
     columns = [panel.y, *panel.x, *panel.extra.values()]
     if isinstance(csa, bool | np.bool_) and csa:
-        lagged = outcome_lags(panel)
+        lagged = [j for j, lag in outcome_lags(panel).items() if lag.is_plain]
         chosen = [0] * with_outcome + [j + 1 for j in range(len(panel.x)) if j not in lagged]
     else:
         chosen = options.find_terms("csa", named_terms(csa), names)

@@ -18,6 +18,7 @@ _NUMBER_LIKE = re.compile(
 _MISSING_MARK = re.compile(
     r"[.:?\u2013\u2014\u2026\s-]*|#.*|n\.?/?a\.?|nan|null|none|missing", re.I
 )
+_YEAR_HEADER = re.compile(r"(?:[A-Za-z]+_?)?(?:1[89]|20)\d\d(?!\d)")
 _SHEET = "If the data come from a workbook, they may be on a later sheet: set sheet_name. "
 
 
@@ -76,6 +77,11 @@ def hint(frame: pd.DataFrame, name: Hashable) -> str:
         )
     if len(frame) and (frame.head(10).astype(str) == str(name)).any(axis=None):
         return "It stands in a data row, so the file has a title above its header: use skiprows."
+    if sum(bool(_YEAR_HEADER.match(c)) for c in names) >= max(3, len(names) / 2):
+        return (
+            "The years run across the columns: reshape the data from wide to long, with a row for "
+            "each entity and period, as pandas' melt does."
+        )
     close = [c for c in names if str(name).casefold() in c.casefold() and len(str(name)) > 2]
     close = close or difflib.get_close_matches(str(name), names, n=1)
     guess = f"Did you mean {close[0]!r}? " if close else ""

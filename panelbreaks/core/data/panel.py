@@ -1,5 +1,6 @@
 """The estimation sample as entity-by-period arrays."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray
-from panelbreaks.core.data.formula import Design
-from panelbreaks.core.data.formula.syntax import quoted, terms_behind
+from panelbreaks.core.data.formula import Column, Design
 from panelbreaks.core.data.keys import check_grid_size
 from panelbreaks.core.data.timeaxis import periods_named, unit_steps
 from panelbreaks.core.errors import DataError, OptionError, counted, listing, spell, warn
@@ -39,6 +39,10 @@ class Panel:
         The effects that the formula names after a bar.
     dummies : dict
         Under "entity" and "time", the terms that were a full set of dummies, and are not in ``x``.
+    spellings : dict or None
+        How a formula spells the outcome and the other columns; see `column`.
+    rounding : dict of (N,), or None
+        For the columns that came rounded, the mean square that rounding alone could give them.
     """
 
     y: FloatArray
@@ -59,6 +63,8 @@ class Panel:
     design: Design | None = None
     stated_effects: str | None = None
     dummies: dict[str, list[str]] | None = None
+    spellings: dict[str, Column] | None = None
+    rounding: dict[str, FloatArray] | None = None
 
     @cached_property
     def mask(self) -> BoolArray:
@@ -100,13 +106,26 @@ class Panel:
     @property
     def formula(self) -> str:
         """The outcome and the terms that have a column here, as a formula without effects."""
-        if self.design is None:
-            outcome, terms = quoted(self.outcome), list(map(quoted, terms_behind(self.names)))
-        else:
-            present = set(self.names)
-            outcome = self.outcome
-            terms = [term for term, names in self.design.columns.items() if present & set(names)]
-        return f"{outcome} ~ {' + '.join(terms) or 1}"
+        terms = dict.fromkeys(self.column(name).term for name in self.names)
+        return f"{self.column(self.outcome).term} ~ {' + '.join(terms) or 1}"
+
+    def column(self, name: str) -> Column:
+        """How a formula spells a column. A name of unknown origin is a header, and is quoted."""
+        return self._spellings.get(name) or Column.of_data(name)
+
+    @cached_property
+    def _spellings(self) -> dict[str, Column]:
+        if self.spellings is not None or self.design is None:
+            return self.spellings or {}
+        typed = {
+            name: Column.of_code(name) for name in [self.outcome, *vars(self).get("extra", ())]
+        }
+        return typed | self.design.spelled()  # format 2 kept only the design
+
+    def rounding_of(self, names: Sequence[str]) -> FloatArray:
+        """The mean square (names, N) that rounding alone could give each entity's columns."""
+        exact, known = np.zeros(self.shape[0]), self.rounding or {}
+        return np.array([known.get(name, exact) for name in names]).reshape(-1, len(exact))
 
     def _history(self) -> str:
         return describe_losses(len(self.index), self.losses)
@@ -146,6 +165,7 @@ class Panel:
             entities=self.entities[entities],
             periods=self.periods[periods],
             times=self.times[periods],
+            rounding={name: each[entities] for name, each in (self.rounding or {}).items()},
             losses=losses,
             dropped_entities=self.dropped_entities + tuple(self.entities[~entities]),
         )

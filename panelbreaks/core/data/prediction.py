@@ -55,6 +55,9 @@ def new_rows(panel: Panel, data: Any, *, entity: Any = None, time: Any = None) -
     unless ``entity`` and ``time`` are given.
     """
     frame = frames.as_frame(data)
+    if not len(frame):
+        nobody = np.zeros(0, dtype=np.intp)
+        return NewRows(np.zeros((0, len(panel.names))), nobody, nobody, frame.index, np.zeros(0))
     design = panel.design
     calendar = (
         (panel.periods, panel.times) if design is None else (design.periods, design.positions)
@@ -85,7 +88,7 @@ def _callers_names() -> Mapping[str, Any]:
 
 
 def _by_name(panel: Panel, frame: pd.DataFrame, keys: Keys) -> FloatArray:
-    """For a model built from arrays, or saved without its design: each name is a column or code."""
+    """For a model without a design: each name is a column, or has a spelling."""
     columns = {str(name): name for name in frame.columns}
     names = {name: value for name, value in _callers_names().items() if callable(value)}
     evaluate = Evaluator(frame, keys, names, Memory())
@@ -94,7 +97,7 @@ def _by_name(panel: Panel, frame: pd.DataFrame, keys: Keys) -> FloatArray:
         if name in columns:
             variable = as_variable(name, frame[columns[name]], frame.index)
         else:
-            variable = evaluate(name)
+            variable = evaluate(panel.column(name).number)
         x[:, j] = np.where(variable.missing, np.nan, variable.numbers())
     return np.where(np.isfinite(x).all(axis=1, keepdims=True), x, np.nan)
 

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from panelbreaks.core.arrays import BoolArray, FloatArray
-from panelbreaks.core.data.formula import Variable
+from panelbreaks.core.data.formula import Column, Variable
 from panelbreaks.core.data.keys import Keys
 from panelbreaks.core.data.panel import Panel, describe_losses
+from panelbreaks.core.data.rounding import entity_rounding
 from panelbreaks.core.data.timeaxis import describe_step, unit_steps
 from panelbreaks.core.errors import DataError, counted, listing, warn
 from panelbreaks.core.options import choice
@@ -145,9 +146,14 @@ class Rows:
         columns: dict[str, FloatArray],
         extra: dict[str, FloatArray],
         intercept: bool,
+        spellings: dict[str, Column],
+        frame: pd.DataFrame | None = None,
         **origin: Any,
     ) -> Panel:
-        """Lay the remaining rows out on the grid; ``origin`` is what a formula adds to it."""
+        """Lay the remaining rows out on the grid.
+
+        ``frame`` is what a formula made the columns of, and ``origin`` is what else it adds.
+        """
         keys, grid = self.keys, self.grid
         entities, periods = self.occupied
         if not (entities.all() and periods.all()):
@@ -171,6 +177,11 @@ class Rows:
         y = on_grid(outcome.numbers())
         if np.count_nonzero(self.use) > 1 and ((y == y.flat[empty.argmin()]) | empty).all():
             raise DataError(f"The outcome {outcome.name} is constant, so there is nothing to test.")
+        entity, rounding = np.where(self.use, keys.entity, -1), {}
+        for name, values in (columns | {outcome.name: outcome.numbers()}).items():
+            error = entity_rounding(spellings[name].number, values, entity, len(entities), frame)
+            if error is not None:
+                rounding[name] = error[entities]
         return Panel(
             y=y,
             x=x,
@@ -187,5 +198,7 @@ class Rows:
             losses=self.losses,
             remarks=tuple(self.remarks),
             dropped_entities=dropped,
+            spellings=spellings,
+            rounding=rounding,
             **origin,
         )

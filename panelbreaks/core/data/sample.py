@@ -11,7 +11,7 @@ from panelbreaks.core.arrays import FloatArray
 from panelbreaks.core.data import formula as formulas
 from panelbreaks.core.data import frames
 from panelbreaks.core.data.dummies import dummy_columns, groupings
-from panelbreaks.core.data.formula import Design, Evaluator, Variable
+from panelbreaks.core.data.formula import Column, Design, Evaluator, Variable, quoted
 from panelbreaks.core.data.formula.habits import for_odd_names
 from panelbreaks.core.data.keys import read_keys
 from panelbreaks.core.data.panel import Panel
@@ -45,10 +45,15 @@ def panel_from_formula(
     stated = parsed.effects(keys)
     codes = [parsed.outcome, *(code for term in parsed.terms for code in term)]
     known = {squeeze(code) for code in codes} | {squeeze(":".join(t)) for t in parsed.terms}
-    others = [term for term in extra_terms if squeeze(term) not in known]
+    # An option may list headers, and a header is a column whatever it says.
+    others = {
+        term: quoted(term) if frames.has_column(frame, term) else term
+        for term in extra_terms
+        if squeeze(term) not in known
+    }
     rows = Rows(keys, frame.index, frames.subset_rows(frame, subset))
     evaluate = Evaluator(frame, keys, env.namespace)
-    variables = _variables(evaluate, formula, codes + others, rows)
+    variables = _variables(evaluate, formula, [*codes, *others.values()], rows)
     rows.remarks += map(warn, [*parsed.cautions, *evaluate.cautions])
     rows.drop_missing(list(variables.values()), missing)
     # Effects hold a constant, so categories are coded as beside an intercept.
@@ -56,11 +61,14 @@ def panel_from_formula(
     design = Design(terms, evaluate.memory, keys.periods, keys.positions)
     columns, dummies = _regressors(design, variables, rows, drop_cols, keep_dummies)
     intercept = () in design.terms and "Intercept" not in map(squeeze, as_list(drop_cols))
+    typed = {parsed.outcome: parsed.outcome} | others
     return rows.panel(
         variables[parsed.outcome],
         columns,
-        {term: variables[term].numbers() for term in others},
+        {term: variables[code].numbers() for term, code in others.items()},
         intercept or bool(dummies),
+        {name: Column.of_code(code) for name, code in typed.items()} | design.spelled(),
+        frame,
         design=design,
         stated_effects=stated,
         dummies=dummies,
@@ -153,7 +161,8 @@ def panel_from_arrays(
     ones = next((n for n, values in columns.items() if (values[rows.use] == 1).all()), None)
     if ones is not None:
         del columns[ones]
-    return rows.panel(variables[0], columns, {}, intercept=ones is not None or exog is None)
+    spellings = {variable.name: Column.of_data(variable.name) for variable in variables}
+    return rows.panel(variables[0], columns, {}, ones is not None or exog is None, spellings)
 
 
 def _as_table(exog: Any) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """Models with a lagged outcome among the regressors."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +10,7 @@ from scipy import signal
 from panelbreaks.core.algebra.effects import Effects
 from panelbreaks.core.algebra.linalg import inverse, solve
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, divide, einsum
+from panelbreaks.core.data.lags import Lag
 
 
 @dataclass(frozen=True)
@@ -18,13 +19,13 @@ class Recursion:
 
     Attributes
     ----------
-    lags : list of int
+    lags : list of Lag
     slopes : (N or 1, len(lags))
         The null model's coefficients on the lags.
     null_resid : (N, T)
     """
 
-    lags: list[int]
+    lags: list[Lag]
     slopes: FloatArray
     null_resid: FloatArray
     mask: BoolArray
@@ -34,38 +35,54 @@ class Recursion:
 
         Values from before the sample, or from an empty cell, stay as observed.
         """
-        outcome = errors - self.null_resid[..., None]
-        damping = np.maximum(1.0, _largest_root(self.lags, self.slopes))
-        slopes = self.slopes / np.power.outer(damping, self.lags)
-        for t in range(outcome.shape[1]):
-            for lag, slope in zip(self.lags, slopes.T, strict=True):
-                if t >= lag:
-                    outcome[:, t] += (slope * self.mask[:, t])[:, None] * outcome[:, t - lag]
+        variable = errors - self.null_resid[..., None]
+        feedback = -_stable(_polynomial(self.lags, self.slopes))
+        orders = np.flatnonzero(feedback[:, 1:].any(axis=0)) + 1
+        for t in range(variable.shape[1]):
+            for lag in orders[orders <= t]:
+                weight = feedback[:, lag] * self.mask[:, t]
+                variable[:, t] += weight[:, None] * variable[:, t - lag]
         out = np.zeros((len(self.lags), *errors.shape))
-        for moved, lag in zip(out, self.lags, strict=True):
-            np.multiply(outcome[:, :-lag], self.mask[:, lag:, None], out=moved[:, lag:])
+        for moved, column in zip(out, self.lags, strict=True):
+            for lag in np.flatnonzero(column.weights):
+                weight = column.weights[lag] * self.mask[:, lag:, None]
+                moved[:, lag:] += variable[:, :-lag] * weight
         return out
 
 
-def _largest_root(lags: list[int], slopes: FloatArray) -> FloatArray:
+def _polynomial(lags: Sequence[Lag], slopes: FloatArray) -> FloatArray:
+    """The filter (N, order + 1) that turns the outcome's variable into its shocks."""
+    outcome = lags[0].outcome
+    out = np.zeros((len(slopes), max(len(outcome), *(len(lag.weights) for lag in lags))))
+    out[:, : len(outcome)] = outcome
+    for lag, slope in zip(lags, slopes.T, strict=True):
+        out[:, : len(lag.weights)] -= np.outer(slope, lag.weights)
+    return out
+
+
+def _largest_root(polynomial: FloatArray) -> FloatArray:
     """The modulus that would make a recursion explode, if it is above one."""
-    companion = np.tile(np.eye(max(lags), k=-1), (len(slopes), 1, 1))
-    companion[:, 0, np.array(lags) - 1] = slopes
+    companion = np.tile(np.eye(polynomial.shape[1] - 1, k=-1), (len(polynomial), 1, 1))
+    companion[:, 0] = -polynomial[:, 1:]
     return np.abs(np.linalg.eigvals(companion)).max(axis=1)
 
 
-def _filter(lags: list[int], slopes: FloatArray) -> FloatArray:
-    """The lag polynomial of common slopes, damped if it would explode."""
-    damping = max(1.0, float(_largest_root(lags, slopes[None])[0]))
-    polynomial = np.eye(1, max(lags) + 1)[0]
-    np.subtract.at(polynomial, lags, slopes / damping ** np.array(lags))
-    return polynomial
+def _stable(polynomial: FloatArray) -> FloatArray:
+    """The same filters, damped where they would explode."""
+    damping = np.maximum(1.0, _largest_root(polynomial))
+    return polynomial / np.power.outer(damping, np.arange(polynomial.shape[1]))
+
+
+def impulse_responses(lags: Sequence[Lag], slopes: FloatArray, span: int) -> FloatArray:
+    """How each lag column answers a shock (lags, span), given their common ``slopes``."""
+    polynomial, impulse = _stable(_polynomial(lags, slopes[None]))[0], np.eye(1, span)[0]
+    return np.array([signal.lfilter(lag.weights, polynomial, impulse) for lag in lags])
 
 
 def lag_bias(
     gram: FloatArray,
     params: FloatArray,
-    lags: dict[int, int],
+    lags: dict[int, Lag],
     resid: FloatArray,
     basis: FloatArray,
     positions: IntArray,
@@ -86,12 +103,11 @@ def lag_bias(
     bread, bias = inverse(gram)[:, columns], np.zeros(len(params))
     for _ in range(50):
         slopes = (params - bias)[columns]
-        response = signal.lfilter([1.0], _filter(orders, slopes), np.eye(1, span)[0])
         # Least squares fits better than the corrected slopes do, by bias' gram bias.
         inflation = 1 + bias @ gram @ bias / max(float(np.vdot(resid, resid)), 1e-300)
-        mean = [-by_distance[lag:] @ response[: max(span - lag, 0)] for lag in orders]
+        mean = -impulse_responses(orders, slopes, span) @ by_distance
         bias, before = bread @ mean * inflation, bias
-        if _largest_root(orders, (params - bias)[None, columns])[0] > 1:
+        if _largest_root(_polynomial(orders, (params - bias)[None, columns]))[0] > 1:
             return before if before.any() else bias / 2
         if np.abs(bias - before)[columns].max() < 1e-4:
             break
@@ -116,7 +132,7 @@ class Lags:
         The entity terms, and the weights that estimate their coefficients.
     """
 
-    columns: dict[int, int]
+    columns: dict[int, Lag]
     slopes: FloatArray
     resid: FloatArray
     mask: BoolArray
@@ -127,11 +143,9 @@ class Lags:
     @cached_property
     def _responses(self) -> FloatArray:
         """How each lag column responds (lags, T, T) to the shock of each period."""
-        orders = list(self.columns.values())
-        impulse = np.eye(1, int(self.positions[-1]) + 1)[0]
-        response = signal.lfilter([1.0], _filter(orders, self.slopes), impulse)
-        distance = self.positions[:, None] - self.positions - np.array(orders)[:, None, None]
-        return np.where(distance >= 0, response[distance.clip(0)], 0.0)
+        span = int(self.positions[-1]) + 1
+        responses = impulse_responses(list(self.columns.values()), self.slopes, span)
+        return responses[:, (self.positions[:, None] - self.positions).clip(0)]
 
     def changes(self, errors: FloatArray) -> FloatArray:
         """How each lag column (lags, N, T, reps) moves when ``errors`` replace the residuals."""

@@ -15,6 +15,7 @@ from scipy import special
 from panelbreaks.core.algebra.effects import Effects, absorbed
 from panelbreaks.core.algebra.linalg import inverse, inverse_root, pooled_gram
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, data_order, divide, einsum
+from panelbreaks.core.data.lags import Lag
 from panelbreaks.core.inference.autoregression import Autoregression, fit_autoregression
 from panelbreaks.core.inference.common import CommonShock, MeanChange, has_common_part, loadings
 from panelbreaks.core.inference.dynamics import Lags, lag_bias
@@ -55,7 +56,7 @@ class ErrorModel:
     x: FloatArray
     effects: Effects
     positions: IntArray
-    lag_columns: dict[int, int] = field(default_factory=dict)
+    lag_columns: dict[int, Lag] = field(default_factory=dict)
     tests_mean: MeanChange = None
     clean: tuple[FloatArray, FloatArray] | None = None
 

@@ -11,6 +11,7 @@ from scipy.signal import lfilter
 
 import panelbreaks as pb
 from panelbreaks.core.algebra.effects import Effects
+from panelbreaks.core.data.lags import Lag
 from panelbreaks.core.inference.autoregression import Autoregression
 from panelbreaks.core.inference.bootstrap import Engine
 from panelbreaks.core.inference.common import CommonShock, has_common_part, loadings
@@ -39,7 +40,7 @@ def test_the_slope_of_a_lagged_outcome_is_free_of_its_bias(missing):
     errors[:, :64] *= 2
     y = lfilter([1], [1, -0.75], x + errors + rng.standard_normal((3000, 1)))
     mask = rng.random((3000, 10)) >= missing
-    model = model_of(y[:, -10:], [y[:, -11:-1], x[:, -10:]], mask, lag_columns={0: 1})
+    model = model_of(y[:, -10:], [y[:, -11:-1], x[:, -10:]], mask, lag_columns={0: Lag.plain(1)})
     assert_allclose(model.params, [0.75, 1], atol=0.025)
 
 

@@ -10,6 +10,7 @@ from slow.sieve import correlation
 from statsmodels.tsa.stattools import levinson_durbin
 
 from panelbreaks.core.algebra.effects import Effects
+from panelbreaks.core.data.lags import Lag
 from panelbreaks.core.inference import autoregression, common, errormodel
 from panelbreaks.core.inference.dynamics import lag_bias
 from panelbreaks.core.inference.errormodel import ErrorModel
@@ -38,7 +39,7 @@ def test_the_bias_of_a_lag_solves_nickells_equation():
     fit = sm.OLS(effects.remove(y[:, 1:] * mask)[mask], x[:, mask].T).fit()
     resid, gram = np.zeros(mask.shape), x[:, mask] @ x[:, mask].T
     resid[mask] = fit.resid
-    bias = lag_bias(gram, fit.params, {1: 1}, resid, effects.basis, np.arange(10))
+    bias = lag_bias(gram, fit.params, {1: Lag.plain(1)}, resid, effects.basis, np.arange(10))
     mean, root = 0.0, fit.params[1] - bias[1]
     for own, seen in zip(resid, mask, strict=True):
         times = np.flatnonzero(seen)

@@ -11,6 +11,7 @@ from truth import ar1
 
 import panelbreaks as pb
 from panelbreaks.core.algebra.effects import Effects
+from panelbreaks.core.data.lags import Lag
 from panelbreaks.core.inference.autoregression import fit_autoregression
 from panelbreaks.core.inference.dynamics import Recursion
 from panelbreaks.core.inference.pvalues import bootstrap_critical_value, bootstrap_pvalue
@@ -119,7 +120,9 @@ def test_blocks_are_runs_of_periods_and_a_late_entity_lends_its_own_values():
 )
 def test_lagged_outcomes_follow_the_recursion(slopes, used):
     resid, errors = np.random.default_rng(0).standard_normal((2, 1, 12))
-    recursion = Recursion([1, 3], np.array([slopes]), resid, np.ones((1, 12), dtype=bool))
+    recursion = Recursion(
+        [Lag.plain(1), Lag.plain(3)], np.array([slopes]), resid, np.ones((1, 12), dtype=bool)
+    )
     moved = lfilter([1.0], [1, -used[0], 0, -used[1]], errors[0] - resid[0])
     expected = [np.r_[np.zeros(lag), moved[:-lag]] for lag in (1, 3)]
     assert_allclose(recursion.changes(errors[..., None])[:, 0, :, 0], expected, atol=1e-12)
@@ -127,7 +130,7 @@ def test_lagged_outcomes_follow_the_recursion(slopes, used):
 
 def test_the_recursion_starts_afresh_after_an_empty_cell():
     mask = np.array([[True, True, False, True, True]])
-    recursion = Recursion([1], np.array([[0.5]]), np.zeros((1, 5)), mask)
+    recursion = Recursion([Lag.plain(1)], np.array([[0.5]]), np.zeros((1, 5)), mask)
     assert recursion.changes(1.0 * mask[..., None]).ravel().tolist() == [0, 1, 0, 0, 1]
 
 

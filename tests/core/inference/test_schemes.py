@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from slow import dependence, sieve
 
+from panelbreaks.core.data.lags import Lag
 from panelbreaks.core.inference.dependence import cd_statistic
 from panelbreaks.core.inference.dynamics import Recursion, _filter
 from panelbreaks.core.inference.resampling import CellSigns, EntitySigns, Sieve
@@ -43,7 +44,9 @@ def test_an_explosive_filter_is_damped_to_a_unit_root(slopes, root):
     assert np.abs(roots).max() == pytest.approx(root, abs=1e-3)
     assert roots[0] / roots[1] == pytest.approx(np.divide(*np.roots([1, *-np.array(slopes)])))
     shock, mask = np.eye(1, 60), np.ones((1, 60), dtype=bool)
-    path = Recursion([1, 2], np.array([slopes]), 0 * shock, mask).changes(shock[..., None])
+    path = Recursion([Lag.plain(1), Lag.plain(2)], np.array([slopes]), 0 * shock, mask).changes(
+        shock[..., None]
+    )
     assert path[0, 0, -1] / path[0, 0, -2] == pytest.approx(root, abs=1e-3)
 
 

@@ -11,8 +11,7 @@ from panelbreaks.core.data import frames
 from panelbreaks.core.data.dummies import Grouping, dummy_columns, groupings
 from panelbreaks.core.data.fitted.matching import find_rows
 from panelbreaks.core.data.fitted.peers import PeerFit, read_peer
-from panelbreaks.core.data.formula import as_variable
-from panelbreaks.core.data.formula.syntax import terms_behind
+from panelbreaks.core.data.formula import Column, as_variable
 from panelbreaks.core.data.keys import Keys, key_columns, keys_from_columns
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.data.rows import Rows
@@ -72,10 +71,16 @@ def read_fitted(result: Any, data: Any = None, entity: Any = None, time: Any = N
     dummies = dummy_columns(groups, columns)
     aside = {name for names in dummies.values() for name in names}
     columns = {name: values for name, values in columns.items() if name not in aside}
-    dummies = {role: terms_behind(names) for role, names in dummies.items()}
     other = _sort_absorbed(fit, groups, dummies, notes)
     intercept = intercept or bool(dummies) or bool(fit.absorbed)
-    panel = rows.panel(outcome, columns, {}, intercept, dummies=dummies)
+    panel = rows.panel(
+        outcome,
+        columns,
+        {},
+        intercept,
+        {n: Column.of_data(n) for n in [fit.outcome, *columns]},
+        dummies=dummies,
+    )
     return Fitted(
         panel=panel,
         resid=np.where(panel.mask, fit.resid[panel.rows], 0.0),

@@ -1,8 +1,10 @@
 """Turn evaluated factors into the regressors' columns, in a way that new data can repeat."""
 
+import ast
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ import patsy.builtins
 
 from panelbreaks.core.arrays import BoolArray, FloatArray
 from panelbreaks.core.data.formula.memory import Memory
+from panelbreaks.core.data.formula.spelling import Column, numbers_of_term, quoted
 from panelbreaks.core.data.formula.syntax import Term
 from panelbreaks.core.data.formula.variables import Variable
 from panelbreaks.core.errors import DataError, LimitError
@@ -38,6 +41,8 @@ class Design:
         The levels of each categorical factor.
     columns : dict
         The names of each term's columns.
+    numbers : dict or None
+        An expression for each column that is not a whole factor.
     """
 
     terms: Sequence[Term]
@@ -46,6 +51,26 @@ class Design:
     positions: Any
     levels: dict[str, list[Any]] = field(default_factory=dict)
     columns: dict[str, list[str]] = field(default_factory=dict)
+    numbers: dict[str, str] | None = None
+
+    def spelled(self) -> dict[str, Column]:
+        """Each column by its name. A design saved in format 2 spells only whole factors."""
+        numbers = self.numbers or {}
+        return {
+            name: Column(
+                term, numbers.get(name) or (term if _is_code(name, term) else quoted(name))
+            )
+            for term, names in self.columns.items()
+            for name in names
+        }
+
+
+def _is_code(name: str, term: str) -> bool:
+    """Whether a column is a term of one factor."""
+    try:
+        return name == term and bool(ast.parse(term.strip(), mode="eval"))
+    except SyntaxError:
+        return False
 
 
 def check_width(term: str, columns: int, rows: int) -> None:
@@ -84,6 +109,9 @@ def design_columns(
         raise DataError(f"The regressors cannot be built: {error}") from error
     names, slices = matrix.design_info.column_names, matrix.design_info.term_name_slices
     design.columns = {term: names[part] for term, part in slices.items() if term != "Intercept"}
+    info = matrix.design_info
+    numbers = [numbers_of_term(info.term_codings[term], info.factor_infos) for term in info.terms]
+    design.numbers = dict(zip(names, chain.from_iterable(numbers), strict=True))
     columns: dict[str, FloatArray] = {}
     for name, values in zip(names, np.asarray(matrix).T, strict=True):
         if name != "Intercept":

@@ -20,7 +20,7 @@ from panelbreaks.core.arrays import BoolArray
 from panelbreaks.core.data import frames
 from panelbreaks.core.data.formula import habits
 from panelbreaks.core.data.formula.memory import Memory
-from panelbreaks.core.data.formula.operators import Reading, TimeOperators, transform
+from panelbreaks.core.data.formula.operators import Reading, TimeOperators, is_stateful, transform
 from panelbreaks.core.data.formula.unknown import Tracked, Tracker, truth, union
 from panelbreaks.core.data.formula.variables import Variable, as_variable
 from panelbreaks.core.data.keys import Keys
@@ -238,7 +238,7 @@ class Evaluator:
         if isinstance(getattr(function, "__self__", None), TimeOperators):
             return Tracked(function(*args, **named))
         keywords = {key: each.value for key, each in named.items()}
-        if hasattr(function, "__patsy_stateful_transform__"):
+        if is_stateful(function):
             return self._transform(function, ast.unparse(node), args, keywords)
         down_the_rows = isinstance(node.func, ast.Attribute) and len(self.keys.entities) > 1
         if down_the_rows and inputs and self._track.is_column(inputs[0].value):

@@ -95,6 +95,32 @@ class TimeOperators:
         return lagged
 
 
+def is_stateful(function: Any) -> bool:
+    """Whether a function is a transform of patsy's or formulaic's that learns from its data."""
+    of_formulaic = getattr(function, "__is_stateful_transform__", False) is True
+    return of_formulaic or hasattr(function, "__patsy_stateful_transform__")
+
+
+def _learner(function: Any) -> Any:
+    """An object that learns and transforms as patsy's do, and keeps its state in attributes."""
+    if hasattr(function, "__patsy_stateful_transform__"):
+        return function.__patsy_stateful_transform__()
+
+    class Learner:
+        def memorize_chunk(self, *args: Any, **keywords: Any) -> None:
+            self.state: dict[str, Any] = {}
+            function(*args, **keywords, _state=self.state)
+
+        def memorize_finish(self) -> None:
+            """formulaic learns in one step."""
+
+        def transform(self, *args: Any, **keywords: Any) -> Any:
+            values = function(*args, **keywords, _state=self.state)
+            return np.column_stack(list(values.values())) if isinstance(values, dict) else values
+
+    return Learner()
+
+
 def transform(
     function: Any,
     args: list[Any],
@@ -102,7 +128,7 @@ def transform(
     known: BoolArray,
     source: BoolArray | dict[str, Any],
 ) -> tuple[FloatArray, dict[str, Any]]:
-    """A stateful transform of patsy's on the ``known`` rows (NaN on the others), and its state.
+    """A stateful transform on the ``known`` rows (NaN on the others), and its state.
 
     ``source`` is the rows to learn from, or the state that was learnt before.
     """
@@ -117,7 +143,7 @@ def transform(
     if np.shape(args[0]) == known.shape and np.asarray(args[0]).dtype.kind == "f":
         infinite = np.isinf(np.asarray(args[0]))
     known = known & ~infinite
-    learner = function.__patsy_stateful_transform__()
+    learner = _learner(function)
     if isinstance(source, dict):
         learner.__dict__ = dict(source)
     elif (source & known).any():

@@ -29,7 +29,7 @@ _LINEARMODELS = {
     ("FixedEffects",): "entity",
     ("TimeEffects",): "time",
 }
-_PIECE = re.compile(r"""'[^']*'|"[^"]*"|[][(){}|]""")
+_PIECE = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|[][(){}|]""")
 
 
 @dataclass(frozen=True)
@@ -124,14 +124,3 @@ def _idle_powers(node: Any) -> Iterator[str]:
         yield f"In a formula {base}**{power} is just {base}. For a power write I({base}**{power})."
     for part in node.args:
         yield from _idle_powers(part)
-
-
-def terms_behind(names: list[str]) -> list[str]:
-    """The terms behind columns: ``C(kind)[T.b]:x`` and ``C(kind)[T.c]:x`` are one."""
-    return list(dict.fromkeys(re.sub(r"(?<=\S)\[[^]]*\](?=:|$)", "", name) for name in names))
-
-
-def quoted(term: str) -> str:
-    """A term as a formula must spell it: in ``Q()`` if it is a name that Python cannot read."""
-    plain = re.fullmatch(r"[^\W\d][\w.]*(\(.*\))?(:[^\W\d][\w.]*(\(.*\))?)*", term)
-    return term if plain else f"Q({term!r})"
