@@ -1,10 +1,40 @@
-"""Two extracts of the Penn World Table (Feenstra, Inklaar and Timmer 2015), CC BY 4.0."""
+"""The data of three published studies. ATTRIBUTION.md, beside this file, has their credit."""
 
 from importlib import resources
 
 import pandas as pd
 
-__all__ = ["load_growth", "load_solow"]
+__all__ = ["load_castle", "load_growth", "load_solow"]
+
+
+def load_castle() -> pd.DataFrame:
+    """The castle-doctrine panel of Cheng and Hoekstra (2013): 50 US states, 2000-2010.
+
+    The study asks whether laws that widen the right to lethal self-defence change the homicide
+    rate. It weights states by population, clusters by state, and has effects for states and for
+    each region in each year.
+
+    Returns
+    -------
+    DataFrame
+        The state's number ``sid``, ``year``, the census ``region``, the population weight
+        ``popwt``, the log homicide rate ``l_homicide``, and ``post``, which is 1 once a state has
+        the law. The controls are ``unemployrt``, ``poverty``, the logs ``l_police``,
+        ``l_income``, ``l_prisoner``, ``l_lagprisoner``, ``l_exp_subsidy`` and
+        ``l_exp_pubwelfare``, and the population shares ``blackm_15_24``, ``whitem_15_24``,
+        ``blackm_25_44`` and ``whitem_25_44``.
+
+    Notes
+    -----
+    This is the extract that Cunningham's *Causal Inference: The Mixtape* uses, in which ``post``
+    is a dummy. Estimates on it need not equal the article's to the digit.
+
+    Examples
+    --------
+    >>> load_castle().shape
+    (550, 18)
+    """
+    return _load("castle.csv")
 
 
 def load_growth() -> pd.DataFrame:
