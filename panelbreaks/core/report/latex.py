@@ -25,7 +25,7 @@ _ESCAPES = {
 
 def page(title: str, parts: Sequence[Part]) -> str:
     """The title and the tables centred, and the paragraphs flush left."""
-    lines, centred = [], [rf"\textbf{{{_escape(title)}}}\par\smallskip"] if title else []
+    lines, centred = [], [rf"\textbf{{{escape(title)}}}\par\smallskip"] if title else []
     for part in [*parts, ""]:
         if isinstance(part, Table):
             centred.append(tabular(part))
@@ -42,18 +42,18 @@ def _paragraphs(part: str | Verdict | Code) -> list[str]:
         # Not verbatim, which a name could end, and which cannot stand in a macro's argument.
         return [rf"\texttt{{{_code(line)}}}" for line in str(part).splitlines()]
     if isinstance(part, Verdict):
-        return [rf"\textbf{{{_escape(part.text)}}}", *map(_escape, part.lines[1:])]
-    return [_escape(part)]
+        return [rf"\textbf{{{escape(part.text)}}}", *map(escape, part.lines[1:])]
+    return [escape(part)]
 
 
 def _code(line: str) -> str:
     indent = len(line) - len(line.lstrip())
-    return r"\mbox{}" + "~" * indent + _escape(line.lstrip()).replace("'", r"\textquotesingle{}")
+    return r"\mbox{}" + "~" * indent + escape(line.lstrip()).replace("'", r"\textquotesingle{}")
 
 
 def tabular(whole: Table) -> str:
     """One table, in several parts if it is wider than the page."""
-    lines = [rf"{_escape(whole.title)}\par\nopagebreak"] if whole.title else []
+    lines = [rf"{escape(whole.title)}\par\nopagebreak"] if whole.title else []
     for table in split(whole, _WIDTH):
         columns, starts = zip(*_columns(table), strict=True)
         lines += [rf"\begin{{tabular}}{{@{{}}{''.join(columns)}@{{}}}}", r"\toprule"]
@@ -65,7 +65,7 @@ def tabular(whole: Table) -> str:
 
 
 def _cell(start: str, text: str, pad: int) -> str:
-    return start + _escape(text) + (rf"\hphantom{{{'0' * pad}}}" if pad and text else "")
+    return start + escape(text) + (rf"\hphantom{{{'0' * pad}}}" if pad and text else "")
 
 
 def _columns(table: Table) -> Iterator[tuple[str, str]]:
@@ -79,7 +79,7 @@ def _columns(table: Table) -> Iterator[tuple[str, str]]:
             yield side, ""
 
 
-def _escape(text: str) -> str:
+def escape(text: str) -> str:
     """Escaped text, in which a long term can break after a bracket, a colon or an underscore."""
     words = []
     for word in text.split(" "):

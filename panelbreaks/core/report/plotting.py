@@ -2,9 +2,12 @@
 
 A plot starts with `axes` and ends with `legend`, which also makes all the text written in between
 literal. So a plot escapes no name itself, and uses no mathtext.
+
+`axes` also takes the caller's ``labels``. A title or a tick that is a name then shows its label,
+and `named` gives the label of a name that is only part of a text.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import product
 from typing import Any
 
@@ -12,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 from panelbreaks.core.arrays import FloatArray
-from panelbreaks.core.errors import spell
 from panelbreaks.core.report import lettering
+from panelbreaks.core.report.labels import namer
 from panelbreaks.core.report.ticks import round_ticks
 
 ESTIMATE, REFERENCE, ALERT = "#1f5fa8", "#666666", "#c0392b"
@@ -21,18 +24,26 @@ _LEGEND = {"frameon": False, "fontsize": 9}
 #: At 10 points, in matplotlib's default font, in which a digit is 0.636 em wide.
 _CHARACTERS_PER_INCH = 72 / 6.36
 _MOST_NAMED_TICKS, _LONGEST_NAME = 15, 16
+#: The attribute in which axes keep the labels of the plot that is drawn on them.
+_NAMER = "_panelbreaks_namer"
+
+Labels = Mapping[Any, str] | None
 
 
-def axes(ax: Any, count: int, *, lead: bool = False) -> tuple[Any, list[Any]]:
+def axes(
+    ax: Any, count: int, *, lead: bool = False, labels: Labels = None
+) -> tuple[Any, list[Any]]:
     """A figure and ``count`` axes in two columns, after a full-width one if ``lead``.
 
     An odd last one takes the full width, so that no place is empty.
     Given the caller's ``ax`` (one, or several), only the first panels are drawn, on those.
     """
+    name = namer(labels)
     if ax is not None:
         given = list(np.ravel(ax))
         for each in given:
             lettering.spare(each)
+            setattr(each, _NAMER, name)
         return given[0].figure, given
     try:
         import matplotlib.pyplot as plt
@@ -44,13 +55,21 @@ def axes(ax: Any, count: int, *, lead: bool = False) -> tuple[Any, list[Any]]:
     rows = -(-count // columns) + lead
     figure = plt.figure(figsize=(9, 1.2 + 2.5 * rows), layout="constrained")
     grid = figure.add_gridspec(rows, columns)
-    places = [grid[0, :]] * lead + [grid[lead + j // columns, j % columns] for j in range(count)]
+    places = [grid[lead + j // columns, j % columns] for j in range(count)]
+    if lead:
+        places.insert(0, grid[0, :])
     if count % columns:
         places[-1] = grid[-1, :]
     made = [figure.add_subplot(place) for place in places]
     for panel in made:
         panel.spines[["top", "right"]].set_visible(False)
+        setattr(panel, _NAMER, name)
     return figure, made
+
+
+def named(ax: Any, name: object) -> str:
+    """The label that the caller gave to a term, an entity or the time variable, or its own name."""
+    return getattr(ax, _NAMER, namer(None))(name)
 
 
 def _room(ax: Any) -> float:
@@ -61,7 +80,8 @@ def _room(ax: Any) -> float:
 def title(ax: Any, text: str, width: int | None = None) -> None:
     """A title that wraps between terms, by default at the width of the axes."""
     # Letters are narrower than digits, and the layout has yet to widen the axes.
-    ax.set_title(lettering.wrapped(text, width or max(20, int(1.2 * _room(ax)))), fontsize=10)
+    width = width or max(20, int(1.2 * _room(ax)))
+    ax.set_title(lettering.wrapped(named(ax, text), width), fontsize=10)
     lettering.keep_as_text(ax)
 
 
@@ -70,11 +90,16 @@ def time_ticks(axis: Any, periods: pd.Index, positions: Any, label: str | None =
     positions = np.asarray(positions)
     ticks = round_ticks(periods, positions, _room(axis.axes))
     axis.set_ticks(positions[list(ticks)], list(ticks.values()))
-    axis.set_label_text(label or str(periods.name or "time"))
+    axis.set_label_text(label or named(axis.axes, periods.name or "time"))
 
 
-def _short(name: object) -> str:
-    text = ", ".join(map(spell, name)) if isinstance(name, tuple) else spell(name)
+def term_ticks(axis: Any, positions: Any, terms: Iterable[object], width: int = 32) -> None:
+    """Label an axis with terms, wrapped at ``width`` characters."""
+    axis.set_ticks(positions, [lettering.wrapped(named(axis.axes, term), width) for term in terms])
+
+
+def _short(ax: Any, name: object) -> str:
+    text = ", ".join(named(ax, part) for part in (name if isinstance(name, tuple) else [name]))
     return text if len(text) <= _LONGEST_NAME else text[: _LONGEST_NAME - 3] + "..."
 
 
@@ -84,7 +109,7 @@ def rank_ticks(axis: Any, positions: Any, names: Iterable[object]) -> None:
 
     if len(positions) <= _MOST_NAMED_TICKS:
         rotation = 90 if axis.axis_name == "x" else 0
-        axis.set_ticks(positions, [_short(name) for name in names], rotation=rotation)
+        axis.set_ticks(positions, [_short(axis.axes, name) for name in names], rotation=rotation)
     else:
         axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
 
@@ -94,7 +119,7 @@ def name_outliers(ax: Any, x: Any, y: Any, names: Iterable[object], most: int = 
 
     Call it after the last thing is drawn, since the names are spaced by the limits of the axes.
     """
-    x, y, texts = np.asarray(x, float), np.asarray(y, float), list(map(_short, names))
+    x, y, texts = np.asarray(x, float), np.asarray(y, float), [_short(ax, name) for name in names]
     known = np.flatnonzero(np.isfinite(y))
     if not len(known):
         return

@@ -1,0 +1,1 @@
+"""The reference list, and the paragraph of methods that cites it."""

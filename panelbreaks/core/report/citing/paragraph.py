@@ -1,0 +1,70 @@
+"""``methods()`` and ``bibtex()``: what a result computed, for the text of a paper."""
+
+import sys
+from collections.abc import Mapping, Sequence
+
+from panelbreaks.core import options
+from panelbreaks.core.report import latex as typesetting
+from panelbreaks.core.report.citing.references import citations, cited, joined
+from panelbreaks.core.report.labels import Namer, namer
+
+__all__ = ["Described", "Namer", "joined", "with_keys"]
+
+_YEAR = 2026
+_SOFTWARE = """@misc{{panelbreaks,
+  author = {{{{The panelbreaks developers}}}},
+  year = {{{year}}},
+  title = {{panelbreaks: specification tests for panel regressions}},
+  howpublished = {{Python package, version {version}}},
+}}"""
+
+
+class Described:
+    """Gives a result its paragraph of methods, and the references of that paragraph."""
+
+    def _account(self, name: Namer) -> Sequence[str]:
+        """The paragraph's sentences. ``name`` gives a term its label."""
+        raise NotImplementedError
+
+    def methods(self, labels: Mapping[str, str] | None = None, *, latex: bool = False) -> str:
+        """A paragraph that says what was computed on this sample, with citations.
+
+        Parameters
+        ----------
+        labels : dict, optional
+            New names for terms, such as ``{"log_ck": "capital"}``.
+        latex : bool
+            Write it as LaTeX, with natbib's commands and the keys of `bibtex`.
+        """
+        text = " ".join(filter(None, self._account(namer(labels))))
+        software = f"Computations used panelbreaks {_version()}"
+        if options.flag("latex", latex):
+            return rf"{with_keys(text)} {software} \citep{{panelbreaks}}."
+        return f"{text} {software}."
+
+    def bibtex(self) -> str:
+        """BibTeX entries of the works that `methods` cites, and of this package."""
+        entries = [work.bibtex for work in cited(self.methods())]
+        return "\n\n".join([*entries, _SOFTWARE.format(year=_YEAR, version=_version())]) + "\n"
+
+
+def with_keys(text: str) -> str:
+    """Text as LaTeX, with natbib's commands in place of its citations."""
+    pieces, done = [], 0
+    for found, works in citations(text):
+        keys, end = ",".join(work.key for work in works), found.end()
+        if not found["bracket"]:
+            command = rf"\citealt{{{keys}}}"
+        elif text[end : end + 1] == ")" and not found["possessive"]:
+            command, end = rf"\citet{{{keys}}}", end + 1
+        else:
+            authors = rf"\citeauthor{{{works[0].key}}}{found['possessive'] or ''}"
+            command = rf"{authors} (\citeyear{{{keys}}}"
+        pieces += [typesetting.escape(text[done : found.start()]), command]
+        done = end
+    return "".join([*pieces, typesetting.escape(text[done:])])
+
+
+def _version() -> str:
+    # The core imports nothing above itself, and the package is loaded before any of its modules.
+    return sys.modules["panelbreaks"].__version__

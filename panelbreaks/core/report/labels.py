@@ -1,0 +1,30 @@
+"""The names that a paper gives to terms, in tables, plots and prose."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from panelbreaks.core import options
+from panelbreaks.core.errors import OptionError, spell
+
+#: A function that gives a term, an entity or the time variable its label.
+Namer = Callable[[Any], str]
+
+
+@dataclass(frozen=True)
+class _Labels:
+    """A `Namer` that can be pickled, as the figure that holds it can."""
+
+    known: dict[str, str]
+
+    def __call__(self, term: Any) -> str:
+        return self.known.get(options.squeeze(spell(term)), spell(term))
+
+
+def namer(labels: Any) -> Namer:
+    """The `Namer` for a user's ``labels``. White space in a term's spelling does not matter."""
+    if labels is None:
+        return _Labels({})
+    if not isinstance(labels, Mapping):
+        raise OptionError(f"labels must be a dict from terms to their new names; got {labels!r}.")
+    return _Labels({options.squeeze(spell(term)): str(label) for term, label in labels.items()})
