@@ -16,6 +16,7 @@ import pandas as pd
 
 from panelbreaks.core.arrays import FloatArray
 from panelbreaks.core.report import lettering
+from panelbreaks.core.report.extras import need
 from panelbreaks.core.report.labels import namer
 from panelbreaks.core.report.ticks import round_ticks
 
@@ -45,12 +46,7 @@ def axes(
             lettering.spare(each)
             setattr(each, _NAMER, name)
         return given[0].figure, given
-    try:
-        import matplotlib.pyplot as plt
-    except ImportError as error:
-        raise ImportError(
-            "Plots need matplotlib: install it, or panelbreaks' 'plot' extra."
-        ) from error
+    plt = need("matplotlib.pyplot", "A plot")
     columns = 2 if count > 1 else 1
     rows = -(-count // columns) + lead
     figure = plt.figure(figsize=(9, 1.2 + 2.5 * rows), layout="constrained")

@@ -1,0 +1,1 @@
+"""Reading a panel from a file, as people save one."""
