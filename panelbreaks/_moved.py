@@ -1,7 +1,9 @@
-"""Where the modules of release 0.1.0 live now. Saved results name their classes by these paths."""
+"""Where the modules and classes of earlier releases live now. Saved results name them by path."""
 
 import importlib
+import pkgutil
 import sys
+from types import ModuleType
 
 _CORE = {
     "data": "averages formula frames keys panel sample timeaxis timetext",
@@ -15,6 +17,10 @@ MOVED = {"cd": "dependence.model"} | {
     for folder, names in _CORE.items()
     for name in names.split()
 }
+RENAMED = {
+    "core.base.terms.Specification": "core.regression.terms.Terms",
+    "core.base.terms.Predictor": "core.regression.predictor.Predictor",
+}
 
 
 def register() -> None:
@@ -23,3 +29,10 @@ def register() -> None:
         module = sys.modules[f"panelbreaks.{old}"] = importlib.import_module(f"panelbreaks.{new}")
         parent, _, name = f"panelbreaks.{old}".rpartition(".")
         setattr(sys.modules[parent], name, module)
+    for old, new in RENAMED.items():
+        home, _, name = f"panelbreaks.{old}".rpartition(".")
+        setattr(
+            sys.modules.setdefault(home, ModuleType(home)),
+            name,
+            pkgutil.resolve_name(f"panelbreaks.{new}"),
+        )

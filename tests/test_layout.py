@@ -11,8 +11,8 @@ import panelbreaks as pb
 ROOT = Path(pb.__file__).parent
 FILES = sorted(ROOT.rglob("*.py"))
 #: Each folder of the core may import the ground (errors, options, arrays) and those before it.
-CORE = ["algebra", "data", "inference", "report", "base"]
-ON_TOP = {"diagnosis", "simulate", "datasets"}
+CORE = ["algebra", "data", "regression", "inference", "report", "base"]
+ON_TOP = {"diagnosis", "simulate", "datasets", "files", "command", "descriptives"}
 FOLDERS = {file.relative_to(ROOT).parts[0] for file in FILES if file.parent != ROOT}
 METHODS = sorted(FOLDERS - ON_TOP - {"core", "distributions"})
 

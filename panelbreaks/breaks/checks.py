@@ -76,8 +76,8 @@ def statistic(
     return BreakStatistic(period_gram(x), counts, method, functional, restriction, dates, weights)
 
 
-def thin_periods(panel: Panel, statistic: BreakStatistic) -> tuple[Any, list[str]]:
-    """The periods whose own slopes are not identified, and a note on them."""
+def thin_periods(panel: Panel, statistic: BreakStatistic) -> list[str]:
+    """A note on the periods whose own slopes are not identified."""
     gram = statistic.period_gram
     variation = np.diagonal(gram, axis1=1, axis2=2)
     lost = redundant(gram) | (variation <= COLLINEAR**2 * variation.sum(axis=0))
@@ -85,7 +85,7 @@ def thin_periods(panel: Panel, statistic: BreakStatistic) -> tuple[Any, list[str
         lost |= ~panel.x.any(axis=1).T
     thin = lost.any(axis=1)
     if not thin.any():
-        return thin, []
+        return []
     problem = (
         f"The slopes cannot be estimated period by period in "
         f"{listing(panel.periods[thin])}: too few entities, or no variation in "
@@ -93,7 +93,7 @@ def thin_periods(panel: Panel, statistic: BreakStatistic) -> tuple[Any, list[str
     )
     if statistic.method == "hausman":
         raise DataError(f"{problem} Use method='cusum', or leave those periods out.")
-    return thin, [f"{problem} Those slopes are NaN in params_by_period; the test is not affected."]
+    return [f"{problem} Those slopes are NaN in params_by_period; the test is not affected."]
 
 
 def check_covariance(

@@ -6,24 +6,18 @@ from typing import Any
 import numpy as np
 
 from panelbreaks.breaks import checks
-from panelbreaks.breaks.bootstrap import SCHEMES, Resampler
+from panelbreaks.breaks.bootstrap import SCHEMES, ScoreResampler
 from panelbreaks.breaks.results import PanelBreakResults
 from panelbreaks.core import options
-from panelbreaks.core.algebra.effects import (
-    Effects,
-    check_regressors,
-    check_residuals,
-    period_scores,
-)
-from panelbreaks.core.base.model import PanelModel
+from panelbreaks.core.algebra.effects import period_scores
+from panelbreaks.core.base.regression import RegressionModel
 from panelbreaks.core.inference.bootstrap import Engine, Seed
-from panelbreaks.core.inference.serial import (
-    Plan,
-)
+from panelbreaks.core.inference.serial import Plan
+from panelbreaks.core.regression.specification import Specification
 from panelbreaks.distributions.functionals import functional_law
 
 
-class PanelBreakTest(PanelModel):
+class PanelBreakTest(RegressionModel):
     """Test for a break in the slopes at an unknown date (Hidalgo and Schafgans 2017).
 
     Parameters
@@ -59,6 +53,8 @@ class PanelBreakTest(PanelModel):
     (4.1435, 1975)
     """
 
+    _allowed_effects = ("twoway", "time", "entity")
+
     def __init__(
         self,
         endog: Any,
@@ -69,13 +65,12 @@ class PanelBreakTest(PanelModel):
         missing: str = "drop",
         effects: str = "twoway",
     ) -> None:
-        self.effects = options.choice("effects", effects, ["twoway", "time", "entity"])
         panel = self._read(endog, exog, entity, time, missing)
         self._require_regressors(panel)
+        self._specify(panel, Specification(effects))
         panel.require("PanelBreakTest", entities=2, periods=3)
-        if effects != "time":
-            panel = panel.drop_short(2)
-            panel.require("PanelBreakTest", entities=2, periods=3)
+        panel = self._trimmed(panel, self._own_columns + 1, "PanelBreakTest")
+        panel.require("PanelBreakTest", periods=3)
         self._attach(panel)
 
     def fit(
@@ -135,41 +130,36 @@ class PanelBreakTest(PanelModel):
         variance, weight = checks.variance(panel, variance, bootstrap), checks.squared(weight)
         restriction, tested = checks.restriction(panel, coefficients)
 
-        effects = self._effects(panel.mask)
-        x, y = effects.remove_each(panel.x), effects.remove(panel.y)
-        check_regressors(panel.x, x, panel.names)
+        regression = self._regression()
+        regression.check_regressors()
+        x, y = regression.net_x, regression.effects.remove(regression.y)
         statistic = checks.statistic(panel, x, method, functional, restriction, trim, weight)
         params = statistic.slopes(period_scores(x, y)[None])[0]
         resid = y - np.tensordot(params, x, 1)
-        check_residuals(panel.y, resid, panel.outcome)
+        regression.check_residuals(resid)
         scores = period_scores(x, resid)[None]
-        by_period = params + statistic.period_slopes(scores)[0]
-        thin, notes = checks.thin_periods(panel, statistic)
+        notes = checks.thin_periods(panel, statistic)
         checks.check_covariance(panel, statistic, scores[0], resid, variance)
 
         fixed_cov = statistic.entity_covariance(x, resid) if variance == "entity" else None
         date = statistic.dates[statistic.path(scores, fixed_cov).argmax()]
-        resampler = Resampler(plan, engine, statistic, effects, x, resid, int(date))
-        cov = statistic.slope_covariance(x, resid, by_entity=variance == "entity")
+        resampler = ScoreResampler(plan, engine, statistic, regression, resid, int(date))
         if variance == "bootstrap":
-            cov = fixed_cov = resampler.slope_covariance()
+            fixed_cov = resampler.slope_covariance()
+        resampler.cov = fixed_cov
 
         return PanelBreakResults(
             self,
             statistic,
             statistic.path(scores, fixed_cov)[0],
             functional_law(len(restriction), functional, trim, weight),
-            resampler.run(fixed_cov),
+            resampler.run(),
             notes + resampler.notes(robust=variance == "entity"),
             params=params,
-            cov=cov,
+            cov=fixed_cov,
             resid=resid,
-            df_resid=panel.nobs - effects.rank - len(x),
-            period_params=np.where(thin[:, None], np.nan, by_period),
+            df_resid=regression.df_resid,
             tested=tested,
             trim=trim,
             variance=variance,
         )
-
-    def _effects(self, mask: Any) -> Effects:
-        return Effects(mask, entity=self.effects != "time", time=self.effects != "entity")

@@ -13,7 +13,6 @@ from panelbreaks.core.algebra.linalg import COLLINEAR, inverse
 from panelbreaks.core.arrays import BoolArray, FloatArray, divide, einsum
 from panelbreaks.core.base.coefficients import CoefficientResults
 from panelbreaks.core.base.results import PanelTestResults
-from panelbreaks.core.base.terms import Specification
 from panelbreaks.core.errors import spell
 from panelbreaks.core.inference.bootstrap import Bootstrap
 from panelbreaks.core.inference.pvalues import Law
@@ -55,10 +54,9 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
         notes: list[str],
         *,
         params: FloatArray,
-        cov: FloatArray,
+        cov: FloatArray | None,
         resid: FloatArray,
         df_resid: int,
-        period_params: FloatArray | None = None,
         tested: str,
         trim: float,
         variance: str,
@@ -68,7 +66,7 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
         name = f"{self.functional} {'CUSUM' if self.method == 'cusum' else 'Hausman'}"
         super().__init__(model, name, statistic.reduce(path[None])[0], law, bootstrap, notes)
         panel = self._panel
-        known = {"bootstrap": cov} if variance == "bootstrap" else {}
+        known = {"bootstrap": cov} if variance == "bootstrap" and cov is not None else {}
         self._set_coefficients(
             panel.names, params, resid, df_resid, next(iter(known), "auto"), known
         )
@@ -80,24 +78,19 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
     def _from_format_1(self) -> None:
         self._adopt("cluster-time" if self.variance == "cluster" else "bootstrap")
 
-    @property
-    def _specification(self) -> Specification:
-        return Specification(self.model.effects != "time", self.model.effects != "entity")
-
     def _period_regressions(self) -> tuple[FloatArray, FloatArray, BoolArray]:
         """The net regressors, each period's inverse Gram matrix, and the slopes (T, k) it has.
 
         Removing entity means gives a law some variation in the years before anyone has it, so a
         slope must also be identified by the period's raw regressors.
         """
-        panel, terms = self._panel, self._specification
-        x = terms.effects(panel).remove_each(panel.x)
+        panel, x = self._panel, self._regression().net_x
         gram = period_gram(x)
         solved = inverse(gram)
         variation = einsum("tkk->tk", gram)
         known = identified(gram, solved) & (variation > COLLINEAR**2 * variation.sum(axis=0))
         size = einsum("knt,knt->tk", panel.x, panel.x)
-        if not terms.time:
+        if not self._terms.time:
             return x, solved, known & (size > 0)
         means = panel.x.sum(axis=1, keepdims=True) / panel.mask.sum(axis=0)
         raw = period_gram((panel.x - means) * panel.mask)
@@ -138,7 +131,7 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
         resid = divide(resid, 1 - 1e-8 - einsum("knt,knt->nt", weights, x))
         weights *= weights
         own = period_scores(weights, np.square(resid))
-        spare = (counts - len(x) - self._specification.time).clip(1)
+        spare = (counts - len(x) - self._terms.time).clip(1)
         errors = np.maximum(np.sqrt(own) * t_factor(spare), np.sqrt(panel.nobs / counts * pooled))
         return self.params_by_period * 0 + errors
 
@@ -148,12 +141,12 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
         spread = self.params_by_period.sem()
         if self.cov_type != "auto" or spread.isna().any():
             return spread
-        panel, terms = self._panel, self._specification
+        regression = self._regression()
         x, solved, known = self._period_regressions()
         weights = einsum("tab,bnt->ant", solved * (known / known.sum(axis=0))[..., None], x)
-        weights = terms.effects(panel).remove_each(weights)
+        weights = regression.effects.remove_each(weights)
         resid = self._errors - np.tensordot((self.params_mean_group - self.params).to_numpy(), x, 1)
-        cov = auto_covariance(terms.linear(panel, weights, x, resid))
+        cov = auto_covariance(regression.linear(weights, x, resid))
         return pd.Series(np.sqrt(np.diag(cov)), self.params.index)
 
     def _settle(self) -> None:

@@ -61,11 +61,6 @@ class BreakStatistic:
         explained = np.tensordot(self.slopes(scores), self.period_gram, (1, 2))
         return (scores - explained) @ self.bread
 
-    def slope_covariance(self, x: FloatArray, resid: FloatArray, *, by_entity: bool) -> FloatArray:
-        """V2 / nT, clustered by period, or the same clustered by entity."""
-        influence = einsum("knt,nt->nk" if by_entity else "knt,nt->tk", x, resid) @ self.bread
-        return influence.T @ influence
-
     def process(self, scores: FloatArray) -> FloatArray:
         """The partial sums (reps, candidates, k), in units of the slopes."""
         if self.method == "cusum":

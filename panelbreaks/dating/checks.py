@@ -8,6 +8,7 @@ import numpy as np
 from panelbreaks.core import options
 from panelbreaks.core.algebra.linalg import redundant
 from panelbreaks.core.arrays import IntArray
+from panelbreaks.core.data.lags import outcome_lags
 from panelbreaks.core.errors import (
     DataError,
     LimitError,
@@ -18,11 +19,11 @@ from panelbreaks.core.errors import (
     warn,
 )
 from panelbreaks.core.inference.covariance import bartlett_lags
-from panelbreaks.core.inference.serial import Plan, is_short
+from panelbreaks.core.inference.serial import Plan, Resampler, is_short
 from panelbreaks.dating.bootstrap import SCHEMES
 from panelbreaks.dating.covariance import COV_TYPES, Covariance
-from panelbreaks.dating.regression import NO_CUTS, RegimeFit
-from panelbreaks.dating.statistic import Outcome
+from panelbreaks.dating.design import NO_CUTS, RegimeFit
+from panelbreaks.dating.statistic import BreakFits
 
 #: The search and the limit laws both grow faster than the square of the number of breaks.
 MOST_BREAKS = 25
@@ -42,17 +43,17 @@ def check_count(model: Any, breaks: int | None, max_breaks: int, trim: float) ->
 def plan(model: Any, bootstrap: str | None, robust: bool) -> Plan:
     """The bootstrap. Signs by entity cannot test the effects: they leave each entity's own jump."""
     options.choice("bootstrap", bootstrap, SCHEMES)
-    if bootstrap == "entity" and not model._breaking:
+    if bootstrap == "entity" and not model._varying:
         raise OptionError("bootstrap='entity' tests slopes, and none breaks; use bootstrap='auto'.")
-    short = is_short(model._panel) and bool(model._breaking)
-    moves = short or robust or not model._effects_break or bool(model._lags())
+    short = is_short(model._panel) and bool(model._varying)
+    moves = short or robust or not model._effects_break or bool(outcome_lags(model._panel))
     return Plan.of(model._panel, bootstrap, by_entity=moves)
 
 
 def covariance(model: Any, cov_type: str, bandwidth: int | None) -> Covariance:
     """The covariance in the statistics."""
     options.choice("cov_type", cov_type, COV_TYPES)
-    if cov_type != "nonrobust" and not model._breaking:
+    if cov_type != "nonrobust" and not model._varying:
         raise OptionError("Breaks in the entity effects alone need cov_type='nonrobust'.")
     return Covariance(cov_type, bartlett_lags(cov_type, bandwidth, model._panel.shape[1]))
 
@@ -75,7 +76,7 @@ def known_cuts(model: Any, break_dates: Any, breaks: int | None) -> IntArray:
 def shortest_regime(model: Any, trim: float, covariance: Covariance) -> int:
     """The fewest periods in a regime."""
     panel = model._panel
-    k = len(model._breaking)
+    k = len(model._varying)
     needed = k // panel.shape[0] + 1 + model._effects_break * (1 + len(model.csa))
     if covariance.kind == "driscoll-kraay":
         needed = max(needed, k + 1)
@@ -93,7 +94,7 @@ def shortest_regime(model: Any, trim: float, covariance: Covariance) -> int:
     return least
 
 
-def _room(model: Any, outcome: Outcome) -> tuple[int, str]:
+def _room(model: Any, outcome: BreakFits) -> tuple[int, str]:
     """The most breaks that the data can support, and the start of a sentence on why."""
     panel = model._panel
     design, n = outcome.design, panel.shape[0]
@@ -105,7 +106,7 @@ def _room(model: Any, outcome: Outcome) -> tuple[int, str]:
     return room
 
 
-def check_known(model: Any, cuts: IntArray, outcome: Outcome) -> None:
+def check_known(model: Any, cuts: IntArray, outcome: BreakFits) -> None:
     """Raise if the sample cannot support breaks at these cuts."""
     room, cause = _room(model, outcome)
     if len(cuts) > room:
@@ -114,7 +115,7 @@ def check_known(model: Any, cuts: IntArray, outcome: Outcome) -> None:
 
 
 def most_breaks(
-    model: Any, breaks: int, max_breaks: int, trim: float, least: int, outcome: Outcome
+    model: Any, breaks: int, max_breaks: int, trim: float, least: int, outcome: BreakFits
 ) -> tuple[int, list[str]]:
     """How many breaks to search for, and a note if that is fewer than ``max_breaks``."""
     panel = model._panel
@@ -126,7 +127,7 @@ def most_breaks(
     if max(breaks, 1) > room:
         raise OptionError(limit)
     most = max(breaks, min(max_breaks, room))
-    return int(most), [limit] * bool(most < max_breaks)
+    return int(most), [limit] if most < max_breaks else []
 
 
 def check_regimes(model: Any, fit: RegimeFit) -> None:
@@ -138,9 +139,9 @@ def check_regimes(model: Any, fit: RegimeFit) -> None:
     short = []
     for a, b in zip([0, *fit.cuts], [*fit.cuts, panel.shape[1]], strict=True):
         values = fit.design.x[..., a:b][:, panel.mask[:, a:b]]
-        flat = (np.ptp(values, axis=1) == 0) & (np.array(model._breaking) != "Intercept")
+        flat = (np.ptp(values, axis=1) == 0) & (np.array(model._varying) != "Intercept")
         span = f"from {spell(panel.periods[a])} to {spell(panel.periods[b - 1])}"
-        short += [f"{term} is constant {span}" for term in np.array(model._breaking)[flat]]
+        short += [f"{term} is constant {span}" for term in np.array(model._varying)[flat]]
     raise DataError(
         f"With breaks at {listing(panel.periods[fit.cuts - 1])}, a regime cannot identify its "
         f"slopes: {listing(short) or 'it is too short, or its regressors are collinear'}. "
@@ -160,14 +161,14 @@ def cautions(model: Any, plan: Plan, robust: bool, count: int, at_limit: bool) -
         )
     if model._effects_break and robust:
         notes.append("With a robust cov_type the F tests cover the slopes, not the effects.")
-    elif model._effects_break and plan.scheme == "entity" and not model._lags():
+    elif model._effects_break and plan.scheme == "entity" and not outcome_lags(model._panel):
         notes.append("With signs by entity the p-values test the slopes, not the effects.")
     return notes
 
 
-def power_note(model: Any, errors: Any, count: int) -> list[str]:
+def power_note(model: Any, resampler: Resampler, count: int) -> list[str]:
     """A note if common shocks, which the bootstrap allows for, may have hidden a break."""
-    held = getattr(errors, "path", None) is not None and errors.shock is None
+    held = resampler.plan.modelled and resampler.model.holds_shocks
     if count or not held or model.effects != "entity" or model.csa:
         return []
     return [

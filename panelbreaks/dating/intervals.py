@@ -5,7 +5,7 @@ import numpy as np
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray
 from panelbreaks.core.inference.covariance import Linear, meat
 from panelbreaks.core.inference.robust import auto_covariance
-from panelbreaks.dating.regression import RegimeFit
+from panelbreaks.dating.design import RegimeFit
 from panelbreaks.distributions.argmax import error_quantile
 
 #: The squared t ratio up to which the search over dates can make a break out of noise: about the

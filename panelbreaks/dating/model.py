@@ -1,24 +1,20 @@
 """The options and steps of `MultipleBreaks`."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from panelbreaks.core import options
-from panelbreaks.core.algebra.effects import check_regressors, check_residuals
-from panelbreaks.core.algebra.linalg import orthonormal_rows
 from panelbreaks.core.arrays import IntArray
-from panelbreaks.core.base.model import PanelModel
-from panelbreaks.core.data.averages import period_averages
-from panelbreaks.core.data.lags import Lag, outcome_lags
-from panelbreaks.core.errors import (
-    LimitError,
-    OptionError,
-)
+from panelbreaks.core.base.regression import RegressionModel
+from panelbreaks.core.errors import LimitError, OptionError
 from panelbreaks.core.inference.bootstrap import Engine, Seed
+from panelbreaks.core.regression.specification import Specification
+from panelbreaks.core.regression.terms import Terms
 from panelbreaks.dating import checks, selection, xtbreak
-from panelbreaks.dating.bootstrap import Replicator
-from panelbreaks.dating.regression import Design
+from panelbreaks.dating.bootstrap import BreakResampler
+from panelbreaks.dating.design import BreakDesign
 from panelbreaks.dating.results import MultipleBreaksResults
 from panelbreaks.dating.statistic import BreakStatistics
 
@@ -26,7 +22,7 @@ from panelbreaks.dating.statistic import BreakStatistics
 MOST_COLUMNS = 12_000
 
 
-class MultipleBreaks(PanelModel):
+class MultipleBreaks(RegressionModel):
     """Count, date and test common breaks in a regression (Bai and Perron 1998, 2003).
 
     Parameters
@@ -62,6 +58,8 @@ class MultipleBreaks(PanelModel):
     """
 
     _one_series = True
+    _allowed_effects = ("entity", "regime", "twoway", "none")
+    _averages_outcome = False
 
     def __init__(
         self,
@@ -75,38 +73,32 @@ class MultipleBreaks(PanelModel):
         fixed: Any = None,
         csa: Any = None,
     ) -> None:
-        self.effects = options.choice("effects", effects, ["entity", "regime", "twoway", "none"])
         panel = self._read(endog, exog, entity, time, missing)
         panel.require("MultipleBreaks", periods=3)
-        if effects != "none":
-            panel = panel.drop_short(2)
-        self._averages = period_averages(panel, csa, with_outcome=False)
-        self.csa = list(self._averages)
+        self._specify(panel, Specification(effects, csa, 0, fixed))
+        panel = self._trimmed(panel, 1 + self.specification.has("entity"), "MultipleBreaks", 1)
         if effects == "twoway" or self.csa:
             panel.require("A model with time effects or averages", entities=2)
-        if self.csa and effects == "none":
-            raise OptionError("csa gives each entity its own loadings; it needs entity effects.")
-        one_constant = (
-            panel.intercept if effects == "none" else effects == "regime" and panel.shape[0] == 1
-        )
-        self._terms = ["Intercept"] * one_constant + panel.names
-        self.fixed = [
-            self._terms[j] for j in sorted(options.find_terms("fixed", fixed, self._terms))
-        ]
-        self._breaking = [term for term in self._terms if term not in self.fixed]
-        self._effects_break = effects == "regime" and not one_constant
-        if not self._breaking and not self._effects_break:
+        self._attach(panel)
+        if not self._varying and not self._effects_break:
             raise OptionError(
                 "Nothing in this model can break: it needs a regressor that is not in fixed, or "
                 "effects='regime' for breaks in the mean."
             )
-        if panel.shape[1] * max(len(self._breaking), 1) > MOST_COLUMNS:
+        if panel.shape[1] * max(len(self._varying), 1) > MOST_COLUMNS:
             raise LimitError(
                 f"Periods times breaking regressors is limited to {MOST_COLUMNS:,}; here it is "
-                f"{panel.shape[1]:,} x {len(self._breaking)}. Aggregate over time, or list terms "
+                f"{panel.shape[1]:,} x {len(self._varying)}. Aggregate over time, or list terms "
                 "in fixed."
             )
-        self._attach(panel)
+
+    @property
+    def _has_constant(self) -> bool:
+        return super()._has_constant or (self.effects == "regime" and self._panel.shape[0] == 1)
+
+    @property
+    def _effects_break(self) -> bool:
+        return self.effects == "regime" and not self._has_constant
 
     def fit(
         self,
@@ -170,8 +162,9 @@ class MultipleBreaks(PanelModel):
         least = checks.shortest_regime(self, trim, covariance) if known is None else 1
         cuts = np.arange(least, panel.shape[1] - least + 1) if known is None else known
         statistics = BreakStatistics(self._design(cuts), least, covariance)
-        outcome = statistics.on(panel.y)
-        check_residuals(panel.y, outcome.y, panel.outcome)
+        y = statistics.design.regression.y
+        outcome = statistics.on(y)
+        statistics.design.regression.check_residuals(outcome.y)
 
         if known is None:
             most, notes = checks.most_breaks(self, breaks or 0, max_breaks, trim, least, outcome)
@@ -180,7 +173,7 @@ class MultipleBreaks(PanelModel):
             if compat is None:
                 tests |= selection.sequential_tests(outcome, partitions, q, trim)
             else:
-                tests |= xtbreak.sequential_tests(statistics, panel.y, partitions, trim)
+                tests |= xtbreak.sequential_tests(statistics, y, partitions, trim)
                 notes.append(xtbreak.NOTE)
             headline, count = f"supF({breaks})" if breaks else "UDmax", breaks
         else:
@@ -188,21 +181,21 @@ class MultipleBreaks(PanelModel):
             partitions, tests = [known[:0], known], selection.known_dates_test(outcome, known)
             headline, count, notes = "F", 1, []
 
-        replicator = Replicator(plan, engine, statistics, outcome, partitions, self._lags())
-        tests[headline].pvalue(replicator)
+        resampler = BreakResampler(plan, engine, statistics, outcome, partitions)
+        tests[headline].pvalue(resampler)
         how = "known" if known is not None else "sequential" if count is None else "given"
-        count = selection.count_breaks(tests, alpha, replicator) if count is None else count
-        fit = statistics.design.fit(panel.y, partitions[count])
+        count = selection.count_breaks(tests, alpha, resampler) if count is None else count
+        fit = statistics.design.fit(y, partitions[count])
         checks.check_regimes(self, fit)
 
         at_limit = how == "sequential" and count == len(partitions) - 1
-        notes += plan.notes(replicator.errors, robust=covariance.kind not in ("nonrobust", "HC"))
-        notes += checks.power_note(self, replicator.errors, count)
+        notes += resampler.notes(robust=covariance.kind not in ("nonrobust", "HC"))
+        notes += checks.power_note(self, resampler, count)
         return MultipleBreaksResults(
             self,
             tests,
             headline,
-            replicator.record(tests[headline].draws),
+            resampler.run(tests[headline].draws),
             notes + checks.cautions(self, plan, covariance.robust, count, at_limit),
             fit=fit,
             covariance=covariance,
@@ -212,32 +205,19 @@ class MultipleBreaks(PanelModel):
             cov_given=cov_type is not None,
         )
 
-    def _lags(self) -> dict[int, Lag]:
-        """The lagged outcomes, by their place among the breaking terms and then the fixed."""
-        terms, panel = self._breaking + self.fixed, self._panel
-        return dict(
-            sorted((terms.index(panel.names[j]), lag) for j, lag in outcome_lags(panel).items())
+    def _grid_terms(self) -> Terms:
+        varying = [self._regressor_names.index(term) for term in self._varying]
+        return replace(super()._grid_terms(), varying=varying, effects_break=self._effects_break)
+
+    def _design(self, cuts: IntArray) -> BreakDesign:
+        regression, k = self._regression(), len(self._varying)
+        regression.check_regressors()
+        return BreakDesign(
+            regression, regression.x[:k], regression.x[k:], self._effects_break, cuts
         )
 
-    def _design(self, cuts: IntArray) -> Design:
-        panel = self._panel
-        columns = (
-            panel.x if len(self._terms) == len(panel.x) else np.r_[1.0 * panel.mask[None], panel.x]
-        )
-        breaking = np.isin(self._terms, self._breaking)
-        own = np.zeros((0, panel.shape[1]))
-        if self.effects != "none" and len(self._terms) == len(panel.x):
-            common = np.array([np.ones(panel.shape[1]), *self._averages.values()])
-            own = orthonormal_rows(common[None])[0]
-        x = columns if breaking.all() else columns[breaking]
-        design = Design(
-            x,
-            columns[~breaking],
-            panel.mask,
-            own,
-            self._effects_break,
-            self.effects == "twoway",
-            cuts,
-        )
-        check_regressors(columns, design.effects.remove_each(columns), self._terms)
-        return design
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "specification" not in state and state["_averages"]:  # formats 1 and 2 kept them by term
+            rows = np.array(list(state["_averages"].values())).T
+            state["_averages"] = dict(zip(state["_panel"].times.tolist(), rows, strict=True))
+        super().__setstate__(state)

@@ -9,7 +9,7 @@ from panelbreaks.core.algebra.effects import period_gram
 from panelbreaks.core.algebra.linalg import COLLINEAR, inverse_root, quadratic, solve
 from panelbreaks.core.algebra.partition import best_partitions, segment_starts
 from panelbreaks.core.arrays import FloatArray, IntArray, divide, einsum
-from panelbreaks.dating.regression import Design
+from panelbreaks.dating.design import BreakDesign
 
 _MOST_NODES_BY_GRAM = 100
 
@@ -20,7 +20,7 @@ class RegimeBatch:
     Columns are counted through the breaking terms and then the fixed ones.
     """
 
-    def __init__(self, design: Design, least: int, moving: list[int]) -> None:
+    def __init__(self, design: BreakDesign, least: int, moving: list[int]) -> None:
         self.design, self.least = design, least
         self.nodes = np.r_[0, design.cuts, design.mask.shape[1]]
         self._counts = segment_starts(self.nodes, least)

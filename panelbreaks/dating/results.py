@@ -1,5 +1,6 @@
 """Labels, summary and plot of `MultipleBreaks`."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,16 +12,16 @@ from panelbreaks.core.arrays import FloatArray, IntArray
 from panelbreaks.core.base.coefficients import CoefficientResults
 from panelbreaks.core.base.estimates import by_part
 from panelbreaks.core.base.results import PanelTestResults
-from panelbreaks.core.base.terms import Specification
 from panelbreaks.core.errors import OptionError, counted, listing, spell
 from panelbreaks.core.inference.bootstrap import Bootstrap
 from panelbreaks.core.inference.covariance import WITH_LAGS, bartlett_lags
 from panelbreaks.core.inference.pvalues import LEVELS, bootstrap_pvalue
+from panelbreaks.core.regression.terms import Terms
 from panelbreaks.core.report import plotting
 from panelbreaks.core.report.summary import Table, number, probability
 from panelbreaks.dating.covariance import Covariance
+from panelbreaks.dating.design import RegimeFit
 from panelbreaks.dating.intervals import date_moments, date_reach
-from panelbreaks.dating.regression import RegimeFit
 from panelbreaks.dating.selection import BreakTest
 
 if TYPE_CHECKING:
@@ -87,12 +88,12 @@ class MultipleBreaksResults(CoefficientResults, PanelTestResults):
         self.alternative_hypothesis = alternative
 
         regimes = pd.RangeIndex(1, self.n_breaks + 2, name="regime")
-        names = [f"{term}:regime{j}" for j in regimes for term in model._breaking]
-        names = (names if self.n_breaks else model._breaking) + model.fixed
+        names = [f"{term}:regime{j}" for j in regimes for term in model._varying]
+        names = (names if self.n_breaks else model._varying) + model.fixed
         kind = covariance.kind if cov_given else "auto"
         self._set_coefficients(names, fit.params, fit.resid, fit.df, kind)
         self._lags = covariance.lags if kind in WITH_LAGS else None
-        self.params_by_regime = by_part(self.params, regimes, model._breaking)
+        self.params_by_regime = by_part(self.params, regimes, model._varying)
         self.tests = pd.DataFrame([_test_row(test) for test in tests.values()], index=list(tests))
         n = self.nobs
         rows = [
@@ -114,18 +115,8 @@ class MultipleBreaksResults(CoefficientResults, PanelTestResults):
         self._test_cov = self.cov_type
 
     @property
-    def _specification(self) -> Specification:
-        model = self.model
-        constant = len(model._terms) > len(self._panel.names)
-        return Specification(
-            entity=model.effects != "none" and not constant,
-            time=model.effects == "twoway",
-            averages=list(model._averages.values()),
-            constant=constant,
-            varying=[model._terms.index(term) for term in model._breaking],
-            cuts=self._cuts.tolist(),
-            effects_break=model._effects_break,
-        )
+    def _terms(self) -> Terms:
+        return replace(self.model._grid_terms(), cuts=self._cuts.tolist())
 
     def _covariance(self) -> FloatArray:
         return super()._covariance() if len(self.params) else np.zeros((0, 0))
@@ -137,11 +128,12 @@ class MultipleBreaksResults(CoefficientResults, PanelTestResults):
     @cached_property
     def bse_by_regime(self) -> pd.DataFrame:
         """The standard errors of ``params_by_regime``."""
-        return by_part(self.bse, self.params_by_regime.index, self.model._breaking)
+        return by_part(self.bse, self.params_by_regime.index, self.model._varying)
 
     @cached_property
     def _moments(self) -> FloatArray:
-        return self._date_moments(self.model._design(self._cuts).fit(self._panel.y, self._cuts))
+        design = self.model._design(self._cuts)
+        return self._date_moments(design.fit(design.regression.y, self._cuts))
 
     def _date_moments(self, fit: RegimeFit) -> FloatArray:
         if self._how == "known" or not self.n_breaks:

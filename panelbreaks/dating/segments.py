@@ -11,14 +11,14 @@ from panelbreaks.core.algebra.effects import period_gram
 from panelbreaks.core.algebra.linalg import half_solve, quadratic, solve
 from panelbreaks.core.algebra.partition import best_partitions, segment_starts
 from panelbreaks.core.arrays import FloatArray, IntArray, chunks, einsum
-from panelbreaks.dating.regression import Design
+from panelbreaks.dating.design import BreakDesign
 from panelbreaks.dating.search import improve, starting_sets
 
 
 class SegmentSearch:
     """The dynamic programme over segments that each have their own slopes and effects."""
 
-    def __init__(self, design: Design, least: int, y: FloatArray) -> None:
+    def __init__(self, design: BreakDesign, least: int, y: FloatArray) -> None:
         self.design, self.least, self.y = design, least, y
         self.nodes = np.r_[0, design.cuts, design.mask.shape[1]]
         self._counts = segment_starts(self.nodes, least)
@@ -32,14 +32,14 @@ class SegmentSearch:
         """Each segment's cross-products of the fixed terms and y, net of all that breaks."""
         design, k = self.design, len(self.design.x)
         columns = design.effects.remove_each(np.r_[design.x, design.fixed, self.y[None]])
-        size, own = len(columns), design.own.T
+        size = len(columns)
         pooled = self._running(period_gram(columns))
         # The ridge keeps a regressor that is constant in a segment from fitting rounding error.
         pooled[:, range(size - 1), range(size - 1)] *= 1 + 1e-12
         moments = [pooled[stop] - pooled[:count] for stop, count in enumerate(self._counts)]
-        for part in chunks(len(self.y), len(self.nodes) * size * own.shape[1], 2**18):
-            present = design.mask[part].T[..., None] * own[:, None]
-            gram = self._running(present[..., None] * own[:, None, None])
+        for part in chunks(len(self.y), len(self.nodes) * size * design.own_columns, 2**18):
+            present = design.effects.basis[part].transpose(2, 0, 1)
+            gram = self._running(present[..., None] * present[:, :, None])
             cross = self._running(present[..., None] * columns[:, part].T[:, :, None])
             for stop, count in enumerate(self._counts[1:], 1):
                 white = half_solve(gram[stop] - gram[:count], cross[stop] - cross[:count])
@@ -67,7 +67,7 @@ class SegmentSearch:
         design = self.design
         lengths = np.add.reduceat(design.mask, np.r_[0, cuts], axis=1, dtype=int)
         slopes = (len(cuts) + 1) * len(design.x) + len(design.fixed)
-        df = np.maximum(lengths - len(design.own), 0).sum() - slopes
+        df = np.maximum(lengths - design.own_columns, 0).sum() - slopes
         return self.cost(np.searchsorted(design.cuts, cuts)[None]).item(), int(df)
 
     def _programme(self, dates: IntArray, most: int) -> list[IntArray]:

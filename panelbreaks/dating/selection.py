@@ -6,9 +6,9 @@ import numpy as np
 
 from panelbreaks.core.arrays import FloatArray, IntArray
 from panelbreaks.core.inference.pvalues import Law, bootstrap_pvalue
-from panelbreaks.dating.bootstrap import Replicator
-from panelbreaks.dating.regression import NO_CUTS
-from panelbreaks.dating.statistic import Outcome
+from panelbreaks.dating.bootstrap import BreakResampler
+from panelbreaks.dating.design import NO_CUTS
+from panelbreaks.dating.statistic import BreakFits
 from panelbreaks.distributions.supf import DoubleMax, FixedF, OneMoreBreak, sup_f
 
 
@@ -23,16 +23,16 @@ class BreakTest:
     draws: FloatArray | None = None
     asymptotic: bool = False
 
-    def pvalue(self, replicator: Replicator) -> float:
+    def pvalue(self, resampler: BreakResampler) -> float:
         """The bootstrap p-value, run on first use, or else the asymptotic one."""
-        if replicator.plan.scheme is None or self.asymptotic:
+        if resampler.plan.scheme is None or self.asymptotic:
             return self.law.pvalue(self.statistic)
         if self.draws is None:
-            self.draws = replicator(self.null, self.tested)
+            self.draws = resampler.under(self.null, self.tested).draws()
         return bootstrap_pvalue(self.statistic, self.draws)
 
 
-def known_dates_test(outcome: Outcome, cuts: IntArray) -> dict[str, BreakTest]:
+def known_dates_test(outcome: BreakFits, cuts: IntArray) -> dict[str, BreakTest]:
     """The F test of breaks at ``cuts``."""
     df, scale = outcome.ssr(cuts)[1], 1.0
     restrictions = outcome.ssr(NO_CUTS)[1] - df
@@ -46,7 +46,7 @@ def known_dates_test(outcome: Outcome, cuts: IntArray) -> dict[str, BreakTest]:
 
 
 def unknown_dates_tests(
-    outcome: Outcome, partitions: list[IntArray], q: int, trim: float, alpha: float
+    outcome: BreakFits, partitions: list[IntArray], q: int, trim: float, alpha: float
 ) -> dict[str, BreakTest]:
     """supF(s), UDmax, and WDmax with its weights at level ``alpha``."""
     most = len(partitions) - 1
@@ -65,7 +65,7 @@ def unknown_dates_tests(
 
 
 def sequential_tests(
-    outcome: Outcome, partitions: list[IntArray], q: int, trim: float
+    outcome: BreakFits, partitions: list[IntArray], q: int, trim: float
 ) -> dict[str, BreakTest]:
     """F(s+1|s), wherever a regime has room for one more break."""
     tests = {}
@@ -78,10 +78,10 @@ def sequential_tests(
     return tests
 
 
-def count_breaks(tests: dict[str, BreakTest], alpha: float, replicator: Replicator) -> int:
+def count_breaks(tests: dict[str, BreakTest], alpha: float, resampler: BreakResampler) -> int:
     """None unless UDmax rejects; then one more for each F(s+1|s) in turn that rejects."""
     count, test = 0, tests.get("UDmax")
-    while test is not None and test.pvalue(replicator) <= alpha:
+    while test is not None and test.pvalue(resampler) <= alpha:
         count += 1
         test = tests.get(f"F({count + 1}|{count})")
     return count

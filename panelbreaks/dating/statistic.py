@@ -7,7 +7,7 @@ import numpy as np
 
 from panelbreaks.core.arrays import FloatArray, IntArray, einsum
 from panelbreaks.dating.covariance import Covariance, RobustBatch, robust_f
-from panelbreaks.dating.regression import NO_CUTS, Design
+from panelbreaks.dating.design import NO_CUTS, BreakDesign
 from panelbreaks.dating.search import ShiftSearch
 from panelbreaks.dating.segments import SegmentSearch
 
@@ -27,7 +27,7 @@ def f_ratio(
 class BreakStatistics:
     """Finds dates and tests them, on one design with regimes of at least ``least`` periods."""
 
-    def __init__(self, design: Design, least: int, covariance: Covariance) -> None:
+    def __init__(self, design: BreakDesign, least: int, covariance: Covariance) -> None:
         self.design, self.least, self.covariance = design, least, covariance
         #: None if the effects break; each outcome then has a search of its own.
         self.search = None if design.own_breaks else ShiftSearch(design.shifts, least)
@@ -39,9 +39,9 @@ class BreakStatistics:
         effects = design.effects.rank if design.own_breaks and not self.covariance.robust else 0
         return len(design.x) + effects
 
-    def on(self, y: FloatArray) -> "Outcome":
+    def on(self, y: FloatArray) -> "BreakFits":
         """The statistics of one outcome (N, T)."""
-        return Outcome(self, y)
+        return BreakFits(self, y)
 
     def replicate(
         self,
@@ -115,7 +115,7 @@ class BreakStatistics:
         return np.max(ratios, axis=0)
 
 
-class Outcome:
+class BreakFits:
     """Dates, sums of squares and F statistics of one outcome."""
 
     def __init__(self, statistics: BreakStatistics, y: FloatArray) -> None:

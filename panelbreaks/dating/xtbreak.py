@@ -23,8 +23,8 @@ def sequential_tests(
     In a panel with entity effects, the s dates of the null are those of effects that break too.
     """
     design, covariance, (n, periods) = statistics.design, statistics.covariance, y.shape
-    if n > 1 and len(design.own) and not design.time:
-        least = max(statistics.least, len(design.own) + 1)
+    if n > 1 and design.own_columns and not design.effects.time:
+        least = max(statistics.least, design.own_columns + 1)
         dating = replace(design, own_breaks=True, cuts=np.arange(least, periods - least + 1))
         most = min(len(partitions), periods // least) - 1
         partitions = BreakStatistics(dating, least, covariance).on(y).least_squares(most)

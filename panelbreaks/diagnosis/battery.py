@@ -118,13 +118,13 @@ class Battery:
         own_slopes = own_slopes and candidate.can_be_fitted(by_entity=True)
 
         def run() -> PanelTestResults:
-            panel, terms = candidate.model._panel, candidate.model._specification()
+            panel, terms = candidate.model._panel, candidate.model._grid_terms()
             result = residual_cd(
                 panel,
                 (candidate.by_entity if own_slopes else candidate.pooled).resid,
                 centred=terms.time,
                 averages=terms.averages,
-                columns=list(terms.columns(panel)) if own_slopes else (),
+                columns=list(candidate.model._regression().x) if own_slopes else (),
             )
             if chosen := self.chosen.get("dependence"):
                 return result.model.fit(**{"rng": self.inference["rng"]} | chosen)
@@ -213,7 +213,7 @@ class Battery:
             panel, effects = _for_change(candidate)
         except PanelError as error:
             return {name: LEFT_OUT if name in self.skip else str(error) for name in names}, None
-        averages = candidate.model._specification().averages
+        averages = candidate.model._grid_terms().averages
         fixed = [term for term in candidate.fixed if term in panel.names]
         free = [term for term in panel.names if term not in fixed]
         net = _net_of(panel, averages)
@@ -254,7 +254,7 @@ def _for_change(candidate: Candidate) -> tuple[Panel, str]:
     if candidate.method == "mean-group" and candidate.can_be_fitted(by_entity=True):
         fit = candidate.by_entity
         gaps = np.nan_to_num(fit.by_entity[0] - fit.params)  # type: ignore[index]
-        y = y - einsum("np,pnt->nt", gaps, candidate.model._specification().columns(panel))
+        y = y - einsum("np,pnt->nt", gaps, candidate.model._regression().x)
     panel = replace(panel, y=y)
     if candidate.timed:
         return panel, "twoway"

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from panelbreaks.core.arrays import FloatArray
-from panelbreaks.core.base.estimates import Estimate, fit_mean_group, fit_pooled
 from panelbreaks.core.data.formula.syntax import EFFECTS
 from panelbreaks.core.data.lags import lag_structure
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, PanelError
 from panelbreaks.core.options import find_terms
+from panelbreaks.core.regression.fits import Estimate, fit_mean_group, fit_pooled
 from panelbreaks.diagnosis import series
 from panelbreaks.regression.model import PanelRegression
 from panelbreaks.regression.results import PanelRegressionResults
@@ -68,13 +68,13 @@ class Candidate:
     def pooled(self) -> Estimate:
         """The pooled fit, without standard errors."""
         model = self.model
-        return fit_pooled(model._panel, model._specification(), model._names(False))
+        return fit_pooled(model._regression(), model._names(False))
 
     @cached_property
     def by_entity(self) -> Estimate:
         """Each entity's own fit, on the sample of `pooled`."""
         model = self.model
-        return fit_mean_group(model._panel, model._specification(), model._names(True))
+        return fit_mean_group(model._regression(), model._names(True))
 
     @cached_property
     def own_lags(self) -> tuple[list[int], bool]:
@@ -106,7 +106,7 @@ class Candidate:
         if self.groups is None and not self.break_dates:
             return panel.y
         if self.groups is None:
-            ends = model._panel.times[np.array(model._specification().cuts) - 1]
+            ends = model._panel.times[np.array(model._grid_terms().cuts) - 1]
             part = np.searchsorted(ends, panel.times)
         else:
             own, labels = model._groups.on_grid(panel)  # type: ignore[union-attr]
@@ -188,7 +188,7 @@ class Candidate:
     def has_room_for_own_slopes(self) -> bool:
         """Whether a typical entity can estimate its slopes, in every regime."""
         model = self.model
-        panel, cuts = model._panel, model._specification().cuts
+        panel, cuts = model._panel, model._grid_terms().cuts
         slopes = len(panel.names) + len(cuts) * len(model._varying)
         shortest = np.diff([0, *cuts, panel.shape[1]]).min()
         spare = np.median(panel.mask.sum(axis=1)) - model._own_columns - slopes

@@ -45,7 +45,7 @@ def _parts(fit: Any) -> list[str]:
     """Each regime by its periods, or each group by its label."""
     if not fit.break_dates:
         return [f", {spell(label)}" * fit._by_group for label in fit._parts]
-    periods, cuts = fit._panel.periods, list(fit._specification.cuts)
+    periods, cuts = fit._panel.periods, list(fit._terms.cuts)
     spans = zip([0, *cuts], [*cuts, len(periods)], strict=True)
     return [
         f", {spell(periods[a])}" + f" to {spell(periods[b - 1])}" * bool(b > a + 1)

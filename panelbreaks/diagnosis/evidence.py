@@ -64,9 +64,8 @@ def wandering(panel: Panel) -> BoolArray:
 
 def errors_in_levels(candidate: Candidate) -> FloatArray:
     """The outcome less the pooled slopes' part, with the effects and the common shocks left in."""
-    panel = candidate.model._panel
-    columns = candidate.model._specification().columns(panel)
-    return panel.y - np.tensordot(candidate.pooled.params, columns, 1)
+    regression = candidate.model._regression()
+    return regression.y - np.tensordot(candidate.pooled.params, regression.x, 1)
 
 
 def leads_and_lags(candidate: Candidate, level: float) -> tuple[list[int], list[int]]:

@@ -10,7 +10,7 @@ import patsy
 
 from panelbreaks.core import options
 from panelbreaks.core.base.results import PanelResults
-from panelbreaks.core.base.specification import _wanted
+from panelbreaks.core.base.stated import _wanted
 from panelbreaks.core.data import frames
 from panelbreaks.core.data.averages import average_lags
 from panelbreaks.core.data.fitted import Fitted, read_fitted

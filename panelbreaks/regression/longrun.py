@@ -11,12 +11,12 @@ from panelbreaks.core import options
 from panelbreaks.core.algebra.estimators import over_fits
 from panelbreaks.core.arrays import FloatArray
 from panelbreaks.core.base.estimates import EstimateResults
-from panelbreaks.core.base.terms import Specification
 from panelbreaks.core.data.formula.shifts import gain, read_shifts
 from panelbreaks.core.data.lags import LagStructure, lag_structure
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, OptionError, counted, listing, warn
 from panelbreaks.core.inference.covariance import spread_covariance
+from panelbreaks.core.regression.terms import Terms
 
 
 def _stated(found: LagStructure, lags: Any, panel: Panel) -> tuple[LagStructure, dict[int, str]]:
@@ -160,10 +160,11 @@ class LongRunResults(EstimateResults):
             self.notes.append(warn(message))
         elif self._is_mean_group:
             count = int((self._speeds(source._by_entity) <= 0).any(axis=(0, 2)).sum())
+            where = " in some half or whole sample" if source.jackknife else ""
             if count:
                 self.notes.append(
                     f"The outcome does not settle in {counted(count, 'entity', 'entities')}"
-                    f"{' in some half or whole sample' * source.jackknife}, whose ratios can "
+                    f"{where}, whose ratios can "
                     "swing the mean: see params_by_entity."
                 )
 
@@ -188,8 +189,8 @@ class LongRunResults(EstimateResults):
         return spread_covariance(self.params_by_entity.to_numpy()) + added
 
     @property
-    def _specification(self) -> Specification:
-        return self._source._specification
+    def _terms(self) -> Terms:
+        return self._source._terms
 
     def _averaged_count(self) -> str:
         return self._source._averaged_count()

@@ -9,14 +9,14 @@ import pandas as pd
 import patsy
 
 from panelbreaks.core import options
-from panelbreaks.core.base.estimates import fit_mean_group, fit_pooled
 from panelbreaks.core.base.model import PanelModel
-from panelbreaks.core.base.terms import Specification
-from panelbreaks.core.data.averages import average_lags, average_series, with_averages
+from panelbreaks.core.base.regression import RegressionModel
 from panelbreaks.core.data.lags import outcome_lags
-from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, LimitError, OptionError, counted, spell
 from panelbreaks.core.inference.robust import FEWEST_CLUSTERS
+from panelbreaks.core.regression.fits import fit_mean_group, fit_pooled
+from panelbreaks.core.regression.specification import Specification
+from panelbreaks.core.regression.terms import Terms
 from panelbreaks.regression.groups import Groups, group_column
 from panelbreaks.regression.results import PanelRegressionResults
 
@@ -26,7 +26,7 @@ MOST_SLOPES = 500
 MOST_NUMBERS = 250_000_000
 
 
-class PanelRegression(PanelModel):
+class PanelRegression(RegressionModel):
     """A panel regression to report: fixed effects, mean group, pooled CCE or CCE-MG.
 
     Parameters
@@ -69,6 +69,8 @@ class PanelRegression(PanelModel):
     [0.0356, 0.0022, -0.0145]
     """
 
+    _allowed_effects = ("entity", "twoway", "time", "none")
+
     def __init__(
         self,
         endog: Any,
@@ -84,7 +86,6 @@ class PanelRegression(PanelModel):
         fixed: Any = None,
         groups: Any = None,
     ) -> None:
-        self.effects = options.choice("effects", effects, ["entity", "twoway", "time", "none"])
         panel = self._read(endog, exog, entity, time, missing)
         if not panel.names:
             raise DataError("PanelRegression needs at least one regressor, as in 'y ~ x'.")
@@ -94,19 +95,12 @@ class PanelRegression(PanelModel):
         self._groups = None if groups is None else Groups.read(groups, panel)
         if self._groups is not None:
             panel = self._groups.complete(panel, missing)
-        self._terms = ["Intercept"] * (effects == "none" and panel.intercept) + panel.names
-        kept = sorted(options.find_terms("fixed", fixed, self._terms))
-        self.fixed = [self._terms[j] for j in kept]
-        self._varying = [term for term in self._terms if term not in self.fixed]
+        self._specify(panel, Specification(effects, csa, csa_lags, fixed))
         if not self._varying and (groups is not None or self._dates):
             raise OptionError("fixed names every term, which leaves no slope to differ.")
-        self.csa_lags = average_lags(panel, csa, csa_lags)
-        self.csa = list(self.csa_lags)
-        if self.csa and effects in ("time", "none"):
-            raise OptionError("csa gives each entity its own loadings; it needs entity effects.")
         self._untrimmed = panel
-        self._attach(self._trimmed(self._own_columns + 1))
-        cuts = self._specification().cuts
+        self._keep_entities_with(self._own_columns + 1)
+        cuts = self._grid_terms().cuts
         self.break_dates = tuple(self._panel.label(cut - 1) for cut in cuts)
 
     @classmethod
@@ -132,23 +126,13 @@ class PanelRegression(PanelModel):
 
     from_formula.__func__.__doc__ = PanelModel.from_formula.__doc__  # type: ignore[attr-defined]
 
-    @property
-    def _own_columns(self) -> int:
-        """The constant and the loadings that each entity has to itself."""
-        return (self.effects in ("entity", "twoway")) + sum(n + 1 for n in self.csa_lags.values())
-
-    def _trimmed(self, least: int) -> Panel:
-        """The sample of entities that have ``least`` periods with every lagged average."""
-        panel = self._untrimmed
+    def _keep_entities_with(self, least: int) -> None:
         purpose = f"PanelRegression with {counted(least - 1, 'coefficient')} per entity"
-        purpose = "PanelRegression" if least <= 2 else purpose
-        panel.require(purpose, entities=2, periods=least + max(self.csa_lags.values(), default=0))
-        panel, self._averages = with_averages(panel.drop_short(least), self.csa_lags)
-        panel = panel.drop_short(least)
-        panel.require(purpose, entities=2)
-        return panel
+        self._attach(
+            self._trimmed(self._untrimmed, least, purpose if least > 2 else "PanelRegression")
+        )
 
-    def _specification(self) -> Specification:
+    def _grid_terms(self) -> Terms:
         panel = self._panel
         cuts = [column + 1 for column in panel.locate("break_dates", self._dates)]
         if panel.shape[1] in cuts:
@@ -156,19 +140,13 @@ class PanelRegression(PanelModel):
                 "Each of break_dates is the last period of an old regime, and so before "
                 f"{spell(panel.periods[-1])}."
             )
-        terms = Specification(
-            entity=self.effects in ("entity", "twoway"),
-            time=self.effects in ("time", "twoway"),
-            averages=average_series(panel, self._averages),
-            constant=len(self._terms) > len(panel.names),
-            cuts=cuts,
-        )
+        terms = replace(super()._grid_terms(), cuts=cuts)
         if self._groups is not None:
             codes, labels = self._groups.on_grid(panel)
             terms = replace(terms, groups=codes, n_groups=len(labels))
         elif not cuts:
             return terms
-        return replace(terms, varying=[self._terms.index(term) for term in self._varying])
+        return replace(terms, varying=[self._regressor_names.index(term) for term in self._varying])
 
     def _parts(self) -> pd.Index:
         """The labels of the groups, or the numbers of the regimes."""
@@ -186,7 +164,7 @@ class PanelRegression(PanelModel):
     def _names(self, by_entity: bool) -> list[str]:
         suffixes = self._suffixes()
         if suffixes == [""]:
-            return self._terms
+            return self._regressor_names
         count, (n, periods) = len(suffixes) * len(self._varying), self._panel.shape
         if count > MOST_SLOPES or count * n * max(periods, count * by_entity) > MOST_NUMBERS:
             raise LimitError(
@@ -229,7 +207,7 @@ class PanelRegression(PanelModel):
         model = self._for_method(by_entity, jackknife)
         names = model._names(by_entity)
         estimator = fit_mean_group if by_entity else fit_pooled
-        found = estimator(model._panel, model._specification(), names, jackknife)
+        found = estimator(model._regression(), names, jackknife)
         notes = [*found.notes, *model._dynamic_notes(jackknife), *model._rare_notes()]
         return PanelRegressionResults(
             model, found, names, notes, method, jackknife, cov_type, bandwidth
@@ -239,7 +217,7 @@ class PanelRegression(PanelModel):
         """The model without the entities that are too short for the method."""
         if not by_entity and not jackknife:
             return self
-        slopes = len(self._terms) + len(self._dates) * len(self._varying)
+        slopes = len(self._regressor_names) + len(self._dates) * len(self._varying)
         columns = self._own_columns + slopes * by_entity
         least = (columns + 1) * (1 + jackknife)
         longest = self._panel.mask.sum(axis=1).max()
@@ -252,7 +230,7 @@ class PanelRegression(PanelModel):
         self._panel.require(
             f"{what}, with {counted(columns, 'coefficient')} per entity,", periods=least
         )
-        model._attach(model._trimmed(least))
+        model._keep_entities_with(least)
         return model
 
     def _dynamic_notes(self, jackknife: bool) -> list[str]:
@@ -274,7 +252,7 @@ class PanelRegression(PanelModel):
     def _rare_notes(self) -> list[str]:
         """A caution on a slope that rests on very few of many entities, as a rare policy's does."""
         panel = self._panel
-        if self.effects not in ("entity", "twoway") or panel.shape[0] < 2 * FEWEST_CLUSTERS:
+        if not self.specification.has("entity") or panel.shape[0] < 2 * FEWEST_CLUSTERS:
             return []
         first = panel.x[:, np.arange(panel.shape[0]), panel.mask.argmax(axis=1), None]
         counts = ((panel.x != first) & panel.mask).any(axis=2).sum(axis=1)

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from panelbreaks.core.arrays import FloatArray, IntArray
-from panelbreaks.core.base.estimates import Estimate, FittedResults, by_part
-from panelbreaks.core.base.terms import Specification
+from panelbreaks.core.base.estimates import FittedResults, by_part
 from panelbreaks.core.data.averages import describe_averages
 from panelbreaks.core.errors import DataError, listing, spell
 from panelbreaks.core.inference.covariance import pooled_spread_covariance
+from panelbreaks.core.regression.fits import Estimate
+from panelbreaks.core.regression.terms import Terms
 from panelbreaks.core.report.summary import number
 from panelbreaks.regression.groups import group_column
 from panelbreaks.regression.longrun import LongRunResults
@@ -56,7 +57,7 @@ class PanelRegressionResults(FittedResults):
         self.jackknife = self._jackknife = jackknife
         self._is_mean_group = method == "mean-group"
         self._parts, self._by_group = model._parts(), model._groups is not None
-        terms = model._specification()
+        terms = model._grid_terms()
         self._outline = replace(terms, groups=None)
         y = found.within
         if terms.constant:
@@ -65,9 +66,9 @@ class PanelRegressionResults(FittedResults):
         self._take(found, names, cov_type, bandwidth)
 
     @property
-    def _specification(self) -> Specification:
+    def _terms(self) -> Terms:
         has_groups = self.model._groups is not None
-        return self.model._specification() if has_groups else self._outline
+        return self.model._grid_terms() if has_groups else self._outline
 
     @property
     def _estimator(self) -> str:  # type: ignore[override]
@@ -79,10 +80,10 @@ class PanelRegressionResults(FittedResults):
 
     @property
     def _title(self) -> str:  # type: ignore[override]
-        return self._estimator + ", half-panel jackknife" * self.jackknife
+        return f"{self._estimator}, half-panel jackknife" if self.jackknife else self._estimator
 
     def _cov_types(self) -> list[str]:
-        return [*super()._cov_types(), *["nonparametric"] * (not self.jackknife)]
+        return super()._cov_types() if self.jackknife else [*super()._cov_types(), "nonparametric"]
 
     def _covariance(self) -> FloatArray:
         if self._is_mean_group or self.cov_type != "nonparametric":
@@ -151,7 +152,7 @@ class PanelRegressionResults(FittedResults):
 
     def _facts(self) -> list[tuple[str, str]]:
         model, periods = self.model, self._panel.periods
-        facts = [*self._averaged_facts(), ("Effects", self._specification.describe())]
+        facts = [*self._averaged_facts(), ("Effects", self._terms.describe())]
         facts += describe_averages(model.csa_lags)
         if self.break_dates:
             ends = [*(periods.get_loc(date) for date in self.break_dates), len(periods) - 1]

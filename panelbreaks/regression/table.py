@@ -108,7 +108,7 @@ def _cells(res: CoefficientResults, term: str | None, stars: bool, digits: int) 
 
 
 def _facts(res: Any, rename: Any, digits: int) -> dict[str, str]:
-    terms = res._specification
+    terms = res._terms
     fit = getattr(res, "rsquared_within", None)
     return {
         "Outcome": rename(res._panel.outcome),

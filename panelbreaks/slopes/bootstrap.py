@@ -1,98 +1,103 @@
 """The choice of a bootstrap for delta, and the two plain ones: the sieve and blocks."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from panelbreaks.core import options
-from panelbreaks.core.arrays import FloatArray, IntArray
+from panelbreaks.core.arrays import FloatArray, IntArray, spread_sample
+from panelbreaks.core.data.timeaxis import on_calendar
 from panelbreaks.core.errors import DataError, OptionError
 from panelbreaks.core.inference.autoregression import Autoregression, fit_autoregression
-from panelbreaks.core.inference.bootstrap import Bootstrap, Engine
+from panelbreaks.core.inference.bootstrap import Draw, Engine
 from panelbreaks.core.inference.resampling import PeriodBlocks, Scheme, UncertainSieve
-from panelbreaks.core.inference.serial import entities_to_model
+from panelbreaks.core.inference.serial import Plan, Resampler
 from panelbreaks.slopes import panelsieve
-from panelbreaks.slopes.design import Estimate
+from panelbreaks.slopes.design import DeltaFit
 from panelbreaks.slopes.draws import DeltaDraw, Deltas, NullLags
-from panelbreaks.slopes.hac import spread
+
+SCHEMES = ["auto", "panel-sieve", "sieve", "block", None]
+_ENTITIES_FOR_A_NOTE = 300
 
 
-@dataclass(frozen=True)
-class Inference:
-    """The bootstrap if one ran, the errors' autoregression, and the bootstrap's own notes."""
-
-    drawn: Bootstrap | None
-    serial: Autoregression
-    notes: list[str]
-
-
-@dataclass(frozen=True)
-class Resampling:
-    """The checked bootstrap options; ``chosen`` says that the scheme was left to us."""
-
-    scheme: str | None
-    chosen: bool
-    block_length: int
-
-    @classmethod
-    def of(cls, bootstrap: Any, block_length: Any, periods: int) -> "Resampling":
-        """From the options of ``fit``."""
-        options.choice("bootstrap", bootstrap, ["auto", "panel-sieve", "sieve", "block", None])
-        if block_length is None:
-            block_length = max(1, min(round(2 * periods ** (1 / 3)), periods // 2))
-        elif bootstrap != "block":
-            raise OptionError("block_length applies only to bootstrap='block'.")
-        elif options.whole_number("block_length", block_length, 1) > periods // 2:
-            raise OptionError(f"block_length can be at most half the {periods} periods.")
-        chosen = bootstrap == "auto"
-        return cls("panel-sieve" if chosen else bootstrap, chosen, int(block_length))
-
-    def run(self, engine: Engine, fit: Estimate, lags: NullLags | None) -> Inference:
-        """Draw delta under the null."""
-        if self.scheme == "panel-sieve":
-            sieve = panelsieve.PanelSieve(fit, lags)
-            why = "chosen as it allows for persistent errors and common shocks; " * self.chosen
-            drawn = Bootstrap(self.scheme, why + sieve.describe(), sieve.draws(engine), engine.seed)
-            return Inference(drawn, sieve.serial, sieve.notes())
-        serial = own_autoregression(fit, self.scheme)
-        if self.scheme is None:
-            return Inference(None, serial, [])
-        errors, reason = self._errors(fit, serial, dynamic=lags is not None)
-        deltas = Deltas(fit.design, fit.df, fit.hac) if lags is None else lags.deltas(fit)
-        positions = fit.design.positions
-        cells = deltas.columns * len(fit.df) * (int(positions[-1]) + 1)
-        draw = DeltaDraw(deltas, _OffCalendar(errors, positions))
-        notes = ["The block bootstrap rejects too often under serial correlation."]
-        drawn = engine.bootstrap(self.scheme, reason, draw, cells)
-        return Inference(drawn, serial, notes * (self.scheme == "block"))
-
-    def _errors(
-        self, fit: Estimate, serial: Autoregression, *, dynamic: bool
-    ) -> tuple[Scheme, str]:
-        """A plain scheme, on the calendar, and what it takes the errors to be."""
-        positions = fit.design.positions
-        mask = spread(fit.design.mask, positions)
-        if self.scheme == "block":
-            blocks = PeriodBlocks(spread(fit.own_resid, positions), mask, self.block_length)
-            return blocks, f"blocks of {self.block_length}"
-        resid = spread(fit.null_resid, positions)
-        if dynamic:  # an entity's own lag coefficient would soak up its autocorrelation
-            basis = spread(fit.design.effects.basis, positions)
-            serial = fit_autoregression(resid, mask, basis, by_entity=False)
-        return UncertainSieve(resid, mask, serial), f"errors modelled as {serial.describe()}"
+def block_size(bootstrap: Any, block_length: Any, periods: int) -> int:
+    """The periods in a block, checked."""
+    if block_length is None:
+        return max(1, min(round(2 * periods ** (1 / 3)), periods // 2))
+    if bootstrap != "block":
+        raise OptionError("block_length applies only to bootstrap='block'.")
+    if options.whole_number("block_length", block_length, 1) > periods // 2:
+        raise OptionError(f"block_length can be at most half the {periods} periods.")
+    return int(block_length)
 
 
-def own_autoregression(fit: Estimate, scheme: str | None) -> Autoregression:
+class DeltaResampler(Resampler):
+    """Draws delta under the null."""
+
+    def __init__(
+        self, plan: Plan, engine: Engine, fit: DeltaFit, lags: NullLags | None, block_length: int
+    ) -> None:
+        super().__init__(plan, engine)
+        self.fit, self.lags, self.block_length = fit, lags, block_length
+        if plan.modelled:
+            self.sieve = panelsieve.PanelSieve(fit, lags)
+        self.serial = self.sieve.serial if plan.modelled else own_autoregression(fit, plan.scheme)
+
+    def _modelled_draws(self) -> FloatArray:
+        return self.sieve.draws(self.engine)
+
+    def _named(self) -> tuple[Draw, int]:
+        fit, positions = self.fit, self.fit.design.positions
+        mask = on_calendar(fit.design.mask, positions)
+        errors: Scheme
+        if self.plan.scheme == "block":
+            errors = PeriodBlocks(on_calendar(fit.own_resid, positions), mask, self.block_length)
+        else:
+            errors = UncertainSieve(on_calendar(fit.null_resid, positions), mask, self._redrawn)
+        deltas = Deltas(fit.design, fit.df, fit.hac) if self.lags is None else self.lags.deltas(fit)
+        return DeltaDraw(deltas, _OffCalendar(errors, positions)), deltas.columns * mask.size
+
+    @cached_property
+    def _redrawn(self) -> Autoregression:
+        """The plain sieve's. An entity's own lag coefficient would soak up its autocorrelation."""
+        if self.lags is None:
+            return self.serial
+        design = self.fit.design
+        arrays = self.fit.null_resid, design.mask, design.effects.basis
+        resid, mask, basis = (on_calendar(each, design.positions) for each in arrays)
+        return fit_autoregression(resid, mask, basis, by_entity=False)
+
+    def _reason(self) -> str:
+        if self.plan.modelled:
+            why = "chosen as it allows for persistent errors and common shocks; "
+            return (why if self.plan.chosen else "") + self.sieve.describe()
+        if self.plan.scheme == "block":
+            return f"blocks of {self.block_length}"
+        return f"errors modelled as {self._redrawn.describe()}"
+
+    def notes(self, *, robust: bool = False) -> list[str]:
+        """Cautions about the errors, and about the scheme."""
+        if self.plan.modelled and self.lags is None:
+            return self.sieve.notes()
+        notes = self._serial_notes(handled=self.plan.scheme == "sieve" or self.fit.hac is not None)
+        if self.plan.scheme == "block":
+            notes.insert(0, "The block bootstrap rejects too often under serial correlation.")
+        return notes
+
+
+def own_autoregression(fit: DeltaFit, scheme: str | None) -> Autoregression:
     """From each entity's own residuals, which different slopes do not contaminate."""
-    design, some = fit.design, entities_to_model(fit.own_resid, scheme)
+    design = fit.design
+    some = slice(None) if scheme == "sieve" else spread_sample(fit.own_resid, _ENTITIES_FOR_A_NOTE)
     arrays = fit.own_resid[some], design.mask[some], design.own_basis(some)
     if scheme == "sieve":  # it counts lags on the calendar, and so sees nothing across waves
-        return fit_autoregression(*(spread(values, design.positions) for values in arrays))
+        return fit_autoregression(*(on_calendar(values, design.positions) for values in arrays))
     return fit_autoregression(*arrays, by_entity=False)
 
 
-def whitening(fit: Estimate) -> float:
+def whitening(fit: DeltaFit) -> float:
     """The errors' pooled first autocorrelation, corrected for bias."""
     design = fit.design
     least = design.effects.entity_rank.max() + len(fit.params) + 3

@@ -1,6 +1,5 @@
 """The entity-by-entity regressions behind the delta test, and their estimates."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -10,6 +9,7 @@ from panelbreaks.core.algebra.effects import Effects, check_regressors, check_re
 from panelbreaks.core.algebra.linalg import COLLINEAR, inverse, orthonormal_rows, redundant, solve
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, einsum
 from panelbreaks.core.data.panel import Panel
+from panelbreaks.core.regression.regression import Regression
 from panelbreaks.slopes.hac import Hac
 from panelbreaks.slopes.statistic import Dispersion, adjustment, dispersion
 
@@ -36,16 +36,10 @@ class EntityRegressions:
         self.unidentified = flat | redundant(self.gram)
 
     @classmethod
-    def of(
-        cls, panel: Panel, tested: Sequence[int], averages: Sequence[FloatArray], *, time: bool
-    ) -> Self:
-        """The regressions on the ``tested`` columns, with the panel's others partialled out."""
-        others = [column for j, column in enumerate(panel.x) if j not in tested]
-        own = [*others, *averages]
-        effects = Effects(panel.mask, entity=panel.intercept, time=time, columns=own)
-        x = panel.x if list(tested) == list(range(len(panel.x))) else panel.x[list(tested)]
-        design = cls(panel.y, x, effects, panel.positions)
-        check_regressors(x, design.x.swapaxes(0, 1), [panel.names[j] for j in tested])
+    def of(cls, regression: Regression) -> Self:
+        """The entities' regressions on the columns of a pooled one."""
+        design = cls(regression.y, regression.x, regression.effects, regression.panel.positions)
+        check_regressors(regression.x, design.x.swapaxes(0, 1), regression.names)
         return design
 
     def slopes(self) -> FloatArray:
@@ -63,9 +57,7 @@ class EntityRegressions:
 
     def among(self, some: IntArray) -> "EntityRegressions":
         """The regressions of some entities."""
-        effects = Effects.of_basis(
-            self.mask[some], self.effects.basis[some], time=self.effects.time
-        )
+        effects = self.effects.among(some)
         return EntityRegressions(self.y[some], self.x[some].swapaxes(0, 1), effects, self.positions)
 
     def whitened(self, rho: float) -> "EntityRegressions":
@@ -94,7 +86,7 @@ class EntityRegressions:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class DeltaFit:
     """The fit under the null, with one set of slopes, and under the alternative.
 
     Attributes
@@ -127,7 +119,7 @@ class Estimate:
         return bread * (np.square(self.own_resid).sum(axis=1) / spare)[:, None, None]
 
 
-def estimate(panel: Panel, design: EntityRegressions, hac: Hac | None, ar: bool) -> Estimate:
+def estimate(panel: Panel, design: EntityRegressions, hac: Hac | None, ar: bool) -> DeltaFit:
     """Fit both models. With ``ar`` the partialled columns cost no degrees of freedom."""
     lengths, absorbed = design.mask.sum(axis=1), design.effects.entity_rank * (not ar)
     df, hac = 1.0 * (lengths - absorbed), hac and hac.on(design.positions)
@@ -137,7 +129,7 @@ def estimate(panel: Panel, design: EntityRegressions, hac: Hac | None, ar: bool)
     check_residuals(panel.y, pooled_resid, panel.outcome)
     observed = dispersion(design.x[None], pooled_resid[None], design.mask, df, hac)
     params, slopes = start + observed.pooled[0], design.slopes()
-    return Estimate(
+    return DeltaFit(
         design=design,
         hac=hac,
         df=df,

@@ -13,11 +13,12 @@ from panelbreaks.core.algebra.effects import Effects
 from panelbreaks.core.algebra.linalg import COLLINEAR, inverse_root, solve
 from panelbreaks.core.arrays import FloatArray, divide, einsum, transposed
 from panelbreaks.core.data.lags import Lag
+from panelbreaks.core.data.timeaxis import on_calendar
 from panelbreaks.core.inference.dynamics import Recursion
 from panelbreaks.core.inference.errormodel import ErrorModel
 from panelbreaks.core.inference.resampling import Scheme, UncertainSieve
-from panelbreaks.slopes.design import EntityRegressions, Estimate
-from panelbreaks.slopes.hac import Hac, spread
+from panelbreaks.slopes.design import DeltaFit, EntityRegressions
+from panelbreaks.slopes.hac import Hac
 from panelbreaks.slopes.statistic import dispersion, standard_dispersion
 
 
@@ -139,13 +140,13 @@ class NullLags:
         recursion = Recursion(
             list(self.columns.values()),
             self.slopes[:, list(self.columns)],
-            spread(resid, positions),
-            spread(self.design.mask, positions),
+            on_calendar(resid, positions),
+            on_calendar(self.design.mask, positions),
         )
-        on_calendar = spread(errors.swapaxes(1, 2), positions).swapaxes(1, 2)
-        return recursion.changes(np.ascontiguousarray(on_calendar))[:, :, positions]
+        shocks = on_calendar(errors.swapaxes(1, 2), positions).swapaxes(1, 2)
+        return recursion.changes(np.ascontiguousarray(shocks))[:, :, positions]
 
-    def deltas(self, fit: Estimate) -> Deltas:
+    def deltas(self, fit: DeltaFit) -> Deltas:
         """The statistic, with these lags regenerated."""
         free = self.design.x.shape[1] - len(fit.params)
         return Deltas(self.design, fit.df, fit.hac, self.changes, tuple(self.columns), free)
@@ -191,7 +192,7 @@ class _Held:
         return errors
 
 
-def null_errors(fit: Estimate, lags: NullLags | None) -> tuple[NullErrors, Deltas]:
+def null_errors(fit: DeltaFit, lags: NullLags | None) -> tuple[NullErrors, Deltas]:
     """The errors under the null, and delta as a function of them."""
     design = fit.design if lags is None else lags.design
     y, x = design.y, design.x.swapaxes(0, 1)

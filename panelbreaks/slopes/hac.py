@@ -12,7 +12,9 @@ from scipy import fft
 from panelbreaks.core import options
 from panelbreaks.core.algebra.linalg import inverse, redundant
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, chunks, divide, einsum
+from panelbreaks.core.data.timeaxis import on_calendar
 from panelbreaks.core.errors import OptionError
+from panelbreaks.core.inference.covariance import newey_west_lags
 from panelbreaks.slopes import xthst
 
 _LARGEST_SINGULAR_VALUE = 0.97
@@ -93,7 +95,7 @@ class Hac:
             return closed, np.take_along_axis(mask, order, axis=1)
         if self.prewhiten or self.positions is None:
             return scores, mask
-        return spread(scores, self.positions), spread(mask, self.positions)
+        return on_calendar(scores, self.positions), on_calendar(mask, self.positions)
 
     def _prewhitened(self, scores: FloatArray, pairs: BoolArray) -> tuple[FloatArray, FloatArray]:
         now, before = scores[..., 1:], scores[..., :-1] * pairs[:, None]
@@ -178,15 +180,6 @@ def _dot(a: FloatArray, b: FloatArray) -> FloatArray:
     return einsum("...t,...t->...", a, b)
 
 
-def spread(values: Any, positions: IntArray) -> Any:
-    """``values`` (..., T) with an empty column for each period that the sample skips."""
-    if positions[-1] + 1 == values.shape[-1]:
-        return values
-    out = np.zeros((*values.shape[:-1], positions[-1] + 1), dtype=values.dtype)
-    out[..., positions] = values
-    return out
-
-
 def _andrews(scores: FloatArray, mask: BoolArray, *, in_units: bool) -> FloatArray:
     """Andrews' (1991) alpha(2), from an AR(1) for each score, scaled to unit length or not."""
     now, before = scores[..., 1:], scores[..., :-1]
@@ -204,7 +197,7 @@ def _andrews(scores: FloatArray, mask: BoolArray, *, in_units: bool) -> FloatArr
 
 def _newey_west(scores: FloatArray, lengths: FloatArray) -> FloatArray:
     """Newey and West's (1994) ratio s(1) / s(0), from the scores' mean autocorrelations."""
-    reach = np.floor(4 * (lengths / 100) ** (2 / 9))
+    reach = newey_west_lags(lengths)
     squares = _dot(scores, scores)
     top, bottom = np.zeros(scores.shape[:2]), np.ones(scores.shape[:2])
     for lag in range(1, int(reach.max()) + 1):

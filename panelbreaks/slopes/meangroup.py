@@ -2,18 +2,9 @@
 
 from typing import Any
 
-from panelbreaks.core.base.estimates import FittedResults, fit_mean_group
-from panelbreaks.core.base.terms import Specification
-from panelbreaks.core.data.averages import average_series, describe_averages
-
-
-def specification(model: Any) -> Specification:
-    """The effects and averages of a `SlopeHeterogeneity`."""
-    return Specification(
-        entity=model._panel.intercept,
-        time=getattr(model, "effects", "entity") == "twoway",
-        averages=average_series(model._panel, model._averages),
-    )
+from panelbreaks.core.base.estimates import FittedResults
+from panelbreaks.core.data.averages import describe_averages
+from panelbreaks.core.regression.fits import fit_mean_group
 
 
 class MeanGroupResults(FittedResults):
@@ -33,7 +24,7 @@ class MeanGroupResults(FittedResults):
         super().__init__(model, [])
         self.method = "CCE-MG" if model.csa_lags else "MG"
         names = self._panel.names
-        self._take(fit_mean_group(self._panel, self._specification, names), names, "auto", None)
+        self._take(fit_mean_group(self._regression(), names), names, "auto", None)
 
     def _from_format_1(self) -> None:
         self._adopt("nonparametric")
@@ -46,10 +37,6 @@ class MeanGroupResults(FittedResults):
     def _estimator(self) -> str:  # type: ignore[override]
         return "CCE-MG" if self.model.csa_lags else "Mean group"
 
-    @property
-    def _specification(self) -> Specification:
-        return specification(self.model)
-
     def _facts(self) -> list[tuple[str, str]]:
-        effects = [("Effects", self._specification.describe())]
+        effects = [("Effects", self._terms.describe())]
         return [*self._averaged_facts(), *effects, *describe_averages(self.model.csa_lags)]

@@ -7,23 +7,25 @@ from typing import Any
 import numpy as np
 
 from panelbreaks.core import options
-from panelbreaks.core.base.model import PanelModel
-from panelbreaks.core.data.averages import average_lags, with_averages
+from panelbreaks.core.base.regression import RegressionModel
 from panelbreaks.core.data.keys import check_grid_size
 from panelbreaks.core.data.lags import outcome_lags
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, OptionError, counted, listing
 from panelbreaks.core.inference.bootstrap import Engine, Seed
-from panelbreaks.slopes.bootstrap import Resampling, whitening
+from panelbreaks.core.inference.serial import Plan
+from panelbreaks.core.regression.specification import Specification
+from panelbreaks.core.regression.terms import Terms
+from panelbreaks.slopes.bootstrap import SCHEMES, DeltaResampler, block_size, whitening
 from panelbreaks.slopes.comparison import HacComparison
-from panelbreaks.slopes.design import EntityRegressions, Estimate, estimate
+from panelbreaks.slopes.design import DeltaFit, EntityRegressions, estimate
 from panelbreaks.slopes.draws import NullLags
 from panelbreaks.slopes.hac import hac_options
 from panelbreaks.slopes.notes import cautions
 from panelbreaks.slopes.results import SlopeHeterogeneityResults
 
 
-class SlopeHeterogeneity(PanelModel):
+class SlopeHeterogeneity(RegressionModel):
     """Test whether the slopes differ across entities (Pesaran and Yamagata 2008).
 
     Parameters
@@ -67,7 +69,7 @@ class SlopeHeterogeneity(PanelModel):
     (6.328, 6.694)
     """
 
-    effects = "entity"  # for saved models that have none
+    _allowed_effects = ("entity", "twoway")
 
     def __init__(
         self,
@@ -83,7 +85,6 @@ class SlopeHeterogeneity(PanelModel):
         constant: bool | None = None,
         effects: str = "entity",
     ) -> None:
-        self.effects = options.choice("effects", effects, ["entity", "twoway"])
         panel = self._read(endog, exog, entity, time, missing)
         self._require_regressors(panel)
         if constant is not None or not isinstance(endog, Panel):
@@ -98,14 +99,10 @@ class SlopeHeterogeneity(PanelModel):
         if not self._tested:
             raise OptionError("partial names every regressor, which leaves no slope to test.")
         self.partial = [panel.names[j] for j in self._partialled]
-        self.csa_lags = average_lags(panel, csa, csa_lags)
-        self.csa = list(self.csa_lags)
-        columns = len(panel.x) + panel.intercept + sum(n + 1 for n in self.csa_lags.values())
+        self._specify(panel, Specification(effects, csa, csa_lags))
+        columns = len(panel.x) + self._own_columns - (not panel.intercept)
         purpose = f"SlopeHeterogeneity with {counted(columns, 'coefficient')} per entity"
-        least = columns + 2
-        panel.require(purpose, entities=2, periods=least + max(self.csa_lags.values(), default=0))
-        panel, self._averages = with_averages(panel.drop_short(least), self.csa_lags)
-        self._panel = panel = panel.drop_short(least)
+        self._panel = panel = self._trimmed(panel, columns + 2, purpose)
         lost = self._design.unidentified
         if lost.any():
             terms = listing(np.array(panel.names)[self._tested][lost.any(axis=0)])
@@ -123,9 +120,11 @@ class SlopeHeterogeneity(PanelModel):
 
     def _regressions(self, tested: list[int]) -> EntityRegressions:
         """Each entity's regression on ``tested``, with the other regressors partialled out."""
-        panel = self._panel
-        averages = np.array([self._averages.get(t, ()) for t in panel.times]).T
-        return EntityRegressions.of(panel, tested, list(averages), time=self.effects == "twoway")
+        others = [j for j in range(len(self._panel.x)) if j not in tested]
+        return EntityRegressions.of(self._regression().changed(varying=tested, own=others))
+
+    def _grid_terms(self) -> Terms:
+        return replace(super()._grid_terms(), entity=self._panel.intercept)
 
     @cached_property
     def _design(self) -> EntityRegressions:
@@ -182,20 +181,23 @@ class SlopeHeterogeneity(PanelModel):
         SlopeHeterogeneityResults
         """
         hac = hac_options(cov_type, kernel, bandwidth, prewhiten, ar, compat)
-        resampling = Resampling.of(bootstrap, block_length, self._panel.shape[1])
+        plan = Plan.of(
+            self._panel, options.choice("bootstrap", bootstrap, SCHEMES), by_entity=False
+        )
+        block_length = block_size(bootstrap, block_length, self._panel.shape[1])
         engine = Engine(reps, rng, n_jobs, progress)
 
         fit = tested = estimate(self._panel, self._design, hac, ar)
         rho = whitening(fit) if options.flag("whiten", whiten) else None
         if rho is not None:
             tested = estimate(self._panel, self._design.whitened(rho), hac, ar)
-        inference = resampling.run(engine, tested, self._lags(tested, rho))
+        resampler = DeltaResampler(plan, engine, tested, self._lags(tested, rho), block_length)
 
         return SlopeHeterogeneityResults(
             self,
             replace(fit.observed, distances=tested.observed.distances),
-            inference.drawn,
-            cautions(self._panel, tested, inference, rho, averaged=bool(self.csa_lags)),
+            resampler.run(),
+            resampler.notes() + cautions(tested, rho, averaged=bool(self.csa_lags)),
             adjustment=tested.adjustment,
             hac=hac,
             params=fit.params,
@@ -222,7 +224,7 @@ class SlopeHeterogeneity(PanelModel):
         standard = self.fit(bootstrap=None)
         return HacComparison(standard, self.fit("HAC", bootstrap=None, **hac_options), alpha)
 
-    def _lags(self, fit: Estimate, rho: float | None) -> NullLags | None:
+    def _lags(self, fit: DeltaFit, rho: float | None) -> NullLags | None:
         """The lagged outcomes, if there are any, as the null model has them."""
         lags = outcome_lags(self._panel)
         if not lags:

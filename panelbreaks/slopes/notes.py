@@ -1,24 +1,14 @@
 """What a reader of the delta test should be warned of."""
 
 from panelbreaks.core.base.results import CAUTION
-from panelbreaks.core.data.lags import outcome_lags
-from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import counted
 from panelbreaks.core.inference.dependence import dependence_note
-from panelbreaks.core.inference.serial import SerialCorrelation
-from panelbreaks.slopes.bootstrap import Inference
-from panelbreaks.slopes.design import Estimate
+from panelbreaks.slopes.design import DeltaFit
 
 
-def cautions(
-    panel: Panel, fit: Estimate, inference: Inference, rho: float | None, *, averaged: bool
-) -> list[str]:
+def cautions(fit: DeltaFit, rho: float | None, *, averaged: bool) -> list[str]:
     """The notes on a fit, whitened by ``rho`` or not, with cross-section averages or not."""
-    scheme = inference.drawn and inference.drawn.scheme
-    serial = SerialCorrelation(inference.serial, panel, bool(outcome_lags(panel)))
-    notes = list(inference.notes)
-    if scheme != "panel-sieve" or serial.dynamic:
-        notes += serial.notes(handled=scheme == "sieve" or fit.hac is not None)
+    notes = []
     if rho is not None:
         notes.append(
             f"Delta tests the regression in quasi-differences, z - {rho:.3f} L(z), which costs "
@@ -30,7 +20,7 @@ def cautions(
     return notes + _hac_notes(fit)
 
 
-def _hac_notes(fit: Estimate) -> list[str]:
+def _hac_notes(fit: DeltaFit) -> list[str]:
     hac, long_run, notes = fit.hac, fit.observed.long_run, []
     if hac is None or long_run is None:
         return []

@@ -15,7 +15,7 @@ from panelbreaks.core.arrays import FloatArray, spread_sample
 from panelbreaks.core.base.results import CAUTION
 from panelbreaks.core.inference.bootstrap import Draw, Engine
 from panelbreaks.core.inference.resampling import Sieve
-from panelbreaks.slopes.design import Estimate
+from panelbreaks.slopes.design import DeltaFit
 from panelbreaks.slopes.draws import DeltaDraw, Deltas, NullLags, null_errors
 from panelbreaks.slopes.swapping import Swaps, transfer
 
@@ -47,7 +47,7 @@ _NEAR_UNIT_ROOT = 0.9
 class PanelSieve:
     """The errors behind a fit, and delta's distribution under them."""
 
-    def __init__(self, fit: Estimate, lags: NullLags | None) -> None:
+    def __init__(self, fit: DeltaFit, lags: NullLags | None) -> None:
         self.fit, design = fit, fit.design
         self.errors, self.deltas = null_errors(fit, lags)
         self.model = self.errors.model

@@ -12,17 +12,17 @@ from panelbreaks.core.algebra.linalg import inverse
 from panelbreaks.core.arrays import FloatArray, divide, einsum
 from panelbreaks.core.base.coefficients import CoefficientResults
 from panelbreaks.core.base.results import PanelTestResults
-from panelbreaks.core.base.terms import Specification
 from panelbreaks.core.data.averages import describe_averages
 from panelbreaks.core.errors import listing
 from panelbreaks.core.inference.bootstrap import Bootstrap
 from panelbreaks.core.inference.covariance import Linear, pooled_spread_covariance
 from panelbreaks.core.inference.robust import auto_covariance, entity_errors
+from panelbreaks.core.regression.terms import Terms
 from panelbreaks.core.report import plotting
 from panelbreaks.core.report.summary import Table, number, probability
 from panelbreaks.distributions.normal import Normal
 from panelbreaks.slopes.hac import Hac
-from panelbreaks.slopes.meangroup import MeanGroupResults, specification
+from panelbreaks.slopes.meangroup import MeanGroupResults
 from panelbreaks.slopes.statistic import Dispersion
 
 if TYPE_CHECKING:
@@ -97,8 +97,8 @@ class SlopeHeterogeneityResults(CoefficientResults, PanelTestResults):
         long_run = observed.long_run
         self.bandwidth = None if long_run is None else float(long_run.bandwidth.mean())
         self._long_run = None if long_run is None else long_run.cov[0]
-        if self._specification.time:  # demeaning by period would give the controls a slope
-            has_slope = self._specification.entity_fits(self._panel).identified
+        if self._terms.time:  # demeaning by period would give the controls a slope
+            has_slope = self._regression().entity_fits().identified
             entity_params = np.where(has_slope, entity_params, np.nan)
         self.params_by_entity = pd.DataFrame(entity_params, entities, names)
         errors = np.sqrt(einsum("nkk->nk", entity_cov).clip(0)) + 0 * entity_params
@@ -110,8 +110,8 @@ class SlopeHeterogeneityResults(CoefficientResults, PanelTestResults):
         self._plain_bse_by_entity = self.bse_by_entity
 
     @property
-    def _specification(self) -> Specification:
-        return replace(specification(self.model), own=self.model._partialled)
+    def _terms(self) -> Terms:
+        return replace(self.model._grid_terms(), own=self.model._partialled)
 
     def _cov_types(self) -> list[str]:
         if self.kernel is not None and self._long_run is None:  # format 1 has no HAC weights
@@ -121,13 +121,13 @@ class SlopeHeterogeneityResults(CoefficientResults, PanelTestResults):
     def _weighted(self) -> tuple[Linear, FloatArray]:
         """The weighted estimator with its weights taken as known, and how they pass on the error
         (p, p) of the fixed-effects slopes, from whose residuals they come."""
-        panel, terms = self._panel, self._specification
-        plain = terms.least_squares(panel, self._errors)
+        panel, regression = self._panel, self._regression()
+        plain = regression.least_squares(self._errors)
         x, each = plain.x, plain.x.swapaxes(0, 1)
         first = self._errors - np.tensordot(np.tensordot(plain.weights, self._errors, 2), x, 1)
         if self._long_run is None:
             squares = einsum("nt,nt->n", first, first)
-            precision = divide(panel.mask.sum(axis=1) - terms.effects(panel).entity_rank, squares)
+            precision = divide(panel.mask.sum(axis=1) - regression.effects.entity_rank, squares)
             z = x * precision[:, None]
             scores = einsum("pnt,nt->pn", x, first)
             passed = 2 * (scores * divide(precision, squares)) @ scores.T
@@ -135,7 +135,7 @@ class SlopeHeterogeneityResults(CoefficientResults, PanelTestResults):
             z = (each @ each.swapaxes(1, 2) @ inverse(self._long_run) @ each).swapaxes(0, 1)
             passed = np.zeros((len(x), len(x)))
         bread = inverse(np.tensordot(z, x, ((1, 2), (1, 2))))
-        weights = np.tensordot(bread, terms.effects(panel).remove_each(z) if terms.time else z, 1)
+        weights = np.tensordot(bread, regression.effects.remove_each(z), 1)
         passed = bread @ passed
         if self.cov_type == "auto":
             weights += np.tensordot(passed, plain.weights, 1)
@@ -159,9 +159,9 @@ class SlopeHeterogeneityResults(CoefficientResults, PanelTestResults):
         """The standard errors of ``params_by_entity``: "auto", or else the test's own kind."""
         if self.cov_type != "auto":
             return self._plain_bse_by_entity
-        panel, terms = self._panel, self._specification
-        x, outcome = terms.effects(panel).remove_each(terms.columns(panel)), self._errors
-        fits = EntityFits(terms.effects(panel, time=False), x, time=False)
+        panel, regression = self._panel, self._regression()
+        x, outcome = regression.net_x, self._errors
+        fits = EntityFits(regression.effects.with_time(False), x)
         errors = entity_errors(fits, fits.resid(outcome, fits.slopes(outcome)), panel.positions)
         return self.params_by_entity * 0 + errors
 
@@ -171,13 +171,14 @@ class SlopeHeterogeneityResults(CoefficientResults, PanelTestResults):
 
     def _facts(self) -> list[tuple[str, str]]:
         model = self.model
-        partialled = ["constant"] * self._panel.intercept + model.partial
-        partialled += ["time effects"] * self._specification.time
+        partialled = ["constant", *model.partial] if self._terms.entity else list(model.partial)
+        if self._terms.time:
+            partialled.append("time effects")
         facts = [("Partialled", ", ".join(partialled) or "nothing")]
         facts += describe_averages(model.csa_lags)
         if self.bandwidth is not None:
             settings = f"{self.kernel} kernel, mean bandwidth {self.bandwidth:.3g}"
-            facts.append(("HAC", settings + ", prewhitened" * self.prewhiten))
+            facts.append(("HAC", f"{settings}, prewhitened" if self.prewhiten else settings))
         adjusted = f"{number(self.statistic_adj)}, asymptotic p {probability(self.pvalue_adj)}"
         shares = self.contributions.nlargest(5) / self.contributions.sum()
         drivers = ", ".join(f"{entity} ({share:.0%})" for entity, share in shares.items())

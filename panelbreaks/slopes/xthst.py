@@ -9,6 +9,7 @@ import numpy as np
 
 from panelbreaks.core.algebra.linalg import COLLINEAR, inverse
 from panelbreaks.core.arrays import FloatArray, divide
+from panelbreaks.core.inference.covariance import newey_west_lags
 
 
 def as_stata_inverts(matrices: FloatArray) -> FloatArray:
@@ -49,7 +50,7 @@ def _autocovariance(scores: FloatArray, lag: int) -> FloatArray:
 
 def bartlett_bandwidth(scores: FloatArray, lengths: FloatArray) -> FloatArray:
     """Newey and West's rule on the roots of the positive autocovariances, and at most its pilot."""
-    pilot = np.floor(4 * (lengths / 100) ** (2 / 9))
+    pilot = newey_west_lags(lengths)
     top, bottom = np.zeros((2, *scores.shape[:-1], scores.shape[-2]))
     for lag in range(int(pilot.max()) + 1):
         mean = divide(_autocovariance(scores, lag), (lengths - lag)[:, None, None])

@@ -3,13 +3,12 @@
 import numpy as np
 from scipy.optimize import brentq
 
-from panelbreaks.core.algebra.effects import Effects
 from panelbreaks.core.algebra.linalg import inverse
 from panelbreaks.core.arrays import FloatArray, IntArray, einsum, transposed
-from panelbreaks.core.base.terms import Specification
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.inference.covariance import Linear, ar1_variance
 from panelbreaks.core.inference.robust import FEWEST_CLUSTERS, auto_covariance, t_factor
+from panelbreaks.core.regression.regression import Regression
 from panelbreaks.smooth.estimators import LocalLinear
 from panelbreaks.smooth.inference import Standardised
 from panelbreaks.smooth.windows import Windows, smooth
@@ -23,14 +22,13 @@ _CAUTION = 1.0
 _MOST_ROWS = 60
 
 
-def profile(panel: Panel, windows: Windows, resid: FloatArray) -> Linear:
+def profile(regression: Regression, windows: Windows, resid: FloatArray) -> Linear:
     """The profile estimator (8), whose instruments are the regressors less their smooth trend."""
-    effects = Effects(panel.mask)
-    x = effects.remove_each(panel.x)
+    x = regression.net_x
     trend = x.sum(axis=1) @ windows.trend_metric.T
-    z = x - effects.remove_each(trend[:, None] * panel.mask)
+    z = x - regression.effects.remove_each(trend[:, None] * regression.mask)
     weights = np.tensordot(inverse(np.tensordot(z, x, ((1, 2), (1, 2)))), z, 1)
-    return Specification().linear(panel, weights, x, resid)
+    return regression.linear(weights, x, resid)
 
 
 def _level(panel: Panel) -> tuple[FloatArray, FloatArray]:
@@ -65,15 +63,18 @@ def lsdv_covariance(panel: Panel, slopes: Linear) -> FloatArray:
     return to_params @ cov @ to_params.T
 
 
-def path_errors(panel: Panel, windows: Windows, paths: FloatArray, plain: FloatArray) -> FloatArray:
+def path_errors(
+    regression: Regression, windows: Windows, paths: FloatArray, plain: FloatArray
+) -> FloatArray:
     """Pointwise standard errors (T, k + 1): clustered by entity, plus an AR(1) common shock.
 
     With too few entities to cluster, the paper's errors ``plain`` are widened for the residuals'
     autocorrelation instead.
     """
+    panel = regression.panel
     n, counts = panel.shape[0], windows.counts
     fitted = (paths[:, 0] + einsum("knt,tk->nt", panel.x, paths[:, 1:])) * panel.mask
-    resid = Effects(panel.mask).remove(panel.y - fitted)
+    resid = regression.effects.remove(panel.y - fitted)
     own, response = _responses(panel, windows, transposed(resid))
     means = np.c_[np.ones(len(counts)), panel.x.sum(axis=1).T / counts[:, None]]
     left = np.eye(len(counts)) - einsum("ta,tas->ts", means, response)

@@ -6,19 +6,16 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from panelbreaks.core.algebra.effects import Effects
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, data_order, transposed
-from panelbreaks.core.data.lags import outcome_lags
-from panelbreaks.core.inference.autoregression import Autoregression
-from panelbreaks.core.inference.bootstrap import Bootstrap, Draw, Engine
+from panelbreaks.core.inference.bootstrap import Draw, Engine
 from panelbreaks.core.inference.common import MeanChange
 from panelbreaks.core.inference.dynamics import Lags, Recursion
-from panelbreaks.core.inference.errormodel import ErrorModel
 from panelbreaks.core.inference.resampling import PeriodBlocks, Scheme, Sieve
-from panelbreaks.core.inference.serial import Plan, cautious_draws
+from panelbreaks.core.inference.serial import Plan, Resampler
 from panelbreaks.core.inference.world import World
+from panelbreaks.core.regression.regression import Regression
 from panelbreaks.smooth.distance import FixedDesign, RegeneratedDesign
-from panelbreaks.smooth.inference import Estimates
+from panelbreaks.smooth.inference import PathEstimates
 from panelbreaks.smooth.statistic import BandwidthSearch, SmoothFit
 
 SCHEMES = ["auto", "panel-sieve", "entity", "iid", "period", "wild", "sieve", None]
@@ -83,64 +80,47 @@ class SmoothDraw:
         return self.rebuild(x)(np.ascontiguousarray(y.transpose(2, 0, 1))[..., None])
 
 
-class Resampler:
+class DistanceResampler(Resampler):
     """Runs a plan on the sample's test: its ``fit``, and the estimates ``found`` with it."""
 
     def __init__(
         self,
         plan: Plan,
+        engine: Engine,
+        regression: Regression,
         search: BandwidthSearch,
         rebuild: Callable[[FloatArray], BandwidthSearch],
         scale: FloatArray,
         fit: SmoothFit,
-        found: Estimates,
+        found: PathEstimates,
     ) -> None:
-        self.plan, self.search, self.fit, self.found = plan, search, fit, found
-        panel = plan.panel
-        self.lags, self.scale = outcome_lags(panel), scale
+        super().__init__(plan, engine)
+        self.regression, self.search, self.fit, self.found = regression, search, fit, found
+        self.lags, self.scale, basis = regression.lags, scale, regression.effects.basis
         self._draw = partial(SmoothDraw, search, moving=[*self.lags], scale=scale, rebuild=rebuild)
         # True drift does not contaminate the local residuals.
         self.local_resid = np.ascontiguousarray(fit.resid[0, ..., 0].T)
-        self.errors: ErrorModel | Autoregression
         if plan.modelled:
-            effects = Effects(panel.mask)
             mean: MeanChange = "drift" if search.tests[0].profile is None else None
-            clean = self.local_resid, effects.basis
-            self.errors = ErrorModel(
-                panel.y, panel.x, effects, panel.positions, self.lags, mean, clean
-            )
+            self._model_errors(regression, (self.local_resid, basis), mean)
         else:
-            resid, mask = (
-                panel.on_calendar(each[plan.entities()]) for each in (self.local_resid, panel.mask)
-            )
-            self.errors = plan.fit(resid, mask, Effects(mask).basis)
+            arrays = self.local_resid, regression.mask, basis
+            self.serial = plan.fit(*(plan.panel.on_calendar(a[plan.entities()]) for a in arrays))
 
-    def run(self, engine: Engine) -> Bootstrap | None:
-        """The bootstrap statistics."""
-        plan = self.plan
-        if plan.scheme is None:
-            return None
-        if isinstance(self.errors, ErrorModel):
-            worlds = plan.worlds(self.errors)
-            draws = [self._in_world(world, self.errors, engine) for world in worlds]
-            cells = self.errors.cells(self.search.lsdv.x[..., 0].size * 4 * len(self.search.tests))
-            found = cautious_draws(engine, draws, cells)
-        else:
-            draw = self._named(self.errors)
-            found = engine.run(draw, draw.cells)
-        return Bootstrap(plan.scheme, plan.reason(self.errors), found, engine.seed)
+    def _cells(self) -> int:
+        return self.model.cells(self.search.lsdv.x[..., 0].size * 4 * len(self.search.tests))
 
-    def _in_world(self, world: World, model: ErrorModel, engine: Engine) -> Draw:
+    def _in_world(self, world: World) -> Draw:
         """Draws of the distance, on the scale that the sample gives it."""
-        search, panel = self.search, self.plan.panel
+        search, panel, model = self.search, self.plan.panel, self.model
         if model.lags is None:
-            paths = world.linear(self._fixed, engine)
+            paths = world.linear(self._fixed, self.engine)
             return partial(_on_fixed_design, paths, self._fixed, self._scales)
         if search.predictors:
             periods = np.arange(panel.shape[1])
             draw = self._draw(world, periods, np.zeros((len(periods), 1)), model.lags)
             return world.each(draw.statistics, draw.cells // panel.y.size)
-        x = model.effects.remove_each(panel.x)
+        x = self.regression.net_x
         design = RegeneratedDesign(search.tests[0], model.lags, model.effects, x, self.scale)
         return world.each(partial(_on_regenerated_design, design, self._scales[0]))
 
@@ -157,7 +137,7 @@ class Resampler:
             fits = [test(null_resid) for test in self.search.tests]
         return np.array([[fit.centre.item(), fit.scale.item()] for fit in fits])
 
-    def _named(self, fit: Autoregression) -> SmoothDraw:
+    def _named(self) -> tuple[Draw, int]:
         """The paper's scheme, its variant by period, the wild bootstrap or the plain sieve."""
         panel, scheme, found = self.plan.panel, self.plan.scheme, self.found
         mask, null_resid = panel.on_calendar(panel.mask), panel.on_calendar(found.resid)
@@ -167,12 +147,13 @@ class Resampler:
         elif scheme == "period":
             errors = PeriodBlocks(panel.on_calendar(self.local_resid), mask, 1)
         else:  # signs need the null residuals: the local ones have no drift left to flip
-            errors = Sieve(null_resid, mask, fit.partial if scheme == "sieve" else None)
+            errors = Sieve(null_resid, mask, self.serial.partial if scheme == "sieve" else None)
         recursion = None
         if self.lags:
             slopes = found.params[None, -len(panel.x) :][:, list(self.lags)]
             recursion = Recursion([*self.lags.values()], slopes, null_resid, mask)
-        return self._draw(errors, panel.positions, found.trend, recursion)
+        draw = self._draw(errors, panel.positions, found.trend, recursion)
+        return draw, draw.cells
 
 
 def _on_fixed_design(

@@ -33,7 +33,7 @@ def bandwidths(panel: Panel, given: Any, kernel: Kernel) -> tuple[list[float], l
         f"The bandwidth was widened from {rule:.3f} to {least:.3f}, so that every window "
         f"holds {FEWEST_PERIODS} periods."
     )
-    return [max(rule, least)], [note] * bool(rule < least)
+    return [max(rule, least)], [note] if rule < least else []
 
 
 def unidentified(panel: Panel, test: SmoothStatistic) -> tuple[BoolArray, list[str]]:
@@ -57,4 +57,4 @@ def unidentified(panel: Panel, test: SmoothStatistic) -> tuple[BoolArray, list[s
         f"{listing(np.array(panel.names)[blank.any(axis=0)])} has no separate variation in the "
         f"windows around {listing(panel.periods[blank.any(axis=1)])}, so its slope is NaN there."
     )
-    return blank, [note] * bool(blank.any())
+    return blank, [note] if blank.any() else []

@@ -32,7 +32,7 @@ class Standardised:
 
 
 @dataclass(frozen=True)
-class Estimates:
+class PathEstimates:
     """The null model's coefficients, residuals (N, T) and trend (T, N); the paths (T, k + 1)."""
 
     names: list[str]
@@ -50,7 +50,7 @@ def estimates(
     test: SmoothStatistic,
     null_resid: FloatArray,
     fit: SmoothFit,
-) -> Estimates:
+) -> PathEstimates:
     """Propositions 1 to 3, with the paper's standard errors of the paths."""
     mask, k = search.mask, len(data.scale)
     lengths = mask.sum(axis=0)
@@ -75,7 +75,7 @@ def estimates(
             demean(null_resid - explained(data.x, change), mask[..., None]), test
         )
     kept = slice(-k, None) if test.profile is not None else slice(None)
-    return Estimates(
+    return PathEstimates(
         names=["Intercept", *panel.names][kept],
         params=(np.r_[intercept, slopes] / units)[kept],
         resid=transposed(resid[0, ..., 0]),

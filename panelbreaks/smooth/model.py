@@ -7,16 +7,14 @@ from typing import Any
 import numpy as np
 
 from panelbreaks.core import options
-from panelbreaks.core.algebra.effects import Effects, check_regressors, check_residuals
 from panelbreaks.core.arrays import FloatArray, transposed
-from panelbreaks.core.base.model import PanelModel
+from panelbreaks.core.base.regression import RegressionModel
 from panelbreaks.core.errors import LimitError
 from panelbreaks.core.inference.bootstrap import Engine, Seed
-from panelbreaks.core.inference.serial import (
-    Plan,
-)
+from panelbreaks.core.inference.serial import Plan
+from panelbreaks.core.regression.specification import Specification
 from panelbreaks.smooth import checks
-from panelbreaks.smooth.bootstrap import SCHEMES, Resampler
+from panelbreaks.smooth.bootstrap import SCHEMES, DistanceResampler
 from panelbreaks.smooth.inference import Standardised, estimates
 from panelbreaks.smooth.results import SmoothChangeResults
 from panelbreaks.smooth.statistic import BandwidthSearch
@@ -25,7 +23,7 @@ from panelbreaks.smooth.windows import FEWEST_PERIODS, KERNELS, Kernel, Windows
 _MOST_PERIODS = 5000
 
 
-class SmoothChangeTest(PanelModel):
+class SmoothChangeTest(RegressionModel):
     """Test whether the coefficients drift over time (Chen and Huang), and estimate their paths.
 
     Parameters
@@ -56,13 +54,16 @@ class SmoothChangeTest(PanelModel):
     (True, ['Intercept', 'x1'])
     """
 
+    _allowed_effects = ("entity",)
+
     def __init__(
         self, endog: Any, exog: Any, *, entity: Any = None, time: Any = None, missing: str = "drop"
     ) -> None:
         panel = self._read(endog, exog, entity, time, missing)
         self._require_regressors(panel)
         panel.require("SmoothChangeTest", entities=2, periods=FEWEST_PERIODS + 2)
-        panel = panel.drop_short(2)
+        self._specify(panel, Specification())
+        panel = self._trimmed(panel, 2, "SmoothChangeTest")
         panel.require("SmoothChangeTest", entities=2, periods=FEWEST_PERIODS + 2)
         if panel.shape[1] > _MOST_PERIODS:
             raise LimitError(
@@ -109,26 +110,29 @@ class SmoothChangeTest(PanelModel):
         plan = Plan.of(panel, options.choice("bootstrap", bootstrap, SCHEMES))
         bandwidths, notes = checks.bandwidths(panel, bandwidth, shape)
 
-        check_regressors(panel.x, Effects(panel.mask).remove_each(panel.x), panel.names)
+        regression = self._regression()
+        regression.check_regressors()
         data = Standardised.of(panel)
         rebuild = self._search(bandwidths, shape, data.origin if test == "slopes" else None)
         search = rebuild(data.x)
         null_resid = search.null_resid(transposed(panel.y)[None, ..., None])
-        check_residuals(panel.y, null_resid, panel.outcome)
+        regression.check_residuals(null_resid)
 
         chosen = search.tests[search.choose(null_resid).item()]
         blank, gaps = checks.unidentified(panel, chosen)
         fit = chosen(null_resid)
         found = estimates(panel, data, search, chosen, null_resid, fit)
         found.paths[:, 1:][blank] = found.path_errors[:, 1:][blank] = np.nan
-        check_residuals(panel.y, found.resid, panel.outcome)
+        regression.check_residuals(found.resid)
 
-        resampler = Resampler(plan, search, rebuild, data.scale, fit, found)
+        resampler = DistanceResampler(
+            plan, engine, regression, search, rebuild, data.scale, fit, found
+        )
         return SmoothChangeResults(
             self,
             fit.statistic.item(),
-            resampler.run(engine),
-            notes + gaps + plan.notes(resampler.errors),
+            resampler.run(),
+            notes + gaps + resampler.notes(),
             found,
             test=test,
             kernel=kernel,

@@ -8,14 +8,14 @@ import pandas as pd
 from panelbreaks.core.arrays import FloatArray, transposed
 from panelbreaks.core.base.coefficients import CoefficientResults
 from panelbreaks.core.base.results import PanelTestResults
-from panelbreaks.core.base.terms import Specification
 from panelbreaks.core.inference.bootstrap import Bootstrap
 from panelbreaks.core.inference.covariance import Linear
+from panelbreaks.core.regression.terms import Terms
 from panelbreaks.core.report import plotting
 from panelbreaks.core.report.summary import Table, number
 from panelbreaks.distributions.normal import Normal
 from panelbreaks.smooth import bands
-from panelbreaks.smooth.inference import Estimates
+from panelbreaks.smooth.inference import PathEstimates
 from panelbreaks.smooth.windows import KERNELS, Windows
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
         statistic: float,
         bootstrap: Bootstrap | None,
         notes: list[str],
-        found: Estimates,
+        found: PathEstimates,
         *,
         test: str,
         kernel: str,
@@ -76,9 +76,9 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
         self._plain_bse_by_period = self.bse_by_period
 
     @property
-    def _specification(self) -> Specification:
+    def _terms(self) -> Terms:
         """For predictions; the trend of ``test="slopes"`` is a value for each period."""
-        return Specification(time=self.test == "slopes")
+        return Terms(time=self.test == "slopes")
 
     @property
     def _common_slopes(self) -> FloatArray:
@@ -92,7 +92,7 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
 
     def _linear(self) -> Linear:
         if self.test == "slopes":
-            return bands.profile(self._panel, self._windows(), self._errors)
+            return bands.profile(self.model._regression(), self._windows(), self._errors)
         return bands.with_intercept(self._panel, super()._linear())
 
     def _covariance(self) -> FloatArray:
@@ -108,7 +108,9 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
         if self.cov_type != "auto":
             return plain.where(self.params_by_period.notna())
         paths = self.params_by_period.fillna(self.params).ffill().bfill().to_numpy()
-        errors = bands.path_errors(self._panel, self._windows(), paths, plain.to_numpy())
+        errors = bands.path_errors(
+            self.model._regression(), self._windows(), paths, plain.to_numpy()
+        )
         return pd.DataFrame(errors, plain.index, plain.columns).where(self.params_by_period.notna())
 
     def _facts(self) -> list[tuple[str, str]]:

@@ -48,7 +48,7 @@ class Effects:
         columns: Sequence[FloatArray] = (),
     ) -> None:
         self.mask, self.time = mask, time
-        own = [np.ones(1)] * entity + list(columns)
+        own = [np.ones(1), *columns] if entity else list(columns)
         stacked = np.empty((mask.shape[0], len(own), mask.shape[1]))
         for j, column in enumerate(own):
             np.multiply(column, mask, out=stacked[:, j])
@@ -71,15 +71,23 @@ class Effects:
         effects.is_simple = bool(constant) or not basis.shape[1]
         return effects
 
-    def with_time(self) -> "Effects":
-        """The same entity terms, with time effects."""
-        return self.of_basis(self.mask, self.basis, time=True)
+    def with_time(self, time: bool = True) -> "Effects":
+        """The same entity terms, with time effects or without."""
+        return self.of_basis(self.mask, self.basis, time=time)
+
+    def among(self, some: IntArray | slice) -> "Effects":
+        """The effects of some entities."""
+        return self.of_basis(self.mask[some], self.basis[some], time=self.time)
 
     def time_effects(self, values: FloatArray) -> FloatArray:
-        """The estimated time effects (T,) of ``values`` (N, T), about their mean."""
+        """The estimated time effects (T,) of ``values`` (N, T)."""
         within = self._within(values[..., None], slice(None))[..., 0]
-        by_period = self.time_inverse @ within.sum(axis=0)
-        return by_period - by_period.mean() * bool(self.basis.shape[1])
+        return self.time_inverse @ within.sum(axis=0)
+
+    def without_time_effects(self, weights: FloatArray) -> FloatArray:
+        """An estimator's ``weights`` (p, N, T), changed so that time effects do not move it."""
+        dummies = self.mask[..., None] * (self.time_inverse @ weights.sum(axis=1).T)
+        return weights - np.moveaxis(self._within(dummies, slice(None)), 2, 0)
 
     @cached_property
     def entity_rank(self) -> IntArray:

@@ -71,25 +71,18 @@ def pooled_jackknife(
 
 
 class EntityFits:
-    """Each entity's own regression on ``x`` (p, N, T), jointly with any time effects.
-
-    Parameters
-    ----------
-    effects : Effects
-        The entities' own terms, without time effects.
-    time : bool
-        Whether all entities share an effect for each period.
+    """Each entity's own regression on ``x`` (p, N, T), jointly with the ``effects``.
 
     Attributes
     ----------
     x, weights : (N, p, T)
-        The regressors net of ``effects``, and what turns an entity's outcome into its slopes.
+        The regressors net of the entity's own terms, and what turns its outcome into its slopes.
     identified : (N, p)
     """
 
-    def __init__(self, effects: Effects, x: FloatArray, time: bool) -> None:
-        self.effects, self.time = effects, time
-        net = effects.remove_each(x)
+    def __init__(self, effects: Effects, x: FloatArray) -> None:
+        self.effects, self.time = effects.with_time(False), effects.time
+        net = self.effects.remove_each(x)
         net[einsum("pnt,pnt->pn", net, net) <= COLLINEAR**2 * einsum("pnt,pnt->pn", x, x)] = 0.0
         self.x = net.swapaxes(0, 1)
         self.gram = self.x @ self.x.swapaxes(1, 2)
@@ -109,35 +102,16 @@ class EntityFits:
         return self._root @ self.x
 
     @cached_property
-    def _periods(self) -> tuple[FloatArray, FloatArray]:
-        """The inverse Gram matrix of the period dummies net of all else, and its null space."""
-        counts = self.effects.mask.sum(axis=0)
-        basis = self.basis.reshape(-1, len(counts))
-        values, vectors = np.linalg.eigh(np.diag(counts) - self.effects.overlap - basis.T @ basis)
-        kept = values > 1e-9 * counts.max()
-        return (vectors[:, kept] / values[kept]) @ vectors[:, kept].T, vectors[:, ~kept]
-
-    def _own_resid(self, values: FloatArray) -> FloatArray:
-        net = self.effects.remove(values)
-        slopes = einsum("npt,nt->np", self.weights, net)
-        return np.subtract(net, einsum("npt,np->nt", self.x, slopes), out=net)
-
-    @property
-    def time_inverse(self) -> FloatArray:
-        """The inverse Gram matrix (T, T) of the period dummies, net of all else."""
-        return self._periods[0]
-
-    def _without_time_effects(self, values: FloatArray) -> FloatArray:
-        by_period = self.time_inverse @ self._own_resid(values).sum(axis=0)
-        return values - self.effects.mask * by_period
-
-    def remove(self, values: FloatArray) -> FloatArray:
-        """Residuals (N, T) on the entities' own terms and regressors, and on time effects."""
-        return self._own_resid(self._without_time_effects(values))
+    def joint(self) -> Effects:
+        """The residual maker of the entities' own terms and regressors, and of time effects."""
+        basis = np.concatenate([self.effects.basis, self.basis], axis=1)
+        return Effects.of_basis(self.effects.mask, basis, time=True)
 
     def outcome(self, y: FloatArray) -> FloatArray:
         """``y`` net of the entities' own terms and of the time effects."""
-        return self.effects.remove(self._without_time_effects(y) if self.time else y)
+        if self.time:
+            y = y - self.effects.mask * self.joint.time_effects(y)
+        return self.effects.remove(y)
 
     def slopes(self, outcome: FloatArray) -> FloatArray:
         """The slopes (N, p) of a net `outcome`; those not `identified` are arbitrary."""
@@ -151,19 +125,15 @@ class EntityFits:
         """Which means of slopes (p,) the time effects can mimic."""
         if not self.time:
             return np.zeros(shares.shape[1], dtype=bool)
-        by_period = einsum("npt,np->pt", self.weights, shares)
-        size = einsum("npt,np->pt", np.abs(self.weights), shares).sum(axis=1)
-        return np.abs(by_period @ self._periods[1]).sum(axis=1) > 1e-7 * size
+        by_period = self.mean_weights(shares).sum(axis=1)
+        size = einsum("npt,np->p", np.abs(self.weights), shares)
+        return np.abs(by_period).sum(axis=1) > 1e-7 * size
 
     def mean_weights(self, shares: FloatArray) -> FloatArray:
         """The weights (p, N, T) of the entities' slopes averaged with ``shares`` (N, p)."""
         weights = self.weights.swapaxes(0, 1) * shares.T[..., None]
-        if self.time:  # every entity, a control too, counts through the time effects
-            for layer in weights:
-                layer -= self._own_resid(
-                    self.effects.mask * (self.time_inverse @ layer.sum(axis=0))
-                )
-        return weights
+        # Every entity, a control too, counts through the time effects.
+        return self.joint.without_time_effects(weights) if self.time else weights
 
 
 @dataclass(frozen=True)
@@ -219,3 +189,33 @@ class MeanGroup:
 def over_fits(values: Sequence[FloatArray] | FloatArray) -> FloatArray:
     """One sample's value, or the jackknife of the whole sample's and the two halves'."""
     return values[0] if len(values) == 1 else jackknifed(*values)
+
+
+@dataclass(frozen=True)
+class Linear:
+    """An estimate whose error is ``sum_it weights_it u_it``.
+
+    Attributes
+    ----------
+    weights, x : (p, N, T)
+        ``x`` holds the regressors, net of the effects; ``sum_it weights_it x_it'`` is I.
+    resid : (N, T)
+    omitted : residual maker or None
+        The model's effects together with time effects, if it has neither those nor averages.
+        For a mean group it removes the entities' own slopes too.
+    own_resid : (N, T) or None
+        For a mean group, the residuals at each entity's own slopes; ``resid`` is at their mean.
+    bias : (p,) or None
+        The likely size of a bias that the estimator leaves, for "auto" to allow for.
+    lost_controls : bool
+        Whether the sample has lost entities, such as those that never adopt a law.
+    """
+
+    weights: FloatArray
+    x: FloatArray
+    resid: FloatArray
+    mask: BoolArray
+    omitted: Effects | None = None
+    own_resid: FloatArray | None = None
+    bias: FloatArray | None = None
+    lost_controls: bool = False

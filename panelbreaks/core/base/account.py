@@ -56,7 +56,7 @@ def regression_words(res: Any, name: Namer) -> str:
         rest = len(terms) - _MOST_TERMS_NAMED + 1
         terms = [*terms[:-rest], f"{rest} other terms"]
     words = f"the regression of {name(panel.outcome)} on {joined(terms) or 'a constant'}"
-    held = _held(res._specification) if hasattr(res, "_specification") else []
+    held = _held(res._terms) if hasattr(res, "_terms") else []
     return f"{words}, with {joined(held)}" if held else words
 
 

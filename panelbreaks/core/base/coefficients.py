@@ -18,12 +18,14 @@ from panelbreaks.core import options
 from panelbreaks.core.arrays import FloatArray, IntArray
 from panelbreaks.core.base.results import PanelResults
 from panelbreaks.core.base.saving import refuse_without_data
-from panelbreaks.core.base.terms import Predictor, Specification
 from panelbreaks.core.data.prediction import NewRows, new_rows
 from panelbreaks.core.errors import OptionError, listing
 from panelbreaks.core.inference import covariance
 from panelbreaks.core.inference.covariance import COV_TYPES, Linear
 from panelbreaks.core.inference.robust import auto_covariance
+from panelbreaks.core.regression.predictor import Predictor
+from panelbreaks.core.regression.regression import Regression
+from panelbreaks.core.regression.terms import Terms
 from panelbreaks.core.report.summary import Table, number
 
 #: What tells apart the columns of one term: a category, a spline's number, a group or a regime.
@@ -78,8 +80,12 @@ class CoefficientResults(PanelResults):
         self._name_params()
 
     @property
-    def _specification(self) -> Specification:
-        raise NotImplementedError
+    def _terms(self) -> Terms:
+        """The terms that were fitted; by default the model's."""
+        return self.model._grid_terms()
+
+    def _regression(self) -> Regression:
+        return Regression(self._panel, self._terms)
 
     @property
     def _errors(self) -> FloatArray:
@@ -88,11 +94,11 @@ class CoefficientResults(PanelResults):
 
     def _linear(self) -> Linear:
         """The estimator as weights on the errors."""
-        return self._specification.least_squares(self._panel, self._errors)
+        return self._regression().least_squares(self._errors)
 
     def _cov_types(self) -> list[str]:
         """The kinds that apply to this result."""
-        needless = ["nonparametric", *["cluster", "twoway"] * (self.n_entities == 1)]
+        needless = ["nonparametric", *(["cluster", "twoway"] if self.n_entities == 1 else [])]
         return [kind for kind in COV_TYPES if kind not in needless]
 
     def _covariance(self) -> FloatArray:
@@ -222,14 +228,13 @@ class CoefficientResults(PanelResults):
 
     @property
     def _common_slopes(self) -> FloatArray | None:
-        """The coefficients of the specification's columns; None if each entity has its own."""
+        """The coefficients of the regression's columns; None if each entity has its own."""
         return self.params.to_numpy()
 
     def _fitted_terms(self) -> Predictor:
         if self._predictor is None:
             fitted = self._panel.y - self._errors
-            terms = self._specification
-            self._predictor = Predictor(terms, self._panel, self._common_slopes, fitted)
+            self._predictor = Predictor(self._regression(), self._common_slopes, fitted)
         return self._predictor
 
     def _settle(self) -> None:
@@ -313,7 +318,7 @@ class CoefficientResults(PanelResults):
             found = self.wald_test(restriction, scalar=scalar)
             df = [found.df_num, found.df_denom] if self.use_t else [found.df_denom]
             rows.append([found.statistic, np.asarray(found.pvalue).item(), *map(int, df)])
-        columns = ["statistic", "pvalue", "df_constraint", *["df_denom"] * self.use_t]
+        columns = ["statistic", "pvalue", "df_constraint", *(["df_denom"] if self.use_t else [])]
         table = pd.DataFrame(rows, [name for name, _ in tests], columns)
         return WaldTestResults(None, "F" if self.use_t else "chi2", None, table=table)
 

@@ -9,7 +9,7 @@ import patsy
 from statsmodels.base.model import Model
 
 from panelbreaks.core.arrays import FloatArray
-from panelbreaks.core.base.specification import build, kept_dummies
+from panelbreaks.core.base.stated import build, kept_dummies
 from panelbreaks.core.data.averages import named_terms
 from panelbreaks.core.data.formula import Column, parse
 from panelbreaks.core.data.panel import Panel
@@ -21,6 +21,8 @@ class PanelModel(Model):
     """A statsmodels model on a panel. A subclass reads a `Panel`, trims it and attaches it."""
 
     _one_series: ClassVar[bool] = False
+    #: The values that the option ``effects`` takes, if the model has it.
+    _allowed_effects: ClassVar[tuple[str, ...]] = ()
     #: The names of a result's coefficients, where they are not the regressors'.
     _param_names: list[str] | None = None
     formula: str | None = None

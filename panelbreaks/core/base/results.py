@@ -8,6 +8,7 @@ import pandas as pd
 from statsmodels.base.model import Results
 
 from panelbreaks.core import options
+from panelbreaks.core.base.account import Accounted
 from panelbreaks.core.base.saving import Saved
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import OptionError, listing, spell
@@ -33,14 +34,15 @@ def sample_facts(panel: Panel) -> list[tuple[str, str]]:
         f"{panel.nobs:,} observations, N = {panel.shape[0]:,}, T = {panel.shape[1]:,} "
         f"({spell(panel.periods[0])} to {spell(panel.periods[-1])})"
     )
-    facts = [("Outcome", panel.outcome), ("Sample", sample + ", unbalanced" * (not panel.balanced))]
+    shape = "" if panel.balanced else ", unbalanced"
+    facts = [("Outcome", panel.outcome), ("Sample", sample + shape)]
     if lost := len(panel.dropped_entities):
         count = f"{lost:,} of {lost + panel.shape[0]:,} entities"
         facts.append(("Left out", f"{count}: {listing(panel.dropped_entities)}"))
     return facts
 
 
-class PanelResults(Saved, Shown, Results):
+class PanelResults(Saved, Shown, Accounted, Results):
     """A result on a panel: its sample, its notes, and how it is shown and saved.
 
     Attributes

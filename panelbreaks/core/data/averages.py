@@ -23,16 +23,19 @@ def period_averages(panel: Panel, csa: Any, *, with_outcome: bool) -> dict[str, 
     columns = [panel.y, *panel.x, *panel.extra.values()]
     if isinstance(csa, bool | np.bool_) and csa:
         lagged = [j for j, lag in outcome_lags(panel).items() if lag.is_plain]
-        chosen = [0] * with_outcome + [j + 1 for j in range(len(panel.x)) if j not in lagged]
+        regressors = [j + 1 for j in range(len(panel.x)) if j not in lagged]
+        chosen = [0, *regressors] if with_outcome else regressors
     else:
         chosen = options.find_terms("csa", named_terms(csa), names)
     counts = panel.mask.sum(axis=0)
     return {names[j]: divide(columns[j].sum(axis=0), counts) for j in chosen}
 
 
-def average_lags(panel: Panel, csa: Any, csa_lags: Any) -> dict[str, int]:
+def average_lags(
+    panel: Panel, csa: Any, csa_lags: Any, *, with_outcome: bool = True
+) -> dict[str, int]:
     """The terms to average, with the number of lags of each."""
-    names = list(period_averages(panel, csa, with_outcome=True))
+    names = list(period_averages(panel, csa, with_outcome=with_outcome))
     if isinstance(csa_lags, dict):
         lags = dict.fromkeys(names, 0)
         for term, count in csa_lags.items():
@@ -69,5 +72,5 @@ def average_series(panel: Panel, by_time: dict[int, FloatArray]) -> list[FloatAr
 
 def describe_averages(lags: dict[str, int]) -> list[tuple[str, str]]:
     """The averaged terms and their lags, as a line for the head of a summary, if there are any."""
-    terms = [term + f" (lags: {count})" * bool(count > 0) for term, count in lags.items()]
+    terms = [f"{term} (lags: {count})" if count else term for term, count in lags.items()]
     return [("Averages", ", ".join(terms))] if terms else []

@@ -11,7 +11,7 @@ import pandas as pd
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray
 from panelbreaks.core.data.formula import Column, Design
 from panelbreaks.core.data.keys import check_grid_size
-from panelbreaks.core.data.timeaxis import periods_named, unit_steps
+from panelbreaks.core.data.timeaxis import on_calendar, periods_named, unit_steps
 from panelbreaks.core.errors import DataError, OptionError, counted, listing, spell, warn
 
 
@@ -187,13 +187,8 @@ class Panel:
 
     def on_calendar(self, values: Any) -> Any:
         """``values`` (..., T) with an empty column for each period that no entity has."""
-        span = int(self.positions[-1]) + 1
-        if span == self.shape[1]:
-            return values
-        check_grid_size(self.shape[0], span, self.nobs)
-        out = np.zeros((*values.shape[:-1], span), dtype=values.dtype)
-        out[..., self.positions] = values
-        return out
+        check_grid_size(self.shape[0], int(self.positions[-1]) + 1, self.nobs)
+        return on_calendar(values, self.positions)
 
     def off_calendar(self, values: Any) -> Any:
         """The inverse of `on_calendar`."""

@@ -46,7 +46,7 @@ def entity_rounding(
         return None
     used = (entity >= 0) & np.isfinite(values)
     values, entity = values[used], entity[used]
-    errors = _errors(values, entity, count)
+    errors: FloatArray | None = _errors(values, entity, count)
     if errors is None:
         return None
     if logged:
@@ -74,7 +74,7 @@ def _errors(values: FloatArray, entity: IntArray, count: int) -> FloatArray | No
         return None
     tolerance = 2 * _SINGLE if single else 1e-13
     most = 5 if single else _MOST_DIGITS  # with more, any single-precision number would pass
-    units = [np.zeros(len(values))]
+    units: list[FloatArray] = [np.zeros(len(values))]
     digits = _fewest(nonzero, most, lambda v, n: _has_digits(v, n, tolerance))
     if digits is not None:
         finest = _powers(nonzero).min() + 1 - digits

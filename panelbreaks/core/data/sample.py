@@ -119,7 +119,7 @@ def _regressors(
         aside = {(code,) for codes in dummies.values() for code in codes} | {()}
         design.terms = [(), *(term for term in design.terms if term not in aside)]
     columns = formulas.design_columns(design, variables, rows.use)
-    names = [*columns, *["Intercept"] * (() in design.terms)]
+    names = [*columns, "Intercept"] if () in design.terms else list(columns)
     for j in find_terms("drop_cols", drop_cols, names):
         columns.pop(names[j], None)
     free = {

@@ -207,3 +207,12 @@ def _from_spacing(values: FloatArray, name: str, notes: list[str]) -> IntArray:
             "number of the usual step."
         )
     return np.r_[0, np.cumsum(counts.astype(np.intp))][codes]
+
+
+def on_calendar(values: Any, positions: IntArray) -> Any:
+    """``values`` (..., T) with an empty column for each period that the sample skips."""
+    if positions[-1] + 1 == values.shape[-1]:
+        return values
+    out = np.zeros((*values.shape[:-1], positions[-1] + 1), dtype=values.dtype)
+    out[..., positions] = values
+    return out

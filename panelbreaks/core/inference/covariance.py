@@ -1,16 +1,14 @@
 """The named covariances of a linear estimator, with no small-sample factors (R's HC0 forms)."""
 
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from panelbreaks.core import options
-from panelbreaks.core.algebra.effects import Effects
-from panelbreaks.core.algebra.estimators import EntityFits
+from panelbreaks.core.algebra.estimators import Linear
 from panelbreaks.core.algebra.linalg import pooled_gram
-from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, chunks, einsum
+from panelbreaks.core.arrays import FloatArray, IntArray, chunks, einsum
 from panelbreaks.core.errors import OptionError
 
 #: Each ``cov_type``, and what it allows for in the words of a summary.
@@ -30,40 +28,15 @@ WITH_LAGS = ("HAC", "driscoll-kraay")
 _MOST_PERIODS_BY_PRODUCT = 200
 
 
-@dataclass(frozen=True)
-class Linear:
-    """An estimate whose error is ``sum_it weights_it u_it``.
-
-    Attributes
-    ----------
-    weights, x : (p, N, T)
-        ``x`` holds the regressors, net of the effects; ``sum_it weights_it x_it'`` is I.
-    resid : (N, T)
-    omitted : residual maker or None
-        The model's effects together with time effects, if it has neither those nor averages.
-        For a mean group it removes the entities' own slopes too.
-    own_resid : (N, T) or None
-        For a mean group, the residuals at each entity's own slopes; ``resid`` is at their mean.
-    bias : (p,) or None
-        The likely size of a bias that the estimator leaves, for "auto" to allow for.
-    lost_controls : bool
-        Whether the sample has lost entities, such as those that never adopt a law.
-    """
-
-    weights: FloatArray
-    x: FloatArray
-    resid: FloatArray
-    mask: BoolArray
-    omitted: Effects | EntityFits | None = None
-    own_resid: FloatArray | None = None
-    bias: FloatArray | None = None
-    lost_controls: bool = False
+def newey_west_lags(periods: Any) -> Any:
+    """Newey and West's (1994) rule of thumb, for one length or an array of them."""
+    return np.floor(4 * (periods / 100) ** (2 / 9)).astype(int)[()]
 
 
 def bartlett_lags(cov_type: str, bandwidth: Any, periods: int) -> int:
     """The lags that ``bandwidth`` asks for; by default Newey and West's (1994) rule."""
     if bandwidth is None:
-        return int(4 * (periods / 100) ** (2 / 9))
+        return int(newey_west_lags(periods))
     if cov_type not in WITH_LAGS:
         raise OptionError("bandwidth applies only to cov_type='HAC' and 'driscoll-kraay'.")
     if options.whole_number("bandwidth", bandwidth) >= periods:

@@ -20,7 +20,7 @@ from panelbreaks.core.inference.autoregression import Autoregression, fit_autore
 from panelbreaks.core.inference.common import CommonShock, MeanChange, has_common_part, loadings
 from panelbreaks.core.inference.dynamics import Lags, lag_bias
 from panelbreaks.core.inference.resampling import CellSigns, EntitySigns, Sieve
-from panelbreaks.core.inference.world import Linear, World
+from panelbreaks.core.inference.world import LinearFunction, World
 
 #: With fewer entities, a period's mean cannot be told from their own errors.
 _FEWEST_FOR_A_COMMON_PART = 5
@@ -62,7 +62,7 @@ class ErrorModel:
 
     def __post_init__(self) -> None:
         self.mask: BoolArray = self.effects.mask
-        self._tables: dict[Linear, tuple[FloatArray, FloatArray]] = {}
+        self._tables: dict[LinearFunction, tuple[FloatArray, FloatArray]] = {}
         self._estimate(self.effects)
         #: The time effects (T,), if the errors have a common part that the model leaves in them.
         self.path: FloatArray | None = None
@@ -77,7 +77,8 @@ class ErrorModel:
             params = self.params * shared
             self._estimate(two_way, rest, ~shared)
             self.params += params
-            self.path = two_way.time_effects(self.y - np.tensordot(self.params, self.x, 1))
+            path = two_way.time_effects(self.y - np.tensordot(self.params, self.x, 1))
+            self.path = path - path.mean() if two_way.basis.size else path
 
     def _estimate(
         self, effects: Effects, y: FloatArray | None = None, used: BoolArray | None = None
@@ -183,6 +184,11 @@ class ErrorModel:
         noise = divide(einsum("nt,nt->t", self.own, self.own), counts * (counts - 1)).mean()
         return CommonShock(self.path, float(noise), self.fit.partial.mean(axis=0))
 
+    @property
+    def holds_shocks(self) -> bool:
+        """Whether there is a common part, which every draw keeps as it is."""
+        return self.path is not None and self.shock is None
+
     @cached_property
     def lags(self) -> Lags | None:
         """How lagged outcomes are regenerated, if there are any."""
@@ -227,7 +233,7 @@ class ErrorModel:
         parts = [f"errors modelled as {self.fit.describe()}"]
         if self.path is not None:
             parts.append(self.shock.describe() if self.shock else "common shocks held as they are")
-        return ", with ".join(parts) + ", and lags regenerated" * bool(self.lag_columns)
+        return ", with ".join(parts) + (", and lags regenerated" if self.lag_columns else "")
 
 
 def _normal_scores(resid: FloatArray, columns: int) -> FloatArray:

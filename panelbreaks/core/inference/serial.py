@@ -1,4 +1,4 @@
-"""Which bootstrap suits the data, and what their serial correlation means for the user."""
+"""Which bootstrap suits the data, how it is run, and what serial correlation means for the user."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,9 +11,11 @@ from panelbreaks.core.data.lags import outcome_lags
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import warn
 from panelbreaks.core.inference.autoregression import Autoregression, fit_autoregression
-from panelbreaks.core.inference.bootstrap import Draw, Engine
+from panelbreaks.core.inference.bootstrap import Bootstrap, Draw, Engine
+from panelbreaks.core.inference.common import MeanChange
 from panelbreaks.core.inference.errormodel import ErrorModel
 from panelbreaks.core.inference.world import World
+from panelbreaks.core.regression.regression import Regression
 
 _ENTITIES_FOR_A_NOTE = 300
 _NEAR_UNIT_ROOT = 0.9
@@ -36,59 +38,9 @@ def is_short(panel: Panel) -> bool:
     return panel.shape[1] < FEWEST_PERIODS and panel.shape[0] >= _FEWEST_ENTITIES
 
 
-def may_use_sieve(bootstrap: str | None) -> bool:
-    """Whether every entity needs an autoregression, or a few are enough for a note."""
-    return bootstrap in ("auto", "sieve")
-
-
-def entities_to_model(values: FloatArray, bootstrap: str | None) -> IntArray | slice:
-    """The rows of ``values`` (N, T) to fit the autoregression on."""
-    return slice(None) if may_use_sieve(bootstrap) else spread_sample(values, _ENTITIES_FOR_A_NOTE)
-
-
-@dataclass(frozen=True)
-class SerialCorrelation:
-    """The autoregression of residuals that the alternative does not contaminate."""
-
-    fit: Autoregression
-    panel: Panel
-    dynamic: bool
-
-    @property
-    def is_clear(self) -> bool:
-        """Whether the evidence is strong."""
-        length = self.panel.nobs / self.panel.shape[0]
-        return self.fit.is_clear(dynamic=self.dynamic, length=length)
-
-    def notes(self, *, handled: bool) -> list[str]:
-        """Cautions; ``handled`` says that the p-value allows for serial correlation."""
-        if not self.is_clear:
-            return []
-        found = f"The residuals are autocorrelated ({self.fit.describe()})"
-        if self.dynamic:
-            return [
-                warn(
-                    f"{found} and a lagged outcome is among the regressors, so least squares is "
-                    "inconsistent. Add lags until the autocorrelation is gone."
-                )
-            ]
-        notes = []
-        if not handled:
-            notes.append(
-                f"{found}, which this p-value does not allow for: it is unreliable. Use "
-                "bootstrap='auto'."
-            )
-        if self.fit.partial[:, 0].mean() > _NEAR_UNIT_ROOT:
-            notes.append(
-                "The residuals are close to a unit root, where no p-value here is reliable. "
-                "Consider a model in differences."
-            )
-        return notes
-
-
 @dataclass(frozen=True)
 class Plan:
-    """The bootstrap that a test of change over time runs.
+    """The bootstrap that a test runs.
 
     Attributes
     ----------
@@ -120,7 +72,9 @@ class Plan:
 
     def entities(self) -> IntArray | slice:
         """The entities whose errors are modelled: all, or enough for a note."""
-        return entities_to_model(self.panel.y, "sieve" if self.modelled else self.scheme)
+        if self.modelled or self.scheme == "sieve":
+            return slice(None)
+        return spread_sample(self.panel.y, _ENTITIES_FOR_A_NOTE)
 
     def fit(self, resid: FloatArray, mask: BoolArray, basis: FloatArray) -> Autoregression:
         """The autoregression for a scheme that has no `ErrorModel`."""
@@ -133,24 +87,106 @@ class Plan:
         check = self.by_entity and self.panel.shape[0] >= _FEWEST_FOR_A_CHECK
         return [model.by_period(), *([model.by_entity()] if check else [])]
 
-    def reason(self, errors: ErrorModel | Autoregression) -> str:
-        """Why this scheme, and what it took the errors to be."""
-        if self.scheme == "entity":
-            return f"chosen as there are fewer than {FEWEST_PERIODS} periods" * self.chosen
-        if isinstance(errors, ErrorModel):
-            why = "chosen as it allows for serial correlation and common shocks; "
-            return why * self.chosen + errors.describe()
-        return f"errors modelled as {errors.describe()}" * (self.scheme == "sieve")
 
-    def notes(self, errors: ErrorModel | Autoregression, *, robust: bool = False) -> list[str]:
+class Resampler:
+    """Runs a plan. A method says how its statistic follows from a `World` of the error model
+    (`_in_world`), and how each of its own named schemes draws (`_named`).
+
+    Attributes
+    ----------
+    model : ErrorModel
+        Set by `_model_errors` if the plan is modelled.
+    serial : Autoregression
+        That of the model, or else of residuals that the alternative does not contaminate.
+    """
+
+    model: ErrorModel
+    serial: Autoregression
+
+    def __init__(self, plan: Plan, engine: Engine) -> None:
+        self.plan, self.engine = plan, engine
+
+    def _model_errors(
+        self,
+        regression: Regression,
+        clean: tuple[FloatArray, FloatArray],
+        tests_mean: MeanChange = None,
+    ) -> None:
+        """Model the errors of the null ``regression``; the rest is as in `ErrorModel`."""
+        arrays = regression.y, regression.x, regression.effects, regression.panel.positions
+        self.model = ErrorModel(*arrays, regression.lags, tests_mean, clean)
+        self.serial = self.model.fit
+
+    def _in_world(self, world: World) -> Draw:
+        raise NotImplementedError
+
+    def _cells(self) -> int:
+        """The array elements that one replication in a world needs."""
+        raise NotImplementedError
+
+    def _named(self) -> tuple[Draw, int]:
+        """The draws of a scheme that has no error model, and the elements that each needs."""
+        raise NotImplementedError
+
+    def _modelled_draws(self) -> FloatArray:
+        worlds = [self._in_world(world) for world in self.plan.worlds(self.model)]
+        return cautious_draws(self.engine, worlds, self._cells())
+
+    def draws(self) -> FloatArray:
+        """The bootstrap statistics."""
+        return self._modelled_draws() if self.plan.modelled else self.engine.run(*self._named())
+
+    def run(self, draws: FloatArray | None = None) -> Bootstrap | None:
+        """What a result keeps of the bootstrap, given its ``draws`` if they are already made."""
+        if self.plan.scheme is None:
+            return None
+        draws = self.draws() if draws is None else draws
+        return Bootstrap(self.plan.scheme, self._reason(), draws, self.engine.seed)
+
+    def _reason(self) -> str:
+        """Why this scheme, and what it took the errors to be."""
+        plan = self.plan
+        if plan.scheme == "entity":
+            return f"chosen as there are fewer than {FEWEST_PERIODS} periods" if plan.chosen else ""
+        if plan.modelled:
+            why = "chosen as it allows for serial correlation and common shocks; "
+            return (why if plan.chosen else "") + self.model.describe()
+        return f"errors modelled as {self.serial.describe()}" if plan.scheme == "sieve" else ""
+
+    def notes(self, *, robust: bool = False) -> list[str]:
         """Cautions; ``robust`` says that the statistic itself allows for serial correlation."""
-        fit = errors.fit if isinstance(errors, ErrorModel) else errors
-        serial = SerialCorrelation(fit, self.panel, bool(outcome_lags(self.panel)))
-        notes = serial.notes(handled=robust or self.modelled or self.scheme == "sieve")
-        if isinstance(errors, ErrorModel) and errors.shock is not None:
+        plan = self.plan
+        notes = self._serial_notes(handled=robust or plan.modelled or plan.scheme == "sieve")
+        if plan.modelled and self.model.shock is not None:
             notes.append(
                 "The entities seem to share shocks. A small change in the mean looks like a slow "
                 "one, so this test has little power against it."
+            )
+        return notes
+
+    def _serial_notes(self, *, handled: bool) -> list[str]:
+        """``handled`` says that the p-value allows for serial correlation."""
+        panel, dynamic = self.plan.panel, bool(outcome_lags(self.plan.panel))
+        if not self.serial.is_clear(dynamic=dynamic, length=panel.nobs / panel.shape[0]):
+            return []
+        found = f"The residuals are autocorrelated ({self.serial.describe()})"
+        if dynamic:
+            return [
+                warn(
+                    f"{found} and a lagged outcome is among the regressors, so least squares is "
+                    "inconsistent. Add lags until the autocorrelation is gone."
+                )
+            ]
+        notes = []
+        if not handled:
+            notes.append(
+                f"{found}, which this p-value does not allow for: it is unreliable. Use "
+                "bootstrap='auto'."
+            )
+        if self.serial.partial[:, 0].mean() > _NEAR_UNIT_ROOT:
+            notes.append(
+                "The residuals are close to a unit root, where no p-value here is reliable. "
+                "Consider a model in differences."
             )
         return notes
 

@@ -23,7 +23,7 @@ Function = Callable[[FloatArray], FloatArray]
 _WEIGHTS_AT_ONCE, _ENTITIES_AT_ONCE = 128, 50
 
 
-class Linear(Protocol):
+class LinearFunction(Protocol):
     """A linear function of the errors, as a sum over entities and a last step."""
 
     def local(self, rows: slice | IntArray, errors: FloatArray) -> FloatArray:
@@ -53,7 +53,7 @@ class World:
     held: FloatArray | None = None
     shock: Draw | None = None
     loadings: FloatArray | None = None
-    tables: dict[Linear, tuple[FloatArray, FloatArray]] = field(default_factory=dict)
+    tables: dict[LinearFunction, tuple[FloatArray, FloatArray]] = field(default_factory=dict)
 
     @property
     def units(self) -> int:
@@ -87,7 +87,7 @@ class World:
         """Draws of any ``function`` of the errors, which works on this many ``panels`` for each."""
         return partial(_literal, self, function, panels)
 
-    def linear(self, function: Linear, engine: Engine) -> Draw:
+    def linear(self, function: LinearFunction, engine: Engine) -> Draw:
         """The same draws for a linear ``function``, by a table if there are enough of them."""
         own = self.own
         if isinstance(own, CellSigns) or 3 * engine.reps < self.units:
@@ -95,7 +95,9 @@ class World:
         weights = partial(_weights, self.own.units, self.units, self.shock)
         return partial(_from_table, weights, self._table(own, function, engine))
 
-    def _table(self, own: Sieve | EntitySigns, function: Linear, engine: Engine) -> FloatArray:
+    def _table(
+        self, own: Sieve | EntitySigns, function: LinearFunction, engine: Engine
+    ) -> FloatArray:
         """The function of the errors of each single weight: (units, ...)."""
         mask = own.mask
         if isinstance(own, EntitySigns):
@@ -113,7 +115,9 @@ class World:
         table = np.empty((sums.shape[-1], *pieces[0].shape[1:]))
         return np.concatenate(pieces, out=table)
 
-    def _common_tables(self, function: Linear, engine: Engine) -> tuple[FloatArray, FloatArray]:
+    def _common_tables(
+        self, function: LinearFunction, engine: Engine
+    ) -> tuple[FloatArray, FloatArray]:
         """The summed shares of a one in each period, and of each weight of the common path."""
         if function not in self.tables:
             mask, loadings = self.own.mask, self.loadings
@@ -127,12 +131,14 @@ class World:
         return self.tables[function]
 
 
-def evaluate(function: Linear, errors: FloatArray) -> FloatArray:
+def evaluate(function: LinearFunction, errors: FloatArray) -> FloatArray:
     """A linear function of whole panels."""
     return function.finish(function.local(slice(None), errors))
 
 
-def _by_period(function: Linear, sieve: Sieve, engine: Engine) -> tuple[FloatArray, FloatArray]:
+def _by_period(
+    function: LinearFunction, sieve: Sieve, engine: Engine
+) -> tuple[FloatArray, FloatArray]:
     """The summed shares (..., T) of each period's innovations, and their period sums (T, T)."""
     n, periods = sieve.mask.shape
     check_table_size(periods, periods)

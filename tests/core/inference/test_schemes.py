@@ -7,7 +7,7 @@ from slow import dependence, sieve
 
 from panelbreaks.core.data.lags import Lag
 from panelbreaks.core.inference.dependence import cd_statistic
-from panelbreaks.core.inference.dynamics import Recursion, _filter
+from panelbreaks.core.inference.dynamics import Recursion, _polynomial, _stable
 from panelbreaks.core.inference.resampling import CellSigns, EntitySigns, Sieve
 
 RNG = np.random.default_rng
@@ -40,7 +40,7 @@ def test_many_entities_share_signs_evenly(scheme, units):
 
 @pytest.mark.parametrize(("slopes", "root"), [([0.5, 0.3], 0.852), ([1.1, 0.3], 1.0)])
 def test_an_explosive_filter_is_damped_to_a_unit_root(slopes, root):
-    roots = np.roots(_filter([1, 2], np.array(slopes)))
+    roots = np.roots(_stable(_polynomial([Lag.plain(1), Lag.plain(2)], np.array([slopes])))[0])
     assert np.abs(roots).max() == pytest.approx(root, abs=1e-3)
     assert roots[0] / roots[1] == pytest.approx(np.divide(*np.roots([1, *-np.array(slopes)])))
     shock, mask = np.eye(1, 60), np.ones((1, 60), dtype=bool)

@@ -23,7 +23,6 @@ EFFECTS = {
     (False, True): "time",
     (False, False): "none",
 }
-ROLES = {"twoway": ("entity", "time"), "entity": ("entity",), "time": ("time",), "none": ()}
 _LINEARMODELS = {
     ("EntityEffects",): "entity",
     ("FixedEffects",): "entity",

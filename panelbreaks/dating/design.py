@@ -12,42 +12,42 @@ from panelbreaks.core.algebra.effects import Effects
 from panelbreaks.core.algebra.linalg import solve
 from panelbreaks.core.algebra.shifts import SlopeShifts
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, einsum
+from panelbreaks.core.regression.regression import Regression
 
 NO_CUTS = np.zeros(0, dtype=np.intp)
 
 
 @dataclass(frozen=True)
-class Design:
-    """Regressors that break and that do not, the effects, and the admissible cuts.
+class BreakDesign:
+    """The columns of a ``regression`` that break and that do not, and the admissible cuts.
 
-    Attributes
-    ----------
-    own : (m, T)
-        Columns on which each entity has its own coefficient: the constant and the averages.
-    own_breaks : bool
-        Whether those coefficients break too.
+    ``own_breaks`` says that each entity's own coefficients, such as its constant, break too.
     """
 
+    regression: Regression
     x: FloatArray
     fixed: FloatArray
-    mask: BoolArray
-    own: FloatArray
     own_breaks: bool
-    time: bool
     cuts: IntArray
 
-    def effects_at(self, cuts: IntArray) -> Effects:
-        """The effects of the model with these cuts."""
-        spans = np.searchsorted(cuts, np.arange(self.mask.shape[1]), side="right")
-        columns = [c * (spans == j) for j in range(len(cuts) + 1) for c in self.own]
-        return Effects(self.mask, entity=False, time=self.time, columns=columns)
-
-    @cached_property
+    @property
     def effects(self) -> Effects:
         """The effects of the model without breaks."""
-        return Effects(
-            self.mask, entity=len(self.own) > 0, time=self.time, columns=list(self.own[1:])
-        )
+        return self.regression.effects
+
+    @property
+    def mask(self) -> BoolArray:
+        """True in the cells that hold an observation."""
+        return self.regression.mask
+
+    @property
+    def own_columns(self) -> int:
+        """How many coefficients each entity has to itself."""
+        return self.effects.basis.shape[1]
+
+    def effects_at(self, cuts: IntArray) -> Effects:
+        """The effects that break at these cuts."""
+        return self.regression.changed(cuts=cuts, effects_break=True).effects
 
     @cached_property
     def shifts(self) -> SlopeShifts:
@@ -69,7 +69,7 @@ class Design:
 class RegimeFit:
     """One outcome's fit with breaks at ``cuts``, which are ``shifts.cuts[which]``."""
 
-    design: Design
+    design: BreakDesign
     shifts: SlopeShifts
     which: IntArray
     cuts: IntArray
@@ -126,11 +126,12 @@ class RegimeFit:
             return [np.tensordot(d, self.shifts.x, 1) for d in self._changes.reshape(s, k)]
         slopes = self.params[: (s + 1) * k].reshape(s + 1, k)
         rest = self.y - np.tensordot(self.params[(s + 1) * k :], design.fixed, 1)
-        lines, present = [], []
+        lines, present, basis = [], [], design.effects.basis
         for slope, a, b in zip(slopes, [0, *self.cuts], [*self.cuts, None], strict=True):
             line = np.tensordot(slope, design.x, 1)
-            own = design.own[:, a:b] * design.mask[:, None, a:b]
+            own = basis[..., a:b]
             moments = einsum("nmt,nt->nm", own, (rest - line)[:, a:b])
-            lines.append(line + solve(own @ own.swapaxes(1, 2), moments) @ design.own)
+            loadings = solve(own @ own.swapaxes(1, 2), moments)
+            lines.append(line + einsum("nm,nmt->nt", loadings, basis))
             present.append(design.mask * design.mask[:, a:b].any(axis=1, keepdims=True))
         return [(lines[j] - lines[j + 1]) * present[j] * present[j + 1] for j in range(s)]

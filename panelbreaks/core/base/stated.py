@@ -4,14 +4,13 @@ import inspect
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from panelbreaks.core.data.formula.syntax import EFFECTS, ROLES
+from panelbreaks.core.data.formula.syntax import EFFECTS
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import OptionError, listing
 from panelbreaks.core.options import as_list, squeeze
+from panelbreaks.core.regression.specification import ROLES
 
 Built = TypeVar("Built")
-#: "regime" is entity effects that may break.
-_ROLES = ROLES | {"regime": ("entity",)}
 _WORDS = {"twoway": "entity and time", "entity": "entity", "time": "only time", "none": "no"}
 #: What stands in for time effects in a model that has this option and no ``effects``.
 _INSTEAD = {"demean": "demean=True removes each period's mean", "csa": "csa=True adds averages"}
@@ -31,7 +30,7 @@ def build(model: type[Built], panel: Panel, options: dict[str, Any]) -> Built:
     default = parameters["effects"].default if "effects" in parameters else "entity"
     effects = _wanted(panel, options.get("effects"), default)
     asked = f"The formula asks for {_WORDS.get(effects, 'entity')} effects"
-    if "entity" in _ROLES[effects] and (
+    if "entity" in ROLES[effects] and (
         options.get("trend") == "n" or options.get("constant") is False
     ):
         raise OptionError(f"{asked}, but the options remove the entities' constants; drop one.")
@@ -44,32 +43,28 @@ def build(model: type[Built], panel: Panel, options: dict[str, Any]) -> Built:
             f"{asked}, but {model.__name__} always has entity effects, and has no time effects. "
             f"Leave the time variable and its dummies out of the formula{instead}."
         )
-    try:
-        return construct(panel, None, **options | {"effects": effects})
-    except OptionError as error:
-        if not str(error).startswith("effects must be"):
-            raise
-        raise OptionError(f"{asked}, which {model.__name__} cannot have: {error}") from None
+    if effects not in construct._allowed_effects:
+        raise OptionError(
+            f"{asked}, which {model.__name__} cannot have: effects must be one of "
+            f"{listing(map(repr, construct._allowed_effects))}."
+        )
+    return construct(panel, None, **options | {"effects": effects})
 
 
 def _wanted(panel: Panel, given: Any, default: str) -> str:
     """The effects that the bar, the dummies and the option come to."""
     stated, dummies = panel.stated_effects, set(panel.dummies or ())
-    if given is not None and (not isinstance(given, str) or given not in _ROLES):
-        raise OptionError(f"effects must be one of {listing(map(repr, _ROLES))}; got {given!r}.")
-    if (
-        given
-        and stated
-        and set(_ROLES[given]) not in ({*ROLES[stated]}, {*ROLES[stated], *dummies})
-    ):
+    if given is not None and (not isinstance(given, str) or given not in ROLES):
+        raise OptionError(f"effects must be one of {listing(map(repr, ROLES))}; got {given!r}.")
+    if given and stated and set(ROLES[given]) not in ({*ROLES[stated]}, {*ROLES[stated], *dummies}):
         raise OptionError(
             f"The formula asks for {_WORDS[stated]} effects, but effects={given!r}. Give one of "
             "the two."
         )
     # Period dummies alone add to the model's usual effects, as with Stata's xtreg and i.year.
     base = given or stated or ("entity" if "entity" in dummies else default)
-    roles = {*_ROLES[base], *dummies}
-    if roles == set(_ROLES[base]):
+    roles = {*ROLES[base], *dummies}
+    if roles == set(ROLES[base]):
         return base
     if base == "regime":
         raise OptionError("effects='regime' cannot be combined with period dummies; drop one.")

@@ -1,0 +1,1 @@
+"""The one regression that every method asks for its effects, residuals and scores."""

@@ -1,0 +1,82 @@
+"""The terms of a regression, on the grid of its sample."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from panelbreaks.core.arrays import FloatArray, IntArray
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """The terms of a linear panel regression.
+
+    Attributes
+    ----------
+    entity, time : bool
+        Whether each entity, and each period, has its own constant.
+    averages : sequence of (T,)
+        Series on which each entity has its own loading.
+    constant : bool
+        Whether a column of ones comes before the regressors. The next two count it.
+    own : columns
+        Regressors on which each entity has its own slope.
+    varying : columns
+        Regressors with a slope in each regime or group. ``params`` lists those of each in turn,
+        and then the others.
+    cuts : grid columns that start a regime
+    groups : (N, T) codes, or None
+    effects_break : bool
+        Whether the entities' constants and loadings change at the cuts too.
+    """
+
+    entity: bool = True
+    time: bool = False
+    averages: Sequence[FloatArray] = ()
+    constant: bool = False
+    own: Sequence[int] = ()
+    varying: Sequence[int] = ()
+    cuts: Sequence[int] = ()
+    groups: IntArray | None = None
+    n_groups: int = 0
+    effects_break: bool = False
+
+    @property
+    def n_parts(self) -> int:
+        """The number of regimes or groups."""
+        return self.n_groups or len(self.cuts) + 1
+
+    def describe(self) -> str:
+        """The effects in words."""
+        entity = "entity by regime" if self.effects_break else "entity"
+        words = {entity: self.entity, "time": self.time}
+        return " and ".join(word for word, present in words.items() if present) or "none"
+
+    def regime(self, period: IntArray) -> IntArray:
+        """The regime, from 0, of grid columns."""
+        return np.searchsorted(np.array(self.cuts, dtype=np.intp), period, side="right")
+
+    def shared(self, count: int) -> list[int]:
+        """Which of ``count`` regressors have one slope for all regimes, groups and entities."""
+        return [j for j in range(count) if j not in self.varying and j not in self.own]
+
+    def sources(self, count: int) -> list[int]:
+        """Which of ``count`` regressors each of ``params`` belongs to."""
+        return [*(j for _ in range(self.n_parts) for j in self.varying), *self.shared(count)]
+
+    def split(self, x: FloatArray, part: IntArray) -> FloatArray:
+        """The columns of ``x`` (k, ...) that are not ``own``, in the order of ``params``."""
+        if self.sources(len(x)) == list(range(len(x))) and self.n_parts == 1:
+            return x
+        parts = [x[j] * (part == r) for r in range(self.n_parts) for j in self.varying]
+        return np.array([*parts, *x[self.shared(len(x))]]).reshape(-1, *x.shape[1:])
+
+    def entity_columns(self, x: FloatArray, period: IntArray) -> list[FloatArray]:
+        """The columns on which each entity has its own coefficient, the constant first."""
+        series: list[FloatArray] = [np.ones(len(period))] if self.entity else []
+        series += [average[period] for average in self.averages]
+        if self.effects_break:
+            regime = self.regime(period)
+            series += [c * (regime == r) for r in range(1, self.n_parts) for c in series]
+        return [*series, *(x[j] for j in self.own)]
