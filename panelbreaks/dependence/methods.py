@@ -36,7 +36,7 @@ _ENOUGH_FOR_PAIRS = 40
 
 
 @dataclass(frozen=True)
-class Outcome:
+class DependenceStatistic:
     """A statistic and its law; ``sums`` are kept if they are those of the plain correlations."""
 
     method: str
@@ -52,7 +52,7 @@ def affordable(pairs: Pairs) -> Pairs:
     return pairs if pairs.patterns is not None else pairs.some(SOME_ENTITIES)
 
 
-def automatic(series: Series, engine: Engine) -> Outcome:
+def automatic(series: Series, engine: Engine) -> DependenceStatistic:
     """The robust LM test if the periods are centred; else CD, with the variance that it has."""
     if series.centred_by:
         reason = "chosen as the periods are centred, which biases CD"
@@ -60,7 +60,7 @@ def automatic(series: Series, engine: Engine) -> Outcome:
     every = Pairs(series.panel.y, series.panel.mask)
     pairs = affordable(every)
     sums = statistic.checked_sums(pairs)
-    outcome = Outcome("cd", statistic.cd(sums), Normal("both"), sums)
+    outcome = DependenceStatistic("cd", statistic.cd(sums), Normal("both"), sums)
     if pairs is not every:
         note = (
             f"The entities have many patterns of periods, so CD is that of {len(pairs):,} of "
@@ -79,15 +79,15 @@ def automatic(series: Series, engine: Engine) -> Outcome:
     return replace(outcome, law=ChiSquared(df, 0.0, variance, "both"), reason=reason)
 
 
-def robust_lm(series: Series, engine: Engine) -> Outcome:
+def robust_lm(series: Series, engine: Engine) -> DependenceStatistic:
     """The test of `robust`, standardised."""
     moments = robust.pair_sum(series, engine)
     if moments.squares == 0:
-        return Outcome("robust-lm", 0.0, NoEvidence())
-    return Outcome("robust-lm", *moments.studentised())
+        return DependenceStatistic("robust-lm", 0.0, NoEvidence())
+    return DependenceStatistic("robust-lm", *moments.studentised())
 
 
-def published(method: str, series: Series, engine: Engine, factors: int) -> Outcome:
+def published(method: str, series: Series, engine: Engine, factors: int) -> DependenceStatistic:
     """A statistic as its paper defines it, with a caution where these data do not suit it."""
     pairs = Pairs(series.panel.y, series.panel.mask)
     if len(pairs) > MOST_ENTITIES and (method == "cdw+" or pairs.patterns is None):
@@ -97,7 +97,9 @@ def published(method: str, series: Series, engine: Engine, factors: int) -> Outc
         )
     if method == "cd*":
         value = statistic.cd_star(pairs, factors, lambda u: statistic.cd(statistic.checked_sums(u)))
-        outcome = Outcome(method, value, Normal("both"), reason=f"less {factors} components")
+        outcome = DependenceStatistic(
+            method, value, Normal("both"), reason=f"less {factors} components"
+        )
     elif method.endswith("lm"):
         outcome = _lm(method, pairs)
     else:
@@ -108,18 +110,18 @@ def published(method: str, series: Series, engine: Engine, factors: int) -> Outc
         value = statistic.cd(sums)
         if method == "cdw+":
             value += statistic.large_correlations(pairs, 2 * np.sqrt(np.log(len(pairs))))
-        outcome = Outcome(method, value, Normal("both"), sums)
+        outcome = DependenceStatistic(method, value, Normal("both"), sums)
     return replace(outcome, notes=_cautions(method, series, pairs))
 
 
-def _lm(method: str, pairs: Pairs) -> Outcome:
+def _lm(method: str, pairs: Pairs) -> DependenceStatistic:
     sums = statistic.checked_sums(pairs, squares=True)
     if method == "lm":
-        return Outcome(
+        return DependenceStatistic(
             method, sums.squared, ChiSquared(sums.count, sums.count, 2 * sums.count), sums
         )
     bias = statistic.lm_bias(pairs) if method == "corrected-lm" else 0.0
-    return Outcome(method, statistic.scaled_lm(sums) - bias, Normal("both"), sums)
+    return DependenceStatistic(method, statistic.scaled_lm(sums) - bias, Normal("both"), sums)
 
 
 def _cautions(method: str, series: Series, pairs: Pairs) -> tuple[str, ...]:

@@ -1,16 +1,17 @@
 """`cd_test`: the options, and the choice of a method."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 import patsy
 
 from panelbreaks.core import options
-from panelbreaks.core.arrays import FloatArray
+from panelbreaks.core.arrays import FloatArray, IntArray
 from panelbreaks.core.base.model import PanelModel
 from panelbreaks.core.data.panel import Panel
-from panelbreaks.core.errors import OptionError
+from panelbreaks.core.errors import OptionError, warn
 from panelbreaks.core.inference.bootstrap import Engine, Seed
 from panelbreaks.dependence import methods, sources
 from panelbreaks.dependence.results import CDResults
@@ -18,6 +19,7 @@ from panelbreaks.dependence.sources import Series
 
 #: The signs are held as N x reps numbers; one draw already has the test's level.
 _MOST_REPS = 1_000
+_FACTORS, _REPS = 4, 30
 
 
 class _Variable(PanelModel):
@@ -25,23 +27,26 @@ class _Variable(PanelModel):
 
     #: None in a result saved by release 0.1.0, which did not record it.
     _centred_by: str | None = None
+    _cells: Sequence[IntArray] = ()
+    _loading: FloatArray | None = None
 
     def __init__(self, series: Series) -> None:
         series = series.usable()
         self._centred_by, self._columns = series.centred_by, series.columns
+        self._cells, self._loading = series.cells, series.loading
         self._attach(series.panel)
 
     def _series(self) -> Series:
         if self._centred_by is None:
             return sources.of_values(self._panel)
-        return Series(self._panel, self._centred_by, self._columns)
+        return Series(self._panel, self._centred_by, self._columns, self._cells, self._loading)
 
     def fit(
         self,
         method: str = "auto",
         *,
-        factors: int = 4,
-        reps: int = 30,
+        factors: int = _FACTORS,
+        reps: int = _REPS,
         rng: Seed = None,
         progress: bool | str = "auto",
     ) -> CDResults:
@@ -60,7 +65,19 @@ class _Variable(PanelModel):
             outcome = methods.robust_lm(series, engine)
         else:
             outcome = methods.published(method, series, engine, factors)
+        unused = _unused_options(outcome.method, factors, reps)
+        outcome = replace(outcome, notes=(*outcome.notes, *map(warn, unused)))
         return CDResults(self, outcome, engine if method.startswith("cdw") else None)
+
+
+def _unused_options(method: str, factors: int, reps: int) -> list[str]:
+    """A loop over methods may pass each of them the same options, so these are no errors."""
+    unused = []
+    if factors != _FACTORS and method != "cd*":
+        unused.append(f"factors has no effect on method={method!r}; it is for 'cd*'.")
+    if reps != _REPS and not method.startswith("cdw"):
+        unused.append(f"reps has no effect on method={method!r}; it is for 'cdw' and 'cdw+'.")
+    return unused
 
 
 def residual_cd(
@@ -89,8 +106,8 @@ def cd_test(
     subset: Any = None,
     missing: str = "drop",
     method: str = "auto",
-    factors: int = 4,
-    reps: int = 30,
+    factors: int = _FACTORS,
+    reps: int = _REPS,
     rng: Seed = None,
     progress: bool | str = "auto",
 ) -> Any:
@@ -102,7 +119,7 @@ def cd_test(
         A term such as ``"D(np.log(gdp))"``, a Series, or a fitted result whose residuals are
         tested: ours, or one of statsmodels, linearmodels or pyfixest.
     data : DataFrame, optional
-        Needed for a term.
+        Needed for a term, and for the keys of a fit that kept no frame.
     entity, time : str, optional
         Columns or index levels. Our own results know theirs.
     subset : boolean mask or index labels, optional
@@ -110,7 +127,8 @@ def cd_test(
     missing : {"drop", "raise"}
     method : {"auto", "cd", "lm", "scaled-lm", "corrected-lm", "cdw", "cdw+", "cd*", "robust-lm"}
         "auto" is Pesaran's CD, with a p-value that allows for serial correlation. After time
-        effects or averages, where CD rejects without any dependence, it is "robust-lm".
+        effects, effects such as region by year, or averages, CD rejects without any dependence,
+        and "auto" is then "robust-lm".
     factors : int
         The principal components that "cd*" removes.
     reps, rng : int; int, SeedSequence or Generator
@@ -146,7 +164,7 @@ def cd_test(
         elif isinstance(item, pd.Series):
             series = sources.of_series(item, data, env, **sample)
         else:
-            series = sources.of_result(item, data, entity, time)
+            series = sources.of_result(item, data, env, **sample)
         return _Variable(series).fit(method, factors=factors, reps=reps, rng=rng, progress=progress)
 
     if not isinstance(term, list | tuple | pd.Index):

@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from panelbreaks.core.base.account import Namer
 from panelbreaks.core.base.results import PanelTestResults
 from panelbreaks.core.inference.bootstrap import Engine
 from panelbreaks.core.inference.dependence import Pairs, PairSums
 from panelbreaks.core.report import plotting
 from panelbreaks.dependence import methods, robust, statistic
 from panelbreaks.dependence.laws import NoEvidence
+from panelbreaks.dependence.sources import GROUP_EFFECTS, TIME_EFFECTS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,6 +26,17 @@ _SOURCES = {
     "cdw+": "Juodis and Reese's CDw+",
     "cd*": "Pesaran and Xie's CD*",
     "robust-lm": "LM of the whitened series",
+}
+#: Each method as a paper would name it.
+_IN_A_PAPER = {
+    "cd": "the CD test of Pesaran (2015)",
+    "lm": "the LM test of Breusch and Pagan (1980)",
+    "scaled-lm": "the scaled LM test of Pesaran (2015)",
+    "corrected-lm": "the bias-corrected LM test of Baltagi, Feng and Kao (2012)",
+    "cdw": "the weighted CD test of Juodis and Reese (2022)",
+    "cdw+": "the power-enhanced weighted CD test of Juodis and Reese (2022)",
+    "cd*": "the bias-corrected CD test of Pesaran and Xie (2021)",
+    "robust-lm": "a robust version of the LM test of Breusch and Pagan (1980)",
 }
 _ENTITIES_IN_A_PLOT = 200
 
@@ -48,7 +61,9 @@ class CDResults(PanelTestResults):
     alternative_hypothesis = "The entities move together."
     method, has_power, _reason, _centred_by = "cd", True, "", ""
 
-    def __init__(self, model: Any, outcome: methods.Outcome, signs: Engine | None) -> None:
+    def __init__(
+        self, model: Any, outcome: methods.DependenceStatistic, signs: Engine | None
+    ) -> None:
         name = methods.NAMES[outcome.method]
         super().__init__(model, name, outcome.statistic, outcome.law, None, outcome.notes)
         self.method, self._reason = outcome.method, outcome.reason
@@ -61,7 +76,8 @@ class CDResults(PanelTestResults):
             seed = f", seed {self.seed}" if isinstance(self.seed, int) else ""
             self._reason = f"{signs.reps} draws of signs{seed}"
         if self.method == "robust-lm" and self.n_entities > robust.MOST_ENTITIES:
-            self._reason += f"{', ' * bool(self._reason)}on {robust.MOST_ENTITIES} entities"
+            some = f"on {robust.MOST_ENTITIES} entities"
+            self._reason = f"{self._reason}, {some}" if self._reason else some
         if not self.has_power:
             self.notes.append(
                 "The test needs at least 5 entities with 5 periods, and a period more for each "
@@ -102,13 +118,44 @@ class CDResults(PanelTestResults):
     def remove_data(self) -> None:
         """Drop the observations. The test and its summary stay; the plot and refits go."""
         super().remove_data()
-        self.model._columns = ()
+        self.model._columns, self.model._cells, self.model._loading = (), (), None
 
     def _facts(self) -> list[tuple[str, str]]:
         return [
             ("Method", ", ".join(filter(None, [_SOURCES[self.method], self._reason]))),
             ("Correlation", f"{self.mean_correlation:.3f}, the mean of {self.n_pairs:,} pairs"),
             ("Exponent", f"{self.exponent:.3f}, from 0.5 (weak or none) to 1 (strong)"),
+        ]
+
+    def _method(self, name: Namer) -> list[str]:
+        outcome = self._panel.outcome
+        tested = "the regression's residuals" if outcome == "residuals" else name(outcome)
+        sentences = [
+            f"We test {tested} for cross-section dependence, by {_IN_A_PAPER[self.method]}."
+        ]
+        if self.method == "robust-lm":
+            sentences.append(
+                "Unlike the published test, it whitens each series first, and allows for serial "
+                "correlation and for variances that differ by entity and period."
+            )
+            if self._centred_by:
+                sentences.append(
+                    f"It also undoes the correlation that {self._centred_by} create, which "
+                    "biases the CD test (Juodis and Reese 2022)."
+                )
+        elif self._reason:
+            sentences.append(f"The statistic is computed {self._reason_in_a_sentence()}.")
+        return sentences
+
+    def _reason_in_a_sentence(self) -> str:
+        if self.method == "cd*":
+            return f"from the standardised series {self._reason}"
+        return f"from {self._reason}" if self.method.startswith("cdw") else self._reason
+
+    def _outcome(self, name: Namer) -> list[str]:
+        return [
+            f"The mean correlation of the pairs is {self.mean_correlation:.3f}, and the exponent "
+            f"of dependence of Bailey, Kapetanios and Pesaran (2019) is {self.exponent:.2f}."
         ]
 
     def _finding(self, rejected: bool) -> str:
@@ -119,10 +166,10 @@ class CDResults(PanelTestResults):
             return f"There is no evidence of common shocks{beyond}."
         if self._centred_by and self.method != "robust-lm":
             return f"After {self._centred_by}, confirm that with method='auto'."
-        if self._centred_by == "time effects":
+        if self._centred_by in (TIME_EFFECTS, GROUP_EFFECTS):
             return (
-                "The entities respond unequally to common shocks, which time effects do not "
-                "absorb: allow for that with csa=True."
+                f"The entities respond unequally to common shocks, which {self._centred_by} do "
+                "not absorb: allow for that with csa=True."
             )
         if self._centred_by:
             return (
@@ -131,7 +178,7 @@ class CDResults(PanelTestResults):
             )
         return "The entities share shocks: allow for them with time effects or csa."
 
-    def plot(self, ax: Any = None) -> "Figure":
+    def plot(self, ax: Any = None, *, labels: plotting.Labels = None) -> "Figure":
         """Draw what the entities share in each period, and the correlations of their pairs.
 
         The first panel is the mean of the standardised series or, where centring has removed
@@ -141,8 +188,10 @@ class CDResults(PanelTestResults):
         Parameters
         ----------
         ax : matplotlib Axes or a list of two, optional
+        labels : dict, optional
+            New names for the term or the time variable, such as ``{"log_ck": "Capital"}``.
         """
-        figure, axes = plotting.axes(ax, 2)
+        figure, axes = plotting.axes(ax, 2, labels=labels)
         pairs = self._pairs()
         self._draw_common(axes[0], pairs)
         if len(axes) > 1:
@@ -167,7 +216,7 @@ class CDResults(PanelTestResults):
         ax.plot(panel.positions, common, color=plotting.ESTIMATE, label=label)
         ax.set_ylabel("standard deviations")
         found = f"{self.statistic_name} = {self.statistic:.2f}, {plotting.stated(self.pvalue)}"
-        plotting.title(ax, f"{panel.outcome}: {found}")
+        plotting.title(ax, f"{plotting.named(ax, panel.outcome)}: {found}")
         plotting.time_ticks(ax.xaxis, panel.periods, panel.positions)
 
 

@@ -9,12 +9,13 @@ projected out. A common factor adds f f' times the variance of its loadings, whi
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import linalg
 
 from panelbreaks.core.algebra.effects import Effects
-from panelbreaks.core.arrays import FloatArray, divide, einsum
+from panelbreaks.core.arrays import FloatArray, IntArray, divide, einsum
 from panelbreaks.core.inference.bootstrap import Engine
 from panelbreaks.core.inference.dependence import scattered
 from panelbreaks.dependence.laws import PairMoments
@@ -27,6 +28,8 @@ MOST_ENTITIES, MOST_PERIODS = 500, 60
 _FEWEST_ENTITIES = 5
 #: Autocovariances are free at these lags, and beyond them may mix these rates of decay.
 _FREE_LAGS, _DECAYS = range(5), (0.5, 0.75, 0.9, 0.99)
+#: For effects by group: the rounds that estimate variances, and the sweeps that remove the effects.
+_VARIANCE_ROUNDS, _MOST_SWEEPS, _SWEEP_TOLERANCE = 3, 50, 1e-3
 
 
 def pair_sum(series: Series, engine: Engine) -> PairMoments:
@@ -39,20 +42,29 @@ def pair_sum(series: Series, engine: Engine) -> PairMoments:
 
 
 def _span_sum(series: Series, span: slice) -> PairMoments:
-    window = _window(series, span)
-    if window is None:
+    found = _window(series, span)
+    if found is None:
         return PairMoments()
+    window, part = found
     dynamics = fit_dynamics(window)
-    if series.centred_by:
-        # A fixed seed keeps the test a function of the data; this is one series among N.
-        shocks = np.random.default_rng(span.start).standard_normal(len(window.positions))
-        stand_in = dynamics.series(shocks, window.positions)
-        window = _with_lost_entity(window, dynamics, stand_in, series.centred_by == TIME_EFFECTS)
+    scale = window.mask * (1.0 if series.loading is None else series.loading[part])
+    # A fixed seed keeps the test a function of the data.
+    rng = np.random.default_rng(span.start)
+    if series.cells:
+        shocks = rng.standard_normal(window.mask.shape[::-1]).T
+        stand_ins = dynamics.series(shocks, window.positions)
+        cells = [codes[part] for codes in series.cells]
+        window = _with_lost_cells(window, dynamics, stand_ins, scale, cells)
+    elif series.centred_by:
+        stand_in = dynamics.series(rng.standard_normal(len(window.positions)), window.positions)
+        variance = _variances(window, dynamics, window.df)
+        loading = scale if series.centred_by == TIME_EFFECTS else window.mask * variance
+        window = _with_lost_entity(window, stand_in, loading, variance)
     return PairMoments.of(pair_products(window, dynamics))
 
 
-def _window(series: Series, span: slice) -> Window | None:
-    """The entities that have something to tell in this span, if there are enough of them."""
+def _window(series: Series, span: slice) -> tuple[Window, Any] | None:
+    """The entities that have something to tell in this span, if enough do, and their cells."""
     panel = series.panel
     rows = np.flatnonzero(panel.mask[:, span].sum(axis=1) > 2)
     if len(rows) < _FEWEST_ENTITIES:
@@ -68,11 +80,20 @@ def _window(series: Series, span: slice) -> Window | None:
         return None
     used = seen[keep].any(axis=0)
     net, seen, basis = net[keep][:, used], seen[keep][:, used], basis[keep][..., used]
-    return Window(net / np.abs(net).max(), seen, basis, positions[used])
+    part = np.ix_(rows[keep], np.arange(panel.shape[1])[span][used])
+    return Window(net / np.abs(net).max(), seen, basis, positions[used]), part
+
+
+def _variances(window: Window, dynamics: Dynamics, df: Any) -> FloatArray:
+    """Each entity's variance (N, 1), from ``df`` degrees of freedom."""
+    white = dynamics.whiten(window)[0]
+    squares = einsum("nt,nt->n", white, white)
+    # A tenth of the median keeps an entity that is quiet by chance from taking all the weight.
+    return ((squares + 0.1 * np.median(squares / df)) / df)[:, None]
 
 
 def _with_lost_entity(
-    window: Window, dynamics: Dynamics, stand_in: FloatArray, time_effects: bool
+    window: Window, stand_in: FloatArray, loading: FloatArray, variance: FloatArray
 ) -> Window:
     """Undo the negative correlation that centring each period creates.
 
@@ -80,11 +101,6 @@ def _with_lost_entity(
     entity's variance. Either costs one entity's worth of noise. Remove that direction by weighted
     least squares and put an independent series in its place: the entities are uncorrelated again.
     """
-    white = dynamics.whiten(window)[0]
-    squares = einsum("nt,nt->n", white, white)
-    # A tenth of the median keeps an entity that is quiet by chance from taking all the weight.
-    variance = ((squares + 0.1 * np.median(squares / window.df)) / window.df)[:, None]
-    loading = window.mask * (1.0 if time_effects else variance)
     precision = (loading**2 / variance).sum(axis=0)
     resid = window.resid
     for _ in range(3):
@@ -92,6 +108,48 @@ def _with_lost_entity(
         resid = net_of(window.basis, resid - loading * common)
     resid += net_of(window.basis, loading * stand_in / np.sqrt(precision))
     return replace(window, resid=resid)
+
+
+def _with_lost_cells(
+    window: Window,
+    dynamics: Dynamics,
+    stand_ins: FloatArray,
+    scale: FloatArray,
+    cells: list[IntArray],
+) -> Window:
+    """The same for effects by group, each of which costs its group one entity's worth of noise.
+
+    What the effects would take of the residuals is replaced by what they would take of
+    independent ``stand_ins`` (N, T) with the entities' variances. Small groups hide much of those
+    variances, so they are estimated again from the mended residuals.
+    """
+    mask, mended = window.mask, window
+    levels = [np.unique(codes[mask], return_inverse=True)[1] for codes in cells]
+    for _ in range(_VARIANCE_ROUNDS):
+        spread = np.sqrt(_variances(mended, dynamics, window.df))
+        loading = (scale / spread)[mask]
+        noise = net_of(window.basis, stand_ins * mask)
+        rest = _net_of_cells(window.resid / spread - noise, window, loading, levels)
+        mended = replace(window, resid=(rest + noise) * spread)
+    return mended
+
+
+def _net_of_cells(
+    values: FloatArray, window: Window, loading: FloatArray, levels: list[IntArray]
+) -> FloatArray:
+    """``values`` less ``loading`` times an effect in each cell, and less the entities' terms."""
+    values, mask = values.copy(), window.mask
+    sizes = [np.bincount(level, loading**2) for level in levels]
+    for _ in range(_MOST_SWEEPS):
+        before = values.copy()
+        for level, size in zip(levels, sizes, strict=True):
+            values[mask] -= (
+                loading * divide(np.bincount(level, loading * values[mask]), size)[level]
+            )
+        values = net_of(window.basis, values)
+        if np.abs(values - before).max() < _SWEEP_TOLERANCE:
+            break
+    return values
 
 
 def pair_products(window: Window, dynamics: Dynamics) -> FloatArray:

@@ -8,19 +8,22 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from panelbreaks.core.arrays import FloatArray, divide
+from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, divide
 from panelbreaks.core.base.coefficients import CoefficientResults
 from panelbreaks.core.base.results import PanelResults
 from panelbreaks.core.data import frames
 from panelbreaks.core.data.averages import average_series
-from panelbreaks.core.data.fitted import read_fitted
+from panelbreaks.core.data.fitted import Fitted, check_same_keys, read_fitted
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.data.sample import panel_from_arrays, panel_from_formula
-from panelbreaks.core.errors import OptionError, listing
+from panelbreaks.core.errors import OptionError, warn
 from panelbreaks.core.inference.dependence import Pairs
+from panelbreaks.core.options import choice
 from panelbreaks.dependence.statistic import variance_factor
 
-TIME_EFFECTS, AVERAGES = "time effects", "cross-section averages"
+TIME_EFFECTS, GROUP_EFFECTS, AVERAGES = "time effects", "group effects", "cross-section averages"
+#: Effects that move CD's mean by more than this many standard deviations count as centring.
+_TOLERATED_SHIFT = 0.25
 #: The period sums of independent series have squares that add up to about the series' own. A
 #: share of rounding error is centring. Mean-group CCE leaves about regressors / periods; with the
 #: equivalent of 14 independent periods, chance goes below the second share once in 1,500 samples.
@@ -34,14 +37,21 @@ class Series:
     Attributes
     ----------
     centred_by
-        `TIME_EFFECTS` or `AVERAGES` if either was removed, else "".
+        `TIME_EFFECTS`, `GROUP_EFFECTS` or `AVERAGES` if one was removed, else "".
     columns : sequence of (T,) or (N, T)
         Terms on which each entity had a coefficient of its own, the averages among them.
+    cells : sequence of (N, T)
+        With `GROUP_EFFECTS`, the codes of each set of effects that entities share.
+    loading : (N, T) or None
+        What multiplies an effect in each value, where that is not one: the root of a generalised
+        model's working weight.
     """
 
     panel: Panel
     centred_by: str = ""
     columns: Sequence[FloatArray] = ()
+    cells: Sequence[IntArray] = ()
+    loading: FloatArray | None = None
 
     def usable(self) -> "Series":
         """Without the entities that have no correlation: too short, or constant."""
@@ -54,12 +64,21 @@ class Series:
         noise = np.maximum(high, -low).max() if panel.outcome == "residuals" else np.abs(high)
         panel = panel.drop_entities(high - low <= 2e-13 * noise, f"a constant {panel.outcome}")
         panel.require("cd_test", entities=2)
+        return self.on(panel)
+
+    def on(self, panel: Panel) -> "Series":
+        """On a part of its sample."""
         if panel.shape == self.panel.shape:
             return replace(self, panel=panel)
         rows = self.panel.entities.get_indexer(panel.entities)
         periods = np.searchsorted(self.panel.times, panel.times)
-        columns = [(c[rows] if c.ndim == 2 else c)[..., periods] for c in self.columns]
-        return replace(self, panel=panel, columns=columns)
+
+        def cut(values: Any) -> Any:
+            return (values[rows] if values.ndim == 2 else values)[..., periods]
+
+        columns, cells = [*map(cut, self.columns)], [*map(cut, self.cells)]
+        loading = None if self.loading is None else cut(self.loading)
+        return Series(panel, self.centred_by, columns, cells, loading)
 
 
 def of_residuals(
@@ -69,12 +88,54 @@ def of_residuals(
     time_effects: bool = False,
     averages: Sequence[FloatArray] = (),
     columns: Sequence[FloatArray] = (),
+    absorbed: Sequence[IntArray] = (),
+    entity_trends: int = 0,
 ) -> Series:
-    """The residuals (N, T) of a regression on ``panel``."""
+    """The residuals (N, T) of a regression on ``panel``, not multiplied by any weight.
+
+    Whatever weights removed the effects, the test removes them again in its own way.
+    """
     sample = replace(panel, y=resid, x=panel.x[:0], names=[], extra={}, outcome="residuals")
+    times = 2 * panel.positions / max(1, panel.positions[-1]) - 1
+    columns = [*columns, *(times**degree for degree in range(1, entity_trends + 1))]
+    shared = []
+    for codes in absorbed:
+        own = _entity_spells(codes, panel.mask)
+        if own is not None:
+            columns += own
+        elif _shift_of_cd(codes, panel.mask) > _TOLERATED_SHIFT:
+            shared.append(codes)
+    if shared:
+        if time_effects or len(averages):
+            shared.append(np.broadcast_to(np.arange(panel.shape[1]), panel.shape))
+        return Series(sample, GROUP_EFFECTS, [*averages, *columns], shared)
     if not time_effects and not len(averages):
         return replace(of_values(sample), columns=list(columns))
     return Series(sample, TIME_EFFECTS if time_effects else AVERAGES, [*averages, *columns])
+
+
+def _entity_spells(codes: IntArray, mask: BoolArray) -> list[FloatArray] | None:
+    """Effects that no two entities share, such as firm by decade, as each entity's dummies."""
+    entity = np.nonzero(mask)[0]
+    _, first, level = np.unique(codes[mask], return_index=True, return_inverse=True)
+    if (entity[first][level] != entity).any():
+        return None
+    spell = np.zeros(mask.shape, dtype=np.intp)
+    spell[mask] = pd.Series(first).groupby(entity[first]).cumcount().to_numpy()[level]
+    return [1.0 * (spell == j) for j in range(1, spell.max() + 1)]
+
+
+def _shift_of_cd(codes: IntArray, mask: BoolArray) -> float:
+    """About how far below zero these effects move CD; sqrt(T / 2) for time effects."""
+    (n, periods), (entity, period) = mask.shape, np.nonzero(mask)
+    level = np.unique(codes[mask], return_inverse=True)[1]
+    sizes = np.bincount(level)
+
+    if len(np.unique(entity * len(sizes) + level)) == n:
+        return 0.0  # groups of entities, whose effects go with each entity's mean
+    pairs, counts = np.unique(period * len(sizes) + level, return_counts=True)
+    together = (counts**2 / sizes[pairs % len(sizes)]).sum()
+    return float((together / n - 1) / np.sqrt(2 * periods))
 
 
 def of_values(panel: Panel) -> Series:
@@ -151,22 +212,42 @@ def of_series(values: pd.Series, data: Any, env: patsy.EvalEnvironment, **sample
     return of_values(replace(panel, outcome=name))
 
 
-def of_result(result: Any, data: Any, entity: Any, time: Any) -> Series:
+def of_result(
+    result: Any, data: Any, env: patsy.EvalEnvironment, *, entity: Any, time: Any, missing: str
+) -> Series:
     """The residuals of a fit, ours or another package's."""
+    if choice("missing", missing, ["drop", "raise"]) == "raise":
+        warn("missing='raise' has no effect on a fitted result, which has chosen its rows.")
     if isinstance(result, CoefficientResults):
+        check_same_keys(result._panel, entity, time)
         return _of_own_result(result)
     if isinstance(result, PanelResults):
         raise OptionError(f"A {type(result).__name__} has no residuals; give cd_test its term.")
-    fit = read_fitted(result, data, entity, time)
-    notes = list(fit.notes)
-    if fit.other_effects:
-        notes.append(
-            f"The effects for {listing(fit.other_effects)} make the residuals within each of "
-            "their cells negatively correlated, which the test can take for dependence."
-        )
-    panel = replace(fit.panel, remarks=(*fit.panel.remarks, *notes))
-    columns = _entity_terms(panel.x)
-    return of_residuals(panel, fit.resid, time_effects=fit.time_effects, columns=columns)
+    return _of_peer(
+        read_fitted(result, data, entity, time, names=env.namespace, any_estimator=True)
+    )
+
+
+def _of_peer(fit: Fitted) -> Series:
+    """Another package's residuals; those of a generalised linear model are Pearson's."""
+    panel, resid, roots = fit.panel, fit.resid, None
+    if fit.weights is not None and fit.generalised:
+        roots = np.sqrt(fit.on_grid(fit.weights.values))
+        resid = resid * roots
+    series = of_residuals(
+        panel,
+        resid,
+        time_effects=fit.effects in ("twoway", "time"),
+        columns=_entity_terms(panel.x),
+        absorbed=[fit.on_grid(each.codes) for each in fit.absorbed],
+        entity_trends=fit.entity_trends,
+    )
+    if roots is not None:
+        columns = [roots * column for column in [1.0, *series.columns]]
+        return replace(series, columns=columns, loading=roots)
+    if fit.weights is None:
+        return series
+    return series.on(series.panel.keep_cells(fit.on_grid(fit.weights.values) > 0, "of no weight"))
 
 
 def _entity_terms(x: FloatArray) -> list[FloatArray]:

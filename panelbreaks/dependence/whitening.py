@@ -84,11 +84,11 @@ class Dynamics:
         return variances[np.minimum.outer(order, order)]
 
     def series(self, shocks: FloatArray, positions: IntArray) -> FloatArray:
-        """The series (T,) of this process that has the standard ``shocks``."""
+        """The series (..., T) of this process that has the standard ``shocks``."""
         carried = np.append(0.0, self.rho ** np.diff(positions))
         values = shocks * np.sqrt(1 - carried**2) * (self.scale if self.of_shocks else 1.0)
-        for t in range(1, len(values)):
-            values[t] += carried[t] * values[t - 1]
+        for t in range(1, len(positions)):
+            values[..., t] += carried[t] * values[..., t - 1]
         return values if self.of_shocks else values * self.scale
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from panelbreaks.core.arrays import FloatArray
+from panelbreaks.core.data.dummies import without_base_levels
 from panelbreaks.core.data.formula.syntax import EFFECTS
 from panelbreaks.core.data.lags import lag_structure
 from panelbreaks.core.data.panel import Panel
@@ -124,6 +125,8 @@ class Candidate:
 
     def on(self, panel: Panel, effects: str) -> "Candidate":
         """On another sample or with other effects, without the regressors that those absorb."""
+        if effects != "none":
+            panel = without_base_levels(panel)
         kept = series.select(panel, ~series.absorbed_by(panel, effects))
         if not kept.names:
             raise DataError("The effects absorb every regressor, which leaves no slope to test.")

@@ -17,7 +17,7 @@ from panelbreaks.core.data.fitted import Fitted, read_fitted
 from panelbreaks.core.data.formula.syntax import EFFECTS
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.data.sample import panel_from_formula
-from panelbreaks.core.errors import DataError, OptionError, PanelError, listing, quietly
+from panelbreaks.core.errors import DataError, OptionError, PanelError, quietly
 from panelbreaks.diagnosis.candidate import Candidate
 
 
@@ -92,20 +92,14 @@ def read_regression(
         raise OptionError("subset applies only to a formula; a fitted result has its own rows.")
     if isinstance(source, PanelResults) and source._panel.names:
         return _of_own_result(getattr(source, "_source", source))
-    fit = read_fitted(source, data, entity, time)
-    if fit.obstacle:
+    fit = read_fitted(source, data, entity, time, names=env.namespace)
+    if fit.absorbed or fit.entity_trends or fit.weights:
         raise OptionError(
-            "diagnose is for unweighted least squares with a formula or with columns, but this "
-            f"fit {fit.obstacle}. Give diagnose a formula and the data to test that regression."
+            "The tests can have only entity and time effects, without weights or entity trends."
         )
-    if fit.other_effects:
-        raise OptionError(
-            f"The fit absorbs {listing(fit.other_effects)}, but the tests can have only entity "
-            "and time effects. Fit it with those, or diagnose each group on its own."
-        )
-    stated = {"effects": EFFECTS[fit.entity_effects, fit.time_effects]}
+    stated = {"effects": fit.effects}
     whole = _read_again(fit, env, entity, time)
-    return Regression(fit.panel, stated, _reproduces(fit, whole), whole, list(fit.notes))
+    return Regression(fit.panel, stated, _reproduces(fit, whole), whole)
 
 
 def _of_own_result(result: Any) -> Regression:
@@ -150,9 +144,10 @@ def _reproduces(fit: Fitted, again: Panel | None) -> bool:
     own = fit.panel
     if fit.frame is None:  # nothing to run it on; plain names can only be columns
         return all(name.isidentifier() for name in [own.outcome, *own.names])
-    if again is None or len(again.x) != len(own.x):
+    if again is None or {*map(again.column, again.names)} != {*map(own.column, own.names)}:
         return False
     i, t = again.entities.get_indexer(own.entities), again.periods.get_indexer(own.periods)
-    pairs = zip([own.y, *own.x], [again.y, *again.x], strict=True)
+    order = [[again.column(n) for n in again.names].index(own.column(name)) for name in own.names]
+    pairs = zip([own.y, *own.x], [again.y, *again.x[order]], strict=True)
     same = (np.allclose(a, b[np.ix_(i, t)] * own.mask, 1e-6, 0) for a, b in pairs)
     return min(i.min(), t.min()) >= 0 and all(same)

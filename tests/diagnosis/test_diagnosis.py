@@ -190,9 +190,10 @@ def test_tests_that_cannot_run_are_listed_with_the_cause():
 
 
 def test_other_estimators_are_refused(data):
-    for fit in (smf.wls("y ~ x1", data).fit(), sm.OLS(data["y"], data["x1"]).fit()):
-        with pytest.raises(pb.OptionError, match="unweighted least squares with a formula"):
-            pb.diagnose(fit, **KEYS)
+    with pytest.raises(pb.OptionError, match="for least squares, but this fit is by RLM"):
+        pb.diagnose(smf.rlm("y ~ x1", data).fit(), **KEYS)
+    with pytest.raises(pb.OptionError, match="pass it as data"):
+        pb.diagnose(sm.OLS(data["y"], data["x1"]).fit(), **KEYS)
 
 
 def test_summary_table_shows_each_result(data):

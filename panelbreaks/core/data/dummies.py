@@ -1,6 +1,7 @@
-"""Know entity and period dummies by their values, however they are spelled."""
+"""Know full sets of dummies by their values, however they are spelled."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray
 from panelbreaks.core.data.keys import Keys
+from panelbreaks.core.data.panel import Panel
 
 _GLANCE = 200  # rows that settle most columns without a pass over all
 
@@ -65,3 +67,41 @@ def dummy_columns(
     """The columns that amount to a full set of effects, by role."""
     found = {role: grouping.spanned_by(columns) for role, grouping in groups.items()}
     return {role: names for role, names in found.items() if names}
+
+
+def base_levels(columns: Mapping[str, FloatArray]) -> Iterator[tuple[str, dict[str, float]]]:
+    """The first column of each set of dummies or shares that adds up to a constant.
+
+    With it come the weights of that sum, scaled so that its own is one.
+    """
+    shares = {name: v for name, v in columns.items() if v.min() >= 0 and v.max() <= 1}
+    while len(shares) > 1:
+        table = np.array(list(shares.values()))
+        weights = np.linalg.lstsq(table @ table.T, table.sum(axis=1), rcond=1e-12)[0]
+        if np.abs(weights @ table - 1).max() > 1e-6:
+            return
+        first = int(np.argmax(np.abs(weights) > 1e-6))
+        base = list(shares)[first]
+        yield base, dict(zip(shares, (weights / weights[first]).round(9).tolist(), strict=True))
+        del shares[base]
+
+
+def without_base_levels(panel: Panel) -> Panel:
+    """The panel as it must be beside effects, which hold the constant of a full set of dummies."""
+    columns = {name: x[panel.mask] for name, x in zip(panel.names, panel.x, strict=True)}
+    bases = [base for base, _ in base_levels(columns)]
+    if not bases:
+        return panel
+    kept = [j for j, name in enumerate(panel.names) if name not in bases]
+    return replace(
+        panel,
+        x=panel.x[kept],
+        names=[panel.names[j] for j in kept],
+        intercept=True,
+        remarks=(*panel.remarks, *map(base_level_note, bases)),
+    )
+
+
+def base_level_note(base: str) -> str:
+    """Why a dummy was left out."""
+    return f"A full set of dummies repeats the constant, so {base} is their base level."

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 
 import panelbreaks as pb
 from panelbreaks.core.data.fitted import read_fitted
+from panelbreaks.core.data.formula.syntax import EFFECTS
 
 pytestmark = pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")
 
@@ -29,7 +30,7 @@ def assert_reads(fit, data, terms="x1 + x2", effects=(False, False), given=None,
     model = pb.PanelBreakTest.from_formula(f"y ~ {terms}", data, **KEYS)
     assert_allclose(read.panel.y, model._panel.y)
     assert_allclose(read.panel.x, model._panel.x)
-    assert (read.entity_effects, read.time_effects) == effects
+    assert read.effects == EFFECTS[effects]
     dummies = " + C(entity)" * effects[0] + " + C(time)" * effects[1]
     resid = smf.ols(f"y ~ {terms}{dummies}", data).fit().resid
     assert_allclose(read.resid[read.panel.mask], resid, atol=1e-5)
@@ -94,7 +95,8 @@ def test_loop_variables_subset_and_dropped_or_renamed_columns(data):
     assert_reads(smf.ols("y ~ x1 + np.sin(x2)", data, drop_cols=["np.sin(x2)"]).fit(), data, "x1")
     fit = smf.ols("y ~ x1 + x2", data).fit()
     fit.model.exog_names[1:] = ["Labour share", "x1"]
-    assert assert_reads(fit, data).formula == "y ~ Q('Labour share') + x1"
+    panel = assert_reads(fit, data).panel
+    assert (panel.names, panel.formula) == (["Labour share", "x1"], "y ~ x1 + x2")
 
 
 @with_patsy
@@ -107,11 +109,8 @@ def test_cd_test_sees_the_same_residuals_whatever_happened_to_the_frame(data):
 
 
 def test_rows_that_no_value_confirms_are_noted(data):
-    def half(values):
-        return values / 2
-
-    fit = smf.ols("half(y) ~ half(x1)", data).fit()
-    assert "matched by position" in read_fitted(fit, **KEYS).notes[0]
+    fit = sm.OLS(data["level"].to_numpy() / 2, data[["x2"]].to_numpy() / 2).fit()
+    assert "matched by position" in read_fitted(fit, data.drop(columns="y"), **KEYS).panel.notes[0]
 
 
 def test_a_fit_on_columns_or_arrays(data):
@@ -141,7 +140,7 @@ def test_dummies_are_known_by_their_values(data, dummies):
     made = pd.get_dummies(data[["entity", "time"]].astype(str), drop_first=True, dtype=float)
     frame = pd.concat([data.assign(name=data["entity"].map("f{}".format)), made], axis=1)
     fit = smf.ols(f"y ~ x1 + x2 + {dummies or ' + '.join(made)}", frame).fit()
-    assert assert_reads(fit, data, effects=(True, True)).formula == "y ~ x1 + x2"
+    assert assert_reads(fit, data, effects=(True, True)).panel.formula == "y ~ x1 + x2"
 
 
 @pytest.mark.filterwarnings("ignore:(?s).*Inputs contain missing")
@@ -150,14 +149,13 @@ def test_linearmodels(data):
     frame = data.sample(frac=1, random_state=0).set_index(["entity", "time"])
     for tail, effects in [("", (False, False)), ("+ EntityEffects + TimeEffects", (True, True))]:
         fit = lm.PanelOLS.from_formula(f"y ~ 1 + x1 + x2 {tail}", frame).fit()
-        assert not assert_reads(fit, data, effects=effects, keys={}).obstacle
+        assert_reads(fit, data, effects=effects, keys={})
     years = pd.Series(frame.index.get_level_values(1), frame.index, name="year")
     fit = lm.PanelOLS(frame["y"], frame[["x1", "x2"]], entity_effects=True, other_effects=years)
     assert_reads(fit.fit(), data, effects=(True, True))
     for fit, obstacle in [
         (lm.RandomEffects(frame["y"], frame[["x1"]]), "RandomEffects"),
         (lm.FirstDifferenceOLS(frame["y"].sort_index(), frame[["x2"]].sort_index()), "FirstDiff"),
-        (lm.PanelOLS(frame["y"], frame[["x1"]], weights=frame["level"]), "has weights"),
     ]:
         with pytest.raises(pb.OptionError, match=obstacle):
             pb.diagnose(fit.fit())
@@ -168,16 +166,19 @@ def test_pyfixest(data):
     frame = data.sample(frac=1, random_state=0)
     fit = pf.feols("y ~ x1 + log(level) | entity + time", frame)
     overwrite(frame, "y", "x1")
-    assert not assert_reads(fit, data, effects=(True, True)).obstacle
+    assert_reads(fit, data, effects=(True, True))
     indexed = data.assign(firm=data["entity"]).set_index(["entity", "time"])
     assert_reads(
         pf.feols("y ~ x1 + x2 | firm", indexed), data, effects=(True, False), given=indexed
     )
     assert_reads(pf.feols("y ~ x1 + x2", data), data)
-    finer = read_fitted(pf.feols("y ~ x1 | entity + industry^time", data), **KEYS)
-    assert finer.time_effects and len(finer.other_effects) == 1
     for fit, message in [
-        (pf.feols("y ~ x1 | entity + industry^time", data), "only entity and time effects"),
+        (
+            pf.feols(
+                "y ~ x1", data.assign(n=data["time"] + 1), weights="n", weights_type="fweights"
+            ),
+            "frequency",
+        ),
         (pf.feols("y ~ 1 | entity | x2 ~ level", data), "has instruments"),
         (pf.feols("y ~ x1 | entity", data, lean=True), "lean=False"),
         (pf.feols("y ~ sw(x1, x2)", data), "fetch_model"),

@@ -1,15 +1,18 @@
-"""Find a fit's rows in a frame that may have been sorted, edited or relabelled since."""
+"""Find a fit's keys, and its rows in a frame that may have been sorted or edited since."""
 
-from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from panelbreaks.core.arrays import FloatArray, IntArray
-from panelbreaks.core.data.fitted.peers import PeerFit
-from panelbreaks.core.data.formula import Evaluator, Memory
-from panelbreaks.core.data.keys import Keys
-from panelbreaks.core.errors import DataError, PanelError
+from panelbreaks.core.data import frames
+from panelbreaks.core.data.fitted.record import PeerFit
+from panelbreaks.core.data.fitted.spellings import FrameReader, agree, typed_spellings
+from panelbreaks.core.data.keys import Keys, key_columns, keys_from_columns
+from panelbreaks.core.data.panel import Panel
+from panelbreaks.core.errors import DataError, OptionError, listing
+from panelbreaks.core.options import as_list
 
 #: A column of the fit, and the same column as the frame gives it now.
 Witness = tuple[FloatArray, FloatArray]
@@ -18,14 +21,112 @@ _MOST_WITNESSES = 8
 _SAME_COLUMN = 0.999
 
 
-def find_rows(fit: PeerFit, frame: pd.DataFrame, notes: list[str]) -> IntArray:
-    """The row of ``frame`` for each row of the fit.
+def find_keys(
+    fit: PeerFit, readers: list[FrameReader], entity: Any, time: Any, notes: list[str]
+) -> Keys:
+    """The keys of the fit's rows: from its index or from arrays, else from one of the frames."""
+    failure: DataError | None = None
+    by_label = any(isinstance(key, pd.Series) for key in (entity, time, *_listed(entity)))
+    # A Series belongs to the user's frame, whose rows the fit's values can confirm.
+    if not by_label or not any(_is_users(fit, reader) for reader in readers):
+        try:
+            return _keys_without_frame(fit, entity, time)
+        except DataError as error:
+            if not readers:
+                raise _without_frame(entity, time, error) from None
+    for reader in readers:
+        try:
+            if _is_users(fit, reader):
+                parts, times = key_columns(reader.frame, entity, time)
+                rows = find_rows(fit, reader, notes)
+                return keys_from_columns([part.iloc[rows] for part in parts], times.iloc[rows])
+            own = reader.frame.set_axis(fit.index)
+            return keys_from_columns(*key_columns(own, *_on_own_rows(fit, entity, time)))
+        except DataError as error:
+            failure = failure or error
+    labelled = fit.labels is not None and fit.labels.is_unique
+    if labelled and isinstance(entity, pd.Series) and isinstance(time, pd.Series):
+        return _keys_without_frame(fit, entity, time)
+    assert failure is not None
+    raise failure
+
+
+def check_same_keys(panel: Panel, entity: Any, time: Any) -> None:
+    """One of our own results knows its keys; refuse the names of others."""
+    for role, given, own in [
+        ("entity", entity, list(panel.entities.names)),
+        ("time", time, [panel.periods.name]),
+    ]:
+        names = [getattr(part, "name", part) for part in _listed(given) or [given]]
+        if None not in own and all(isinstance(name, str) for name in names) and names != own:
+            raise OptionError(
+                f"This result was fitted with the {role} variable {listing(own)}, not "
+                f"{listing(names)}. Leave {role} out, or fit it again with the other one."
+            )
+
+
+def _listed(entity: Any) -> list[Any]:
+    """The parts of an entity that is given as a short list of names or columns."""
+    short = isinstance(entity, list | tuple) and 0 < len(entity) < 10
+    return list(entity) if short else []
+
+
+def _is_users(fit: PeerFit, reader: FrameReader) -> bool:
+    """False for pyfixest's renumbered copy of the rows that it used."""
+    return reader.frame is not fit.frame or fit.labels is not None
+
+
+def _keys_without_frame(fit: PeerFit, entity: Any, time: Any) -> Keys:
+    frame = pd.DataFrame(index=fit.index)
+    return keys_from_columns(*key_columns(frame, *_on_own_rows(fit, entity, time)))
+
+
+def _on_own_rows(fit: PeerFit, entity: Any, time: Any) -> tuple[Any, Any]:
+    parts = [_own_rows_of(fit, part) for part in _listed(entity)]
+    return parts or _own_rows_of(fit, entity), _own_rows_of(fit, time)
+
+
+def _own_rows_of(fit: PeerFit, key: Any) -> Any:
+    """A key with a value for each row of the user's frame, on the rows that the fit used.
+
+    A fit that kept no labels saw the rows by position, so the labels of a Series mean nothing.
+    """
+    if np.ndim(key) != 1 or (isinstance(key, pd.Series) and fit.labels is not None):
+        return key
+    values = pd.Series(key)
+    if fit.labels is None and fit.frame is not None and values.name in fit.frame.columns:
+        own = frames.column(fit.frame, values.name, "The key")
+        if own.isin(values).all():
+            return own.set_axis(fit.index)
+    if len(values) == fit.n_given and fit.places is not None:
+        values = values.iloc[fit.places]
+    if len(values) != len(fit.y):
+        raise DataError(
+            f"A key has {len(values):,} values for the fit's {len(fit.y):,} rows. Give the names "
+            "of the key columns, and the frame as data=...."
+        )
+    return values.set_axis(fit.index)
+
+
+def _without_frame(entity: Any, time: Any, error: DataError) -> Exception:
+    if not any(isinstance(key, str) for key in (time, *as_list(entity)[:1])):
+        return error
+    return OptionError(
+        f"This fit has no frame in which to find {entity!r} and {time!r}; pass it as data=...."
+    )
+
+
+def find_rows(fit: PeerFit, reader: FrameReader, notes: list[str]) -> IntArray:
+    """The row of the frame for each row of the fit.
 
     Labels and positions only propose an answer. The fit's own values confirm it, or find another.
     """
-    witnesses, proposals = _witnesses(fit, frame), _proposals(fit, frame)
+    frame = reader.frame
+    if not _is_users(fit, reader):
+        return np.arange(len(frame))
+    witnesses, proposals = _witnesses(fit, reader), _proposals(fit, frame)
     for rows in proposals:
-        if all(_agree(own, now[rows]).all() for own, now in witnesses):
+        if all(agree(own, now[rows]).all() for own, now in witnesses):
             if not (witnesses or _labels_hold(fit, frame)):
                 notes.append(
                     "No term of the fit is a column of the data, so its rows were matched by "
@@ -48,38 +149,56 @@ def find_rows(fit: PeerFit, frame: pd.DataFrame, notes: list[str]) -> IntArray:
 def _labels_hold(fit: PeerFit, frame: pd.DataFrame) -> bool:
     """Whether the index is the fit's own, or has distinct labels that no ``reset_index`` made."""
     index = frame.index
+    if fit.labels is None:
+        return False
     return index.is_(fit.labels) or (
         index.is_unique and not index.equals(pd.RangeIndex(len(index)))
     )
 
 
 def _proposals(fit: PeerFit, frame: pd.DataFrame) -> list[IntArray]:
-    found = []
-    if frame.index.is_unique and frame.index.nlevels == fit.labels.nlevels:
-        found.append(frame.index.get_indexer(fit.labels))
-    places = fit.places
+    found, labels, places = [], fit.labels, fit.places
+    if labels is not None and frame.index.is_unique and frame.index.nlevels == labels.nlevels:
+        found.append(frame.index.get_indexer(labels))
+    elif labels is not None and labels.nlevels > 1 and set(labels.names) <= set(frame.columns):
+        keyed = pd.MultiIndex.from_frame(frame[list(labels.names)])
+        if keyed.is_unique:
+            found.append(keyed.get_indexer(labels))
     if places is not None and places.max() < len(frame):
-        unlabelled = np.array_equal(places, fit.labels)
-        found += [places] * (unlabelled or frame.index[places].equals(fit.labels))
+        unlabelled = labels is None or np.array_equal(places, labels)
+        if unlabelled or frame.index[places].equals(labels):
+            found.append(places)
+    if fit.split is not None and fit.frame is not None and fit.split[0] in frame.columns:
+        column, value = frame[fit.split[0]], fit.split[1]
+        chosen = np.flatnonzero(
+            (column.notna() if value is None else column == value).fillna(False)
+        )
+        if len(chosen) == fit.n_given:
+            found.append(chosen[fit.frame.index])
     return [rows for rows in found if rows.min() >= 0]
 
 
-def _witnesses(fit: PeerFit, frame: pd.DataFrame) -> list[Witness]:
-    """The fit's columns that the frame alone can give again, such as ``x`` or ``np.log(y)``."""
-    nobody = np.full(len(frame), -1)
-    keys = Keys(nobody, nobody, pd.Index([]), pd.Index([]), np.zeros(1, dtype=np.intp), [])
-    evaluate = Evaluator(frame, keys, {"log": np.log}, Memory())
+def _witnesses(fit: PeerFit, reader: FrameReader) -> list[Witness]:
+    """The fit's columns that the frame can give again: typed factors, or columns of its own."""
+    typed = typed_spellings(fit)
     found: list[Witness] = []
     for name, own in [(fit.outcome, fit.y), *fit.columns.items()]:
-        if len(found) < _MOST_WITNESSES and "[" not in name and np.ptp(own) > 0:
-            with suppress(PanelError):
-                code = f"Q({name!r})" if name in frame.columns else name
-                found.append((own, evaluate(code).numbers()))
+        if len(found) == _MOST_WITNESSES or np.ptp(own) == 0:
+            continue
+        now = reader.number(typed[name].number) if name in typed else _holding(name, own, reader)
+        if now is not None:
+            found.append((own, now))
     return found
 
 
-def _agree(own: FloatArray, now: FloatArray) -> np.ndarray:
-    return np.isclose(own, now, rtol=1e-6, atol=0)  # a transform may have run in single precision
+def _holding(name: str, own: FloatArray, reader: FrameReader) -> FloatArray | None:
+    """The column that holds these values in some order, or else the one of this name."""
+    some = np.unique(own[:200])
+    if 2 * len(some) > len(own[:200]):
+        for header in reader.headers([name]):
+            if header in reader.numbers and np.isin(some, reader.numbers[header]).all():
+                return reader.numbers[header]
+    return reader.numbers.get(name)
 
 
 def _by_value(witnesses: list[Witness]) -> IntArray | None:
@@ -95,7 +214,7 @@ def _edited(own: FloatArray, now: FloatArray) -> bool:
     both = np.isfinite(now)
     if 2 * len(np.unique(own[both])) <= len(own) or np.ptp(now[both]) == 0:
         return False  # with many ties, another order could fit as well
-    changed = ~_agree(own, now)
+    changed = ~agree(own, now)
     if changed.mean() < 0.5:
         return not np.isin(now[changed], own[changed]).all()
     ranks = [pd.Series(each[both]).rank() for each in (own, now)]

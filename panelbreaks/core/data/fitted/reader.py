@@ -1,156 +1,194 @@
-"""Lay another package's fit out on the panel's grid."""
+"""Lay another package's fit out on the panel's grid, with everything that defines it."""
 
-from dataclasses import dataclass
+from collections import ChainMap
+from collections.abc import Hashable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from panelbreaks.core.arrays import FloatArray
+from panelbreaks.core.arrays import FloatArray, IntArray
 from panelbreaks.core.data import frames
-from panelbreaks.core.data.dummies import Grouping, dummy_columns, groupings
-from panelbreaks.core.data.fitted.matching import find_rows
-from panelbreaks.core.data.fitted.peers import PeerFit, read_peer
+from panelbreaks.core.data.dummies import base_level_note, base_levels
+from panelbreaks.core.data.fitted import spellings as spell
+from panelbreaks.core.data.fitted.matching import find_keys, find_rows
+from panelbreaks.core.data.fitted.of_linearmodels import read_linearmodels
+from panelbreaks.core.data.fitted.of_pyfixest import read_pyfixest
+from panelbreaks.core.data.fitted.of_statsmodels import read_statsmodels
+from panelbreaks.core.data.fitted.record import Crossing, PeerFit, ReportedSlopes, RowWeights
+from panelbreaks.core.data.fitted.refusals import refusal
+from panelbreaks.core.data.fitted.spellings import FrameReader
+from panelbreaks.core.data.fitted.structure import Structure, read_structure
 from panelbreaks.core.data.formula import Column, as_variable
-from panelbreaks.core.data.keys import Keys, key_columns, keys_from_columns
+from panelbreaks.core.data.formula.syntax import EFFECTS
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.data.rows import Rows
-from panelbreaks.core.errors import DataError, OptionError
-from panelbreaks.core.options import as_list
+from panelbreaks.core.errors import DataError, OptionError, listing
 
 
 @dataclass(frozen=True)
 class Fitted:
-    """A fitted regression on its own rows.
+    """A fitted regression on its own rows, which ``panel.rows`` numbers.
 
     Attributes
     ----------
     panel : Panel
-        Its outcome and regressors, without the constant and without entity or period dummies.
+        Its outcome and regressors, without the constant and the columns that are effects or trends.
     resid : (N, T)
-        Its own residuals.
-    entity_effects, time_effects : bool
-        Whether it has them, absorbed or as dummies.
-    formula : str
-        The outcome and the terms of ``panel``, as the fit names them.
-    notes : list of str
-        Cautions beyond ``panel.notes``.
-    other_effects : list of str
-        Absorbed groups that vary within entities and are not periods, such as industry by year.
-    obstacle : str
-        Empty for plain least squares; otherwise it completes "this fit ...", as "has weights".
+        Its own residuals, not multiplied by any weight.
+    effects : {"twoway", "entity", "time", "none"}
+        Which keys have effects, absorbed or as dummies.
+    absorbed : list of Crossing
+        Its other effects, such as region by year.
+    entity_trends : int
+        The degree of each entity's own trend.
+    weights : RowWeights or None
+        Analytic weights. With ``generalised``, these and ``resid`` are the working ones.
+    clusters : list of Crossing
+        The one or two clusterings of its standard errors, if any.
+    slopes : ReportedSlopes or None
+        What it reports for ``panel.names``; None if it is not least squares.
+    generalised : bool
+        Whether it is a Poisson, logit or other generalised linear model.
     frame : DataFrame or None
-        The frame in which the keys were found.
+        ``data``, or else the frame that the fit kept.
+    split : tuple or None
+        The column and the value that chose the fit's rows; the value None stands for any.
+    n_given : int
+        The rows that the fit was given, before it dropped any; zero if it does not say.
     """
 
     panel: Panel
     resid: FloatArray
-    entity_effects: bool
-    time_effects: bool
-    formula: str
-    notes: list[str]
-    other_effects: list[str]
-    obstacle: str
+    effects: str
+    absorbed: list[Crossing]
+    entity_trends: int
+    weights: RowWeights | None
+    clusters: list[Crossing]
+    slopes: ReportedSlopes | None
+    generalised: bool
     frame: pd.DataFrame | None
+    split: tuple[Hashable, Any] | None
+    n_given: int
+
+    def on_grid(self, values: Any, empty: int = 0) -> Any:
+        """One value for each of the fit's rows, as an (N, T) array."""
+        return np.where(self.panel.mask, values[self.panel.rows], empty)
 
 
-def read_fitted(result: Any, data: Any = None, entity: Any = None, time: Any = None) -> Fitted:
-    """The rows, columns and residuals that ``result`` holds; its formula is not run again.
+def read_fitted(
+    result: Any,
+    data: Any = None,
+    entity: Any = None,
+    time: Any = None,
+    *,
+    names: Mapping[str, Any] | None = None,
+    any_estimator: bool = False,
+) -> Fitted:
+    """The regression that ``result`` holds. Its values are its own, whatever the data say now.
 
     ``data`` is needed only to find the keys, if neither the fit's frame nor its index has them.
+    ``names`` are the caller's variables. A fit that is not least squares is refused at once,
+    unless ``any_estimator`` says that its residuals are all that is wanted.
     """
-    fit = read_peer(result)
+    fit = _read_peer(result)
+    given = [] if data is None else [frames.as_frame(data)]
+    if fit.frame is not None and not any(fit.frame is frame for frame in given):
+        given.append(fit.frame)
+    variables: Any = ChainMap(fit.context, names or {})  # type: ignore[arg-type]
+    readers = [FrameReader(frame, variables) for frame in given]
+    if fit.obstacle and not any_estimator:
+        raise refusal(fit, entity, time)
     notes: list[str] = []
-    keys, frame = _keys(fit, None if data is None else frames.as_frame(data), entity, time, notes)
-    rows = Rows(keys, fit.labels, np.ones(len(fit.y), dtype=bool))
-    outcome = as_variable(fit.outcome, fit.y, fit.labels)
+    keys = find_keys(fit, readers, entity, time, notes)
+    rows = Rows(keys, fit.index, np.ones(len(fit.y), dtype=bool))
+    outcome = as_variable(fit.outcome, fit.y, fit.index)
     rows.drop_missing([outcome], "drop")
-    groups = groupings(keys, rows.use)
-    columns = {n: v for n, v in fit.columns.items() if v[0] == 0 or (v != v[0]).any()}
-    intercept = len(columns) < len(fit.columns)
-    dummies = dummy_columns(groups, columns)
-    aside = {name for names in dummies.values() for name in names}
-    columns = {name: values for name, values in columns.items() if name not in aside}
-    other = _sort_absorbed(fit, groups, dummies, notes)
-    intercept = intercept or bool(dummies) or bool(fit.absorbed)
-    panel = rows.panel(
-        outcome,
-        columns,
-        {},
-        intercept,
-        {n: Column.of_data(n) for n in [fit.outcome, *columns]},
-        dummies=dummies,
-    )
+    structure = read_structure(fit, keys)
+    if fit.absorbed_slopes and not any_estimator:
+        fit.obstacle = "absorbs slopes by group, other than each entity's own trend"
+        raise refusal(fit, entity, time)
+    if structure.replaced:
+        notes.append(f"Absorbed effects or trends stand in for {listing(structure.replaced, 4)}.")
+    has_effects = bool(structure.keyed or structure.absorbed)
+    if (has_effects or structure.constant) and not any_estimator:
+        _drop_base_levels(fit, structure, notes)
+    reader, places = _locate(fit, readers)
+    spellings = _spellings(fit, structure.columns, reader, places)
+    rows.remarks += notes
+    constant = structure.constant or has_effects
+    panel = rows.panel(outcome, structure.columns, {}, constant, spellings, dummies=structure.keyed)
+    clusters = [spell.named_groups(each, keys, reader, places) for each in fit.clusters]
     return Fitted(
         panel=panel,
         resid=np.where(panel.mask, fit.resid[panel.rows], 0.0),
-        entity_effects="entity" in dummies,
-        time_effects="time" in dummies,
-        formula=panel.formula,
-        notes=notes,
-        other_effects=other,
-        obstacle=fit.obstacle,
-        frame=frame,
+        effects=EFFECTS["entity" in structure.keyed, "time" in structure.keyed],
+        absorbed=[spell.named_groups(each, keys, reader, places) for each in structure.absorbed],
+        entity_trends=structure.entity_trends,
+        weights=fit.weights and spell.named_weights(fit.weights, reader, places),
+        clusters=clusters,
+        slopes=fit.slopes and _reported(fit.slopes, panel.names, clusters),
+        generalised=fit.generalised,
+        frame=next(iter(given), None),
+        split=fit.split,
+        n_given=fit.n_given,
     )
 
 
-def _keys(
-    fit: PeerFit, data: pd.DataFrame | None, entity: Any, time: Any, notes: list[str]
-) -> tuple[Keys, pd.DataFrame | None]:
-    """The keys of the fit's rows: from its index, else from ``data``, else from its own frame."""
-    sources = [frame for frame in (data, fit.frame) if frame is not None]
-    failure: Exception | None = None
-    by_label = [key for key in (entity, time) if isinstance(key, pd.Series)]
-    if not (sources and by_label):
-        try:
-            columns = key_columns(pd.DataFrame(index=fit.labels), entity, time)
-        except DataError as error:
-            failure = None if sources else _no_frame(entity, time, error)
-        else:
-            return keys_from_columns(*columns), next(iter(sources), None)
-    for frame in sources:
-        try:
-            parts, times = key_columns(frame, entity, time)
-            rows = find_rows(fit, frame, notes)
-        except DataError as error:
-            failure = failure or error
-        else:
-            return keys_from_columns([part.iloc[rows] for part in parts], times.iloc[rows]), frame
-    assert failure is not None
-    raise failure
-
-
-def _no_frame(entity: Any, time: Any, error: DataError) -> Exception:
-    if not any(isinstance(key, str) for key in (time, *as_list(entity)[:1])):
-        return error
-    return OptionError(
-        f"This fit has no frame in which to find {entity!r} and {time!r}; pass it as data=.... "
-        "A statsmodels fit of unweighted least squares with a formula brings its own."
+def _read_peer(result: Any) -> PeerFit:
+    packages = {kind.__module__.partition(".")[0] for kind in type(result).__mro__}
+    if "pyfixest" in packages:
+        return read_pyfixest(result)
+    if "linearmodels" in packages and hasattr(result, "resids"):
+        return read_linearmodels(result)
+    if "statsmodels" in packages and hasattr(getattr(result, "model", None), "data"):
+        return read_statsmodels(result)
+    advice = " Call its fit() first." if hasattr(result, "fit") else ""
+    raise OptionError(
+        "Give a formula, or a fitted result of statsmodels, linearmodels or pyfixest; got "
+        f"{type(result).__name__}.{advice}"
     )
 
 
-def _sort_absorbed(
-    fit: PeerFit, groups: dict[str, Grouping], dummies: dict[str, list[str]], notes: list[str]
-) -> list[str]:
-    """Add the absorbed groups that are keys to ``dummies``; return the others."""
-    rest = {}
-    for name, labels in fit.absorbed.items():
-        codes = pd.factorize(np.asarray(labels))[0]
-        role = next((r for r, grouping in groups.items() if grouping.is_relabelled_by(codes)), "")
-        if role:
-            dummies.setdefault(role, []).append(name)
-        else:
-            rest[name] = codes
-    other = []
-    for name, codes in rest.items():
-        within = {role for role, grouping in groups.items() if grouping.determines(codes)}
-        if within == {"entity"} and "entity" not in dummies:
-            notes.append(f"The fit has effects for {name}, a group of entities.")
-        elif not within & set(dummies):
-            other.append(name)
-            # Effects by industry and year hold those by year, and so on.
-            finer = Grouping(codes, np.ones(len(codes), dtype=bool))
-            for role, grouping in groups.items():
-                if finer.determines(grouping.peers):
-                    dummies.setdefault(role, []).append(name)
-    return other
+def _locate(fit: PeerFit, readers: list[FrameReader]) -> tuple[FrameReader | None, IntArray]:
+    """The first frame that has the fit's rows, and their numbers in it."""
+    for reader in readers:
+        with suppress(DataError):
+            return reader, find_rows(fit, reader, [])
+    return None, np.arange(len(fit.y))
+
+
+def _spellings(
+    fit: PeerFit, columns: dict[str, FloatArray], reader: FrameReader | None, rows: IntArray
+) -> dict[str, Column]:
+    """By value where the frame gives the column; else as it was typed; else as a header."""
+    every = columns | {fit.outcome: fit.y}
+    found = {name: Column.of_data(name) for name in every} | spell.typed_spellings(fit)
+    if reader is not None:
+        now = None if fit.typed_outcome is None else reader.number(fit.typed_outcome)
+        holds = now is not None and spell.same_column(fit.y, now[rows])
+        found |= spell.spellings_by_value(columns if holds else every, fit.terms, reader, rows)
+    return {name: found[name] for name in every}
+
+
+def _drop_base_levels(fit: PeerFit, structure: Structure, notes: list[str]) -> None:
+    """Beside a constant, measure a full set of dummies from its first level."""
+    for base, shares in base_levels(structure.columns):
+        del structure.columns[base]
+        notes.append(base_level_note(base))
+        if fit.slopes is not None and base in fit.slopes.params.index:
+            names = list(fit.slopes.params.index)
+            change = np.eye(len(names))
+            change[:, names.index(base)] -= [shares.get(name, 0.0) for name in names]
+            params, cov = change @ fit.slopes.params, change @ fit.slopes.cov.to_numpy() @ change.T
+            fit.slopes = ReportedSlopes.of(names, params, cov, fit.slopes.kind, fit.slopes.df)
+
+
+def _reported(slopes: ReportedSlopes, names: list[str], clusters: list[Crossing]) -> ReportedSlopes:
+    kept = [name for name in names if name in slopes.params.index]
+    kind = slopes.kind
+    if clusters:
+        kind += f" by {' and '.join(each.label for each in clusters)}"
+    return replace(slopes, params=slopes.params[kept], cov=slopes.cov.loc[kept, kept], kind=kind)
