@@ -93,7 +93,7 @@ def residual_cd(
     The regression had time effects if ``centred``, and each entity had its own coefficients on
     ``averages`` (T,) and on other ``columns``, (T,) or (N, T).
     """
-    removed = {"averages": averages, "columns": columns}
+    removed: dict[str, Any] = {"averages": averages, "columns": columns}
     return _Variable(sources.of_residuals(panel, resid, time_effects=centred, **removed)).fit()
 
 

@@ -143,9 +143,8 @@ def _net_of_cells(
     for _ in range(_MOST_SWEEPS):
         before = values.copy()
         for level, size in zip(levels, sizes, strict=True):
-            values[mask] -= (
-                loading * divide(np.bincount(level, loading * values[mask]), size)[level]
-            )
+            sums: Any = np.bincount(level, loading * values[mask])
+            values[mask] -= loading * divide(sums, size)[level]
         values = net_of(window.basis, values)
         if np.abs(values - before).max() < _SWEEP_TOLERANCE:
             break

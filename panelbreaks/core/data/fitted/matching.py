@@ -186,19 +186,21 @@ def _witnesses(fit: PeerFit, reader: FrameReader) -> list[Witness]:
         if len(found) == _MOST_WITNESSES or np.ptp(own) == 0:
             continue
         now = reader.number(typed[name].number) if name in typed else _holding(name, own, reader)
+        if now is None and fit.labels is not None:  # the names of arrays are made up
+            now = reader.numbers.get(name)
         if now is not None:
             found.append((own, now))
     return found
 
 
 def _holding(name: str, own: FloatArray, reader: FrameReader) -> FloatArray | None:
-    """The column that holds these values in some order, or else the one of this name."""
+    """The column that holds these values in some order, if they are varied enough to tell."""
     some = np.unique(own[:200])
     if 2 * len(some) > len(own[:200]):
         for header in reader.headers([name]):
             if header in reader.numbers and np.isin(some, reader.numbers[header]).all():
                 return reader.numbers[header]
-    return reader.numbers.get(name)
+    return None
 
 
 def _by_value(witnesses: list[Witness]) -> IntArray | None:

@@ -1,6 +1,7 @@
 """The numbers in a fit of pyfixest, which is not imported."""
 
 import sys
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -146,8 +147,7 @@ def _read_columns(result: Any, fit: PeerFit, frame: pd.DataFrame, regressors: st
 
 def _designed_again(source: Any, frame: pd.DataFrame, fit: PeerFit) -> dict[str, FloatArray]:
     """The typed formula's columns on the fit's own copy of its rows; none if that fails."""
-    import formulaic  # pyfixest depends on it
-
+    formulaic = import_module("formulaic")  # pyfixest depends on it
     interactions = sys.modules.get("pyfixest.estimation.formula.factor_interaction")
     context = {"log": np.log, "i": getattr(interactions, "factor_interaction", None), **fit.context}
     try:

@@ -160,10 +160,10 @@ def _of_headers(
         if agree(values[:1], reader.numbers[header][rows[:1]]).all():
             yield column, reader.numbers[header][rows]
     for header in numeric:
-        with np.errstate(all="ignore"):
-            logs = np.log(reader.numbers[header][rows[:1]])
-            logs = np.log(reader.numbers[header][rows]) if agree(values[:1], logs).all() else None
-        if logs is not None:
+        source = reader.numbers[header]
+        if source[rows[0]] > 0 and agree(values[:1], np.log(source[rows[:1]])).all():
+            with np.errstate(all="ignore"):
+                logs = np.log(source[rows])
             yield Column.of_code(f"np.log({quoted(header)})"), logs
     if np.isin(values, (0, 1)).all():
         for header in headers:

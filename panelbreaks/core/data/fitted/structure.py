@@ -75,6 +75,10 @@ def read_structure(fit: PeerFit, keys: Keys) -> Structure:
     return found
 
 
+def _sums(codes: IntArray, values: FloatArray) -> FloatArray:
+    return np.bincount(codes, values).astype(float, copy=False)
+
+
 def _grouping(effects: Crossing) -> Grouping:
     return Grouping(effects.codes, np.ones(len(effects.codes), dtype=bool))
 
@@ -92,8 +96,7 @@ def _is_orthogonal(fit: PeerFit, codes: IntArray, columns: list[FloatArray]) -> 
     weights = 1.0 if fit.weights is None else fit.weights.values
     scores = weights * fit.resid
     explained = sum(
-        divide(np.bincount(codes, scores * x) ** 2, np.bincount(codes, weights * x * x)).sum()
-        for x in columns
+        divide(_sums(codes, scores * x) ** 2, _sums(codes, weights * x * x)).sum() for x in columns
     )
     return bool(explained < _ORTHOGONAL * (scores @ fit.resid))
 
@@ -162,15 +165,15 @@ def _find_trends(fit: PeerFit, found: Structure, keys: Keys) -> None:
 def _polynomials(entity: IntArray, times: FloatArray) -> list[FloatArray]:
     """Polynomials in time by degree, orthonormal within each entity, or zero if it is too short."""
     counts = np.bincount(entity)
-    times = times - divide(np.bincount(entity, times), counts)[entity]
+    times = times - divide(_sums(entity, times), counts)[entity]
     basis: list[FloatArray] = []
     for degree in range(_HIGHEST_DEGREE + 1):
         values = _net_of(basis, entity, times**degree) * (counts > degree)[entity]
-        basis.append(divide(values, np.sqrt(np.bincount(entity, values**2))[entity]))
+        basis.append(divide(values, np.sqrt(_sums(entity, values**2))[entity]))
     return basis
 
 
 def _net_of(basis: list[FloatArray], entity: IntArray, values: FloatArray) -> FloatArray:
     for column in basis:
-        values = values - column * np.bincount(entity, column * values)[entity]
+        values = values - column * _sums(entity, column * values)[entity]
     return values

@@ -3,6 +3,7 @@
 import ast
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from importlib import import_module
 from typing import Any
 
 from panelbreaks.core.data.fitted.record import TypedTerm
@@ -48,8 +49,7 @@ def terms_of_text(text: str, names: Iterable[str] = ()) -> list[TypedTerm]:
 
     A term owns those of the column ``names`` that formulaic would print for it.
     """
-    import formulaic  # the package that made this fit depends on it
-
+    formulaic = import_module("formulaic")  # the package that made this fit depends on it
     try:
         terms = sorted(formulaic.Formula(text), key=lambda term: len(term.factors))
     except formulaic.errors.FormulaicError:
