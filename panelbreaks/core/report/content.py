@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 _MARKED_NUMBER = re.compile(r"\(?[-+]?[\d.,]+(?:e[-+]?\d+)?(\)?\**)")
+_CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,8 @@ class Table:
         for side, cells in zip(self.sides, zip(*self.cells, strict=True), strict=True):
             numbers = [_MARKED_NUMBER.fullmatch(cell) for cell in cells]
             marks = [len(found[1]) if found and side == "r" else 0 for found in numbers]
-            marks[0] *= not self.header
+            if self.header:
+                marks[0] = 0
             most = max(marks)
             columns.append([most - count for count in marks])
         return list(zip(*columns, strict=True))
@@ -92,3 +94,8 @@ STEP = re.compile(r"\d+\. ")
 def plain(paragraph: str | Verdict) -> list[str]:
     """A paragraph or a verdict as plain paragraphs."""
     return paragraph.lines if isinstance(paragraph, Verdict) else [paragraph]
+
+
+def printable(text: str) -> str:
+    """Text without the control characters that a document cannot hold."""
+    return _CONTROLS.sub("", text)

@@ -1,11 +1,15 @@
 """The tables of ``summary().tables``, which users edit as they do statsmodels' own."""
 
+from dataclasses import replace
 from typing import Any
 
+import pandas as pd
 from statsmodels.iolib.table import Cell, SimpleTable
 
-from panelbreaks.core.report import html, latex, spreadsheet, text
 from panelbreaks.core.report.content import Table
+from panelbreaks.core.report.formats import html, latex, spreadsheet, text
+from panelbreaks.core.report.formats.writing import write
+from panelbreaks.core.report.numerals import frame_of
 
 
 class EditableTable(SimpleTable):
@@ -40,6 +44,15 @@ class EditableTable(SimpleTable):
 
     as_latex = as_latex_tabular
 
+    def to_frame(self) -> pd.DataFrame:
+        """The table as a DataFrame, with numbers as numbers."""
+        return frame_of(read(self))
+
+    def save(self, path: Any, *, label: str | None = None) -> None:
+        """Write a .tex, .html, .csv, .xlsx or .docx file, as `Report.save` does."""
+        table = read(self)
+        write(path, table.title, [replace(table, title="")], label)
+
 
 def read(table: SimpleTable) -> Table:
     """What a statsmodels table holds now. Short rows are filled, and header rows are joined."""
@@ -55,6 +68,8 @@ def read(table: SimpleTable) -> Table:
 
 def _shown(cell: Any) -> str:
     """A cell's text; a number follows its table's ``data_fmts``."""
-    if isinstance(cell, Cell) and not isinstance(cell.data, str) and isinstance(cell.datatype, int):
+    if isinstance(cell, Cell) and isinstance(cell.data, str):
+        return cell.data
+    if isinstance(cell, Cell) and isinstance(cell.datatype, int):
         return cell.format(0).strip()
     return str(cell)

@@ -1,27 +1,19 @@
-"""The summary that results return, and how numbers are written in it."""
+"""The summary that results return."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import pandas as pd
 from statsmodels.iolib.summary import Summary
 
-from panelbreaks.core.report import html, latex, spreadsheet, text
+from panelbreaks.core import options
+from panelbreaks.core.errors import OptionError
 from panelbreaks.core.report.content import NOTE, Code, Paragraph, Part, Table, Verdict
 from panelbreaks.core.report.editable import EditableTable, read
+from panelbreaks.core.report.formats import html, latex, spreadsheet, text, writing
+from panelbreaks.core.report.numerals import frame_of, number, probability, stacked
 
 __all__ = ["Code", "Paragraph", "Report", "Shown", "Table", "Verdict", "number", "probability"]
-
-
-def number(value: float, digits: int = 4) -> str:
-    """A number in at most ten characters."""
-    if value == 0 or 10.0 ** -(digits - 1) <= abs(value) < 10.0 ** (8 - digits):
-        return f"{value:.{digits}f}"
-    return f"{value:.2e}"
-
-
-def probability(value: float | None) -> str:
-    """A p-value, which is never shown as zero."""
-    return "" if value is None else "<0.0001" if value < 1e-4 else f"{value:.4f}"
 
 
 class Shown:
@@ -37,7 +29,7 @@ class Shown:
 
 
 class Report(Summary):
-    """A statsmodels ``Summary``: tables and paragraphs as text, HTML, LaTeX or CSV.
+    """A statsmodels ``Summary``: tables and paragraphs as text, HTML, LaTeX, Excel, Word or CSV.
 
     Edits to the attributes show in every format.
 
@@ -102,13 +94,53 @@ class Report(Summary):
         """An HTML fragment, with the verdict first and the notes folded."""
         return html.page(self.title, self._parts())
 
-    def as_latex(self) -> str:
-        """A LaTeX fragment; it needs the booktabs package."""
-        return latex.page(self.title, self._parts())
+    def as_latex(self, *, label: str | None = None) -> str:
+        """A LaTeX fragment; it needs the booktabs package.
+
+        With a ``label``, such as "tab:main", it is a ``table`` float with the title as its caption.
+        A table that is too long or too wide for the page comes in parts.
+        """
+        if label is None:
+            return latex.page(self.title, self._parts())
+        return latex.floats(self.title, self._parts(), writing.checked_label(label))
 
     def as_csv(self) -> str:
         """Comma-separated values. Text that starts with =, +, - or @ gets an apostrophe first."""
         return spreadsheet.page(self.title, self._parts())
+
+    def to_frame(self, table: int | None = None) -> pd.DataFrame:
+        """The numbers as numbers, without stars or brackets, in a DataFrame.
+
+        A row of standard errors is labelled like "x (s.e.)".
+
+        Parameters
+        ----------
+        table : int, optional
+            The place of one of ``tables``. By default every table that has a header; if there are
+            several, the first level of the index names each.
+        """
+        blocks = self.blocks
+        if table is not None:
+            if options.whole_number("table", table) >= len(blocks):
+                raise OptionError(f"table={table}, but there are {len(blocks)}, counted from 0.")
+            return frame_of(blocks[table])
+        chosen = [block for block in blocks if block.header] or blocks
+        if len(chosen) > 1:
+            return stacked(chosen)
+        return frame_of(chosen[0]) if chosen else pd.DataFrame()
+
+    def save(self, path: Any, *, label: str | None = None) -> None:
+        """Write a file, in the format that its extension names.
+
+        Parameters
+        ----------
+        path : str or path
+            Ending in .tex (a float, for ``\\input``), .html, .csv, .xlsx or .docx. The last two
+            need the "files" extra.
+        label : str, optional
+            The float's label in a .tex file; by default "tab:" and the file's name.
+        """
+        writing.write(path, self.title, self._parts(), label)
 
     def __repr__(self) -> str:
         return self.as_text()

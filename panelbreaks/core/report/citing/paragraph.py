@@ -4,8 +4,8 @@ import sys
 from collections.abc import Mapping, Sequence
 
 from panelbreaks.core import options
-from panelbreaks.core.report import latex as typesetting
 from panelbreaks.core.report.citing.references import citations, cited, joined
+from panelbreaks.core.report.formats import latex as typesetting
 from panelbreaks.core.report.labels import Namer, namer
 
 __all__ = ["Described", "Namer", "joined", "with_keys"]

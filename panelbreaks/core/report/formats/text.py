@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import groupby, zip_longest
 
 from panelbreaks.core.report.content import NOTE, STEP, Code, Paragraph, Part, Table, plain
-from panelbreaks.core.report.widths import GAP, fitted_widths, split
+from panelbreaks.core.report.formats.widths import GAP, fitted_widths, split
 
 WIDTH = 80
 
@@ -22,7 +22,8 @@ def page(title: str, parts: Sequence[Part]) -> str:
                     lines += [("-" if j or k else "=") * WIDTH, *_table(piece)]
             else:
                 lines += _paragraph(part)
-        lines += ["=" * WIDTH] * tabular
+        if tabular:
+            lines.append("=" * WIDTH)
     return "\n".join(line.rstrip() for line in lines).rstrip()
 
 

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from html import escape
 
 from panelbreaks.core.errors import counted
-from panelbreaks.core.report.content import NOTE, STEP, Code, Part, Table, Verdict
+from panelbreaks.core.report.content import NOTE, STEP, Code, Part, Table, Verdict, printable
 
 #: MathJax would set the text between two dollar signs as a formula.
 _NO_MATH = "tex2jax_ignore mathjax_ignore"
@@ -32,6 +32,35 @@ _PYTHON = re.compile(
     )""",
     re.VERBOSE,
 )
+
+
+_DOCUMENT = """<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+ content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<title>{title}</title>
+<style>
+body {{ font: 15px/1.45 system-ui, sans-serif; max-width: 52em; margin: 2em auto; padding: 0 1em }}
+h1 {{ font-size: 1.5em; margin-bottom: 0.2em }}
+h2 {{ font-size: 1.2em; margin-top: 2em; border-bottom: 1px solid #ccc }}
+img {{ max-width: 100% }}
+pre, code {{ font-size: 0.9em }}
+table {{ font-variant-numeric: tabular-nums }}
+</style>
+</head>
+<body>
+{body}
+</body>
+</html>
+"""
+
+
+def document(title: str, body: str) -> str:
+    """A whole page that needs no other file, and may load none."""
+    return printable(_DOCUMENT.format(title=escape(title), body=body))
 
 
 def page(title: str, parts: Sequence[Part]) -> str:
@@ -91,7 +120,8 @@ def table(block: Table) -> str:
         style = "caption-side:top;text-align:left;color:inherit;padding:0 0 0.2em 0.6em"
         lines.append(f'<caption style="{style}"><em>{escape(block.title)}</em></caption>')
     rows, head = _rows(block), int(bool(block.header))
-    lines += ["<thead>", rows[0], "</thead>"] * head
+    if head:
+        lines += ["<thead>", rows[0], "</thead>"]
     return "\n".join([*lines, "<tbody>", *rows[head:], "</tbody>", "</table>"])
 
 
@@ -111,7 +141,8 @@ def _rows(block: Table) -> list[str]:
                 f"padding:{top}em {0.6 + _MARK * pad:.3g}em 0.2em 0.6em;"
                 f"border-top:{above};border-bottom:{below}"
             )
-            style += ";white-space:nowrap" * (len(cell) <= _LONGEST_UNBROKEN and " " in cell)
+            if len(cell) <= _LONGEST_UNBROKEN and " " in cell:
+                style += ";white-space:nowrap"
             if c == 0 and not heading:
                 style += ";font-weight:normal" if block.header else ";width:8em"
             marked.append(f'<{tag} style="{style}">{escape(cell)}</{tag}>')

@@ -20,7 +20,9 @@ def page(title: str, parts: Sequence[Part]) -> str:
     out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
     for j, rows in enumerate(sections):
-        writer.writerows([[]] * (j > 0) + [[_inert(cell) for cell in row] for row in rows])
+        if j:
+            writer.writerow([])
+        writer.writerows([_inert(cell) for cell in row] for row in rows)
     return out.getvalue()
 
 
@@ -35,4 +37,4 @@ def _inert(cell: str) -> str:
     cell = " ".join(cell.splitlines())
     bare = cell.strip()
     formula = bare.startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(bare)
-    return "'" * formula + cell
+    return f"'{cell}" if formula else cell

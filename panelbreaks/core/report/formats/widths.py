@@ -1,5 +1,6 @@
 """Fitting a table to a page that is measured in characters."""
 
+import textwrap
 from dataclasses import replace
 
 from panelbreaks.core.report.content import Table
@@ -54,3 +55,39 @@ def split(table: Table, room: int) -> list[Table]:
         body, footer = rows[: len(table.rows)], rows[len(table.rows) :]
         parts.append(Table(body, header, footer=footer, align="".join(sides)))
     return [replace(parts[0], title=table.title), *parts[1:]]
+
+
+def heights(table: Table, room: int) -> list[int]:
+    """The lines that each row of ``cells`` takes, once its text has wrapped."""
+    widths = fitted_widths(table, room)
+    return [
+        max(1, *(len(textwrap.wrap(cell, width)) for cell, width in zip(row, widths, strict=True)))
+        for row in table.cells
+    ]
+
+
+def paged(table: Table, room: int, height: int) -> list[Table]:
+    """A table of more than ``height`` lines in parts, each with the header.
+
+    A row stays with the unlabelled ones under it, and the footer stays whole.
+    """
+    lines = heights(table, room)
+    height -= lines.pop(0) if table.header else 0
+    starts, used = [0], 0
+    stops = [j for j, row in enumerate(table.rows) if j and (row[0] or not table.rows[j - 1][0])]
+    # The footer also keeps the last row, so that it is never on a page alone.
+    for start, stop in zip([0, *stops], [*stops, len(lines)], strict=True):
+        if used and used + sum(lines[start:stop]) > height:
+            starts.append(start)
+            used = 0
+        used += sum(lines[start:stop])
+    ends = [*starts[1:], len(table.rows)]
+    return [
+        replace(
+            table,
+            rows=table.rows[start:end],
+            title=table.title if start == 0 else "",
+            footer=table.footer if end == len(table.rows) else (),
+        )
+        for start, end in zip(starts, ends, strict=True)
+    ]
