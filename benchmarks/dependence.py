@@ -1,6 +1,7 @@
 """Size, power, speed and Stata's values for `cd_test`.
 
 python -m benchmarks.dependence size --draws 1000
+python -m benchmarks.dependence effects --draws 1000
 python -m benchmarks.dependence speed
 python -m benchmarks.dependence highered PATH/Example_9_3_1.dta
 """
@@ -126,6 +127,89 @@ def size(most: int, seed: int, word: str) -> None:
         )
 
 
+@dataclass(frozen=True)
+class Study:
+    """A `World` with weights, group effects or trends, fitted by pyfixest.
+
+    ``weights`` is "size" (lognormal by entity), "varying" (and by period), or "precision" (the
+    same, with each error's variance its inverse).
+    """
+
+    effects: str = "entity + time"
+    world: World = World(t=20)
+    weights: str = ""
+    regions: int = 5
+    trends: int = 0
+    poisson: bool = False
+
+    def fitted(self, rng: np.random.Generator):
+        """The fit to one sample, whose effects are all in the data."""
+        import pyfixest as pf
+
+        data, n = self.world.draw(rng), self.world.n
+        entity, period = data["entity"].to_numpy(), data["time"].to_numpy()
+        shares = rng.lognormal(size=self.regions)
+        data["region"] = rng.choice(self.regions, n, p=shares / shares.sum())[entity]
+        data["sector"] = rng.integers(0, self.regions, n)[entity]
+        data["w"] = rng.lognormal(0, 1.5, n)[entity]
+        if self.weights in ("varying", "precision"):
+            data["w"] *= rng.lognormal(0, 0.5, len(data))
+        if self.weights == "precision":
+            data["y"] = data["x"] + (data["y"] - data["x"]) / np.sqrt(data["w"])
+        shocks = np.zeros(len(data))
+        for group in ("region", "sector"):
+            if f"{group}^time" in self.effects:
+                shocks += rng.standard_normal((self.regions, self.world.t))[data[group], period]
+        if "+ time" in self.effects:
+            shocks += rng.standard_normal(self.world.t)[period]
+        if self.poisson:
+            index = 2 + rng.standard_normal(n)[entity] + 0.3 * (shocks + data["x"])
+            counts = data.assign(y=rng.poisson(np.exp(index)))
+            return pf.fepois(f"y ~ x | {self.effects}", counts)
+        terms, data["y"] = ["x"], data["y"] + shocks
+        for degree in range(1, self.trends + 1):
+            data[f"t{degree}"] = (period / self.world.t) ** degree
+            data["y"] += rng.standard_normal(n)[entity] * data[f"t{degree}"]
+            terms.append(f"C(entity):t{degree}")
+        weights = "w" if self.weights else None
+        return pf.feols(f"y ~ {' + '.join(terms)} | {self.effects}", data, weights=weights)
+
+
+BY_REGION, CROSSED = "entity + region^time", "entity + region^time + sector^time"
+FAULTY = World(t=20, **ALL_FAULTS)
+STUDIES = {
+    "two-way, weights by entity": Study(weights="size"),
+    "two-way, weights that vary": Study(weights="varying"),
+    "two-way, weights tied to the variance": Study(weights="precision"),
+    "entity effects, weights tied to the variance": Study("entity", weights="precision"),
+    "5 regions by period": Study(BY_REGION),
+    "15 regions by period": Study(BY_REGION, regions=15),
+    "15 regions by period, five faults": Study(BY_REGION, FAULTY, regions=15),
+    "40 regions by period, 300 x 8": Study(BY_REGION, World(n=300, t=8), regions=40),
+    "regions and sectors by period": Study(CROSSED),
+    "two-way, linear trends": Study(trends=1),
+    "two-way, quadratic trends": Study(trends=2),
+    "entity effects, linear trends": Study("entity", trends=1),
+    "regions by period, weights, trends": Study(BY_REGION, weights="precision", trends=1),
+    "Poisson, two-way": Study(poisson=True),
+    "Poisson, regions by period": Study(BY_REGION, poisson=True),
+    "power: 5 regions by period, loadings' s.d. 0.5": Study(BY_REGION, World(t=20, loading_sd=0.5)),
+}
+
+
+def effects(draws: int, seed: int, word: str) -> None:
+    """Rejections at 5% by the default, after weights, group effects and trends."""
+    for name, study in STUDIES.items():
+        if word not in name:
+            continue
+        rng = np.random.default_rng(seed)
+        with warnings.catch_warnings(action="ignore"):  # pyfixest's, of singletons
+            pvalues = [pb.cd_test(study.fitted(rng), **KEYS).pvalue for _ in range(draws)]
+        rate = np.mean(np.array(pvalues) <= 0.05)
+        mark = "" if name.startswith("power") else "ok" if 0.025 <= rate <= 0.075 else "MISS"
+        print(f"{name:48} {draws:5} draws: {rate:6.1%}  {mark}", flush=True)
+
+
 def _seconds(work) -> float:
     start = time.process_time()
     work()
@@ -143,7 +227,7 @@ def speed(largest: bool) -> None:
     """From the frame to the default's result, as a multiple of smf.ols with four regressors."""
     shapes = [(100, 50, 0, 100), (10_000, 100, 0, 25), (10_000, 100, 0.1, 50)]
     shapes += [(20_000, 10, 0, 40), (20_000, 10, 0.1, 80), (50, 1000, 0, 200), (200_000, 40, 1, 20)]
-    for n, t, missing, limit in shapes + [(100_000, 100, 0, 25)] * largest:
+    for n, t, missing, limit in shapes + ([(100_000, 100, 0, 25)] if largest else []):
         if missing == 1:
             data, label = _rotating(n, t), "4 waves each"
         else:
@@ -187,7 +271,7 @@ def highered(path: str) -> None:
 def main() -> None:
     """Run one part."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["size", "speed", "highered"])
+    parser.add_argument("part", choices=["size", "effects", "speed", "highered"])
     parser.add_argument("path", nargs="?", help="the .dta file, for highered")
     parser.add_argument("--draws", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=2026)
@@ -197,6 +281,8 @@ def main() -> None:
     warnings.simplefilter("ignore", pb.PanelWarning)
     if args.part == "size":
         size(args.draws, args.seed, args.only)
+    elif args.part == "effects":
+        effects(args.draws, args.seed, args.only)
     elif args.part == "speed":
         speed(args.largest)
     elif args.path is None:
