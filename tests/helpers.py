@@ -74,3 +74,25 @@ def r_reference(name):
     values = table.loc[table["name"] == name, "value"].to_numpy()
     assert len(values)
     return values
+
+
+FIRMS = {"entity": "firm", "time": "year"}
+
+
+def firms(n=24, periods=16, seed=0, walk=False, shock=0.0):
+    """A panel as a user has it, with a category ``g``, industries, counts and weights ``W``."""
+    rng, size = np.random.default_rng(seed), n * periods
+    firm, period = np.divmod(np.arange(size), periods)
+    effect = rng.normal(size=n)[firm]
+    x, z, error = rng.normal(size=(3, size))
+    if walk:
+        x, error = (each.reshape(n, periods).cumsum(axis=1).ravel() for each in (x, error))
+    y = 2 * effect + x + 0.5 * z + error + shock * rng.normal(size=periods)[period]
+    columns = {"firm": firm, "year": 2000 + period, "y": y, "x": x + effect, "z": z}
+    return pd.DataFrame(columns).assign(
+        g=rng.choice(list("abc"), size),
+        ind=firm % 3,
+        p=np.exp(y / 2),
+        cnt=rng.poisson(np.exp(0.3 * z + 1)),
+        W=rng.lognormal(0, 1.5, n)[firm],
+    )

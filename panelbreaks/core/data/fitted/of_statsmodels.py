@@ -77,7 +77,7 @@ def _residuals(result: Any) -> tuple[FloatArray, Any, bool]:
         return resid, weights, not _is_linear(model)
     if ".discrete." in type(model).__module__ and np.ndim(getattr(result, "resid_pearson", 0)) == 1:
         pearson = flat(result.resid_pearson)
-        spread = np.abs(divide(flat(result.resid_response), pearson))
+        spread = divide(np.abs(flat(result.resid_response)), np.abs(pearson))
         spread[spread == 0] = np.median(spread)
         return pearson / spread, spread**2, True
     resid = getattr(result, "resid", None)

@@ -117,7 +117,9 @@ def _group_dummies(fit: PeerFit, found: Structure, groups: dict[str, Grouping]) 
         if not (by_period or groups["entity"].determines(cells.codes)):
             continue
         names = [name for name, values in found.columns.items() if within.determines(values)]
-        if len(names) < len(found.columns) and _is_orthogonal(fit, cells.codes, [np.ones(1)]):
+        if len(names) < len(found.columns) and _is_orthogonal(
+            fit, cells.codes, [np.ones(len(fit.y))]
+        ):
             found.replaced += _set_aside(fit, found, names)
             effects.append(cells)
     return effects
