@@ -16,14 +16,13 @@ from panelbreaks.diagnosis.checks import diagnose
 from panelbreaks.diagnosis.results import Diagnosis
 from panelbreaks.regression.model import PanelRegression
 from panelbreaks.regression.results import PanelRegressionResults
-from panelbreaks.regression.table import regression_table
 from panelbreaks.slopes.comparison import HacComparison
 from panelbreaks.slopes.meangroup import MeanGroupResults
 from panelbreaks.slopes.model import SlopeHeterogeneity
 from panelbreaks.slopes.results import SlopeHeterogeneityResults
 from panelbreaks.smooth.model import SmoothChangeTest
 from panelbreaks.smooth.results import SmoothChangeResults
-from panelbreaks.tables import summary_table
+from panelbreaks.tables import describe, regression_table, summary_table
 from panelbreaks.unitroot.model import FixedTUnitRoot
 from panelbreaks.unitroot.results import FixedTUnitRootResults
 
@@ -59,6 +58,7 @@ __all__ = [
     "SmoothChangeTest",
     "cd_test",
     "datasets",
+    "describe",
     "diagnose",
     "regression_table",
     "simulate",

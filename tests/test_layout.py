@@ -12,7 +12,7 @@ ROOT = Path(pb.__file__).parent
 FILES = sorted(ROOT.rglob("*.py"))
 #: Each folder of the core may import the ground (errors, options, arrays) and those before it.
 CORE = ["algebra", "data", "regression", "inference", "report", "base"]
-ON_TOP = {"diagnosis", "simulate", "datasets", "files", "command", "descriptives"}
+ON_TOP = {"diagnosis", "simulate", "datasets", "files", "command", "tables"}
 FOLDERS = {file.relative_to(ROOT).parts[0] for file in FILES if file.parent != ROOT}
 METHODS = sorted(FOLDERS - ON_TOP - {"core", "distributions"})
 

@@ -127,7 +127,7 @@ def test_a_saved_fit_predicts_and_gives_other_errors_as_a_new_one_does(name):
 def test_a_result_saved_without_data_still_predicts(name):
     light, whole = by_load("format2", f"{name}-light"), by_load("format2", name)
     assert light.summary().as_text() == whole.summary().as_text()
-    assert pb.regression_table([light]).as_text() == pb.regression_table([whole]).as_text()
+    assert str(pb.regression_table(light, cd=False)) == str(pb.regression_table(whole, cd=False))
     assert_allclose(light.predict(cases.panel()), whole.predict(cases.panel()), atol=1e-8)
 
 

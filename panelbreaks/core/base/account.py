@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from panelbreaks.core.base.labelling import column_label
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import counted, spell
 from panelbreaks.core.report.citing.paragraph import Described, Namer, joined
@@ -39,6 +40,10 @@ class Accounted(Described):
         """Sentences on what was found besides the statistic, such as dates or groups."""
         return []
 
+    def _table_facts(self) -> dict[str, str]:
+        """Further rows for this result's column in `regression_table` and `summary_table`."""
+        return {}
+
     def _account(self, name: Namer) -> Sequence[str]:
         sentences = [*self._method(name), sample_sentence(self._panel)]
         if hasattr(self, "pvalue_asymptotic"):
@@ -51,22 +56,26 @@ class Accounted(Described):
 def regression_words(res: Any, name: Namer) -> str:
     """A result's regression as a phrase: "the regression of y on x, with entity effects"."""
     panel = res._panel
-    terms = [name(term) for term in panel.names]
-    if len(terms) > _MOST_TERMS_NAMED:
-        rest = len(terms) - _MOST_TERMS_NAMED + 1
-        terms = [*terms[:-rest], f"{rest} other terms"]
-    words = f"the regression of {name(panel.outcome)} on {joined(terms) or 'a constant'}"
-    held = _held(res._terms) if hasattr(res, "_terms") else []
+    outcome, *terms = (column_label(panel, each, name) for each in [panel.outcome, *panel.names])
+    words = f"the regression of {outcome} on {_some(terms) or 'a constant'}"
+    held = _held(res, name) if hasattr(res, "_terms") else []
     return f"{words}, with {joined(held)}" if held else words
 
 
-def _held(terms: Any) -> list[str]:
+def _some(terms: list[str]) -> str:
+    if len(terms) <= _MOST_TERMS_NAMED:
+        return joined(terms)
+    named = terms[: _MOST_TERMS_NAMED - 1]
+    return joined([*named, f"{len(terms) - len(named)} other terms"])
+
+
+def _held(res: Any, name: Namer) -> list[str]:
     """What a regression holds besides its slopes."""
-    held = []
+    terms, held = res._terms, []
     if terms.entity or terms.time:
         held.append(f"{terms.describe()} effects")
-    if terms.averages:
-        held.append(f"{counted(len(terms.averages), 'cross-section average')} (Pesaran 2006)")
+    if averages := averages_words(res, name):
+        held.append(f"cross-section averages (Pesaran 2006) {averages}")
     return held
 
 
@@ -84,13 +93,30 @@ def sample_sentence(panel: Panel) -> str:
     return f"{sentence}."
 
 
+def averages_words(res: Any, name: Namer) -> str:
+    """What a result's cross-section averages are of; blank if it has none."""
+    by_lags: dict[int, list[str]] = {}
+    for term, lags in (getattr(res.model, "csa_lags", None) or {}).items():
+        by_lags.setdefault(lags, []).append(column_label(res._panel, term, name))
+    parts = []
+    for lags, terms in by_lags.items():
+        lagged = f" with {counted(lags, 'lag')}" if lags else ""
+        parts.append(f"of {_some(terms)}{lagged}")
+    return ", and ".join(parts)
+
+
 def errors_sentence(res: Any) -> str:
     """What the standard errors of a result with slopes allow for."""
+    return f"Standard errors are {errors_words(res)}."
+
+
+def errors_words(res: Any) -> str:
+    """The same as a phrase, with its source."""
     words = res._cov_words
     for bare, dated in _DATED.items():
         words = words.replace(bare, dated)
     source = f" ({_SOURCES[res.cov_type]})" if res.cov_type in _SOURCES else ""
-    return f"Standard errors are {words}{source}."
+    return f"{words}{source}"
 
 
 def stated(pvalue: float) -> str:

@@ -34,6 +34,11 @@ def number(value: float, digits: int = 4) -> str:
     return Numeral(f"{value:.2e}", value)
 
 
+def fixed(value: float | None, digits: int) -> str:
+    """A number whose size is known, such as a statistic or a share; blank if there is none."""
+    return "" if value is None or np.isnan(value) else Numeral(f"{value:z.{digits}f}", value)
+
+
 def probability(value: float | None, digits: int = 4) -> str:
     """A p-value, which is never shown as zero."""
     if value is None:

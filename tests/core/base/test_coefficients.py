@@ -128,7 +128,7 @@ def test_a_result_without_its_data_still_reports_and_predicts(frame, case):
     res.save(file, remove_data=True)
     light = pickle.loads(file.getvalue())
     assert light.summary().as_text() == res.summary().as_text()
-    assert pb.regression_table(light).as_text() == pb.regression_table(res).as_text()
+    assert str(pb.regression_table(light)) == str(pb.regression_table(res, cd=False))
     assert summary_col([light]).as_text() == summary_col([res]).as_text()
     pd.testing.assert_series_equal(light.predict(frame), res.predict(frame))
     assert light.plot().axes

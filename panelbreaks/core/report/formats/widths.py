@@ -53,8 +53,13 @@ def split(table: Table, room: int) -> list[Table]:
             for row in (table.header, table.sides, *table.rows, *table.footer)
         )
         body, footer = rows[: len(table.rows)], rows[len(table.rows) :]
-        parts.append(Table(body, header, footer=footer, align="".join(sides)))
+        parts.append(Table(_used(body), header, footer=_used(footer), align="".join(sides)))
     return [replace(parts[0], title=table.title), *parts[1:]]
+
+
+def _used(rows: list[list[str]]) -> list[list[str]]:
+    """Without the rows that only the other parts fill."""
+    return [row for row in rows if any(row[1:])]
 
 
 def heights(table: Table, room: int) -> list[int]:

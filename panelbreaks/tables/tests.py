@@ -4,11 +4,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from panelbreaks.core import options
-from panelbreaks.core.base import columns as side_by_side
+from panelbreaks.core.base.labelling import column_label
 from panelbreaks.core.base.results import PanelTestResults
 from panelbreaks.core.errors import OptionError, spell
+from panelbreaks.core.report.citing.references import joined
+from panelbreaks.core.report.labels import Namer, namer
 from panelbreaks.core.report.summary import Report, Table, number, probability
 from panelbreaks.diagnosis.results import Diagnosis
+from panelbreaks.tables import columns as side_by_side
 
 
 def summary_table(
@@ -36,7 +39,7 @@ def summary_table(
     Returns
     -------
     Summary
-        Print it, or call ``as_html()``, ``as_latex()`` (it needs booktabs) or ``as_csv()``.
+        Print it, or call ``to_frame()`` or ``save(path)``.
 
     Examples
     --------
@@ -56,23 +59,39 @@ def summary_table(
         if not isinstance(res, PanelTestResults):
             raise OptionError(
                 f"summary_table takes the results of this package's tests; got "
-                f"{type(res).__name__}. For coefficients, use regression_table, or statsmodels' "
-                "summary_col."
+                f"{type(res).__name__}. For coefficients, use regression_table."
             )
-    stars, rename = options.flag("stars", stars), side_by_side.renamer(labels)
-    columns = [_column(res, stars) | {"Outcome": rename(res._panel.outcome)} for res in results]
-    rows, sentences = side_by_side.fact_rows(columns)
-    sentences += [side_by_side.DATES] * any(res._dates() for res in results)
-    sentences += [side_by_side.STARS] * stars
+    stars, name = options.flag("stars", stars), namer(labels)
+    rows, sentences = side_by_side.fact_rows([_column(res, name, stars) for res in results])
+    sentences += _nulls(results, heads)
+    if any(res.bootstrap for res in results):
+        sentences.append(
+            "The p-value and the critical value come from the bootstrap where one is named, with "
+            "its replications in brackets."
+        )
+    if any(res._dates() for res in results):
+        sentences.append(side_by_side.DATES)
+    if stars:
+        sentences.append(side_by_side.STARS)
     return Report(title, [Table(rows, ["", *heads])], [" ".join(sentences)])
 
 
-def _column(res: PanelTestResults, stars: bool) -> dict[str, str]:
+def _nulls(results: list[PanelTestResults], heads: list[str]) -> list[str]:
+    """A sentence for each null hypothesis, with the columns that test it."""
+    tested: dict[str, list[str]] = {}
+    for res, head in zip(results, heads, strict=True):
+        tested.setdefault(res.null_hypothesis, []).append(head)
+    return [
+        f"Null of {joined(which)}: {null[0].lower()}{null[1:]}" for null, which in tested.items()
+    ]
+
+
+def _column(res: PanelTestResults, name: Namer, stars: bool) -> dict[str, str]:
     return {
         "Test": res._short_title,
-        "Outcome": res._panel.outcome,
+        "Outcome": column_label(res._panel, res._panel.outcome, name),
         "Statistic": res.statistic_name,
-        "Value": number(res.statistic, 3) + side_by_side.marks(res.pvalue) * stars,
+        "Value": side_by_side.starred(number(res.statistic, 3), res.statistic, res.pvalue, stars),
         "p-value": probability(res.pvalue),
         "Asymptotic p": probability(res.pvalue_asymptotic) if res.bootstrap else "",
         "5% critical": number(res.critical_values["5%"], 3),
@@ -81,4 +100,5 @@ def _column(res: PanelTestResults, stars: bool) -> dict[str, str]:
         "Entities": f"{res.n_entities:,}",
         "Periods": f"{res.n_periods:,}",
         "Observations": f"{res.nobs:,}",
+        **res._table_facts(),
     }

@@ -1,10 +1,11 @@
 """What the tables that put results side by side have in common."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from panelbreaks.core import options
 from panelbreaks.core.errors import OptionError
+from panelbreaks.core.report.numerals import Numeral
 
 STARS = "Stars: * p <= 0.10, ** p <= 0.05, *** p <= 0.01."
 DATES = "A date is the last period of the old regime."
@@ -23,23 +24,24 @@ def headed(function: str, results: Any, names: Any) -> tuple[list[Any], list[str
     return results, [str(head) for head in heads]
 
 
-def renamer(labels: Any) -> Callable[[str], str]:
-    """The function that gives a term its label; white space in the spelling does not matter."""
-    if labels is not None and not isinstance(labels, Mapping):
-        raise OptionError(f"labels must be a dict from terms to their new names; got {labels!r}.")
-    known = {options.squeeze(term): str(label) for term, label in (labels or {}).items()}
-    return lambda term: known.get(options.squeeze(term), term)
-
-
 def marks(pvalue: float) -> str:
     """The stars of a p-value."""
-    return "*" * sum(pvalue <= level for level in (0.1, 0.05, 0.01))
+    return "".join("*" for level in (0.1, 0.05, 0.01) if pvalue <= level)
 
 
-def fact_rows(columns: list[dict[str, str]]) -> tuple[list[list[str]], list[str]]:
+def starred(text: str, value: float, pvalue: float, stars: bool) -> str:
+    """A number's text, with the stars of its p-value if they are wanted."""
+    return Numeral(text + marks(pvalue) if stars else text, value)
+
+
+def fact_rows(
+    columns: list[dict[str, str]], order: Sequence[str] = ()
+) -> tuple[list[list[str]], list[str]]:
     """The rows that some column fills; an outcome that all share becomes a sentence instead."""
-    outcomes = {column["Outcome"] for column in columns}
-    shared = len(outcomes) == 1
-    labels = [label for label in columns[0] if not (shared and label == "Outcome")]
-    rows = [[label, *(column[label] for column in columns)] for label in labels]
-    return [row for row in rows if any(row[1:])], [f"Outcome: {outcomes.pop()}."] * shared
+    labels = list(dict.fromkeys([*order, *(label for column in columns for label in column)]))
+    outcomes, sentences = {column["Outcome"] for column in columns}, []
+    if len(outcomes) == 1:
+        labels.remove("Outcome")
+        sentences.append(f"Outcome: {outcomes.pop()}.")
+    rows = [[label, *(column.get(label, "") for column in columns)] for label in labels]
+    return [row for row in rows if any(row[1:])], sentences

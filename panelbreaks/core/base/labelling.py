@@ -1,0 +1,48 @@
+"""The labels of a result's coefficients, from those that a user gives to its terms."""
+
+from typing import Any
+
+from panelbreaks.core.data.formula.spelling import header_of
+from panelbreaks.core.data.panel import Panel
+from panelbreaks.core.errors import spell
+from panelbreaks.core.report.labels import Namer
+
+
+def column_label(panel: Panel, column: str, name: Namer) -> str:
+    """A column's own label, or else that of its term or of the header that ``Q()`` quotes."""
+    term = panel.column(column).term
+    if name(column) != column or not column.startswith(term):
+        return name(column)
+    level = column.removeprefix(term)
+    for spelling in (term, header_of(term)):
+        if spelling is not None and name(spelling) != spell(spelling):
+            return f"{name(spelling)} {level}".rstrip()
+    return column
+
+
+def coefficient_parts(res: Any) -> dict[str, tuple[str, str]]:
+    """For each of ``params``, its regressor and, in words, its regime or group or ""."""
+    regressors = [*res._panel.names, "Intercept"]
+    terms = getattr(res, "_terms", None)
+    regimes = range(1, len(terms.cuts) + 2) if terms is not None else ()
+    suffixes = {f":regime{number}": f"regime {number}" for number in regimes}
+    groups = getattr(getattr(res, "_source", res), "params_by_group", None)
+    for group in () if groups is None else groups.index:
+        words = spell(group) if isinstance(group, str) else f"{groups.index.name} {spell(group)}"
+        suffixes[f":{groups.index.name}[{spell(group)}]"] = words
+    known = {
+        term + suffix: (term, words) for term in regressors for suffix, words in suffixes.items()
+    }
+    return {each: known.get(each, (each, "")) for each in res.params.index}
+
+
+def coefficient_labels(res: Any, name: Namer) -> dict[str, str]:
+    """The label of each of ``params``. A regressor's label serves in each regime or group."""
+    labels = {}
+    for coefficient, (regressor, part) in coefficient_parts(res).items():
+        label = column_label(res._panel, regressor, name)
+        if name(coefficient) != coefficient or label == regressor:
+            labels[coefficient] = name(coefficient)
+        else:
+            labels[coefficient] = f"{label}, {part}" if part else label
+    return labels

@@ -1,0 +1,82 @@
+"""What a column of `regression_table` shows of a fit of this package."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from panelbreaks.core.base.account import averages_words, errors_words
+from panelbreaks.core.base.labelling import coefficient_labels, coefficient_parts, column_label
+from panelbreaks.core.errors import spell
+from panelbreaks.core.report.labels import Namer
+from panelbreaks.core.report.numerals import fixed
+
+#: The rows under the coefficients, in order. A result's own ``_table_facts`` follow them.
+FACTS = (
+    "Other terms",
+    *("Outcome", "Estimator", "Jackknife", "Effects", "Entity trends", "Cross-section averages"),
+    *("Weights", "Break dates", "Standard errors", "Clusters", "Observations", "Entities"),
+    *("Entities averaged", "Periods", "R2", "Within R2", "Residual CD", "Residual LM"),
+    "Dependence p-value",
+)
+
+
+class Coefficient(NamedTuple):
+    """An estimate. ``spellings`` are the names by which ``keep`` may ask for it."""
+
+    label: str
+    spellings: tuple[str, ...]
+    value: float
+    error: float
+    pvalue: float
+
+
+@dataclass
+class FitColumn:
+    """A fit's column.
+
+    Attributes
+    ----------
+    errors : str
+        What its entry in the row of standard errors means.
+    averages : str
+        What its cross-section averages are of.
+    dummies : dict
+        The coefficients of each large set of dummies, which are shown only on request.
+    """
+
+    coefficients: list[Coefficient]
+    facts: dict[str, str]
+    errors: str
+    averages: str = ""
+    dummies: dict[str, list[Coefficient]] = field(default_factory=dict)
+
+
+def own_column(res: Any, name: Namer, digits: int) -> FitColumn:
+    """The column of a result with slopes."""
+    panel, terms = res._panel, res._terms
+    labels, errors, pvalues = coefficient_labels(res, name), res.bse, res.pvalues
+    coefficients = [
+        Coefficient(
+            labels[each],
+            (each, regressor, panel.column(regressor).term),
+            res.params[each],
+            errors[each],
+            pvalues[each],
+        )
+        for each, (regressor, _) in coefficient_parts(res).items()
+    ]
+    facts = {
+        "Outcome": column_label(panel, panel.outcome, name),
+        "Estimator": res._estimator,
+        "Jackknife": "yes" if getattr(res, "_jackknife", False) else "",
+        "Effects": terms.describe(),
+        "Cross-section averages": str(len(terms.averages) or ""),
+        "Break dates": ", ".join(spell(panel.periods[cut - 1]) for cut in terms.cuts),
+        "Standard errors": res.cov_type,
+        "Observations": f"{res.nobs:,}",
+        "Entities": f"{res.n_entities:,}",
+        "Entities averaged": res._averaged_count(),
+        "Periods": f"{res.n_periods:,}",
+        "Within R2": fixed(getattr(res, "rsquared_within", None), digits),
+    }
+    facts |= res._table_facts()
+    return FitColumn(coefficients, facts, errors_words(res), averages_words(res, name))
