@@ -1,0 +1,1 @@
+"""Long-run slopes in error-correction form: pooled mean group, mean group and pooled."""

@@ -1,0 +1,143 @@
+"""What `PanelARDL` refuses, and what it cautions about."""
+
+import numpy as np
+import pandas as pd
+
+from panelbreaks.ardl.estimators import PooledMeanGroup
+from panelbreaks.ardl.history import Orders
+from panelbreaks.ardl.inference import Inference
+from panelbreaks.core.algebra.effects import absorbed, check_regressors
+from panelbreaks.core.algebra.linalg import pooled_gram, redundant
+from panelbreaks.core.arrays import BoolArray
+from panelbreaks.core.base.results import CAUTION
+from panelbreaks.core.data.formula.shifts import gain, read_shifts
+from panelbreaks.core.data.lags import outcome_lags
+from panelbreaks.core.data.panel import Panel
+from panelbreaks.core.errors import DataError, counted, listing, warn
+from panelbreaks.core.regression.regression import Regression
+from panelbreaks.core.report.summary import number
+
+#: Half the 5% critical value of chi-squared(1): a maximum this near the best is as good a fit.
+_RIVAL_DISTANCE = 1.92
+_RELATION = "The formula is the long-run relation, as in 'y ~ x', and fit(lags=...) adds the rest."
+
+
+def describe_orders(orders: Orders) -> str:
+    """The orders as they are usually written: "ARDL(1, 1)"."""
+    return f"ARDL({', '.join(map(str, orders))})"
+
+
+def check_relation(panel: Panel) -> None:
+    """Raise unless the panel holds a relation between an outcome and some regressors."""
+    if not panel.names:
+        raise DataError("PanelARDL needs at least one regressor, as in 'y ~ x'.")
+    if lagged := outcome_lags(panel):
+        raise DataError(
+            f"{listing(panel.names[j] for j in lagged)} is a lag of the outcome, which PanelARDL "
+            f"adds by itself. {_RELATION}"
+        )
+
+
+def usable_columns(regression: Regression, levels: int) -> list[int]:
+    """The columns to fit: the first ``levels``, and the short-run terms that add something.
+
+    The change of a trend is constant, for one. Raises if the levels have no variation of their own.
+    """
+    x, net, names = regression.x, regression.net_x, regression.names
+    order = [*range(1, levels), 0]
+    check_regressors(x[order], net[order], [names[j] for j in order])
+    short = [j for j in np.flatnonzero(~absorbed(x, net)).tolist() if j >= levels]
+    needless = redundant(pooled_gram(net[[*short, *order]]))
+    if needless[len(short) :].any():
+        name = names[order[int(needless[len(short) :].argmax())]]
+        raise DataError(
+            f"The long-run term {name} is collinear with the other terms and their changes, as "
+            f"when a regressor is listed with its own lag or difference. {_RELATION}"
+        )
+    return [*range(levels), *(j for j, lost in zip(short, needless, strict=False) if not lost)]
+
+
+def require_errors(exact: BoolArray, outcome: str) -> None:
+    """Raise unless two entities have an error in their own regression."""
+    if np.count_nonzero(~exact) < 2:
+        raise DataError(
+            f"{outcome} is constant, or its regression fits exactly, in {exact.sum()} of "
+            f"{len(exact)} entities. Check that it is not an identity or a trend, and that it "
+            "differs between entities."
+        )
+
+
+def model_notes(panel: Panel, omitted: list[str], csa_lags: dict[str, int]) -> list[str]:
+    """Notes on the terms: ``omitted`` are the short-run terms that `usable_columns` left out."""
+    notes = []
+    if panel.design is not None and not gain(
+        read_shifts(panel.column(panel.outcome).number).weights
+    ):
+        notes.append(
+            f"The outcome {panel.outcome} is a difference, and the model differences it again. "
+            f"{_RELATION}"
+        )
+    if omitted:
+        notes.append(
+            f"The short run leaves out {listing(omitted)}, which the entities' other terms hold "
+            "already."
+        )
+    if csa_lags and not any(csa_lags.values()):
+        notes.append(
+            "In a dynamic model the averages stand in for a common factor only together with "
+            "their lags, and the slopes are biased without. Pass csa_lags=1 or more."
+        )
+    return notes
+
+
+def search_notes(fit: PooledMeanGroup) -> list[str]:
+    """Cautions on a likelihood whose maximum was not reached, or has a rival."""
+    peaks = fit.peaks
+    if not peaks.converged[0]:
+        message = (
+            "The search for the likelihood's maximum did not converge, so these slopes are not "
+            "to be trusted. Use method='pooled', or fewer regressors or lags."
+        )
+        return [CAUTION + warn(message)]
+    gaps = peaks.slopes - peaks.slopes[0]
+    elsewhere = ((gaps @ fit.information) * gaps).sum(axis=1) > 1
+    rivals = peaks.converged & elsewhere & (peaks.llf > peaks.llf[0] - _RIVAL_DISTANCE)
+    if not rivals.any():
+        return []
+    rival = int(rivals.argmax())
+    return [
+        f"{CAUTION}The likelihood has a second maximum, only "
+        f"{peaks.llf[0] - peaks.llf[rival]:.2f} lower, at the slopes "
+        f"{', '.join(map(number, peaks.slopes[rival]))}. The data do not choose between the two, "
+        "and the intervals describe only the higher. The entities' long runs may differ: see "
+        "params_by_entity."
+    ]
+
+
+def adjustment_notes(inference: Inference, entities: pd.Index) -> list[str]:
+    """Cautions on a panel, or on entities, that do not return to the long-run relation."""
+    fit, notes = inference.fit, []
+    speed = fit.dynamics.params[0]
+    if not -2 < speed < 0:
+        message = (
+            f"The outcome does not adjust: its speed is {number(speed)}, and not between -2 and "
+            "0, so these are not long-run slopes. Fit the model in differences, with "
+            "PanelRegression."
+        )
+        return [CAUTION + warn(message)]
+    if speed + 1.96 * np.sqrt(inference.dynamics_covariance("auto")[0, 0]) >= 0:
+        notes.append(
+            f"{CAUTION}The speed of adjustment is no larger than its bias and noise, so there may "
+            "be no long-run relation, and then the slopes and their intervals mean nothing. Test "
+            "for one with CointegrationTest."
+        )
+    if (stuck := (fit.speeds >= 0) | (fit.speeds <= -2)).any():
+        effect = "They say little about the long run"
+        if not isinstance(fit, PooledMeanGroup):
+            effect = "Their ratios are not long-run slopes, and can swing the mean"
+        notes.append(
+            f"The outcome does not adjust in {counted(int(stuck.sum()), 'entity', 'entities')} "
+            f"of {len(stuck):,}: {listing(entities[stuck], 10)}. {effect}; see "
+            "adjustment_by_entity."
+        )
+    return notes

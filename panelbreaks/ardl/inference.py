@@ -1,0 +1,142 @@
+"""Covariances that allow for the bias of a short panel, and Hausman's statistics."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from panelbreaks.ardl.estimators import Estimator, MeanOfEntities, PooledMeanGroup
+from panelbreaks.core.algebra.estimators import Linear
+from panelbreaks.core.algebra.linalg import inverse
+from panelbreaks.core.arrays import FloatArray, divide, einsum
+from panelbreaks.core.inference.covariance import named_covariance, spread_covariance
+from panelbreaks.core.inference.robust import auto_covariance
+from panelbreaks.core.regression.regression import Regression
+
+#: An entity, and each of its windows where it is long enough, has this many degrees of freedom.
+LEAST_DF = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Inference:
+    """The covariances of an estimator's long-run slopes, and of its dynamics."""
+
+    fit: Estimator
+
+    @cached_property
+    def _windows(self) -> tuple[list[Regression], float]:
+        """Each entity's first and last periods, and what turns their shift into the bias.
+
+        They are halves, as in the half-panel jackknife (Dhaene and Jochmans 2015), and overlap
+        where a half would be too short for the entity's coefficients. A bias of b / T moves by
+        b / L - b / T in a window of L periods.
+        """
+        regression = self.fit.regression
+        mask, width = regression.mask, regression.effects.entity_rank[:, None]
+        if self.fit.by_entity:
+            width = width + len(regression.x)
+        place, counts = mask.cumsum(axis=1), mask.sum(axis=1, keepdims=True)
+        first, last = (
+            np.minimum(np.maximum(half, width + LEAST_DF), counts - 1)
+            for half in (counts // 2, counts - counts // 2)
+        )
+        parts = mask & (place <= first), mask & (place > counts - last)
+        share = (first + last).sum() / (2 * counts.sum())
+        return [replace(regression, part=part) for part in parts], share / (1 - share)
+
+    @cached_property
+    def bias(self) -> FloatArray:
+        """The estimated bias (k,) of the long-run slopes."""
+        windows, scale = self._windows
+        return scale * self.fit.shift(windows)
+
+    @cached_property
+    def dynamics_bias(self) -> FloatArray:
+        """The estimated bias of the mean speed and short-run coefficients."""
+        windows, scale = self._windows
+        return scale * self.fit.dynamics_shift(windows)
+
+    def _auto(self, linear: Linear, bias: FloatArray, df: float) -> FloatArray:
+        # As in CCE-MG, the spread of entities' coefficients is valid once averages are in.
+        by_period = linear.own_resid is None or not self.fit.regression.terms.averages
+        return auto_covariance(replace(linear, bias=bias), by_period=by_period, df=df)
+
+    @property
+    def df_resid(self) -> int:
+        """The degrees of freedom of the slopes: of their mean, or of the regression."""
+        fit, regression = self.fit, self.fit.regression
+        if isinstance(fit, MeanOfEntities):
+            return int(np.isfinite(fit.own_slopes).sum(axis=0).max()) - 1
+        if fit.by_entity:
+            return int(regression.mask.sum() - fit.given_slopes.entity_fits().ranks.sum()) - fit.k
+        return regression.df_resid
+
+    def _named(self, linear: Linear, cov_type: str, lags: int) -> FloatArray:
+        return named_covariance(linear, cov_type, lags, self.df_resid)
+
+    @cached_property
+    def auto(self) -> FloatArray:
+        """The default covariance of the long-run slopes."""
+        df = self.df_resid if isinstance(self.fit, MeanOfEntities) else np.inf
+        return self._auto(self.fit.linear, self.bias, df)
+
+    def covariance(self, cov_type: str, lags: int = 0) -> FloatArray:
+        """The covariance (k, k) of the long-run slopes."""
+        fit = self.fit
+        if cov_type == "auto":
+            return self.auto
+        if cov_type == "nonparametric":
+            return spread_covariance(fit.own_slopes)
+        if cov_type == "nonrobust" and isinstance(fit, PooledMeanGroup):
+            return inverse(fit.information)
+        return self._named(fit.linear, cov_type, lags)
+
+    def dynamics_covariance(self, cov_type: str, lags: int = 0) -> FloatArray:
+        """The covariance of the mean speed and short-run coefficients."""
+        fit = self.fit
+        if fit.by_entity and cov_type != "auto":
+            return spread_covariance(fit.dynamics_by_entity)
+        linear = fit.dynamics.linear()
+        if cov_type == "auto":
+            cov = self._auto(linear, self.dynamics_bias, np.inf)
+        else:
+            cov = self._named(linear, cov_type, lags)
+        if isinstance(fit, MeanOfEntities):  # the spread holds the error of each entity's slopes
+            return cov
+        gradient = np.tensordot(linear.weights, fit.response, ([1, 2], [1, 2]))
+        if cov_type not in ("auto", "nonrobust"):
+            weights = linear.weights - np.tensordot(gradient, fit.linear.weights, 1)
+            return self._named(replace(linear, weights=weights), cov_type, lags)
+        return cov + gradient @ self.covariance(cov_type, lags) @ gradient.T
+
+
+def paired_covariance(group: Inference, other: Inference) -> FloatArray:
+    """The covariance of the mean group's slopes less another estimator's.
+
+    It is clustered by entity, on the differences of the two estimators' scores. To that come the
+    mean group's allowances for bias and common shocks, which are the larger by far.
+    """
+    own = group.fit.own_slopes
+    gaps = divide(np.nan_to_num(own - group.fit.slopes), np.isfinite(own).sum(axis=0))
+    linear = other.fit.linear
+    gaps -= einsum("pnt,nt->np", linear.weights, linear.resid)
+    return gaps.T @ gaps * len(gaps) / (len(gaps) - 1) + group.auto - spread_covariance(own)
+
+
+def classical_covariance(group: Inference, other: Inference, as_xtpmg: bool) -> FloatArray:
+    """Hausman's (1978) difference of covariances, both at the efficient fit's error variance.
+
+    Stata's ``hausman, sigmamore`` takes what xtpmg stores as ``e(sigma)`` for a standard deviation.
+    It is one only for dynamic fixed effects; for the other two it is a variance.
+    """
+    restricted, free = (
+        np.vdot(each.fit.dynamics.resid, each.fit.dynamics.resid) for each in (other, group)
+    )
+    nobs = group.fit.regression.mask.sum()
+    if not as_xtpmg:
+        scale = restricted / free
+    elif other.fit.by_entity:
+        scale = (restricted / free) ** 2
+    else:
+        scale = restricted / other.df_resid / (free / nobs) ** 2
+    return scale * group.covariance("nonparametric") - other.covariance("nonrobust")
