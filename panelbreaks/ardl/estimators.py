@@ -58,8 +58,11 @@ class Estimator:
         """The error of ``slopes`` as weights on the regression's errors."""
         raise NotImplementedError
 
-    def shift(self, windows: Sequence[Regression]) -> FloatArray:
-        """How far ``slopes`` move when each entity's series is replaced by its windows."""
+    def shifts(self, windows: Sequence[Regression]) -> FloatArray:
+        """How far ``slopes`` move when each entity's series is replaced by its windows.
+
+        A row (k,) for each measure of it; the first is the estimator's own.
+        """
         raise NotImplementedError
 
     @cached_property
@@ -104,7 +107,7 @@ class Estimator:
         return self.dynamics.by_entity[0]
 
     def dynamics_shift(self, windows: Sequence[Regression]) -> FloatArray:
-        """As `shift`, for the mean speed and short-run coefficients."""
+        """As the first of `shifts`, for the mean speed and short-run coefficients."""
         parts = [replace(self.given_slopes, part=window.part) for window in windows]
         if not self.by_entity:
             return _pooled_shift(parts, self.dynamics.resid)
@@ -157,12 +160,16 @@ class PooledMeanGroup(Estimator):
         return fits.outcome(regression.y), fits.x
 
     @cached_property
+    def _whole(self) -> tuple[FloatArray, FloatArray]:
+        return self._levels(self.regression)
+
+    @cached_property
     def peaks(self) -> Peaks:
         """The maxima that searches from several starts reach."""
-        change, levels = self._levels(self.regression)
+        change, levels = self._whole
         likelihood = Likelihood(change, levels, self.regression.mask.sum(axis=1))
         gram = einsum("nat,nbt->ab", levels, levels)
-        pooled = long_run(solve(gram, einsum("nat,nt->a", levels, change)), self.k)
+        pooled = _at_one_speed(change, levels, einsum("nt,nt->n", change, change))
         static = solve(gram[1:, 1:], gram[1:, 0])
         own = np.where(np.isnan(self.own_slopes), pooled, self.own_slopes)
         candidates = own[spread_sample(change, _CANDIDATES)]
@@ -190,7 +197,7 @@ class PooledMeanGroup(Estimator):
         likelihood.
         """
         resid, variances = self.dynamics.resid, self.variances
-        levels = self._levels(self.regression)[1]
+        levels = self._whole[1]
         x = levels[:, 1:]
         gap = levels[:, 0] - einsum("nkt,k->nt", x, self.slopes)
         precision = divide(1.0, einsum("nt,nt->n", gap, gap) * variances)
@@ -210,18 +217,25 @@ class PooledMeanGroup(Estimator):
         x = np.tensordot(curvature @ inverse(self.information), net, 1)
         return self._net.linear(weights, x, self.dynamics.resid)
 
-    def shift(self, windows: Sequence[Regression]) -> FloatArray:
+    def shifts(self, windows: Sequence[Regression]) -> FloatArray:
+        """The second measure is the shift of a fit with one speed for all entities.
+
+        The first alone is noisy, and tends to be small just when the slopes are far off.
+        """
         change, levels = map(np.concatenate, zip(*map(self._levels, windows), strict=True))
         counts = np.concatenate([window.mask.sum(axis=1) for window in windows])
         kept = ~np.concatenate([exactly_fitted(window) for window in windows])
+        variances = np.tile(self.variances, len(windows))[kept]
         change, levels = change[kept], levels[kept]
         levels[:, 0] -= einsum("nkt,k->nt", levels[:, 1:], self.slopes)
         free = ~redundant(einsum("nat,nbt->ab", levels, levels))
-        shift = np.zeros(self.k)
-        if free[0] and free[1:].any():
+        shifts, moving = np.zeros((2, self.k)), free[1:]
+        if free[0] and moving.any():
             likelihood = Likelihood(change, levels[:, free], counts[kept])
-            shift[free[1:]] = likelihood.maximise(shift[None, free[1:]]).slopes[0]
-        return shift
+            shifts[0, moving] = likelihood.maximise(shifts[:1, moving]).slopes[0]
+            whole = _at_one_speed(*self._whole, self.variances) - self.slopes
+            shifts[1, moving] = _at_one_speed(change, levels[:, free], variances) - whole[moving]
+        return shifts
 
 
 class MeanOfEntities(Estimator):
@@ -248,15 +262,14 @@ class MeanOfEntities(Estimator):
     def linear(self) -> Linear:
         return self._estimate.linear()
 
-    def shift(self, windows: Sequence[Regression]) -> FloatArray:
+    def shifts(self, windows: Sequence[Regression]) -> FloatArray:
         """Ratios on half a series have no mean, so this is the shift of their trimmed mean."""
         with np.errstate(divide="ignore", invalid="ignore"):
             slopes = np.concatenate([long_run(_own_coefficients(w), self.k) for w in windows])
         whole = np.tile(self.own_slopes, (len(windows), 1))
         both = np.isfinite(slopes) & np.isfinite(whole)
-        return np.array(
-            [_trimmed(slopes[kept, j]) - _trimmed(whole[kept, j]) for j, kept in enumerate(both.T)]
-        )
+        moved = [_trimmed(slopes[at, j]) - _trimmed(whole[at, j]) for j, at in enumerate(both.T)]
+        return np.array([moved])
 
     def dynamics_shift(self, windows: Sequence[Regression]) -> FloatArray:
         others = [0, *range(self.k + 1, len(self.regression.x))]
@@ -287,9 +300,9 @@ class Pooled(Estimator):
         weights = np.tensordot(inverse(pooled_gram(net)), net, 1)
         return self.regression.linear(weights, net, self._estimate.resid)
 
-    def shift(self, windows: Sequence[Regression]) -> FloatArray:
+    def shifts(self, windows: Sequence[Regression]) -> FloatArray:
         moved = self._estimate.params + _pooled_shift(windows, self._estimate.resid)
-        return long_run(moved, self.k) - self.slopes
+        return long_run(moved[None], self.k) - self.slopes
 
 
 ESTIMATORS: dict[str, type[Estimator]] = {
@@ -297,6 +310,13 @@ ESTIMATORS: dict[str, type[Estimator]] = {
     "mean-group": MeanOfEntities,
     "pooled": Pooled,
 }
+
+
+def _at_one_speed(change: FloatArray, levels: FloatArray, variances: FloatArray) -> FloatArray:
+    """The long-run slopes of weighted least squares, if the entities also share their speed."""
+    weighted = levels / variances[:, None, None]
+    gram, cross = einsum("nat,nbt->ab", weighted, levels), einsum("nat,nt->a", weighted, change)
+    return long_run(solve(gram, cross), len(gram) - 1)
 
 
 def _own_coefficients(regression: Regression) -> FloatArray:

@@ -45,10 +45,10 @@ class Inference:
         return [replace(regression, part=part) for part in parts], share / (1 - share)
 
     @cached_property
-    def bias(self) -> FloatArray:
-        """The estimated bias (k,) of the long-run slopes."""
+    def biases(self) -> FloatArray:
+        """Estimates (measures, k) of the long-run slopes' bias; see `Estimator.shifts`."""
         windows, scale = self._windows
-        return scale * self.fit.shift(windows)
+        return scale * self.fit.shifts(windows)
 
     @cached_property
     def dynamics_bias(self) -> FloatArray:
@@ -56,10 +56,10 @@ class Inference:
         windows, scale = self._windows
         return scale * self.fit.dynamics_shift(windows)
 
-    def _auto(self, linear: Linear, bias: FloatArray, df: float) -> FloatArray:
+    def _auto(self, linear: Linear, biases: FloatArray, df: float) -> FloatArray:
         # As in CCE-MG, the spread of entities' coefficients is valid once averages are in.
         by_period = linear.own_resid is None or not self.fit.regression.terms.averages
-        return auto_covariance(replace(linear, bias=bias), by_period=by_period, df=df)
+        return auto_covariance(linear, by_period=by_period, df=df) + biases.T @ biases / len(biases)
 
     @property
     def df_resid(self) -> int:
@@ -78,7 +78,7 @@ class Inference:
     def auto(self) -> FloatArray:
         """The default covariance of the long-run slopes."""
         df = self.df_resid if isinstance(self.fit, MeanOfEntities) else np.inf
-        return self._auto(self.fit.linear, self.bias, df)
+        return self._auto(self.fit.linear, self.biases, df)
 
     def covariance(self, cov_type: str, lags: int = 0) -> FloatArray:
         """The covariance (k, k) of the long-run slopes."""
@@ -98,7 +98,7 @@ class Inference:
             return spread_covariance(fit.dynamics_by_entity)
         linear = fit.dynamics.linear()
         if cov_type == "auto":
-            cov = self._auto(linear, self.dynamics_bias, np.inf)
+            cov = self._auto(linear, self.dynamics_bias[None], np.inf)
         else:
             cov = self._named(linear, cov_type, lags)
         if isinstance(fit, MeanOfEntities):  # the spread holds the error of each entity's slopes

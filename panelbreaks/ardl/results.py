@@ -93,7 +93,7 @@ class PanelARDLResults(EstimateResults):
         self._is_mean_group, self._most_lags = method == "mean-group", most_lags
         self.lags = dict(zip(model._variables, model._orders, strict=True))
         self._set_coefficients(panel.names, fit.slopes, fit.dynamics.resid, inference.df_resid)
-        self.bias = pd.Series(inference.bias, panel.names)
+        self.bias = pd.Series(inference.biases[0], panel.names)
         self.params_by_entity = pd.DataFrame(fit.own_slopes, panel.entities, panel.names)
         short, by_entity = fit.given_slopes.names[1:], fit.dynamics_by_entity
         self.adjustment = float(fit.dynamics.params[0])

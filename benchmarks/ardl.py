@@ -1,0 +1,283 @@
+"""Coverage, the Hausman test, speed and Stata's values for `PanelARDL`, and dynamic OLS.
+
+python -m benchmarks.ardl coverage [--draws 200] [--seed 2026] [--shapes 20x20 50x50]
+python -m benchmarks.ardl others | placebos | power | dols | speed
+python -m benchmarks.ardl stata --data FOLDER_WITH_jasa2.csv
+"""
+
+import argparse
+import sys
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import statsmodels.formula.api as smf
+
+import panelbreaks as pb
+from benchmarks.report import machine, table, verdict
+
+KEYS = {"entity": "entity", "time": "time"}
+SHAPES = ["20x20", "50x20", "20x50", "50x50"]
+DESIGNS = {
+    "random walk": {},
+    "slow adjustment": {"speeds": (0.05, 0.3)},
+    "drift, two regressors": {"drift": 0.5, "k": 2},
+    "stationary regressor": {"root": 0.7},
+    "feedback to the regressor": {"feedback": 0.4},
+    "common shocks": {"shocks": 1.0},
+    "late entry, gaps": {"unbalanced": True},
+    "second lags, lags='auto'": {"echo": 0.4, "fit": {"lags": "auto"}},
+    "one factor in both, csa=True": {"shocks": 1.0, "confounded": True, "model": {"csa": True}},
+}
+#: The values that methods of Stata's xtpmg give on its example: the long run, then the short run.
+JASA = {
+    "pmg": [-0.4658438, 0.9044336, -0.1998761, -0.0182588, 0.3269355],
+    "pmg errors": [0.0567332, 0.0086815, 0.0321683, 0.0277523, 0.0574236],
+    "mean-group": [-0.3529095, 0.9181344, -0.3063473, -0.0253642, 0.2337588],
+    "pooled": [-0.266343, 0.9120574, -0.1794146, -0.0280826, 0.3811944],
+}
+_BURN_IN = 50
+
+
+def panel(n, periods, rng, *, k=1, speeds=(0.1, 0.5), root=1.0, tilt=0.0, **faults):
+    """An error-correction panel whose mean long-run slopes are 1.
+
+    Speeds, impact effects and error variances differ by entity. With ``tilt`` the long-run slopes
+    differ too, and rise with the speed.
+    """
+    span, fault = periods + _BURN_IN, lambda name: faults.get(name, 0.0)
+    speed, impact = rng.uniform(*speeds, n), rng.uniform(0, 0.6, (k, n))
+    slopes = 1 + tilt * (speed - np.mean(speeds)) / np.ptp(speeds)
+    shocks = rng.standard_normal((k + 1, n, span))
+    factors = rng.standard_normal((1 if fault("confounded") else k + 1, 1, span))
+    shocks += fault("shocks") * rng.normal(1, 0.5, (k + 1, n, 1)) * factors
+    e = shocks[0] * rng.uniform(0.5, 1.5, (n, 1))
+    v = shocks[1:] + fault("drift") * rng.normal(1, 0.5, (k, n, 1))
+    x, y = np.zeros((k, n, span)), np.zeros((n, span))
+    for t in range(2, span):
+        x[..., t] = root * x[..., t - 1] + v[..., t] + fault("feedback") * e[:, t - 1]
+        gap = y[:, t - 1] - slopes * x[..., t - 1].sum(axis=0)
+        short = (impact * (x[..., t] - x[..., t - 1])).sum(axis=0)
+        short += fault("echo") * (y[:, t - 1] - y[:, t - 2])
+        y[:, t] = y[:, t - 1] - speed * gap + short + e[:, t]
+    kept = np.ones((n, periods), dtype=bool)
+    if fault("unbalanced"):
+        kept = np.arange(periods) >= rng.integers(0, periods // 3, (n, 1))
+        kept &= rng.random((n, periods)) > 0.03
+    return long_form(y[:, _BURN_IN:], x[..., _BURN_IN:])[kept.ravel()]
+
+
+def long_form(y, x):
+    entity, period = np.indices(y.shape).reshape(2, -1)
+    columns = {f"x{j + 1}": each.ravel() for j, each in enumerate(x)}
+    return pd.DataFrame({"entity": entity, "time": period, "y": y.ravel(), **columns})
+
+
+def model_of(data, **options):
+    return pb.PanelARDL.from_formula(f"y ~ {' + '.join(data.columns[3:])}", data, **KEYS, **options)
+
+
+def covers(res, truth=1.0):
+    low, high = res.conf_int().iloc[0]
+    return low <= truth <= high
+
+
+def percent(values):
+    return f"{100 * np.mean(values):.0f}"
+
+
+def draws(args, design, shape):
+    """The model and its options of `fit`, on each draw of a design."""
+    rng, faults = np.random.default_rng([args.seed, *shape]), dict(design)
+    options, settings = faults.pop("model", {}), faults.pop("fit", {})
+    for _ in range(args.draws):
+        yield model_of(panel(*shape, rng, **faults), **options), settings
+
+
+def pooled_mean_group(model, settings, truth=1.0):
+    """Coverage and Hausman's rejection, by default and as published; the error; the half-width."""
+    res = model.fit(**settings)
+    test = res.hausman()
+    published = res.get_robustcov_results("nonrobust")
+    critical = pb.ardl.hausman.Hotelling(test.df).critical_value(0.05)
+    outcomes = covers(res, truth), covers(published, truth), test.pvalue <= 0.05
+    error = res.params.iloc[0] - truth
+    return *outcomes, test.statistic_classical > critical, error, 1.96 * res.bse.iloc[0]
+
+
+def shape_heads(args):
+    return [f"{n} x {periods}" for n, periods in args.shapes]
+
+
+def coverage(args):
+    intervals, tests, widths, least, most = [], [], [], 1.0, 0.0
+    for name, design in DESIGNS.items():
+        cells = [
+            np.array([pooled_mean_group(*each) for each in draws(args, design, shape)]).T
+            for shape in args.shapes
+        ]
+        intervals.append([name, *(f"{percent(c[0])} ({percent(c[1])})" for c in cells)])
+        tests.append([name, *(f"{percent(c[2])} ({percent(c[3])})" for c in cells)])
+        ratios = (np.median(c[5]) / np.quantile(np.abs(c[4]), 0.95) for c in cells)
+        widths.append([name, *(f"{ratio:.1f}" for ratio in ratios)])
+        least = min(least, *(c[0].mean() for c in cells))
+        most = max(most, *(c[2].mean() for c in cells))
+    for title, rows in (
+        ("Coverage of the pooled mean group, % (published interval)", intervals),
+        ("True nulls that the Hausman test rejects, % (textbook test)", tests),
+        ("Median width, over that of the shortest fixed interval that covers 95%", widths),
+    ):
+        print(f"{title}\n\n{table(['design', *shape_heads(args)], rows)}\n")
+    print(f"Least coverage {least:.1%}; at least 90%? {verdict(least >= 0.9)}", file=sys.stderr)
+    print(f"Most rejections {most:.1%}; at most 10%? {verdict(most <= 0.1)}", file=sys.stderr)
+
+
+def others(args):
+    rows = []
+    for name, design in DESIGNS.items():
+        row = [name]
+        for shape in args.shapes:
+            found = [
+                [covers(model.fit(method, **settings)) for method in ("mean-group", "pooled")]
+                for model, settings in draws(args, design, shape)
+            ]
+            row.append(" / ".join(map(percent, np.transpose(found))))
+        rows.append(row)
+    print("Coverage of the mean group / dynamic fixed effects, %\n")
+    print(table(["design", *shape_heads(args)], rows))
+
+
+def placebos(args):
+    """Real series, from different countries, as the regressor and as the errors."""
+    solow = pb.datasets.load_solow()
+    capital, output = (
+        solow.pivot(index="isocode", columns="year", values=name).to_numpy()
+        for name in ("log_ck", "log_rgdpo")
+    )
+    rows = {"real growth as the errors": [], "real growth as the outcome": []}
+    for n, periods in args.shapes:
+        rng, periods = np.random.default_rng([args.seed, n, periods]), min(periods, 47)
+        found = []
+        for _ in range(args.draws):
+            start = rng.integers(48 - periods)
+            x = capital[rng.permutation(93)[:n], start : start + periods]
+            growth = np.diff(output[rng.permutation(93)[:n]])
+            speed, y = rng.uniform(0.1, 0.5, n), x.copy()
+            e = growth[:, rng.integers(48 - periods) :][:, :periods]
+            y[:, 0] += e[:, 0] / speed
+            for t in range(1, periods):
+                y[:, t] = y[:, t - 1] - speed * (y[:, t - 1] - x[:, t]) + e[:, t]
+            walk = rng.standard_normal(x.shape).cumsum(axis=1)
+            found.append(
+                [
+                    pooled_mean_group(model_of(long_form(y, [x])), {"lags": "auto"}),
+                    pooled_mean_group(model_of(long_form(e, [walk])), {}, truth=0.0),
+                ]
+            )
+        for row, c in zip(rows.values(), np.transpose(found, (1, 2, 0)), strict=True):
+            row.append(f"{percent(c[0])} ({percent(c[1])}) / {percent(c[2])} ({percent(c[3])})")
+    print("Coverage (published) / Hausman's rejections (textbook), %; T is at most 47\n")
+    print(table(["placebo", *shape_heads(args)], [[name, *row] for name, row in rows.items()]))
+
+
+def power(args):
+    rows = {"slopes from 0.5 to 1.5, rising with the speed": [], "no long run: cautions": []}
+    for shape in args.shapes:
+        c = np.array([pooled_mean_group(*each) for each in draws(args, {"tilt": 1.0}, shape)]).T
+        adrift = [model.fit().notes for model, _ in draws(args, {"speeds": (0, 1e-9)}, shape)]
+        cautioned = [any(note.startswith("Caution") for note in notes) for notes in adrift]
+        for row, cell in zip(
+            rows.values(), [f"{percent(c[2])} ({percent(c[3])})", percent(cautioned)], strict=True
+        ):
+            row.append(cell)
+    print("Hausman's rejections (textbook), and fits with a caution, %\n")
+    print(table(["design", *shape_heads(args)], [[name, *row] for name, row in rows.items()]))
+
+
+def dols(args):
+    """``y = x + u``, where ``u`` is an AR(0.5) whose shocks also move ``x``."""
+    changes = " + ".join(f"L(D(x1), {lag})" for lag in range(-2, 3))
+    formulas = {"levels": "y ~ x1", "dynamic OLS, two leads and lags": f"y ~ x1 + {changes}"}
+    rows = [[name] for name in formulas]
+    for n, periods in args.shapes:
+        rng, found = np.random.default_rng([args.seed, n, periods]), []
+        for _ in range(args.draws):
+            v, u = rng.standard_normal((2, n, periods + _BURN_IN))
+            u = 0.6 * v + 0.8 * u
+            for t in range(1, u.shape[1]):
+                u[:, t] += 0.5 * u[:, t - 1]
+            x = v.cumsum(axis=1)[:, _BURN_IN:]
+            data = long_form(x + u[:, _BURN_IN:], [x])
+            fits = (pb.PanelRegression.from_formula(f, data, **KEYS) for f in formulas.values())
+            found.append([covers(model.fit()) for model in fits])
+        for row, column in zip(rows, np.transpose(found), strict=True):
+            row.append(percent(column))
+    print(f"Coverage, %\n\n{table(['regression', *shape_heads(args)], rows)}")
+
+
+def seconds(work):
+    times = []
+    for _ in range(5):
+        started = time.process_time()
+        work()
+        times.append(time.process_time() - started)
+    return min(times)
+
+
+def speed(args):
+    data = panel(100, 50, np.random.default_rng(args.seed), k=4)
+    ols = seconds(lambda: smf.ols("y ~ x1 + x2 + x3 + x4", data).fit())
+    res = model_of(data).fit()
+    jobs = {
+        "pmg": lambda: model_of(data).fit(),
+        "mean-group": lambda: model_of(data).fit("mean-group"),
+        "pooled": lambda: model_of(data).fit("pooled"),
+        "pmg, lags='auto'": lambda: model_of(data).fit(lags="auto"),
+        "pmg, csa=True": lambda: model_of(data, csa=True).fit(),
+        "hausman()": res.hausman,
+    }
+    ratios = {name: seconds(work) / ols for name, work in jobs.items()}
+    print(f"100 x 50, four regressors; one OLS fit takes {1000 * ols:.1f} ms on {machine()}\n")
+    print(table(["fit", "OLS fits"], [[name, f"{ratio:.0f}"] for name, ratio in ratios.items()]))
+    print(f"At most 100 OLS fits? {verdict(max(ratios.values()) <= 100)}", file=sys.stderr)
+
+
+def stata(args):
+    if args.data is None:
+        sys.exit("Pass --data, a folder with xtpmg's example as jasa2.csv.")
+    data = pd.read_csv(Path(args.data) / "jasa2.csv")
+    model = pb.PanelARDL.from_formula(
+        "c ~ pi + y", data, data["year"] >= 1962, entity="id", time="year"
+    )
+    fits = {name: model.fit(name, compat="xtpmg") for name in ("pmg", "mean-group", "pooled")}
+    found = {name: [*res.params, res.adjustment, *res.short_run] for name, res in fits.items()}
+    pmg = fits["pmg"]
+    found["pmg errors"] = [*pmg.bse, pmg.adjustment_bse, *pmg.short_run_bse]
+    gaps = {name: np.abs(np.subtract(found[name], JASA[name])).max() for name in JASA}
+    rows = [[name, *(f"{v:.7f}" for v in found[name]), f"{gaps[name]:.0e}"] for name in JASA]
+    print(table(["", "pi", "y", "adjustment", "D(pi)", "D(y)", "largest gap"], rows))
+    test = pmg.hausman()
+    print(f"\n{pmg.nobs} rows (Stata: 767), log likelihood {pmg.llf:.3f} (2327.075)")
+    print(f"Hausman {test.statistic:.2f} (1.06); at one variance {test.statistic_classical:.3f}")
+    # Stata's search stops a little short of the maximum, which shows in the seventh decimal.
+    print(f"Within 2e-7? {verdict(max(gaps.values()) < 2e-7)}", file=sys.stderr)
+
+
+def main():
+    studies = [coverage, others, placebos, power, dols, speed, stata]
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("study", choices=[study.__name__ for study in studies])
+    parser.add_argument("--draws", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=2026)
+    parser.add_argument("--shapes", nargs="+", default=SHAPES)
+    parser.add_argument("--data")
+    args = parser.parse_args()
+    args.shapes = [tuple(map(int, shape.split("x"))) for shape in args.shapes]
+    warnings.simplefilter("ignore", pb.PanelWarning)
+    next(study for study in studies if study.__name__ == args.study)(args)
+
+
+if __name__ == "__main__":
+    main()
