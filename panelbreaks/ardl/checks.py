@@ -132,7 +132,7 @@ def adjustment_notes(inference: Inference, entities: pd.Index) -> list[str]:
             "for one with CointegrationTest."
         )
     if (stuck := (fit.speeds >= 0) | (fit.speeds <= -2)).any():
-        effect = "They say little about the long run"
+        effect = "Such entities say little about the long run"
         if not isinstance(fit, PooledMeanGroup):
             effect = "Their ratios are not long-run slopes, and can swing the mean"
         notes.append(

@@ -332,8 +332,8 @@ def _entity_shifts(in_windows: Sequence[FloatArray], whole: FloatArray) -> Float
 def _pooled_shift(windows: Sequence[Regression], resid: FloatArray) -> FloatArray:
     """The change of pooled coefficients, whose residuals are ``resid``; zero if unidentified."""
     fits = [window.entity_fits() for window in windows]
-    gram = sum(each.gram.sum(axis=0) for each in fits)
-    return solve(gram, sum(einsum("npt,nt->p", each.x, resid) for each in fits))
+    gram = np.sum([each.gram.sum(axis=0) for each in fits], axis=0)
+    return solve(gram, np.sum([einsum("npt,nt->p", each.x, resid) for each in fits], axis=0))
 
 
 def _trimmed(values: FloatArray) -> float:

@@ -204,14 +204,12 @@ class PanelARDL(RegressionModel):
                 f"{counted(max(orders), 'lag')} need more periods than that; the data have "
                 f"{len(self._history.times)}. Use fewer lags."
             )
-        complete = np.isfinite(self._history.on_grid(orders, panel)).all(axis=0)
+        complete = np.isfinite(self._history.on_grid(orders, panel).sum(axis=0))
         return panel.keep_cells(complete, "lost to lags and differences")
 
     def _on_sample(self, panel: Panel, orders: Orders, least: int) -> Self:
         """The model with these orders, on the entities that have ``least`` periods."""
         model = copy.copy(self)
-        for name in ("data", "endog", "exog"):
-            vars(model).pop(name, None)
         model._orders = orders
         model._columns = list(range(len(orders) + len(differences(orders))))
         purpose = (
