@@ -30,6 +30,7 @@ _FEWEST_ENTITIES = 5
 _FREE_LAGS, _DECAYS = range(5), (0.5, 0.75, 0.9, 0.99)
 #: For effects by group: the rounds that estimate variances, and the sweeps that remove the effects.
 _VARIANCE_ROUNDS, _MOST_SWEEPS, _SWEEP_TOLERANCE = 3, 50, 1e-3
+_RANKS_IN_A_SEED = 12
 
 
 def pair_sum(series: Series, engine: Engine) -> PairMoments:
@@ -48,16 +49,21 @@ def _span_sum(series: Series, span: slice) -> PairMoments:
     window, part = found
     dynamics = fit_dynamics(window)
     scale = window.mask * (1.0 if series.loading is None else series.loading[part])
-    # A fixed seed keeps the test a function of the data.
-    rng = np.random.default_rng(span.start)
     if series.cells:
-        shocks = rng.standard_normal(window.mask.shape[::-1]).T
+        # One fixed draw for many groups would act as a factor, the same in every sample. A seed
+        # made of ranks keeps the test a function of the data, whatever their units.
+        seed = np.argsort(
+            np.abs(window.resid[window.mask][:_RANKS_IN_A_SEED]).round(9), kind="stable"
+        )
+        shocks = np.random.default_rng(seed).standard_normal(window.mask.shape)
         stand_ins = dynamics.series(shocks, window.positions)
         cells = [codes[part] for codes in series.cells]
         window = _with_lost_cells(window, dynamics, stand_ins, scale, cells)
     elif series.centred_by:
-        stand_in = dynamics.series(rng.standard_normal(len(window.positions)), window.positions)
-        variance = _variances(window, dynamics, window.df)
+        # A fixed seed keeps the test a function of the data; this is one series among N.
+        shocks = np.random.default_rng(span.start).standard_normal(len(window.positions))
+        stand_in = dynamics.series(shocks, window.positions)
+        variance = _variances(window, dynamics)
         loading = scale if series.centred_by == TIME_EFFECTS else window.mask * variance
         window = _with_lost_entity(window, stand_in, loading, variance)
     return PairMoments.of(pair_products(window, dynamics))
@@ -84,9 +90,9 @@ def _window(series: Series, span: slice) -> tuple[Window, Any] | None:
     return Window(net / np.abs(net).max(), seen, basis, positions[used]), part
 
 
-def _variances(window: Window, dynamics: Dynamics, df: Any) -> FloatArray:
-    """Each entity's variance (N, 1), from ``df`` degrees of freedom."""
-    white = dynamics.whiten(window)[0]
+def _variances(window: Window, dynamics: Dynamics) -> FloatArray:
+    """Each entity's variance (N, 1)."""
+    white, df = dynamics.whiten(window)[0], window.df
     squares = einsum("nt,nt->n", white, white)
     # A tenth of the median keeps an entity that is quiet by chance from taking all the weight.
     return ((squares + 0.1 * np.median(squares / df)) / df)[:, None]
@@ -126,12 +132,22 @@ def _with_lost_cells(
     mask, mended = window.mask, window
     levels = [np.unique(codes[mask], return_inverse=True)[1] for codes in cells]
     for _ in range(_VARIANCE_ROUNDS):
-        spread = np.sqrt(_variances(mended, dynamics, window.df))
+        spread = np.sqrt(_shrunk(_variances(mended, dynamics), window.df))
         loading = (scale / spread)[mask]
         noise = net_of(window.basis, stand_ins * mask)
         rest = _net_of_cells(window.resid / spread - noise, window, loading, levels)
         mended = replace(window, resid=(rest + noise) * spread)
     return mended
+
+
+def _shrunk(variances: FloatArray, df: IntArray) -> FloatArray:
+    """Variances (N, 1) drawn to their geometric mean, as far as chance explains their spread.
+
+    A wrong variance leaves the members of a small group correlated.
+    """
+    logs, noise = np.log(variances), 2 / df[:, None]
+    signal = max(0.0, float(logs.var() - noise.mean()))
+    return np.exp(logs.mean() + (logs - logs.mean()) * signal / (signal + noise))
 
 
 def _net_of_cells(

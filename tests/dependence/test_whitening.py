@@ -53,7 +53,7 @@ def test_the_lost_entity_replaces_a_weighted_mean(time_effects):
     direction = direction / np.linalg.norm(direction)
     rest = (np.eye(12) - direction @ direction.T) @ (seen.resid / deviation)
     expected = deviation * (rest + direction * (stand_in - stand_in.mean()))
-    fitted = robust._variances(seen, Dynamics(0.0, np.ones(8), True), seen.df)
+    fitted = robust._variances(seen, Dynamics(0.0, np.ones(8), True))
     taken = seen.mask * (1.0 if time_effects else fitted)
     found = robust._with_lost_entity(seen, stand_in, taken, fitted)
     assert_allclose(found.resid, expected)
