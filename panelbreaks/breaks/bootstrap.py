@@ -60,11 +60,13 @@ class ScoreResampler(Resampler):
         """
         some = self.plan.entities()
         x, y = self.regression.x[:, some], self.regression.y[some]
+        varying = self.statistic.varying
+        x, fixed = (x, None) if len(varying) == len(x) else (x[varying], np.delete(x, varying, 0))
         n, periods = y.shape
         spans = min(6, periods // 4, n // (4 * len(x)))
         cuts = np.unique([date + 1, *(np.arange(1, spans) * periods // max(spans, 1))]).astype(int)
         effects = self.effects if isinstance(some, slice) else self.effects.among(some)
-        shifts = SlopeShifts(effects, x, None, cuts)
+        shifts = SlopeShifts(effects, x, fixed, cuts)
         return shifts.resid(shifts.null_resid(y), np.arange(len(cuts))), effects
 
     def notes(self, *, robust: bool = False) -> list[str]:

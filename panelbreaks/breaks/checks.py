@@ -18,26 +18,26 @@ from panelbreaks.core.inference.serial import is_short
 Weight = Callable[[FloatArray], FloatArray]
 
 
-def variance(panel: Panel, given: str, bootstrap: str | None) -> str:
-    """The covariance in the statistic, with "auto" resolved.
+def variance(panel: Panel, k: int, given: str, bootstrap: str | None) -> str:
+    """The covariance in the statistic of ``k`` slopes, with "auto" resolved.
 
     Clustered by period, a few periods bound the statistic below its critical value.
     """
     options.choice("variance", given, ["auto", "cluster", "entity", "bootstrap"])
-    k = len(panel.x)
     if given == "auto":
         published = bootstrap in ("efron", "wild", "sieve")
         given = "entity" if is_short(panel) and not published else "cluster"
     purpose = f"PanelBreakTest with {counted(k, 'regressor')} and variance={given!r}"
-    panel.require(purpose, **{"entities" if given == "entity" else "periods": k + 2})
+    panel.require(purpose, **{"units" if given == "entity" else "periods": k + 2})
     return given
 
 
-def restriction(panel: Panel, coefficients: Any) -> tuple[FloatArray, str]:
-    """The paper's H, and what it tests in words."""
-    names = panel.names
+def restriction(names: list[str], coefficients: Any, *, controls: bool) -> tuple[FloatArray, str]:
+    """The paper's H for the slopes ``names``, and what it tests in words."""
     if coefficients is None:
-        return np.eye(len(names)), "the slopes"
+        return np.eye(
+            len(names)
+        ), f"the slopes of {listing(names, 8)}" if controls else "the slopes"
     listed = options.as_list(coefficients)
     if listed and all(isinstance(term, str) for term in listed):
         chosen = options.find_terms("coefficients", listed, names)
@@ -61,9 +61,11 @@ def statistic(
     restriction: FloatArray,
     trim: float,
     squared_weight: Weight | None,
+    varying: list[int],
 ) -> BreakStatistic:
     """The variant of the statistic that the options ask for."""
-    counts = panel.mask.sum(axis=0)
+    counts = np.square(panel.scaled(1.0 * panel.mask)).sum(axis=0)
+    restriction = restriction @ np.eye(len(x))[varying]
     margin = int(len(counts) * trim + 1e-9)
     dates = np.arange(margin, len(counts) - margin - 1)
     if not len(dates):
@@ -73,23 +75,25 @@ def statistic(
         weights = squared_weight(elapsed)
     else:
         weights = elapsed * (1 - elapsed) if trim else np.ones(len(dates))
-    return BreakStatistic(period_gram(x), counts, method, functional, restriction, dates, weights)
+    return BreakStatistic(
+        period_gram(x), counts, method, functional, restriction, dates, weights, varying
+    )
 
 
 def thin_periods(panel: Panel, statistic: BreakStatistic) -> list[str]:
     """A note on the periods whose own slopes are not identified."""
-    gram = statistic.period_gram
+    gram, names = statistic.varying_gram, np.array(panel.names)[statistic.varying]
     variation = np.diagonal(gram, axis1=1, axis2=2)
     lost = redundant(gram) | (variation <= COLLINEAR**2 * variation.sum(axis=0))
     if statistic.method == "cusum":  # the Hausman test is defined on the demeaned regressors
-        lost |= ~panel.x.any(axis=1).T
+        lost |= ~np.any(panel.x[statistic.varying], axis=1).T
     thin = lost.any(axis=1)
     if not thin.any():
         return []
     problem = (
         f"The slopes cannot be estimated period by period in "
         f"{listing(panel.periods[thin])}: too few entities, or no variation in "
-        f"{listing(np.array(panel.names)[lost.any(axis=0)])}."
+        f"{listing(names[lost.any(axis=0)])}."
     )
     if statistic.method == "hausman":
         raise DataError(f"{problem} Use method='cusum', or leave those periods out.")
@@ -100,12 +104,14 @@ def check_covariance(
     panel: Panel, statistic: BreakStatistic, scores: FloatArray, resid: FloatArray, variance: str
 ) -> None:
     """A regressor that lives in one period has no score that could drift."""
+    scores = scores @ statistic.partialling.T
     meat = scores.T @ scores
-    expected = np.diag(statistic.period_gram.sum(axis=0)) * np.square(resid).mean()
+    expected = np.diag(statistic.varying_gram.sum(axis=0)) * np.square(resid).mean()
     lost = redundant(meat) & (variance != "entity") | (np.diag(meat) < 1e-16 * expected)
     if lost.any():
+        names = np.array(panel.names)[statistic.varying]
         raise DataError(
-            f"{listing(np.array(panel.names)[lost])} varies in too few periods for its "
+            f"{listing(names[lost])} varies in too few periods for its "
             "slope to be compared over time. Drop the term."
         )
 

@@ -11,6 +11,7 @@ from panelbreaks.breaks.results import PanelBreakResults
 from panelbreaks.core import options
 from panelbreaks.core.algebra.effects import period_scores
 from panelbreaks.core.base.regression import RegressionModel
+from panelbreaks.core.errors import OptionError
 from panelbreaks.core.inference.bootstrap import Engine, Seed
 from panelbreaks.core.inference.serial import Plan
 from panelbreaks.core.regression.specification import Specification
@@ -29,6 +30,10 @@ class PanelBreakTest(RegressionModel):
     missing : {"drop", "raise"}
     effects : {"twoway", "time", "entity"}
         The fixed effects to remove.
+    absorb, entity_trends, weights, cluster, csa, csa_lags, csa_sample
+        As in `PanelRegression`.
+    fixed : list of str, optional
+        Controls, whose slopes are taken not to break.
 
     Notes
     -----
@@ -64,10 +69,22 @@ class PanelBreakTest(RegressionModel):
         time: Any = None,
         missing: str = "drop",
         effects: str = "twoway",
+        absorb: Any = None,
+        entity_trends: int = 0,
+        weights: Any = None,
+        cluster: Any = None,
+        csa: Any = None,
+        csa_lags: Any = 0,
+        csa_sample: str = "estimation",
+        fixed: Any = None,
     ) -> None:
-        panel = self._read(endog, exog, entity, time, missing)
+        asked = Specification(
+            effects, absorb, entity_trends, weights, cluster, csa, csa_lags, csa_sample, fixed
+        )
+        panel = self._specify(endog, exog, entity, time, missing, asked)
         self._require_regressors(panel)
-        self._specify(panel, Specification(effects))
+        if not self._varying:
+            raise OptionError("fixed names every regressor, which leaves no slope to test.")
         panel.require("PanelBreakTest", entities=2, periods=3)
         panel = self._trimmed(panel, self._own_columns + 1, "PanelBreakTest")
         panel.require("PanelBreakTest", periods=3)
@@ -105,8 +122,8 @@ class PanelBreakTest(RegressionModel):
             The slopes to test, or the paper's H matrix. By default, all.
         variance : {"auto", "cluster", "entity", "bootstrap"}
             The covariance in the statistic: the paper's, clustered by period; clustered by
-            entity; or that of bootstrap estimates. "auto" is "entity" below 12 periods, unless
-            the bootstrap is "efron", "wild" or "sieve", and else "cluster".
+            entity or ``cluster``; or that of bootstrap estimates. "auto" is "entity" below 12
+            periods, unless the bootstrap is "efron", "wild" or "sieve", and else "cluster".
         bootstrap : {"auto", "panel-sieve", "entity", "efron", "wild", "sieve", None}
             "auto" is "entity" below 12 periods, else "panel-sieve".
         reps : int
@@ -127,13 +144,19 @@ class PanelBreakTest(RegressionModel):
         options.choice("functional", functional, ["sup", "mean", "exp"])
         trim = options.number("trim", trim, 0, 0.5, allow_low=True)
         plan = Plan.of(panel, options.choice("bootstrap", bootstrap, SCHEMES))
-        variance, weight = checks.variance(panel, variance, bootstrap), checks.squared(weight)
-        restriction, tested = checks.restriction(panel, coefficients)
+        varying = [panel.names.index(name) for name in self._varying]
+        variance = checks.variance(panel, len(varying), variance, bootstrap)
+        weight = checks.squared(weight)
+        restriction, tested = checks.restriction(
+            self._varying, coefficients, controls=bool(self.fixed)
+        )
 
         regression = self._regression()
         regression.check_regressors()
         x, y = regression.net_x, regression.effects.remove(regression.y)
-        statistic = checks.statistic(panel, x, method, functional, restriction, trim, weight)
+        statistic = checks.statistic(
+            panel, x, method, functional, restriction, trim, weight, varying
+        )
         params = statistic.slopes(period_scores(x, y)[None])[0]
         resid = y - np.tensordot(params, x, 1)
         regression.check_residuals(resid)
@@ -141,7 +164,9 @@ class PanelBreakTest(RegressionModel):
         notes = checks.thin_periods(panel, statistic)
         checks.check_covariance(panel, statistic, scores[0], resid, variance)
 
-        fixed_cov = statistic.entity_covariance(x, resid) if variance == "entity" else None
+        fixed_cov = (
+            statistic.entity_covariance(x, resid, panel.units) if variance == "entity" else None
+        )
         date = statistic.dates[statistic.path(scores, fixed_cov).argmax()]
         resampler = ScoreResampler(plan, engine, statistic, regression, resid, int(date))
         if variance == "bootstrap":

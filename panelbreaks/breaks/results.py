@@ -10,13 +10,14 @@ from panelbreaks.breaks.statistic import BreakStatistic
 from panelbreaks.core.algebra.effects import period_gram, period_scores
 from panelbreaks.core.algebra.estimators import identified
 from panelbreaks.core.algebra.linalg import COLLINEAR, inverse
-from panelbreaks.core.arrays import BoolArray, FloatArray, divide, einsum
+from panelbreaks.core.arrays import BoolArray, FloatArray, divide, einsum, sums_by
 from panelbreaks.core.base.coefficients import CoefficientResults
 from panelbreaks.core.base.results import PanelTestResults
 from panelbreaks.core.errors import spell
 from panelbreaks.core.inference.bootstrap import Bootstrap
 from panelbreaks.core.inference.pvalues import Law
 from panelbreaks.core.inference.robust import auto_covariance, t_factor
+from panelbreaks.core.regression.regression import Regression
 from panelbreaks.core.report import plotting
 from panelbreaks.core.report.summary import Table
 
@@ -78,22 +79,27 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
     def _from_format_1(self) -> None:
         self._adopt("cluster-time" if self.variance == "cluster" else "bootstrap")
 
+    def _varying(self) -> Regression:
+        """The regression on the slopes that may break, with the controls among its effects."""
+        controls = [self._panel.names.index(name) for name in self.model.fixed]
+        return self._regression().changed(controls=controls)
+
     def _period_regressions(self) -> tuple[FloatArray, FloatArray, BoolArray]:
         """The net regressors, each period's inverse Gram matrix, and the slopes (T, k) it has.
 
         Removing entity means gives a law some variation in the years before anyone has it, so a
         slope must also be identified by the period's raw regressors.
         """
-        panel, x = self._panel, self._regression().net_x
-        gram = period_gram(x)
+        regression = self._varying()
+        gram = period_gram(x := regression.net_x)
         solved = inverse(gram)
         variation = einsum("tkk->tk", gram)
         known = identified(gram, solved) & (variation > COLLINEAR**2 * variation.sum(axis=0))
-        size = einsum("knt,knt->tk", panel.x, panel.x)
-        if not self._terms.time:
+        size = einsum("knt,knt->tk", regression.x, regression.x)
+        if not regression.effects.time:
             return x, solved, known & (size > 0)
-        means = panel.x.sum(axis=1, keepdims=True) / panel.mask.sum(axis=0)
-        raw = period_gram((panel.x - means) * panel.mask)
+        by_period = regression.changed(entity=False, trend=0, averages=(), absorbed=(), time=True)
+        raw = period_gram(by_period.effects.changed(controls=None).remove_each(regression.x))
         varies = einsum("tkk->tk", raw) > COLLINEAR**2 * size
         raw *= varies[:, None] & varies[..., None]
         return x, solved, known & identified(raw, inverse(raw))
@@ -102,10 +108,9 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
     def params_by_period(self) -> pd.DataFrame:
         """The slopes of each period alone; NaN where a period cannot identify one."""
         x, solved, known = self._period_regressions()
-        slopes = self.params.to_numpy() + einsum(
-            "tab,tb->ta", solved, period_scores(x, self._errors)
-        )
-        return pd.DataFrame(np.where(known, slopes, np.nan), self._panel.periods, self.params.index)
+        pooled = self.params[self.model._varying]
+        slopes = pooled.to_numpy() + einsum("tab,tb->ta", solved, period_scores(x, self._errors))
+        return pd.DataFrame(np.where(known, slopes, np.nan), self._panel.periods, pooled.index)
 
     @cached_property
     def params_mean_group(self) -> pd.Series:
@@ -122,16 +127,20 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
         panel, auto = self._panel, self.cov_type == "auto"
         counts = panel.mask.sum(axis=0)[:, None]
         if not auto:
-            return self.params_by_period * 0 + np.sqrt(panel.nobs / counts) * self.bse.to_numpy()
+            errors = self.bse[self.model._varying].to_numpy()
+            return self.params_by_period * 0 + np.sqrt(panel.nobs / counts) * errors
         x, solved, _ = self._period_regressions()
         scores = period_scores(x, self._errors)
         pooled = np.square(scores @ inverse(period_gram(x).sum(axis=0))).sum(axis=0)
         weights = einsum("tab,bnt->ant", solved, x)
         resid = self._errors - einsum("knt,tk->nt", weights, scores)
         resid = divide(resid, 1 - 1e-8 - einsum("knt,knt->nt", weights, x))
-        weights *= weights
-        own = period_scores(weights, np.square(resid))
+        own = period_scores(np.square(weights), np.square(resid))
         spare = (counts - len(x) - self._terms.time).clip(1)
+        if panel.units is not None:
+            by_cluster = sums_by(panel.units, np.moveaxis(weights * resid, 0, 2))
+            own = np.maximum(own, np.square(by_cluster).sum(axis=0))
+            spare = spare.clip(max=panel.n_units - 1)
         errors = np.maximum(np.sqrt(own) * t_factor(spare), np.sqrt(panel.nobs / counts * pooled))
         return self.params_by_period * 0 + errors
 
@@ -141,13 +150,14 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
         spread = self.params_by_period.sem()
         if self.cov_type != "auto" or spread.isna().any():
             return spread
-        regression = self._regression()
+        regression = self._varying()
         x, solved, known = self._period_regressions()
         weights = einsum("tab,bnt->ant", solved * (known / known.sum(axis=0))[..., None], x)
         weights = regression.effects.remove_each(weights)
-        resid = self._errors - np.tensordot((self.params_mean_group - self.params).to_numpy(), x, 1)
+        gaps = self.params_mean_group - self.params[spread.index]
+        resid = self._errors - np.tensordot(gaps.to_numpy(), x, 1)
         cov = auto_covariance(regression.linear(weights, x, resid))
-        return pd.Series(np.sqrt(np.diag(cov)), self.params.index)
+        return pd.Series(np.sqrt(np.diag(cov)), spread.index)
 
     def _settle(self) -> None:
         super()._settle()
@@ -158,7 +168,8 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
 
     def _facts(self) -> list[tuple[str, str]]:
         return [
-            ("Options", f"{self.model.effects} effects, trim {self.trim:g}"),
+            ("Options", f"{self.model._effects_words} effects, trim {self.trim:g}"),
+            *self.model._facts(fixed=True),
             *self._date_facts("Break date"),
         ]
 

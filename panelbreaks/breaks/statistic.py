@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from panelbreaks.core.algebra.linalg import inverse, inverse_root
-from panelbreaks.core.arrays import FloatArray, IntArray, chunks, einsum
+from panelbreaks.core.arrays import FloatArray, IntArray, chunks, einsum, sums_by
 
 
 @dataclass(frozen=True)
@@ -21,22 +21,25 @@ class BreakStatistic:
     ----------
     period_gram : (T, k, k)
     counts : (T,)
-        Entities in each period.
+        Entities in each period, or their weight.
     restriction : (q, k)
         The paper's H.
     dates : (candidates,)
         Grid columns that may end the old regime.
     squared_weights : (candidates,)
         The paper's w^2.
+    varying : list
+        The columns whose slopes may break; the others are controls.
     """
 
     period_gram: FloatArray
-    counts: IntArray
+    counts: FloatArray
     method: str
     functional: str
     restriction: FloatArray
     dates: IntArray
     squared_weights: FloatArray
+    varying: list[int]
 
     @cached_property
     def bread(self) -> FloatArray:
@@ -44,22 +47,36 @@ class BreakStatistic:
         return inverse(self.period_gram.sum(axis=0))
 
     @cached_property
-    def period_inverse(self) -> FloatArray:
-        """The inverse of each period's Gram matrix."""
-        return inverse(self.period_gram)
+    def partialling(self) -> FloatArray:
+        """The combinations (varying, k) of the columns that are net of the controls."""
+        rows = self.bread[self.varying]
+        if len(rows) == len(self.bread):
+            return np.eye(len(rows))
+        return inverse(rows[:, self.varying]) @ rows
+
+    @cached_property
+    def varying_gram(self) -> FloatArray:
+        """Each period's Gram matrix of those combinations."""
+        return self.partialling @ self.period_gram @ self.partialling.T
+
+    @cached_property
+    def _period_inverse(self) -> FloatArray:
+        return self.partialling.T @ inverse(self.varying_gram) @ self.partialling
 
     def slopes(self, scores: FloatArray) -> FloatArray:
         """The fixed-effects estimate (reps, k), equation (2.9)."""
         return scores.sum(axis=1) @ self.bread
 
+    def _residual(self, scores: FloatArray) -> FloatArray:
+        return scores - np.tensordot(self.slopes(scores), self.period_gram, (1, 2))
+
     def period_slopes(self, scores: FloatArray) -> FloatArray:
-        """The period-by-period estimates (reps, T, k), equation (2.10)."""
-        return (scores.swapaxes(0, 1) @ self.period_inverse).swapaxes(0, 1)
+        """The period-by-period estimates (2.10), less the pooled ones: (reps, T, k)."""
+        return (self._residual(scores).swapaxes(0, 1) @ self._period_inverse).swapaxes(0, 1)
 
     def influence(self, scores: FloatArray) -> FloatArray:
         """Each period's residual score in units of the slopes; their squares sum to V2 / nT."""
-        explained = np.tensordot(self.slopes(scores), self.period_gram, (1, 2))
-        return (scores - explained) @ self.bread
+        return self._residual(scores) @ self.bread
 
     def process(self, scores: FloatArray) -> FloatArray:
         """The partial sums (reps, candidates, k), in units of the slopes."""
@@ -71,15 +88,19 @@ class BreakStatistic:
         steps = (slopes - (shares @ slopes)[:, None]) * shares[:, None]
         return steps.cumsum(axis=1)[:, self.dates]
 
-    def entity_covariance(self, x: FloatArray, resid: FloatArray) -> FloatArray:
-        """A covariance (candidates, k, k) for `path`, from the entities' shares in the process.
+    def entity_covariance(
+        self, x: FloatArray, resid: FloatArray, clusters: IntArray | None
+    ) -> FloatArray:
+        """A covariance (candidates, k, k) for `path`, from each entity's or cluster's share.
 
         It allows any serial correlation. Division by tau (1 - tau), the variance of a Brownian
         bridge, leaves the path on the scale of the paper's.
         """
         cov = np.zeros((len(self.dates), len(x), len(x)))
-        for part in chunks(len(resid), x[:, 0].size):
-            shares = self.process((x[:, part] * resid[part]).transpose(1, 2, 0))
+        parts = chunks(len(resid), x[:, 0].size) if clusters is None else [slice(None)]
+        for part in parts:
+            scores = (x[:, part] * resid[part]).transpose(1, 2, 0)
+            shares = self.process(scores if clusters is None else sums_by(clusters, scores))
             cov += shares.transpose(1, 2, 0) @ shares.swapaxes(0, 1)
         elapsed = (self.counts.cumsum() / self.counts.sum())[self.dates]
         return cov / (elapsed * (1 - elapsed))[:, None, None]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 FloatArray = NDArray[np.floating[Any]]
 IntArray = NDArray[np.intp]
@@ -34,7 +35,7 @@ def transposed(values: NDArray[Any]) -> NDArray[Any]:
     return out
 
 
-def divide(top: FloatArray | float, bottom: FloatArray | IntArray) -> FloatArray:
+def divide(top: FloatArray | IntArray | float, bottom: FloatArray | IntArray) -> FloatArray:
     """``top / bottom``, and zero where ``bottom`` is not positive (an empty cell)."""
     out = np.zeros(np.broadcast(top, bottom).shape)
     return np.divide(top, bottom, out=out, where=bottom > 0)
@@ -59,3 +60,17 @@ def spread_sample(values: FloatArray, most: int) -> IntArray:
     """At most ``most`` entities, evenly spread and chosen without regard to labels."""
     order = data_order(values)
     return order[:: -(-len(order) // most)]
+
+
+def is_nested(inner: IntArray, outer: IntArray) -> bool:
+    """Whether all entries that share a code of ``inner`` share one of ``outer``."""
+    example = np.zeros(inner.max() + 1, dtype=outer.dtype)
+    example[inner] = outer
+    return bool((example[inner] == outer).all())
+
+
+def sums_by(codes: IntArray, values: FloatArray) -> FloatArray:
+    """The sums (levels, ...) of the rows of ``values`` (n, ...) that share each of ``codes``."""
+    ones = np.ones(len(codes)), (codes, np.arange(len(codes)))
+    sums = sparse.csr_array(ones) @ values.reshape(len(values), -1)
+    return sums.reshape(len(sums), *values.shape[1:])

@@ -23,6 +23,10 @@ class OptionError(PanelError):
     """An option has a value that is unknown or conflicts with another."""
 
 
+class UnknownOptionError(OptionError, TypeError):
+    """A model does not have this option."""
+
+
 class LimitError(PanelError):
     """The job is past a stated size limit."""
 

@@ -55,7 +55,8 @@ def covariance(model: Any, cov_type: str, bandwidth: int | None) -> Covariance:
     options.choice("cov_type", cov_type, COV_TYPES)
     if cov_type != "nonrobust" and not model._varying:
         raise OptionError("Breaks in the entity effects alone need cov_type='nonrobust'.")
-    return Covariance(cov_type, bartlett_lags(cov_type, bandwidth, model._panel.shape[1]))
+    panel = model._panel
+    return Covariance(cov_type, bartlett_lags(cov_type, bandwidth, panel.shape[1]), panel.clusters)
 
 
 def known_cuts(model: Any, break_dates: Any, breaks: int | None) -> IntArray:
@@ -77,7 +78,7 @@ def shortest_regime(model: Any, trim: float, covariance: Covariance) -> int:
     """The fewest periods in a regime."""
     panel = model._panel
     k = len(model._varying)
-    needed = k // panel.shape[0] + 1 + model._effects_break * (1 + len(model.csa))
+    needed = k // panel.shape[0] + 1 + model._effects_break * model._own_columns
     if covariance.kind == "driscoll-kraay":
         needed = max(needed, k + 1)
     least = int(panel.shape[1] * trim + 1e-9)
@@ -97,12 +98,13 @@ def shortest_regime(model: Any, trim: float, covariance: Covariance) -> int:
 def _room(model: Any, outcome: BreakFits) -> tuple[int, str]:
     """The most breaks that the data can support, and the start of a sentence on why."""
     panel = model._panel
-    design, n = outcome.design, panel.shape[0]
+    design, n = outcome.design, min([panel.n_units, *panel.cluster_counts.values()])
     k, df = len(design.x), outcome.ssr(NO_CUTS)[1]
     room = (df - 1) // (k + design.own_breaks * design.effects.rank), "The observations leave"
     if outcome.covariance.kind == "cluster":
-        panel.require(f"Clustering with {counted(k, 'breaking term')}", entities=k + 2)
-        room = min(room, ((n - 2) // k, f"Clustering on {n} entities leaves"))
+        panel.require(f"Clustering with {counted(k, 'breaking term')}", units=k + 2)
+        units = "entities" if panel.clusters is None else "clusters"
+        room = min(room, ((n - 2) // k, f"Clustering on {n} {units} leaves"))
     return room
 
 
@@ -138,8 +140,10 @@ def check_regimes(model: Any, fit: RegimeFit) -> None:
         return
     short = []
     for a, b in zip([0, *fit.cuts], [*fit.cuts, panel.shape[1]], strict=True):
-        values = fit.design.x[..., a:b][:, panel.mask[:, a:b]]
-        flat = (np.ptp(values, axis=1) == 0) & (np.array(model._varying) != "Intercept")
+        values = panel.unscaled(fit.design.x)[..., a:b][:, panel.mask[:, a:b]]
+        flat = (np.ptp(values, axis=1) <= 1e-14 * np.abs(values).max(axis=1)) & (
+            np.array(model._varying) != "Intercept"
+        )
         span = f"from {spell(panel.periods[a])} to {spell(panel.periods[b - 1])}"
         short += [f"{term} is constant {span}" for term in np.array(model._varying)[flat]]
     raise DataError(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from panelbreaks.core.algebra.clusters import Clusters
 from panelbreaks.core.algebra.linalg import inverse, quadratic
 from panelbreaks.core.algebra.shifts import SlopeShifts
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, chunks, einsum
@@ -18,10 +19,11 @@ _MOST_INFLATION = 300
 
 @dataclass(frozen=True)
 class Covariance:
-    """A ``cov_type``, and the Bartlett lags of the two that allow serial correlation."""
+    """A ``cov_type``, the Bartlett lags of the two that have any, and the user's clusters."""
 
     kind: str
     lags: int
+    clusters: Clusters | None = None
 
     @property
     def robust(self) -> bool:
@@ -30,7 +32,7 @@ class Covariance:
 
     def meat(self, scores: FloatArray) -> FloatArray:
         """The covariance (p, p) of the sum of ``scores`` (p, N, T)."""
-        return meat(self.kind, scores, self.lags)
+        return meat(self.kind, scores, self.lags, self.clusters)
 
 
 def robust_f(
@@ -50,7 +52,7 @@ def robust_f(
         flat = scores.reshape(len(scores), -1)
         change = bread @ (flat @ u.ravel())
         left = u - (change @ flat).reshape(u.shape)
-        if covariance.kind == "cluster":
+        if covariance.kind == "cluster" and covariance.clusters is None:
             scores = einsum("pnt,nt->pn", scores, left)[..., None]
         elif covariance.kind == "driscoll-kraay":
             scores = einsum("pnt,nt->pt", scores, left)[:, None]
@@ -83,7 +85,8 @@ class RobustBatch:
         count, (n, periods) = len(shifts.cuts) * len(shifts.x), shifts.x.shape[1:]
         groups = {"cluster": n, "driscoll-kraay": periods}.get(covariance.kind, 0)
         fits = count * max(n * periods, count * groups) <= _MOST_TABLE_CELLS
-        return cls(shifts, covariance) if fits else None
+        by_entity = covariance.kind != "cluster" or covariance.clusters is None
+        return cls(shifts, covariance) if fits and by_entity else None
 
     def _flat(self, panels: FloatArray) -> FloatArray:
         """Panels as rows in single precision, with zeros to keep moving sums within entities."""

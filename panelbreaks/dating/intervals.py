@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from panelbreaks.core.algebra.clusters import Clusters
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray
 from panelbreaks.core.inference.covariance import Linear, meat
 from panelbreaks.core.inference.robust import auto_covariance
+from panelbreaks.dating.covariance import Covariance
 from panelbreaks.dating.design import RegimeFit
 from panelbreaks.distributions.argmax import error_quantile
 
@@ -13,9 +15,9 @@ from panelbreaks.distributions.argmax import error_quantile
 _SELECTION = 9.0
 
 
-def date_moments(fit: RegimeFit, cov_type: str, lags: int) -> FloatArray:
+def date_moments(fit: RegimeFit, covariance: Covariance) -> FloatArray:
     """The drift and the variance per period, before and after each break: (breaks, 2, 2)."""
-    mask = fit.design.mask
+    mask, cov_type = fit.design.mask, covariance.kind
     edges = [0, *fit.cuts, mask.shape[1]]
     out = np.empty((len(fit.cuts), 2, 2))
     for j, jump in enumerate(fit.jumps()):
@@ -23,12 +25,13 @@ def date_moments(fit: RegimeFit, cov_type: str, lags: int) -> FloatArray:
         for side in (0, 1):
             span = slice(edges[j + side], edges[j + side + 1])
             size, resid = jump[:, span], fit.resid[:, span]
+            clusters = covariance.clusters and covariance.clusters.during(span)
             drift = np.square(size).sum()
             variance = drift * np.square(resid).sum() / mask[:, span].sum()
             if cov_type == "auto" and variance > 0:
-                excess[side] = _auto_variance(size, resid, mask[:, span]) / variance
+                excess[side] = _auto_variance(size, resid, mask[:, span], clusters) / variance
             elif cov_type not in ("auto", "nonrobust"):
-                variance = meat(cov_type, (size * resid)[None], lags).item()
+                variance = meat(cov_type, (size * resid)[None], covariance.lags, clusters).item()
             out[j, side] = np.array([drift, variance]) / size.shape[1]
         if cov_type == "auto":  # one regime is short for a long-run variance: each backs the other
             out[j, :, 1] *= np.maximum(excess, max(1, excess.mean()))
@@ -36,7 +39,9 @@ def date_moments(fit: RegimeFit, cov_type: str, lags: int) -> FloatArray:
     return out
 
 
-def _auto_variance(size: FloatArray, resid: FloatArray, mask: BoolArray) -> float:
+def _auto_variance(
+    size: FloatArray, resid: FloatArray, mask: BoolArray, clusters: Clusters | None
+) -> float:
     """The variance of half of what misplacing a regime's periods adds to the sum of squares.
 
     That is the score, plus half of the drift's own variation, which counts when a regressor moves
@@ -45,7 +50,7 @@ def _auto_variance(size: FloatArray, resid: FloatArray, mask: BoolArray) -> floa
     by_period, scores = np.square(size).sum(axis=0), (size * resid).sum(axis=0)
     drift, variance = by_period.sum(), scores @ scores
     if len(size) > 1 or scores[1:] @ scores[:-1] > 2 * variance / np.sqrt(len(scores)):
-        linear = Linear(size[None] / drift, size[None], resid, mask)
+        linear = Linear(size[None] / drift, size[None], resid, mask, clusters=clusters)
         variance = auto_covariance(linear).item() * drift**2
     return float(variance + np.square(by_period - by_period.mean()).sum() / 4)
 

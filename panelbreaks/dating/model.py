@@ -41,6 +41,8 @@ class MultipleBreaks(RegressionModel):
     csa : bool or list of str, optional
         Terms on whose cross-section averages each entity has its own loading. True is every
         regressor that is not a lagged outcome.
+    absorb, entity_trends, weights, cluster, csa_lags, csa_sample
+        As in `PanelRegression`.
 
     References
     ----------
@@ -72,12 +74,20 @@ class MultipleBreaks(RegressionModel):
         effects: str = "entity",
         fixed: Any = None,
         csa: Any = None,
+        absorb: Any = None,
+        entity_trends: int = 0,
+        weights: Any = None,
+        cluster: Any = None,
+        csa_lags: Any = 0,
+        csa_sample: str = "estimation",
     ) -> None:
-        panel = self._read(endog, exog, entity, time, missing)
+        asked = Specification(
+            effects, absorb, entity_trends, weights, cluster, csa, csa_lags, csa_sample, fixed
+        )
+        panel = self._specify(endog, exog, entity, time, missing, asked)
         panel.require("MultipleBreaks", periods=3)
-        self._specify(panel, Specification(effects, csa, 0, fixed))
         panel = self._trimmed(panel, 1 + self.specification.has("entity"), "MultipleBreaks", 1)
-        if effects == "twoway" or self.csa:
+        if self.effects == "twoway" or self.absorb or self.csa:
             panel.require("A model with time effects or averages", entities=2)
         self._attach(panel)
         if not self._varying and not self._effects_break:
@@ -130,8 +140,9 @@ class MultipleBreaks(RegressionModel):
         trim : float
             The shortest regime, as a share of the periods.
         cov_type : {"nonrobust", "HC", "HAC", "cluster", "driscoll-kraay"}, optional
-            For the tests, the standard errors and the date intervals. Clusters are entities. Left
-            out, the statistics are "nonrobust", and the errors and intervals "auto".
+            For the tests, the standard errors and the date intervals. Clusters are ``cluster``, or
+            else entities. Left out, the statistics are "nonrobust", and the errors and intervals
+            "auto".
         bandwidth : int, optional
             Bartlett lags for "HAC" and "driscoll-kraay"; by default ``4 (T / 100) ** (2 / 9)``.
         alpha : float

@@ -31,7 +31,14 @@ class RegimeBatch:
         self._late = {j: columns[j] for j in range(len(columns)) if j in moving or j >= k}
         static = np.delete(columns, list(self._late), axis=0)
         self._static = np.ascontiguousarray(static.transpose(2, 0, 1))
-        self._sums, self._lengths = self._running(self._static), self._running(1.0 * design.mask.T)
+        #: Each entity's one term (T, N), which is constant up to the root of any weights.
+        self._term = 1.0 * design.effects.scale.T
+        self._uniform = bool((self._term == 1).all())
+        self._sums = self._running(self._static * self._term[:, None])
+        self._lengths, cells = (
+            self._running(np.square(self._term)),
+            self._running(1.0 * design.mask.T),
+        )
         pooled = self._running(period_gram(static))
         # The ridge keeps a regressor that is constant in a segment from fitting rounding error.
         pooled *= 1 + 1e-12 * np.eye(len(static))
@@ -40,7 +47,7 @@ class RegimeBatch:
             weights, sums = self._between(stop, count)
             gram = pooled[stop] - pooled[:count] - sums @ sums.swapaxes(1, 2)
             self._roots.append(inverse_root(gram))
-            lengths = self._lengths[stop] - self._lengths[:count]
+            lengths = cells[stop] - cells[:count]
             df.append(lengths.sum(axis=1) - np.count_nonzero(weights, axis=1) - k)
         self._df = np.concatenate(df)
 
@@ -64,7 +71,7 @@ class RegimeBatch:
         roots, each column's products with the static columns, and the products of the ``pairs``.
         """
         nodes = len(self.nodes)
-        if not self.design.mask.all() or nodes > _MOST_NODES_BY_GRAM:
+        if not self._uniform or nodes > _MOST_NODES_BY_GRAM:
             for stop, count in enumerate(self._counts[1:], 1):
                 weights, static = self._between(stop, count)
                 own = [each[stop] - each[:count] for each in sums]
@@ -95,7 +102,7 @@ class RegimeBatch:
         ``columns`` (T, N, reps or 1) end with those. The result is (segments, pairs, reps).
         """
         pairs = [(a, b) for a in range(len(columns)) for b in range(a, len(columns))]
-        sums = [self._running(column) for column in columns]
+        sums = [self._running(c if self._uniform else c * self._term[..., None]) for c in columns]
         with_static = [self._running(self._static @ column) for column in columns]
         products = [self._running(einsum("tnb,tnb->tb", columns[a], columns[b])) for a, b in pairs]
         breaking, costs = len(columns) - 1 - len(self.design.fixed), []

@@ -139,7 +139,7 @@ class MultipleBreaksResults(CoefficientResults, PanelTestResults):
         if self._how == "known" or not self.n_breaks:
             return np.zeros((0, 2, 2))
         lags = bartlett_lags(self.cov_type, self._lags, self.n_periods)
-        return date_moments(fit, self.cov_type, lags)
+        return date_moments(fit, Covariance(self.cov_type, lags, self._panel.clusters))
 
     def _note_vague_dates(self) -> None:
         self.notes = [note for note in self.notes if not note.endswith(_VAGUE)]
@@ -192,17 +192,16 @@ class MultipleBreaksResults(CoefficientResults, PanelTestResults):
 
     def _facts(self) -> list[tuple[str, str]]:
         model = self.model
-        settings = f"{model.effects} effects, {self._test_cov} covariance in the tests"
+        settings = f"{model._effects_words} effects, {self._test_cov} covariance in the tests"
         count = (
             f"{self.n_breaks}, {'by sequential tests' if self._how == 'sequential' else 'given'}"
         )
         if self._how != "known":
             settings += f", trim {self.trim:g}"
             count += f"; BIC chooses {self.n_breaks_bic}"
-        extras = [("Fixed terms", ", ".join(model.fixed)), ("Averages", ", ".join(model.csa))]
         return [
             ("Options", settings),
-            *(fact for fact in extras if fact[1]),
+            *model._facts(fixed=True),
             ("Breaks", count),
             *self._date_facts("Break date"),
         ]

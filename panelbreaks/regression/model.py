@@ -38,11 +38,23 @@ class PanelRegression(RegressionModel):
     missing : {"drop", "raise"}
     effects : {"entity", "twoway", "time", "none"}
         With "none", the formula's intercept is a coefficient.
+    absorb : str or list, optional
+        Further effects: columns or their crossings, as ``["region^year", "industry"]``, or
+        labels for the rows.
+    entity_trends : int
+        The degree of each entity's own trend.
+    weights : str or array, optional
+        Analytic weights, as Stata's ``aweight``. A zero drops the row.
+    cluster : str, array, or a list of two, optional
+        The units that are independent, if not the entities. Standard errors follow them.
     csa : bool or list of str, optional
         Terms on whose cross-section averages each entity has its own loading (CCE). True is the
         outcome and every regressor that is not its lag.
     csa_lags : int, dict or "auto"
         Lags of the averages: for all, by term, or ``floor(T ** (1 / 3))``.
+    csa_sample : {"estimation", "all"}
+        Average over the rows that are fitted, or over all that have the term (xtdcce2's
+        ``fullsample``). Averages are weighted if the fit is.
     break_dates : label or list of labels, optional
         Each is the last period of an old regime. Every regime gets its own slopes.
     fixed : list of str, optional
@@ -85,8 +97,16 @@ class PanelRegression(RegressionModel):
         break_dates: Any = None,
         fixed: Any = None,
         groups: Any = None,
+        absorb: Any = None,
+        entity_trends: int = 0,
+        weights: Any = None,
+        cluster: Any = None,
+        csa_sample: str = "estimation",
     ) -> None:
-        panel = self._read(endog, exog, entity, time, missing)
+        asked = Specification(
+            effects, absorb, entity_trends, weights, cluster, csa, csa_lags, csa_sample, fixed
+        )
+        panel = self._specify(endog, exog, entity, time, missing, asked)
         if not panel.names:
             raise DataError("PanelRegression needs at least one regressor, as in 'y ~ x'.")
         self._dates = options.as_list(break_dates)
@@ -95,7 +115,6 @@ class PanelRegression(RegressionModel):
         self._groups = None if groups is None else Groups.read(groups, panel)
         if self._groups is not None:
             panel = self._groups.complete(panel, missing)
-        self._specify(panel, Specification(effects, csa, csa_lags, fixed))
         if not self._varying and (groups is not None or self._dates):
             raise OptionError("fixed names every term, which leaves no slope to differ.")
         self._untrimmed = panel

@@ -9,7 +9,6 @@ import pandas as pd
 
 from panelbreaks.core.arrays import FloatArray, IntArray
 from panelbreaks.core.base.estimates import FittedResults, by_part
-from panelbreaks.core.data.averages import describe_averages
 from panelbreaks.core.errors import DataError, listing, spell
 from panelbreaks.core.inference.covariance import pooled_spread_covariance
 from panelbreaks.core.regression.fits import Estimate
@@ -61,7 +60,8 @@ class PanelRegressionResults(FittedResults):
         self._outline = replace(terms, groups=None)
         y = found.within
         if terms.constant:
-            y = y - self._panel.mask * (y.sum() / self.nobs)
+            ones = self._panel.scaled(1.0 * self._panel.mask)
+            y = y - ones * (np.vdot(ones, y) / self.nobs)
         self.rsquared_within = float(1 - np.vdot(found.resid, found.resid) / np.vdot(y, y))
         self._take(found, names, cov_type, bandwidth)
 
@@ -76,7 +76,11 @@ class PanelRegressionResults(FittedResults):
             return "CCE-MG" if self._is_mean_group else "Pooled CCE"
         if self._is_mean_group:
             return "Mean group"
-        return "Pooled OLS" if self.model.effects == "none" else "Fixed effects"
+        return "Pooled OLS" if self._terms.describe() == "none" else "Fixed effects"
+
+    @property
+    def _split_by(self) -> str:  # type: ignore[override]
+        return str(self._parts.name)
 
     @property
     def _title(self) -> str:  # type: ignore[override]
@@ -153,7 +157,7 @@ class PanelRegressionResults(FittedResults):
     def _facts(self) -> list[tuple[str, str]]:
         model, periods = self.model, self._panel.periods
         facts = [*self._averaged_facts(), ("Effects", self._terms.describe())]
-        facts += describe_averages(model.csa_lags)
+        facts += model._facts()
         if self.break_dates:
             ends = [*(periods.get_loc(date) for date in self.break_dates), len(periods) - 1]
             spans = zip([-1, *ends], ends, strict=False)

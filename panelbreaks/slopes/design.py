@@ -5,7 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from panelbreaks.core.algebra.effects import Effects, check_regressors, check_residuals
+from panelbreaks.core.algebra.effects import Effects, check_residuals
+from panelbreaks.core.algebra.estimators import rounded_slopes
 from panelbreaks.core.algebra.linalg import COLLINEAR, inverse, orthonormal_rows, redundant, solve
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, einsum
 from panelbreaks.core.data.panel import Panel
@@ -38,8 +39,9 @@ class EntityRegressions:
     @classmethod
     def of(cls, regression: Regression) -> Self:
         """The entities' regressions on the columns of a pooled one."""
+        regression.check_regressors()
         design = cls(regression.y, regression.x, regression.effects, regression.panel.positions)
-        check_regressors(regression.x, design.x.swapaxes(0, 1), regression.names)
+        design.unidentified |= rounded_slopes(inverse(design.gram), regression.noise())
         return design
 
     def slopes(self) -> FloatArray:
@@ -75,14 +77,22 @@ class EntityRegressions:
         def filtered(values: FloatArray) -> FloatArray:
             return (values[:, 1:] - weight * np.take_along_axis(values, earlier, axis=1)) * scale
 
-        own = [filtered(column) for column in self.effects.basis.swapaxes(0, 1)]
-        x = np.array([filtered(column) for column in self.x.swapaxes(0, 1)])
         used = mask.any(axis=0)
-        own = [column[:, used] for column in own]
-        effects = Effects(mask[:, used], entity=False, time=self.effects.time, columns=own)
+
+        def each(columns: FloatArray) -> FloatArray:
+            return np.array([filtered(c) for c in columns]).reshape(-1, *mask.shape)[..., used]
+
+        x, own = each(self.x.swapaxes(0, 1)), each(self.effects.basis.swapaxes(0, 1)).swapaxes(0, 1)
+        effects = self.effects.among(slice(None), np.r_[False, used])
+        effects = effects.changed(
+            mask=mask[:, used],
+            scale=effects.scale * mask[:, used],
+            basis=orthonormal_rows(own) if own.size else own,
+            controls=None if self.effects.controls is None else each(self.effects.controls),
+        )
         positions = self.positions[1:][used]
         y = filtered(self.y)[:, used]
-        return EntityRegressions(y, x[..., used], effects, positions - positions[0])
+        return EntityRegressions(y, x, effects, positions - positions[0])
 
 
 @dataclass(frozen=True)
@@ -126,7 +136,7 @@ def estimate(panel: Panel, design: EntityRegressions, hac: Hac | None, ar: bool)
     # Working from pooled residuals keeps digits when the regressors explain most of y.
     start = inverse(design.gram.sum(axis=0)) @ einsum("nkt,nt->k", design.x, design.y)
     pooled_resid = design.resid(start)
-    check_residuals(panel.y, pooled_resid, panel.outcome)
+    check_residuals(panel.scaled(panel.y), pooled_resid, panel.outcome)
     observed = dispersion(design.x[None], pooled_resid[None], design.mask, df, hac)
     params, slopes = start + observed.pooled[0], design.slopes()
     return DeltaFit(

@@ -9,8 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from panelbreaks.core.algebra.effects import Effects
-from panelbreaks.core.algebra.linalg import COLLINEAR, inverse_root, solve
+from panelbreaks.core.algebra.linalg import COLLINEAR, inverse_root, orthonormal_rows, solve
 from panelbreaks.core.arrays import FloatArray, divide, einsum, transposed
 from panelbreaks.core.data.lags import Lag
 from panelbreaks.core.data.timeaxis import on_calendar
@@ -67,7 +66,7 @@ class Deltas:
     def _standard(self, errors: FloatArray) -> FloatArray:
         """With a fixed design, each entity's scores and sum of squares are all that is needed."""
         design, k = self.design, self.design.x.shape[1]
-        if design.effects.time:
+        if design.effects.shared:
             errors = design.effects.remove(errors)
         sums = transposed((self._columns @ errors).reshape(len(errors), -1))
         sums = sums.reshape(-1, errors.shape[2], len(errors))
@@ -137,11 +136,13 @@ class NullLags:
     def changes(self, errors: FloatArray) -> FloatArray:
         """How each lag column (lags, N, T, reps) moves when ``errors`` replace the residuals."""
         positions, resid = self.design.positions, self.design.resid(self.slopes)
+        scale = self.design.effects.scale
         recursion = Recursion(
             list(self.columns.values()),
             self.slopes[:, list(self.columns)],
             on_calendar(resid, positions),
             on_calendar(self.design.mask, positions),
+            None if scale.dtype == bool else on_calendar(scale, positions),
         )
         shocks = on_calendar(errors.swapaxes(1, 2), positions).swapaxes(1, 2)
         return recursion.changes(np.ascontiguousarray(shocks))[:, :, positions]
@@ -162,7 +163,7 @@ class NullErrors:
     def scheme(self) -> Scheme:
         """Draws of the errors, in which the autoregression varies by its estimation error."""
         model = self.model
-        sieve = UncertainSieve(model.restored, model.mask, model.fit)
+        sieve = UncertainSieve(model.restored, model.mask, model.fit, model.spread)
         if model.lags is not None:
             return _Held(sieve, self.whole, model.lags.basis, model.lags.dual, model.path)
         return _Held(sieve, self.whole - model.own)
@@ -207,8 +208,9 @@ def null_errors(fit: DeltaFit, lags: NullLags | None) -> tuple[NullErrors, Delta
     else:
         model = ErrorModel(y, x, *terms, lag_columns=lags.columns)
         if shared := _common_series(model, design, lags):
-            own = [*design.effects.basis.swapaxes(0, 1), *shared]
-            effects = Effects(design.mask, entity=False, time=design.effects.time, columns=own)
+            loaded = np.array(shared) * design.effects.scale[:, None]
+            basis = orthonormal_rows(np.concatenate([design.effects.basis, loaded], axis=1))
+            effects = design.effects.changed(basis=basis)
             model = ErrorModel(y, x, effects, design.positions, lag_columns=lags.columns)
         assert model.lags is not None
         deltas = replace(lags.deltas(fit), changes=model.lags.changes)

@@ -3,7 +3,6 @@
 from typing import Any
 
 from panelbreaks.core.base.estimates import FittedResults
-from panelbreaks.core.data.averages import describe_averages
 from panelbreaks.core.regression.fits import fit_mean_group
 
 
@@ -39,4 +38,4 @@ class MeanGroupResults(FittedResults):
 
     def _facts(self) -> list[tuple[str, str]]:
         effects = [("Effects", self._terms.describe())]
-        return [*self._averaged_facts(), *effects, *describe_averages(self.model.csa_lags)]
+        return [*self._averaged_facts(), *effects, *self.model._facts()]

@@ -47,6 +47,10 @@ class SlopeHeterogeneity(RegressionModel):
         ``0 +``.
     effects : {"entity", "twoway"}
         "twoway" also removes time effects, from the outcome and the regressors.
+    absorb, entity_trends, weights, cluster, csa_sample
+        As in `PanelRegression`.
+    fixed : list of str, optional
+        Controls, which have one slope for all entities and are not tested.
 
     Notes
     -----
@@ -70,6 +74,7 @@ class SlopeHeterogeneity(RegressionModel):
     """
 
     _allowed_effects = ("entity", "twoway")
+    _constant_is_optional = True
 
     def __init__(
         self,
@@ -84,23 +89,42 @@ class SlopeHeterogeneity(RegressionModel):
         csa_lags: Any = 0,
         constant: bool | None = None,
         effects: str = "entity",
+        absorb: Any = None,
+        entity_trends: int = 0,
+        weights: Any = None,
+        cluster: Any = None,
+        csa_sample: str = "estimation",
+        fixed: Any = None,
     ) -> None:
-        panel = self._read(endog, exog, entity, time, missing)
+        asked = Specification(
+            effects, absorb, entity_trends, weights, cluster, csa, csa_lags, csa_sample, fixed
+        )
+        panel = self._specify(endog, exog, entity, time, missing, asked)
         self._require_regressors(panel)
         if constant is not None or not isinstance(endog, Panel):
             panel = replace(panel, intercept=constant is None or options.flag("constant", constant))
-        if effects == "twoway" and not panel.intercept:
+        if (self.entity_trends or self.absorb) and not panel.intercept:
+            raise OptionError(
+                "absorb and entity_trends need the constants that '0 +' or constant=False removes."
+            )
+        if self.effects == "twoway" and not panel.intercept:
             raise OptionError(
                 "effects='twoway' gives each entity a constant, which '0 +' or constant=False "
                 "removes; drop one of the two."
             )
         self._partialled = sorted(options.find_terms("partial", partial, panel.names))
-        self._tested = [j for j in range(len(panel.x)) if j not in self._partialled]
-        if not self._tested:
-            raise OptionError("partial names every regressor, which leaves no slope to test.")
         self.partial = [panel.names[j] for j in self._partialled]
-        self._specify(panel, Specification(effects, csa, csa_lags))
-        columns = len(panel.x) + self._own_columns - (not panel.intercept)
+        if both := [name for name in self.partial if name in self.fixed]:
+            raise OptionError(
+                f"{listing(both)} is in partial, which gives each entity its own slope, and in "
+                "fixed, which gives all the same one. Choose one."
+            )
+        tested = [name for name in self._varying if name not in self.partial]
+        self._tested = [panel.names.index(name) for name in tested]
+        if not tested:
+            option = "fixed" if self.fixed else "partial"
+            raise OptionError(f"{option} names every regressor, which leaves no slope to test.")
+        columns = len(self._varying) + self._own_columns - (not panel.intercept)
         purpose = f"SlopeHeterogeneity with {counted(columns, 'coefficient')} per entity"
         self._panel = panel = self._trimmed(panel, columns + 2, purpose)
         lost = self._design.unidentified
@@ -120,8 +144,15 @@ class SlopeHeterogeneity(RegressionModel):
 
     def _regressions(self, tested: list[int]) -> EntityRegressions:
         """Each entity's regression on ``tested``, with the other regressors partialled out."""
-        others = [j for j in range(len(self._panel.x)) if j not in tested]
-        return EntityRegressions.of(self._regression().changed(varying=tested, own=others))
+        own = [j for j in self._partialled if j not in tested]
+        controls = [j for j in self._controls if j not in tested]
+        return EntityRegressions.of(
+            self._regression().changed(varying=tested, own=own, controls=controls)
+        )
+
+    @property
+    def _controls(self) -> list[int]:
+        return [self._panel.names.index(name) for name in self.fixed]
 
     def _grid_terms(self) -> Terms:
         return replace(super()._grid_terms(), entity=self._panel.intercept)

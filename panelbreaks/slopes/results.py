@@ -12,7 +12,6 @@ from panelbreaks.core.algebra.linalg import inverse
 from panelbreaks.core.arrays import FloatArray, divide, einsum
 from panelbreaks.core.base.coefficients import CoefficientResults
 from panelbreaks.core.base.results import PanelTestResults
-from panelbreaks.core.data.averages import describe_averages
 from panelbreaks.core.errors import listing
 from panelbreaks.core.inference.bootstrap import Bootstrap
 from panelbreaks.core.inference.covariance import Linear, pooled_spread_covariance
@@ -97,7 +96,7 @@ class SlopeHeterogeneityResults(CoefficientResults, PanelTestResults):
         long_run = observed.long_run
         self.bandwidth = None if long_run is None else float(long_run.bandwidth.mean())
         self._long_run = None if long_run is None else long_run.cov[0]
-        if self._terms.time:  # demeaning by period would give the controls a slope
+        if self._regression().effects.shared:  # demeaning by period would give the controls a slope
             has_slope = self._regression().entity_fits().identified
             entity_params = np.where(has_slope, entity_params, np.nan)
         self.params_by_entity = pd.DataFrame(entity_params, entities, names)
@@ -111,7 +110,9 @@ class SlopeHeterogeneityResults(CoefficientResults, PanelTestResults):
 
     @property
     def _terms(self) -> Terms:
-        return replace(self.model._grid_terms(), own=self.model._partialled)
+        return replace(
+            self.model._grid_terms(), own=self.model._partialled, controls=self.model._controls
+        )
 
     def _cov_types(self) -> list[str]:
         if self.kernel is not None and self._long_run is None:  # format 1 has no HAC weights
@@ -161,7 +162,7 @@ class SlopeHeterogeneityResults(CoefficientResults, PanelTestResults):
             return self._plain_bse_by_entity
         panel, regression = self._panel, self._regression()
         x, outcome = regression.net_x, self._errors
-        fits = EntityFits(regression.effects.with_time(False), x)
+        fits = EntityFits(regression.effects.entity_terms(), x)
         errors = entity_errors(fits, fits.resid(outcome, fits.slopes(outcome)), panel.positions)
         return self.params_by_entity * 0 + errors
 
@@ -174,8 +175,9 @@ class SlopeHeterogeneityResults(CoefficientResults, PanelTestResults):
         partialled = ["constant", *model.partial] if self._terms.entity else list(model.partial)
         if self._terms.time:
             partialled.append("time effects")
+        partialled += [f"{name} effects" for name in model.absorb]
         facts = [("Partialled", ", ".join(partialled) or "nothing")]
-        facts += describe_averages(model.csa_lags)
+        facts += model._facts(fixed=True)
         if self.bandwidth is not None:
             settings = f"{self.kernel} kernel, mean bandwidth {self.bandwidth:.3g}"
             facts.append(("HAC", f"{settings}, prewhitened" if self.prewhiten else settings))

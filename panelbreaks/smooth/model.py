@@ -59,10 +59,9 @@ class SmoothChangeTest(RegressionModel):
     def __init__(
         self, endog: Any, exog: Any, *, entity: Any = None, time: Any = None, missing: str = "drop"
     ) -> None:
-        panel = self._read(endog, exog, entity, time, missing)
+        panel = self._specify(endog, exog, entity, time, missing, Specification())
         self._require_regressors(panel)
         panel.require("SmoothChangeTest", entities=2, periods=FEWEST_PERIODS + 2)
-        self._specify(panel, Specification())
         panel = self._trimmed(panel, 2, "SmoothChangeTest")
         panel.require("SmoothChangeTest", entities=2, periods=FEWEST_PERIODS + 2)
         if panel.shape[1] > _MOST_PERIODS:

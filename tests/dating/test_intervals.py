@@ -8,6 +8,7 @@ from helpers import build, wide
 import panelbreaks as pb
 from panelbreaks.core.inference.covariance import Linear
 from panelbreaks.core.inference.robust import auto_covariance
+from panelbreaks.dating.covariance import Covariance
 from panelbreaks.dating.intervals import date_moments
 
 
@@ -36,7 +37,7 @@ def test_the_variance_is_widened_for_dependence_and_for_a_weak_break(effects):
         noise += 14 * ols.scale * np.sum(1 / (drifts * lengths))
     assert 0.01 < noise < 0.9
     expected = np.c_[drifts, variance / (1 - noise)]
-    np.testing.assert_allclose(date_moments(fit, "auto", 0)[0], expected, rtol=1e-7)
+    np.testing.assert_allclose(date_moments(fit, Covariance("auto", 0))[0], expected, rtol=1e-7)
 
 
 def test_only_entities_seen_on_both_sides_of_a_break_have_a_jump():

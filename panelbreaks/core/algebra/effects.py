@@ -1,14 +1,21 @@
-"""Exact removal of entity-level terms and time effects, on balanced and unbalanced panels."""
+"""Exact removal of entity terms and of effects that entities share, with weights or without.
 
-from collections.abc import Sequence
+Weighted least squares is least squares on values times the root of their weights, so every array
+that goes in or comes out is on that scale.
+"""
+
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy import linalg
 
+from panelbreaks.core.algebra.clusters import crossed
+from panelbreaks.core.algebra.dummies import CrossedDummies, PeriodDummies
 from panelbreaks.core.algebra.linalg import (
     COLLINEAR,
     inverse,
+    inverse_root,
     orthonormal_rows,
     pooled_gram,
     redundant,
@@ -21,14 +28,13 @@ from panelbreaks.core.arrays import (
     chunks,
     divide,
     einsum,
+    is_nested,
 )
-from panelbreaks.core.errors import DataError, LimitError, listing
-
-MAX_TIME_EFFECTS = 10_000
+from panelbreaks.core.errors import DataError, listing
 
 
 class Effects:
-    """The residual maker of entity constants, entity-specific loadings and time effects.
+    """The residual maker of each entity's own terms, and of the terms that entities share.
 
     Parameters
     ----------
@@ -36,7 +42,22 @@ class Effects:
     entity, time : bool
         Whether each entity, and each period, has its own constant.
     columns : sequence of arrays that broadcast to (N, T)
-        Further columns on which each entity has its own coefficient.
+        Further columns on which each entity has its own coefficient, not yet scaled.
+    scale : (N, T), optional
+        The root of the weights, zero in empty cells.
+    factors : sequence of (N, T) codes
+        Further effects, with a constant for each level.
+
+    Attributes
+    ----------
+    basis : (N, m, T)
+        The entity terms, orthonormal within each entity.
+    scale : (N, T)
+        What a constant is on this scale: the mask, if there are no weights.
+    time : bool
+        Whether a shock to all entities is absorbed, be it by time effects or by finer ones.
+    controls : (f, N, T) or None
+        Columns with one coefficient for all; see `changed`.
     """
 
     def __init__(
@@ -46,81 +67,88 @@ class Effects:
         entity: bool = True,
         time: bool = False,
         columns: Sequence[FloatArray] = (),
+        scale: FloatArray | None = None,
+        factors: Sequence[IntArray] = (),
     ) -> None:
-        self.mask, self.time = mask, time
+        self.mask, self.factors = mask, tuple(factors)
+        self.scale: Any = mask if scale is None else scale
+        self.controls: FloatArray | None = None
+        self._timed_factor = any(_within_periods(codes, mask) for codes in factors)
+        self.time = time or self._timed_factor
         own = [np.ones(1), *columns] if entity else list(columns)
         stacked = np.empty((mask.shape[0], len(own), mask.shape[1]))
         for j, column in enumerate(own):
-            np.multiply(column, mask, out=stacked[:, j])
-        #: (N, m, T), orthonormal within each entity
+            np.multiply(column, self.scale, out=stacked[:, j])
         self.basis = orthonormal_rows(stacked) if own else stacked
-        #: Whether the time effects are plain period means.
-        self.is_simple = not own or (entity and len(own) == 1 and bool(mask.all()))
-        if time and mask.shape[1] > MAX_TIME_EFFECTS:
-            raise LimitError(
-                f"Time effects are limited to {MAX_TIME_EFFECTS:,} periods; the sample has "
-                f"{mask.shape[1]:,}. Use effects='entity', or aggregate over time."
-            )
 
-    @classmethod
-    def of_basis(cls, mask: BoolArray, basis: FloatArray, *, time: bool) -> "Effects":
-        """The effects of entity terms (N, m, T) that are already orthonormal."""
-        effects = cls(mask, entity=False, time=time)
-        effects.basis = basis
-        constant = basis.shape[1] == 1 and mask.all() and np.ptp(basis) < 1e-14
-        effects.is_simple = bool(constant) or not basis.shape[1]
-        return effects
+    def changed(self, **attributes: Any) -> "Effects":
+        """These effects with another ``basis``, other ``controls``, or other attributes."""
+        twin = object.__new__(Effects)
+        kept = {name: value for name, value in vars(self).items() if not hasattr(Effects, name)}
+        vars(twin).update(kept | attributes)
+        return twin
 
-    def with_time(self, time: bool = True) -> "Effects":
-        """The same entity terms, with time effects or without."""
-        return self.of_basis(self.mask, self.basis, time=time)
+    def with_time(self) -> "Effects":
+        """The same effects, and time effects."""
+        return self if self.time else self.changed(time=True)
 
-    def among(self, some: IntArray | slice) -> "Effects":
-        """The effects of some entities."""
-        return self.of_basis(self.mask[some], self.basis[some], time=self.time)
+    def entity_terms(self) -> "Effects":
+        """The entities' own terms alone."""
+        return self.changed(time=False, factors=(), controls=None, _timed_factor=False)
 
-    def time_effects(self, values: FloatArray) -> FloatArray:
-        """The estimated time effects (T,) of ``values`` (N, T)."""
-        within = self._within(values[..., None], slice(None))[..., 0]
-        return self.time_inverse @ within.sum(axis=0)
+    def among(self, entities: IntArray | slice, periods: Any = slice(None)) -> "Effects":
+        """The effects of some entities. With some ``periods``, the caller replaces the basis."""
 
-    def without_time_effects(self, weights: FloatArray) -> FloatArray:
-        """An estimator's ``weights`` (p, N, T), changed so that time effects do not move it."""
-        dummies = self.mask[..., None] * (self.time_inverse @ weights.sum(axis=1).T)
-        return weights - np.moveaxis(self._within(dummies, slice(None)), 2, 0)
+        def cut(values: Any) -> Any:
+            return values[..., entities, :][..., periods]
+
+        return self.changed(
+            mask=cut(self.mask),
+            scale=cut(self.scale),
+            basis=self.basis[entities],
+            factors=tuple(map(cut, self.factors)),
+            controls=None if self.controls is None else cut(self.controls),
+        )
+
+    @cached_property
+    def dummies(self) -> PeriodDummies | CrossedDummies | None:
+        """The effects that entities share. Plain time effects come last among crossed ones."""
+        if not self.factors:
+            return PeriodDummies(self.scale, self.basis) if self.time else None
+        return CrossedDummies(self.scale, self.basis, self._all_factors)
+
+    @property
+    def _all_factors(self) -> list[IntArray]:
+        if not self.time or self._timed_factor:
+            return list(self.factors)
+        return [*self.factors, np.broadcast_to(np.arange(self.mask.shape[1]), self.mask.shape)]
+
+    @property
+    def shared(self) -> bool:
+        """Whether one entity's values move another's residuals."""
+        return self.time or bool(self.factors) or self.controls is not None
 
     @cached_property
     def entity_rank(self) -> IntArray:
         """How many of its own coefficients each entity uses up."""
         return np.count_nonzero(self.basis.any(axis=2), axis=1)
 
-    @cached_property
-    def overlap(self) -> FloatArray:
-        """The part (T, T) of the period dummies' Gram matrix that entity terms explain."""
-        flat = self.basis.reshape(-1, self.mask.shape[1])
-        return flat.T @ flat
-
-    @cached_property
-    def _time_inverse(self) -> tuple[FloatArray, int]:
-        """The inverse Gram matrix of the period dummies, net of entity terms, and its rank."""
-        counts = self.mask.sum(axis=0)
-        if self.is_simple:
-            return np.diag(divide(1.0, counts)), np.count_nonzero(counts) - self.basis.shape[1]
-        values, vectors = linalg.eigh(np.diag(counts) - self.overlap)
-        kept = values > 1e-10 * counts.max()
-        return (vectors[:, kept] / values[kept]) @ vectors[:, kept].T, int(kept.sum())
-
-    @property
-    def time_inverse(self) -> FloatArray:
-        """The inverse Gram matrix (T, T) of the period dummies, net of entity terms."""
-        return self._time_inverse[0]
-
     @property
     def rank(self) -> int:
         """The number of parameters that the effects absorb."""
-        return int(self.entity_rank.sum()) + (self._time_inverse[1] if self.time else 0)
+        controls = 0 if self.controls is None else self._net_controls[0].any(axis=1).sum()
+        return int(self.entity_rank.sum() + controls) + (self.dummies.rank if self.dummies else 0)
 
-    def _within(self, values: FloatArray, entities: slice) -> FloatArray:
+    @cached_property
+    def _net_controls(self) -> tuple[FloatArray, FloatArray]:
+        """What makes the controls orthonormal once all else is removed, and the result."""
+        assert self.controls is not None
+        net = self.changed(controls=None, dummies=self.dummies).remove_each(self.controls)
+        net[absorbed(self.controls, net)] = 0.0
+        root = inverse_root(pooled_gram(net))
+        return root, np.tensordot(root, net, 1)
+
+    def _within(self, values: FloatArray, entities: slice = slice(None)) -> FloatArray:
         basis = self.basis[entities]
         if basis.shape[1] == 0:
             return values
@@ -133,11 +161,14 @@ class Effects:
         parts = list(chunks(len(out), out[0].size, CACHE_CELLS))
         for part in parts:
             out[part] = self._within(values[part], part)
-        if self.time:
-            by_period = self.time_inverse @ out.sum(axis=0)
+        if dummies := self.dummies:
+            coefficients = dummies.solve(dummies.sums(out))
             for part in parts:
-                dummies = self.mask[part, :, None] * by_period
-                out[part] -= dummies if self.is_simple else self._within(dummies, part)
+                fitted = dummies.spread(coefficients, part)
+                out[part] -= fitted if dummies.are_means else self._within(fitted, part)
+        if self.controls is not None:
+            net = self._net_controls[1]
+            out -= np.tensordot(net, np.tensordot(net, out, 2), (0, 0))
 
     def remove(self, values: FloatArray) -> FloatArray:
         """Residuals of ``values``, (N, T) or (N, T, reps), which must be zero in empty cells."""
@@ -152,31 +183,101 @@ class Effects:
             self._remove_into(layer, column)
         return out
 
+    def level_effects(self, values: FloatArray) -> FloatArray:
+        """The coefficient of each of the `dummies`, in a regression of ``values`` (N, T)."""
+        assert self.dummies is not None
+        return self.dummies.solve(self.dummies.sums(self._within(values[..., None])))[:, 0]
+
+    def time_effects(self, values: FloatArray) -> FloatArray:
+        """The estimated time effects (T,) of ``values`` (N, T), where no factor stands for them."""
+        return self.level_effects(values)[-self.mask.shape[1] :]
+
+    def control_weights(self) -> FloatArray:
+        """The weights (f, N, T) that turn an outcome into the coefficients of the controls."""
+        root, net = self._net_controls
+        return np.tensordot(root.T, net, 1)
+
+    def without_shared(self, values: FloatArray) -> FloatArray:
+        """``values`` (N, T) less their estimated controls and shared effects."""
+        if self.controls is not None:
+            slopes = np.tensordot(self.control_weights(), values, 2)
+            values = values - np.tensordot(slopes, self.controls, 1)
+        if self.dummies:
+            values = values - self.dummies.spread(self.level_effects(values)[:, None])[..., 0]
+        return values
+
+    def lever(self, weights: FloatArray) -> FloatArray:
+        """The part (p, N, T) of an estimator's ``weights`` by which the shared terms move it.
+
+        The rest gives on an outcome what the whole gives on it `without_shared`.
+        """
+        lever = np.zeros(weights.shape)
+        if dummies := self.dummies:
+            fitted = dummies.spread(dummies.solve(dummies.sums(np.moveaxis(weights, 0, 2))))
+            lever += np.moveaxis(self._within(fitted), 2, 0)
+        if self.controls is not None:
+            moved = np.tensordot(weights - lever, self.controls, ((1, 2), (1, 2)))
+            lever += np.tensordot(moved, self.control_weights(), 1)
+        return lever
+
+    def own_share(self, units: IntArray | None = None) -> FloatArray:
+        """Roughly, the share (N, T) of a cell's error variance that the shared effects take out
+        because of its own entity, or its own cluster in ``units``.
+
+        An effect that lies within one of them takes nothing that a sign could bring back.
+        """
+        if not self.factors and units is None and self.scale.dtype == bool:
+            return divide(1.0 * self.time, self.mask.sum(axis=0))
+        weights, left = np.square(self.scale, dtype=float).ravel(), np.ones(self.mask.size)
+        owners = np.arange(len(self.mask)) if units is None else units
+        for codes in self._all_factors:
+            pairs, codes = crossed(codes, owners[:, None]).ravel(), codes.ravel()
+            share = divide(np.bincount(pairs, weights)[pairs], np.bincount(codes, weights)[codes])
+            left *= np.where(share > 1 - 1e-9, 1.0, 1 - share)
+        return 1 - left.reshape(self.mask.shape)
+
+    def with_dummies(self, x: FloatArray, starts: IntArray) -> FloatArray:
+        """The dummies' products (levels, R k) with ``x`` split into R spans of time, net of the
+        entity terms."""
+        assert self.dummies is not None
+        span_of = np.searchsorted(starts, np.arange(x.shape[2]), side="right") - 1
+        products = self.dummies.by_span(x, span_of)
+        for part, loadings in self._span_loadings(x, starts):
+            products -= self.dummies.with_terms(part).T @ loadings
+        return products
+
+    def _span_loadings(self, x: FloatArray, starts: IntArray) -> Iterator[tuple[slice, FloatArray]]:
+        """Some entities at a time, the products of their terms with the split columns."""
+        (k, n, periods), own = x.shape, self.basis.shape[1]
+        for part in chunks(n if own else 0, k * own * periods, 2**22):
+            loadings = self.basis[part][..., None] * x[:, part].transpose(1, 2, 0)[:, None]
+            if len(starts) < periods:
+                loadings = np.add.reduceat(loadings, starts, axis=2)
+            yield part, loadings.reshape(-1, len(starts) * k)
+
     def block_gram(self, x: FloatArray, starts: IntArray) -> FloatArray:
         """The Gram matrix (R, k, R, k) of ``x`` split into R spans of time, net of the effects.
 
         Equal to removing the effects from all R * k split columns, without building them.
         """
-        k, n, periods = x.shape
-        spans, own = len(starts), self.basis.shape[1]
+        k, spans = len(x), len(starts)
         gram = np.zeros((spans * k, spans * k))
-        with_dummies = np.zeros((periods, spans * k))
-        for part in chunks(n if own else 0, k * own * periods, 2**22):
-            basis = self.basis[part]
-            loadings = basis[..., None] * x[:, part].transpose(1, 2, 0)[:, None]
-            if spans < periods:
-                loadings = np.add.reduceat(loadings, starts, axis=2)
-            loadings = loadings.reshape(-1, spans * k)
+        for _, loadings in self._span_loadings(x, starts):
             gram -= loadings.T @ loadings
-            if self.time:
-                with_dummies -= basis.reshape(-1, periods).T @ loadings
-        if self.time:
-            span_of = np.searchsorted(starts, np.arange(periods), side="right") - 1
-            with_dummies.reshape(periods, spans, k)[np.arange(periods), span_of] += x.sum(axis=1).T
-            gram -= with_dummies.T @ self.time_inverse @ with_dummies
+        if self.dummies:
+            products = self.with_dummies(x, starts)
+            gram -= products.T @ self.dummies.solve(products)
+        for control in () if self.controls is None else self._net_controls[1]:
+            product = np.add.reduceat(period_scores(x, control), starts).ravel()
+            gram -= np.outer(product, product)
         blocks = gram.reshape(spans, k, spans, k)
         blocks[np.arange(spans), :, np.arange(spans)] += np.add.reduceat(period_gram(x), starts)
         return blocks
+
+
+def _within_periods(codes: IntArray, mask: BoolArray) -> bool:
+    """Whether each level of a factor occurs in one period only."""
+    return is_nested(codes[mask], mask.nonzero()[1])
 
 
 def period_gram(x: FloatArray) -> FloatArray:
@@ -192,25 +293,35 @@ def period_scores(x: FloatArray, resid: FloatArray) -> FloatArray:
     return einsum("knt,nt->tk", x, resid)
 
 
-def absorbed(raw: FloatArray, net: FloatArray) -> BoolArray:
-    """Which of the columns ``raw`` (k, N, T) leave nothing in ``net``, their residuals."""
-    return einsum("knt,knt->k", net, net) <= COLLINEAR**2 * einsum("knt,knt->k", raw, raw)
+def absorbed(raw: FloatArray, net: FloatArray, noise: FloatArray | float = 0.0) -> BoolArray:
+    """Which of the columns ``raw`` (k, N, T) leave nothing in ``net``, their residuals.
+
+    ``noise`` (k,) is the sum of squares that rounding alone could leave.
+    """
+    least = COLLINEAR**2 * einsum("knt,knt->k", raw, raw) + noise
+    return einsum("knt,knt->k", net, net) <= least
 
 
-def check_regressors(raw: FloatArray, net: FloatArray, names: Sequence[str]) -> FloatArray:
+def check_regressors(
+    raw: FloatArray, net: FloatArray, names: Sequence[str], noise: FloatArray | float = 0.0
+) -> FloatArray:
     """The Gram matrix of ``net``, the regressors less the effects; raises if it is singular."""
     gram = pooled_gram(net)
-    if (lost := absorbed(raw, net)).any():
+    if (lost := absorbed(raw, net, noise)).any():
+        beyond = "" if absorbed(raw, net)[lost].all() else " beyond rounding error"
         raise DataError(
-            f"The effects absorb {listing(np.array(names)[lost])}: no variation is left once "
-            "they are removed. Drop the term, or choose other effects."
+            f"The effects absorb {listing(np.array(names)[lost])}: no variation{beyond} is left "
+            "once they are removed. Drop the term, or choose other effects."
         )
-    for j in np.flatnonzero(redundant(gram)).tolist():
+    # Each row of the root combines columns to unit length, which must not be all rounding.
+    rounded = np.square(inverse_root(gram)) @ np.broadcast_to(noise, len(gram)) >= 1
+    for j in np.flatnonzero(redundant(gram) | rounded).tolist():
         weights = inverse(gram[:j, :j]) @ gram[:j, j] * np.sqrt(np.diag(gram)[:j] / gram[j, j])
-        partners = np.array(names)[:j][np.abs(weights) > 1e-5]
+        partners = np.array(names)[:j][np.abs(weights) > (1e-2 if rounded[j] else 1e-5)]
+        within = ", to within rounding error," if rounded[j] else ""
         raise DataError(
-            f"The regressor {names[j]} is collinear with {listing(partners)} once the effects "
-            "are removed. Drop one of them."
+            f"The regressor {names[j]} is collinear with {listing(partners)}{within} once the "
+            "effects are removed. Drop one of them."
         )
     return gram
 
@@ -220,9 +331,9 @@ def fits_exactly(y: FloatArray, resid: FloatArray) -> bool:
     return bool(np.linalg.norm(resid) <= 1e-13 * np.linalg.norm(y))
 
 
-def check_residuals(y: FloatArray, resid: FloatArray, outcome: str) -> None:
-    """Raise if the null model leaves no error to test."""
-    if fits_exactly(y, resid):
+def check_residuals(y: FloatArray, resid: FloatArray, outcome: str, noise: float = 0.0) -> None:
+    """Raise if the null model leaves no error to test; ``noise`` is as in `absorbed`."""
+    if fits_exactly(y, resid) or np.vdot(resid, resid) <= noise:
         raise DataError(
             f"The outcome {outcome} is constant once the effects and regressors are removed: the "
             "model fits exactly. Check that it is not an identity, and has rows to spare."

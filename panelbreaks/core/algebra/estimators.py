@@ -11,6 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from panelbreaks.core.algebra.clusters import Clusters
 from panelbreaks.core.algebra.effects import Effects, absorbed
 from panelbreaks.core.algebra.linalg import COLLINEAR, inverse, inverse_root, pooled_gram
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, divide, einsum
@@ -28,6 +29,15 @@ def identified(gram: FloatArray, solved: FloatArray) -> BoolArray:
         mixing = solved[singular] @ gram[singular] * divide(scale[..., None], scale[..., None, :])
         found[singular] &= ~((np.abs(mixing) > 1e-5) & ~found[singular][..., None, :]).any(axis=-1)
     return found
+
+
+def rounded_slopes(bread: FloatArray, noise: FloatArray) -> BoolArray:
+    """Which slopes (N, p) rest on no more than rounding, given the inverse Gram matrices.
+
+    Row j of ``bread`` combines the columns into what is left of column j, over its sum of squares.
+    """
+    left = einsum("npp->np", bread)
+    return (einsum("npq,qn->np", np.square(bread), noise) >= left) & (left > 0)
 
 
 def pooled_weights(net: FloatArray) -> FloatArray:
@@ -73,6 +83,8 @@ def pooled_jackknife(
 class EntityFits:
     """Each entity's own regression on ``x`` (p, N, T), jointly with the ``effects``.
 
+    ``noise`` (p, N) is the sum of squares that rounding alone could give each entity's columns.
+
     Attributes
     ----------
     x, weights : (N, p, T)
@@ -80,15 +92,18 @@ class EntityFits:
     identified : (N, p)
     """
 
-    def __init__(self, effects: Effects, x: FloatArray) -> None:
-        self.effects, self.time = effects.with_time(False), effects.time
+    def __init__(self, effects: Effects, x: FloatArray, noise: FloatArray | None = None) -> None:
+        self.effects, self._whole = effects.entity_terms(), effects
         net = self.effects.remove_each(x)
-        net[einsum("pnt,pnt->pn", net, net) <= COLLINEAR**2 * einsum("pnt,pnt->pn", x, x)] = 0.0
+        least = COLLINEAR**2 * einsum("pnt,pnt->pn", x, x) + (0.0 if noise is None else noise)
+        net[einsum("pnt,pnt->pn", net, net) <= least] = 0.0
         self.x = net.swapaxes(0, 1)
         self.gram = self.x @ self.x.swapaxes(1, 2)
         self._root = inverse_root(self.gram)
         self.bread = self._root.swapaxes(1, 2) @ self._root
         self.identified = identified(self.gram, self.bread)
+        if noise is not None:
+            self.identified &= ~rounded_slopes(self.bread, noise)
         self.weights = np.matmul(self.bread, self.x, out=np.empty_like(net).swapaxes(0, 1))
 
     @property
@@ -103,15 +118,13 @@ class EntityFits:
 
     @cached_property
     def joint(self) -> Effects:
-        """The residual maker of the entities' own terms and regressors, and of time effects."""
+        """The residual maker of the entities' own terms and regressors, and of the shared terms."""
         basis = np.concatenate([self.effects.basis, self.basis], axis=1)
-        return Effects.of_basis(self.effects.mask, basis, time=True)
+        return self._whole.changed(basis=basis)
 
     def outcome(self, y: FloatArray) -> FloatArray:
-        """``y`` net of the entities' own terms and of the time effects."""
-        if self.time:
-            y = y - self.effects.mask * self.joint.time_effects(y)
-        return self.effects.remove(y)
+        """``y`` net of the entities' own terms and of the shared ones."""
+        return self.effects.remove(self.joint.without_shared(y) if self._whole.shared else y)
 
     def slopes(self, outcome: FloatArray) -> FloatArray:
         """The slopes (N, p) of a net `outcome`; those not `identified` are arbitrary."""
@@ -122,18 +135,18 @@ class EntityFits:
         return outcome - einsum("npt,np->nt", self.x, slopes)
 
     def confounded(self, shares: FloatArray) -> BoolArray:
-        """Which means of slopes (p,) the time effects can mimic."""
-        if not self.time:
+        """Which means of slopes (p,) the shared effects can mimic."""
+        if self._whole.dummies is None:
             return np.zeros(shares.shape[1], dtype=bool)
-        by_period = self.mean_weights(shares).sum(axis=1)
-        size = einsum("npt,np->p", np.abs(self.weights), shares)
-        return np.abs(by_period).sum(axis=1) > 1e-7 * size
+        by_level = self._whole.dummies.sums(np.moveaxis(self.mean_weights(shares), 0, 2))
+        size = einsum("npt,nt,np->p", np.abs(self.weights), self.effects.scale, shares)
+        return np.abs(by_level).sum(axis=0) > 1e-7 * size
 
     def mean_weights(self, shares: FloatArray) -> FloatArray:
         """The weights (p, N, T) of the entities' slopes averaged with ``shares`` (N, p)."""
         weights = self.weights.swapaxes(0, 1) * shares.T[..., None]
-        # Every entity, a control too, counts through the time effects.
-        return self.joint.without_time_effects(weights) if self.time else weights
+        # Every entity, a control too, counts through the shared effects.
+        return weights - self.joint.lever(weights) if self._whole.shared else weights
 
 
 @dataclass(frozen=True)
@@ -141,10 +154,12 @@ class MeanGroup:
     """The mean of the entities' slopes (Pesaran and Smith 1995), each over those that have it.
 
     ``fits`` holds the whole sample's regressions and then, for the jackknife, each half's.
+    ``sizes`` (N,) weight the entities in the mean.
     """
 
     fits: Sequence[EntityFits]
     y: FloatArray
+    sizes: FloatArray | None = None
 
     @cached_property
     def counted(self) -> BoolArray:
@@ -152,8 +167,10 @@ class MeanGroup:
         return np.all([fit.identified for fit in self.fits], axis=0)
 
     @cached_property
-    def _shares(self) -> FloatArray:
-        return divide(1.0 * self.counted, self.counted.sum(axis=0))
+    def shares(self) -> FloatArray:
+        """Each entity's share (N, p) in each mean."""
+        sizes = self.counted * (1.0 if self.sizes is None else self.sizes[:, None])
+        return divide(sizes, sizes.sum(axis=0))
 
     @cached_property
     def _outcomes(self) -> list[FloatArray]:
@@ -170,8 +187,8 @@ class MeanGroup:
 
     @property
     def confounded(self) -> BoolArray:
-        """Which means (p,) cannot be told from the time effects."""
-        return np.any([fit.confounded(self._shares) for fit in self.fits], axis=0)
+        """Which means (p,) cannot be told from the shared effects."""
+        return np.any([fit.confounded(self.shares) for fit in self.fits], axis=0)
 
     @cached_property
     def resid(self) -> FloatArray:
@@ -182,7 +199,7 @@ class MeanGroup:
         """The weights, the net regressors, and the residuals at the mean slopes ``params``."""
         whole = self.fits[0]
         at_mean = whole.resid(self._outcomes[0], np.where(self.counted, params, self._slopes[0]))
-        weights = over_fits([fit.mean_weights(self._shares) for fit in self.fits])
+        weights = over_fits([fit.mean_weights(self.shares) for fit in self.fits])
         return weights, whole.x.swapaxes(0, 1), at_mean
 
 
@@ -209,6 +226,8 @@ class Linear:
         The likely size of a bias that the estimator leaves, for "auto" to allow for.
     lost_controls : bool
         Whether the sample has lost entities, such as those that never adopt a law.
+    clusters : Clusters or None
+        The units that the user takes to be independent, if they are not the entities.
     """
 
     weights: FloatArray
@@ -219,3 +238,4 @@ class Linear:
     own_resid: FloatArray | None = None
     bias: FloatArray | None = None
     lost_controls: bool = False
+    clusters: Clusters | None = None

@@ -37,10 +37,11 @@ class SlopeShifts:
         self.base_mix = inverse_root(pooled_gram(base))
         self.base = np.tensordot(self.base_mix, base, 1)
         del base
+        scale = effects.scale
         if effects.time:  # absorbed anyway, and a large mean would cost digits
-            x = (x - divide(x.sum(axis=1), effects.mask.sum(axis=0))[:, None]) * effects.mask
+            x = x - divide(period_scores(x, scale).T, np.square(scale).sum(axis=0))[:, None] * scale
         elif len(cuts) and _absorbs_steps(effects, cuts):
-            x = (x - x.sum(axis=(1, 2), keepdims=True) / effects.mask.sum()) * effects.mask
+            x = x - np.tensordot(x, scale, 2)[:, None, None] / np.square(scale).sum() * scale
         self.mix = _preconditioner(pooled_gram(x))
         self.x = np.tensordot(self.mix, x, 1)
         if not len(cuts):
@@ -110,7 +111,7 @@ def _absorbs_steps(effects: Effects, cuts: IntArray) -> bool:
     """Whether the entities' constants break at every cut."""
     if effects.basis.shape[1] <= len(cuts):
         return False
-    steps = 1.0 * effects.mask[..., None] * (np.arange(effects.mask.shape[1])[:, None] < cuts)
+    steps = 1.0 * effects.scale[..., None] * (np.arange(effects.mask.shape[1])[:, None] < cuts)
     return bool(np.abs(effects.remove(steps)).max() < 1e-9)
 
 

@@ -1,7 +1,6 @@
 """Coefficients and their covariances, answering as a statsmodels regression result does."""
 
 import copy
-import re
 from collections.abc import Sequence
 from functools import cached_property
 from types import SimpleNamespace
@@ -15,11 +14,11 @@ from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.stats.contrast import WaldTestResults
 
 from panelbreaks.core import options
-from panelbreaks.core.arrays import FloatArray, IntArray
+from panelbreaks.core.arrays import FloatArray, IntArray, einsum
 from panelbreaks.core.base.results import PanelResults
 from panelbreaks.core.base.saving import refuse_without_data
-from panelbreaks.core.data.prediction import NewRows, new_rows
-from panelbreaks.core.errors import OptionError, listing
+from panelbreaks.core.data.prediction import NewRows, new_rows, unknown_because
+from panelbreaks.core.errors import OptionError, listing, warn
 from panelbreaks.core.inference import covariance
 from panelbreaks.core.inference.covariance import COV_TYPES, Linear
 from panelbreaks.core.inference.robust import auto_covariance
@@ -27,9 +26,6 @@ from panelbreaks.core.regression.predictor import Predictor
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.core.report.summary import Table, number
-
-#: What tells apart the columns of one term: a category, a spline's number, a group or a regime.
-_LEVEL = re.compile(r"\[T\..*?\](?=:|$)|\[[^\[\]]*\](?=:|$)|(?<=:regime)\d+$")
 
 
 class CoefficientResults(PanelResults):
@@ -49,6 +45,8 @@ class CoefficientResults(PanelResults):
     _follow_cov_type: ClassVar[tuple[str, ...]] = ("_cov",)
     #: The estimator, for the foot of a table.
     _estimator = "Fixed effects"
+    #: What the slopes differ by, if they do.
+    _split_by = "regime"
     _lags: int | None = None
     _predictor: Predictor | None = None
 
@@ -89,8 +87,12 @@ class CoefficientResults(PanelResults):
 
     @property
     def _errors(self) -> FloatArray:
-        """The residuals (N, T)."""
+        """The residuals (N, T), times the root of any weights."""
         return refuse_without_data() if self._resid is None else self._resid
+
+    @property
+    def _fitted(self) -> FloatArray:
+        return self._panel.y - self._panel.unscaled(self._errors)
 
     def _linear(self) -> Linear:
         """The estimator as weights on the errors."""
@@ -119,7 +121,8 @@ class CoefficientResults(PanelResults):
         Parameters
         ----------
         cov_type : str
-            "auto", "nonrobust", "HC", "HAC", "cluster" (by entity), "cluster-time", "twoway",
+            "auto", "nonrobust", "HC", "HAC", "cluster" (by ``cluster``, else by entity),
+            "cluster-time", "twoway",
             "driscoll-kraay" or "nonparametric". Only "auto" has small-sample corrections.
         bandwidth : int, optional
             Bartlett lags for "HAC" and "driscoll-kraay"; by default ``4 (T / 100) ** (2 / 9)``.
@@ -150,7 +153,7 @@ class CoefficientResults(PanelResults):
         lags = self._lags
         if lags is None and self.cov_type not in self._known:
             lags = covariance.bartlett_lags(self.cov_type, None, self.n_periods)
-        return covariance.describe(self.cov_type, lags)
+        return covariance.describe(self.cov_type, lags, self._panel.cluster_counts)
 
     @property
     def _law(self) -> Any:
@@ -183,12 +186,33 @@ class CoefficientResults(PanelResults):
     @property
     def resid(self) -> pd.Series:
         """Residuals of the rows used, on the caller's index; None after `remove_data`."""
-        return None if self._resid is None else self._panel.to_rows(self._resid)
+        return (
+            None if self._resid is None else self._panel.to_rows(self._panel.unscaled(self._resid))
+        )
 
     @property
     def fittedvalues(self) -> pd.Series:
         """The outcome less ``resid``, so with the effects included."""
-        return None if self._resid is None else self._panel.to_rows(self._panel.y - self._resid)
+        return None if self._resid is None else self._panel.to_rows(self._fitted)
+
+    @property
+    def estimated_effects(self) -> pd.DataFrame:
+        """All that the effects, trends and averages add to each row's fitted value.
+
+        As in linearmodels, one column on the rows used; None after `remove_data`.
+        """
+        if self._resid is None:
+            return None
+        effects = self._fitted - self._panel.unscaled(self._explained())
+        return self._panel.to_rows(effects, "estimated_effects").to_frame()
+
+    def _explained(self) -> FloatArray:
+        """The regressors times their slopes (N, T), on the scale of the residuals."""
+        regression, slopes = self._regression(), self._common_slopes
+        if slopes is not None:
+            return np.tensordot(slopes, regression.x, 1)
+        fits = regression.entity_fits()
+        return einsum("np,pnt->nt", fits.slopes(fits.outcome(regression.y)), regression.x)
 
     def cov_params(self) -> pd.DataFrame:
         """The covariance matrix of ``params``."""
@@ -218,9 +242,12 @@ class CoefficientResults(PanelResults):
         if not options.flag("transform", transform):
             raise OptionError("predict needs a frame with the entity and time; drop transform.")
         if exog is None:
-            return self._panel.to_rows(self._panel.y - self._errors)
+            return self._panel.to_rows(self._fitted)
         rows = new_rows(self._panel, exog, entity=entity, time=time)
-        return pd.Series(self._fitted_terms()(rows, self._groups_of(exog, rows)), rows.index)
+        values = self._fitted_terms()(rows, self._groups_of(exog, rows))
+        if len(values) and np.isnan(values).all():
+            warn(f"Every prediction is NaN: {unknown_because(rows, self._panel)}")
+        return pd.Series(values, rows.index)
 
     def _groups_of(self, data: Any, rows: NewRows) -> IntArray | None:
         """The code of each new row's group, if the slopes differ by group."""
@@ -233,8 +260,7 @@ class CoefficientResults(PanelResults):
 
     def _fitted_terms(self) -> Predictor:
         if self._predictor is None:
-            fitted = self._panel.y - self._errors
-            self._predictor = Predictor(self._regression(), self._common_slopes, fitted)
+            self._predictor = Predictor(self._regression(), self._common_slopes, self._fitted)
         return self._predictor
 
     def _settle(self) -> None:
@@ -304,7 +330,7 @@ class CoefficientResults(PanelResults):
         scalar : bool
             As in statsmodels.
         """
-        terms = np.array([_LEVEL.sub("", name) for name in self.params.index])
+        terms = np.array(self._term_of_each())
         chosen = [(str(term), terms == term) for term in dict.fromkeys(terms)]
         chosen = [(term, which) for term, which in chosen if which.sum() > skip_single]
         for text in options.as_list(combine_terms):
@@ -321,6 +347,19 @@ class CoefficientResults(PanelResults):
         columns = ["statistic", "pvalue", "df_constraint", *(["df_denom"] if self.use_t else [])]
         table = pd.DataFrame(rows, [name for name, _ in tests], columns)
         return WaldTestResults(None, "F" if self.use_t else "chi2", None, table=table)
+
+    def _term_of_each(self) -> list[str]:
+        """The term of the formula behind each coefficient, with what its slope differs by."""
+        panel, terms, names = self._panel, self._terms, list(self.params.index)
+        split = terms.n_parts * len(terms.varying) if terms.n_parts > 1 else 0
+        if split and len(sources := self._regression().names) == len(names):
+            names = sources
+        else:
+            split = 0
+        design = panel.design.columns if panel.design else {}
+        term_of = {name: term for term, columns in design.items() for name in columns}
+        by = f":{self._split_by}"
+        return [term_of.get(name, name) + (by if j < split else "") for j, name in enumerate(names)]
 
     def _averaged_count(self) -> str:
         """How many entities a mean group rests on, if not on all."""

@@ -104,7 +104,9 @@ class FittedResults(EstimateResults):
         if not self._is_mean_group:
             return super()._covariance()
         if self.cov_type == "nonparametric":
-            return spread_covariance(self.params_by_entity.to_numpy())
+            return spread_covariance(
+                self.params_by_entity.to_numpy(), self._regression().entity_sizes
+            )
         # With averages the spread of the slopes is valid under any weak dependence that is left
         # (Pesaran and Tosetti 2011), so "auto" is the usual CCE-MG variance.
         by_period = not self._terms.averages

@@ -9,7 +9,7 @@ import patsy
 from statsmodels.base.model import Model
 
 from panelbreaks.core.arrays import FloatArray
-from panelbreaks.core.base.stated import build, kept_dummies
+from panelbreaks.core.base.stated import build, check_keywords, kept_dummies
 from panelbreaks.core.data.averages import named_terms
 from panelbreaks.core.data.formula import Column, parse
 from panelbreaks.core.data.panel import Panel
@@ -26,6 +26,10 @@ class PanelModel(Model):
     #: The names of a result's coefficients, where they are not the regressors'.
     _param_names: list[str] | None = None
     formula: str | None = None
+
+    def __new__(cls, *args: Any, **options: Any) -> Self:
+        check_keywords(cls, options, PanelModel)
+        return super().__new__(cls)
 
     @classmethod
     def from_formula(
@@ -47,8 +51,8 @@ class PanelModel(Model):
         ----------
         formula : str
             A patsy formula. ``L(x, k=1)`` and ``D(x, k=1)`` are lags and differences within an
-            entity, by the time variable. ``y ~ x | firm + year`` sets the effects, and so does a
-            full set of entity or period dummies.
+            entity, by the time variable. Effects and trends follow a bar, as in
+            ``y ~ x | firm[year] + region^year``, or are written as dummies.
         data : DataFrame
             pandas or polars, one row per entity and period. It is never changed.
         subset : boolean mask or index labels, optional
@@ -65,6 +69,8 @@ class PanelModel(Model):
         **options
             The options of the class's constructor.
         """
+        check_keywords(cls, options, PanelModel)
+        side = {name: options.pop(name, None) for name in ("weights", "absorb", "cluster")}
         panel = panel_from_formula(
             formula,
             data,
@@ -77,6 +83,8 @@ class PanelModel(Model):
             extra_terms=cls._extra_terms(options),
             one_series=cls._one_series,
             keep_dummies=kept_dummies(options),
+            side=side,
+            keep_rows=options.get("csa_sample") == "all",
         )
         model = build(cls, panel, options)
         model.formula = formula
@@ -87,11 +95,26 @@ class PanelModel(Model):
         """Terms that the options name, which the formula must evaluate even if it omits them."""
         return named_terms(options.get("csa"))
 
-    def _read(self, endog: Any, exog: Any, entity: Any, time: Any, missing: str) -> Panel:
+    def _read(
+        self,
+        endog: Any,
+        exog: Any,
+        entity: Any,
+        time: Any,
+        missing: str,
+        *,
+        keep_rows: bool = False,
+    ) -> Panel:
         if isinstance(endog, Panel):
             return endog
         return panel_from_arrays(
-            endog, exog, entity=entity, time=time, missing=missing, one_series=self._one_series
+            endog,
+            exog,
+            entity=entity,
+            time=time,
+            missing=missing,
+            one_series=self._one_series,
+            keep_rows=keep_rows,
         )
 
     def _require_regressors(self, panel: Panel) -> None:

@@ -3,12 +3,15 @@
 from operator import attrgetter
 from typing import Any, ClassVar
 
+import pandas as pd
+
 from panelbreaks.core import options
 from panelbreaks.core.base.model import PanelModel
-from panelbreaks.core.data.averages import average_series, with_averages
+from panelbreaks.core.data.averages import average_series, describe_averages, with_averages
+from panelbreaks.core.data.dummies import without_base_levels
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.regression.regression import Regression
-from panelbreaks.core.regression.specification import Specification
+from panelbreaks.core.regression.specification import KEYWORDS, Specification
 from panelbreaks.core.regression.terms import Terms
 
 
@@ -22,19 +25,31 @@ class RegressionModel(PanelModel):
     specification: Specification
     #: Whether ``csa=True`` averages the outcome as well as the regressors.
     _averages_outcome: ClassVar[bool] = True
-    effects, csa, csa_lags, fixed = map(_option, ["effects", "csa", "csa_lags", "fixed"])
+    #: Whether ``0 +`` in a formula removes the entities' constants.
+    _constant_is_optional: ClassVar[bool] = False
+    effects, absorb, entity_trends, weights, cluster = map(_option, KEYWORDS[:5])
+    csa, csa_lags, csa_sample, fixed = map(_option, KEYWORDS[5:])
 
-    def _specify(self, panel: Panel, asked: Specification) -> None:
-        """Check the options against the sample, as read."""
+    def _specify(
+        self, endog: Any, exog: Any, entity: Any, time: Any, missing: str, asked: Specification
+    ) -> Panel:
+        """Read the sample, with its weights, effects and clusters, and check the options on it."""
         options.choice("effects", asked.effects, self._allowed_effects)
+        panel = self._read(endog, exog, entity, time, missing, keep_rows=asked.csa_sample == "all")
+        labelled = any(isinstance(each, Panel | pd.Series | pd.DataFrame) for each in (endog, exog))
+        panel, asked = asked.applied(panel, missing, by_position=not labelled)
+        has_effects = asked.effects != "none" or asked.absorb
+        if has_effects and not panel.intercept and not self._constant_is_optional:
+            panel = without_base_levels(panel)
         self.specification, self._panel = asked, panel
         names, averaged = self._regressor_names, self._averages_outcome
         self.specification = asked.checked(panel, names, with_outcome=averaged)
+        return panel
 
     @property
     def _has_constant(self) -> bool:
         """Whether the intercept is a coefficient, as it is without effects."""
-        return self.effects == "none" and self._panel.intercept
+        return self.effects == "none" and self._panel.intercept and not self.absorb
 
     @property
     def _regressor_names(self) -> list[str]:
@@ -47,14 +62,17 @@ class RegressionModel(PanelModel):
 
     @property
     def _own_columns(self) -> int:
-        """The constant and the loadings that each entity has to itself."""
-        return self.specification.has("entity") + sum(n + 1 for n in self.csa_lags.values())
+        """The constant, the trend and the loadings that each entity has to itself."""
+        loadings = sum(lags + 1 for lags in self.csa_lags.values())
+        return self.specification.has("entity") + self.entity_trends + loadings
 
     def _trimmed(self, panel: Panel, least: int, purpose: str, entities: int = 2) -> Panel:
         """The sample of entities that have ``least`` periods with every lagged average."""
         periods = least + max(self.csa_lags.values(), default=0)
         panel.require(purpose, entities=entities, periods=periods)
-        panel, self._averages = with_averages(panel.drop_short(least), self.csa_lags)
+        panel, self._averages = with_averages(
+            panel.drop_short(least), self.csa_lags, self.csa_sample
+        )
         panel = panel.drop_short(least)
         panel.require(purpose, entities=entities)
         return panel
@@ -66,14 +84,39 @@ class RegressionModel(PanelModel):
             time=self.specification.has("time"),
             averages=average_series(self._panel, self._averages),
             constant=self._has_constant,
+            trend=self.entity_trends,
+            span=(int(self._panel.times[0]), int(self._panel.times[-1])),
+            absorbed=tuple(self.absorb),
         )
 
     def _regression(self) -> Regression:
         return Regression(self._panel, self._grid_terms())
 
+    @property
+    def _effects_words(self) -> str:
+        """The option ``effects``, and the absorbed ones."""
+        named = [] if self.effects == "none" and self.absorb else [self.effects]
+        return " and ".join([*named, *self.absorb])
+
+    def _facts(self, *, fixed: bool = False) -> list[tuple[str, str]]:
+        """The options besides the effects, for the head of a summary; ``fixed`` if it matters."""
+        degree = {0: "", 1: "linear", 2: "quadratic"}.get(self.entity_trends)
+        degree = f"degree {self.entity_trends}" if degree is None else degree
+        counts = self._panel.cluster_counts
+        facts = [
+            ("Fixed terms", ", ".join(self.fixed) if fixed else ""),
+            ("Trends", degree and f"{degree}, for each entity"),
+            ("Weights", self.weights or ""),
+            ("Clusters", " and ".join(f"{name} ({count:,})" for name, count in counts.items())),
+        ]
+        for label, terms in describe_averages(self.csa_lags):
+            facts.append((label, f"{terms}; over all rows" if self.csa_sample == "all" else terms))
+        return [fact for fact in facts if fact[1]]
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "specification" not in state:  # formats 1 and 2 kept each option as an attribute
             lags = state.get("csa_lags") or dict.fromkeys(state.get("csa", ()), 0)
-            asked = state.get("effects", "entity"), list(lags), lags, state.get("fixed", [])
-            state = {"_averages": {}, "specification": Specification(*asked)} | state
+            effects, fixed = state.get("effects", "entity"), state.get("fixed", [])
+            asked = Specification(effects, [], 0, None, [], list(lags), lags, fixed=fixed)
+            state = {"_averages": {}, "specification": asked} | state
         super().__setstate__(state)

@@ -3,6 +3,8 @@
 import copy
 from dataclasses import is_dataclass
 from functools import cached_property
+from os import PathLike
+from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, NoReturn, Self
 
@@ -12,13 +14,14 @@ from statsmodels.iolib.smpickle import load_pickle, save_pickle
 
 from panelbreaks.core import options
 from panelbreaks.core.data.panel import Panel
-from panelbreaks.core.errors import PanelError
+from panelbreaks.core.errors import OptionError, PanelError
 
 #: The layout of a pickled result. Raise it, with a migration like ``_from_format_2``, whenever an
 #: attribute of a result, a model or a `Panel` is renamed, added or changes meaning.
 FORMAT_VERSION = 3
 #: The attributes of a `Panel` that have an entry for each row or cell.
-_OBSERVATIONS = ("y", "x", "extra", "rows", "mask", "index", "row_times")
+_OBSERVATIONS = ("y", "x", "extra", "rows", "mask", "index", "row_times", "side", "every_row")
+_TABLE_FILES = (".tex", ".html", ".csv", ".xlsx", ".docx")
 
 
 class Saved:
@@ -30,6 +33,8 @@ class Saved:
         With ``remove_data`` the file holds no observations, as after `remove_data`. The result in
         memory keeps them.
         """
+        if isinstance(fname, str | PathLike) and Path(fname).suffix.lower() in _TABLE_FILES:
+            raise OptionError("save() pickles the result. For the table, use summary().save(path).")
         saved = self
         if options.flag("remove_data", remove_data):
             saved = self._copy()
@@ -88,9 +93,10 @@ class Outline(Panel):
     """A `Panel`'s labels, sizes and formula, without its observations."""
 
     def __init__(self, panel: Panel) -> None:
-        known = {name: getattr(panel, name) for name in ("nobs", "positions")} | vars(panel)
+        sizes = ("nobs", "positions", "cluster_counts")
+        known = {name: getattr(panel, name) for name in sizes} | vars(panel)
         lazy = {name for name, v in vars(Panel).items() if isinstance(v, cached_property)}
-        dropped = {*_OBSERVATIONS, *lazy} - {"nobs", "positions"}
+        dropped = {*_OBSERVATIONS, *lazy} - set(sizes)
         self.__dict__.update({name: v for name, v in known.items() if name not in dropped})
         self.__dict__["_notes"] = panel.notes
 

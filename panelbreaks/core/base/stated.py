@@ -1,12 +1,16 @@
-"""Give any model the effects that its formula states, after a bar or as dummies."""
+"""Give a model the effects that its formula states, and only the options that it has."""
 
+import difflib
 import inspect
+import sys
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import cache
 from typing import Any, TypeVar
 
 from panelbreaks.core.data.formula.syntax import EFFECTS
 from panelbreaks.core.data.panel import Panel
-from panelbreaks.core.errors import OptionError, listing
+from panelbreaks.core.errors import OptionError, UnknownOptionError, listing, warn
 from panelbreaks.core.options import as_list, squeeze
 from panelbreaks.core.regression.specification import ROLES
 
@@ -14,6 +18,39 @@ Built = TypeVar("Built")
 _WORDS = {"twoway": "entity and time", "entity": "entity", "time": "only time", "none": "no"}
 #: What stands in for time effects in a model that has this option and no ``effects``.
 _INSTEAD = {"demean": "demean=True removes each period's mean", "csa": "csa=True adds averages"}
+
+
+def check_keywords(model: type, given: Iterable[str], base: type) -> None:
+    """Raise for a keyword that ``model`` lacks, naming the models under ``base`` that have it."""
+    known = _keywords(model, "__init__")
+    if "**" in known:  # a user's subclass, which passes them on
+        return
+    for name in given:
+        if name in known:
+            continue
+        others = [each for each in _descendants(base) if each is not model]
+        having = sorted(each.__name__ for each in others if name in _keywords(each, "__init__"))
+        close = difflib.get_close_matches(name, known, n=1)
+        if name in _keywords(model, "fit"):
+            remedy = "It is an option of fit."
+        elif having:
+            remedy = f"It is an option of {listing(having, 8)}."
+        else:
+            remedy = f"Did you mean {close[0]!r}?" if close else "Nor has any other model."
+        raise UnknownOptionError(f"{model.__name__} has no option {name!r}. {remedy}")
+
+
+@cache
+def _keywords(model: type, method: str) -> list[str]:
+    parameters = inspect.signature(getattr(model, method)).parameters.values()
+    return ["**" if each.kind is each.VAR_KEYWORD else each.name for each in parameters]
+
+
+def _descendants(base: type) -> list[type]:
+    """The package's models that users build."""
+    children: list[type] = base.__subclasses__()
+    found = [each for child in children for each in (child, *_descendants(child))]
+    return [each for each in found if each.__name__ in vars(sys.modules["panelbreaks"])]
 
 
 def kept_dummies(options: dict[str, Any]) -> bool | list[str]:
@@ -24,9 +61,15 @@ def kept_dummies(options: dict[str, Any]) -> bool | list[str]:
 def build(model: type[Built], panel: Panel, options: dict[str, Any]) -> Built:
     """``model`` on ``panel``, with the effects of its formula; an error if it cannot have them."""
     construct: Any = model
+    parameters = inspect.signature(construct.__init__).parameters
+    for name, stated in (("absorb", panel.side.absorbed), ("entity_trends", panel.stated_trends)):
+        if stated and name not in parameters and "**" not in _keywords(construct, "__init__"):
+            raise OptionError(
+                f"The formula has effects or trends that need the option {name!r}, which "
+                f"{model.__name__} lacks. PanelRegression and the tests of slopes have it."
+            )
     if panel.stated_effects is None and not panel.dummies:
         return construct(panel, None, **options)
-    parameters = inspect.signature(model).parameters
     default = parameters["effects"].default if "effects" in parameters else "entity"
     effects = _wanted(panel, options.get("effects"), default)
     asked = f"The formula asks for {_WORDS.get(effects, 'entity')} effects"
@@ -43,6 +86,8 @@ def build(model: type[Built], panel: Panel, options: dict[str, Any]) -> Built:
             f"{asked}, but {model.__name__} always has entity effects, and has no time effects. "
             f"Leave the time variable and its dummies out of the formula{instead}."
         )
+    if effects not in construct._allowed_effects and panel.side.absorbed:
+        panel, effects = with_entity_effects(model, panel, effects)
     if effects not in construct._allowed_effects:
         raise OptionError(
             f"{asked}, which {model.__name__} cannot have: effects must be one of "
@@ -51,9 +96,20 @@ def build(model: type[Built], panel: Panel, options: dict[str, Any]) -> Built:
     return construct(panel, None, **options | {"effects": effects})
 
 
+def with_entity_effects(model: type, panel: Panel, effects: str) -> tuple[Panel, str]:
+    """The effects with the entities' added, for a test that needs them, and a note that says so."""
+    note = (
+        f"{model.__name__} needs entity effects, so it adds them to your regression. Its slopes "
+        "are those of that other model."
+    )
+    return replace(panel, remarks=(*panel.remarks, warn(note))), EFFECTS[
+        True, "time" in ROLES[effects]
+    ]
+
+
 def _wanted(panel: Panel, given: Any, default: str) -> str:
     """The effects that the bar, the dummies and the option come to."""
-    stated, dummies = panel.stated_effects, set(panel.dummies or ())
+    stated, dummies = panel.stated_effects, set(panel.dummies or ()) & {"entity", "time"}
     if given is not None and (not isinstance(given, str) or given not in ROLES):
         raise OptionError(f"effects must be one of {listing(map(repr, ROLES))}; got {given!r}.")
     if given and stated and set(ROLES[given]) not in ({*ROLES[stated]}, {*ROLES[stated], *dummies}):
@@ -78,7 +134,13 @@ def _note_dummies(
     terms = [term for found in (panel.dummies or {}).values() for term in found]
     if not terms:
         return panel, options
-    note = f"The model has {_WORDS.get(effects, 'entity')} effects, which stand in for "
+    held = [] if effects == "none" else [_WORDS.get(effects, "entity").removeprefix("only ")]
+    held += [factor.name for factor in panel.side.absorbed]
+    trends = " and trends" if panel.stated_trends else ""
+    words = (
+        " and ".join(held) if len(held) > 1 or effects == "none" else _WORDS.get(effects, "entity")
+    )
+    note = f"The model has {words} effects{trends}, which stand in for "
     if "partial" in options:
         gone = {squeeze(term).partition("[")[0] for term in terms}
         left = [term for term in as_list(options["partial"]) if squeeze(term) not in gone]

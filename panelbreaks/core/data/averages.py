@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from panelbreaks.core import options
-from panelbreaks.core.arrays import FloatArray, divide
+from panelbreaks.core.arrays import FloatArray, IntArray, divide
 from panelbreaks.core.data.lags import outcome_lags
 from panelbreaks.core.data.panel import Panel
-from panelbreaks.core.errors import OptionError
+from panelbreaks.core.data.timeaxis import unit_steps
+from panelbreaks.core.errors import OptionError, listing
 
 
 def named_terms(csa: Any) -> list[str]:
@@ -17,25 +18,48 @@ def named_terms(csa: Any) -> list[str]:
     return [] if isinstance(csa, bool | np.bool_) else [str(term) for term in options.as_list(csa)]
 
 
-def period_averages(panel: Panel, csa: Any, *, with_outcome: bool) -> dict[str, FloatArray]:
-    """The averages (T,) that ``csa`` asks for; True is every regressor but the lagged outcome."""
-    names = [panel.outcome, *panel.names, *panel.extra]
-    columns = [panel.y, *panel.x, *panel.extra.values()]
+def averaged_terms(panel: Panel, csa: Any, *, with_outcome: bool) -> list[str]:
+    """The terms that ``csa`` asks for; True is every regressor but the lagged outcome."""
     if isinstance(csa, bool | np.bool_) and csa:
         lagged = [j for j, lag in outcome_lags(panel).items() if lag.is_plain]
-        regressors = [j + 1 for j in range(len(panel.x)) if j not in lagged]
-        chosen = [0, *regressors] if with_outcome else regressors
-    else:
-        chosen = options.find_terms("csa", named_terms(csa), names)
-    counts = panel.mask.sum(axis=0)
-    return {names[j]: divide(columns[j].sum(axis=0), counts) for j in chosen}
+        regressors = [name for j, name in enumerate(panel.names) if j not in lagged]
+        return [panel.outcome, *regressors] if with_outcome else regressors
+    names = [panel.outcome, *panel.names, *panel.extra]
+    return list(dict.fromkeys(names[j] for j in options.find_terms("csa", named_terms(csa), names)))
+
+
+def _of_sample(panel: Panel, names: list[str]) -> tuple[IntArray, list[FloatArray]]:
+    """The sample's times, and each term's average at them."""
+    columns = panel.extra | dict(zip(panel.names, panel.x, strict=True)) | {panel.outcome: panel.y}
+    weights = panel.mask if panel.scale is None else np.square(panel.scale)
+    totals = [(columns[name] * weights).sum(axis=0) for name in names]
+    return panel.times, [divide(total, weights.sum(axis=0)) for total in totals]
+
+
+def _of_every_row(panel: Panel, names: list[str]) -> tuple[IntArray, list[FloatArray]]:
+    """The data's times, and each term's average over all rows that have it; NaN where none has."""
+    columns, dated = panel.every_row or {}, panel.row_times >= 0
+    if lacking := [name for name in names if name not in columns]:
+        raise OptionError(
+            f"csa_sample='all' needs {listing(lacking)} as a number outside the sample too. "
+            "Build the model with from_formula, and write a product as I(a * b)."
+        )
+    times, period = np.unique(panel.row_times[dated], return_inverse=True)
+    weights = np.ones(len(dated)) if panel.side.weights is None else panel.side.weights.values
+    averages = []
+    for name in names:
+        values = columns[name][dated]
+        used = np.where(np.isfinite(values) & (weights[dated] > 0), weights[dated], 0.0)
+        total, mass = np.bincount(period, np.nan_to_num(values) * used), np.bincount(period, used)
+        averages.append(np.where(mass > 0, divide(total, mass), np.nan))
+    return times, averages
 
 
 def average_lags(
     panel: Panel, csa: Any, csa_lags: Any, *, with_outcome: bool = True
 ) -> dict[str, int]:
     """The terms to average, with the number of lags of each."""
-    names = list(period_averages(panel, csa, with_outcome=with_outcome))
+    names = averaged_terms(panel, csa, with_outcome=with_outcome)
     if isinstance(csa_lags, dict):
         lags = dict.fromkeys(names, 0)
         for term, count in csa_lags.items():
@@ -51,18 +75,22 @@ def average_lags(
     return dict.fromkeys(names, count)
 
 
-def with_averages(panel: Panel, lags: dict[str, int]) -> tuple[Panel, dict[int, FloatArray]]:
+def with_averages(
+    panel: Panel, lags: dict[str, int], sample: str = "estimation"
+) -> tuple[Panel, dict[int, FloatArray]]:
     """The sample that has every lagged average, and those averages by calendar time."""
     if not lags:
         return panel, {}
-    columns, complete = [], np.ones(panel.shape[1], dtype=bool)
-    for name, average in period_averages(panel, list(lags), with_outcome=True).items():
-        for lag in range(lags[name] + 1):
-            source = np.searchsorted(panel.positions, panel.positions - lag)
-            complete &= panel.positions[source] == panel.positions - lag
-            columns.append(average[source])
-    by_time = dict(zip(panel.times.tolist(), np.array(columns).T, strict=True))
-    return replace(panel, extra={}).keep_cells(complete, "lost to lags of the averages"), by_time
+    times, averages = (_of_every_row if sample == "all" else _of_sample)(panel, list(lags))
+    positions, columns = unit_steps(times), []
+    for average, count in zip(averages, lags.values(), strict=True):
+        for lag in range(count + 1):
+            source = np.searchsorted(positions, positions - lag)
+            columns.append(np.where(positions[source] == positions - lag, average[source], np.nan))
+    by_time = dict(zip(times.tolist(), np.array(columns).T, strict=True))
+    complete: Any = np.isfinite(average_series(panel, by_time)).all(axis=0)
+    lighter = replace(panel, extra={}, every_row=None)
+    return lighter.keep_cells(complete, "lost to lags of the averages"), by_time
 
 
 def average_series(panel: Panel, by_time: dict[int, FloatArray]) -> list[FloatArray]:

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray
+from panelbreaks.core.algebra.clusters import Clusters
+from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, divide
 from panelbreaks.core.data.formula import Column, Design
 from panelbreaks.core.data.keys import check_grid_size
+from panelbreaks.core.data.side import SideColumns
 from panelbreaks.core.data.timeaxis import on_calendar, periods_named, unit_steps
 from panelbreaks.core.errors import DataError, OptionError, counted, listing, spell, warn
 
@@ -43,6 +45,12 @@ class Panel:
         How a formula spells the outcome and the other columns; see `column`.
     rounding : dict of (N,), or None
         For the columns that came rounded, the mean square that rounding alone could give them.
+    side : SideColumns
+        The weights, absorbed effects and clusters, on the caller's rows.
+    stated_trends : int
+        The degree of the entities' own trends that the formula has, and ``x`` does not.
+    every_row : dict of (rows of the caller,), or None
+        The numeric columns also outside the sample, if averages are to be taken over all.
     """
 
     y: FloatArray
@@ -65,6 +73,9 @@ class Panel:
     dummies: dict[str, list[str]] | None = None
     spellings: dict[str, Column] | None = None
     rounding: dict[str, FloatArray] | None = None
+    side: SideColumns = SideColumns()  # noqa: RUF009 - frozen, and the default of saved panels
+    stated_trends: int = 0
+    every_row: dict[str, FloatArray] | None = None
 
     @cached_property
     def mask(self) -> BoolArray:
@@ -90,6 +101,44 @@ class Panel:
     def positions(self) -> IntArray:
         """Periods since the first one; a step of more than one is a gap."""
         return unit_steps(self.times)
+
+    @cached_property
+    def scale(self) -> FloatArray | None:
+        """The root (N, T) of the weights, whose mean is one; None if they are all the same."""
+        if self.side.weights is None:
+            return None
+        weights = np.where(self.mask, self.side.weights.values[self.rows], 0.0)
+        if np.ptp(weights[self.mask]) <= 1e-14 * weights.max():
+            return None
+        return np.sqrt(weights * (self.nobs / weights.sum()))
+
+    def scaled(self, values: FloatArray) -> FloatArray:
+        """Grid values (..., N, T) times the root of the weights."""
+        return values if self.scale is None else values * self.scale
+
+    def unscaled(self, values: FloatArray) -> FloatArray:
+        """The inverse of `scaled`."""
+        return values if self.scale is None else divide(values, self.scale)
+
+    @cached_property
+    def clusters(self) -> Clusters | None:
+        """The user's clusters, unless they are just the entities."""
+        return Clusters.of([f.on_grid(self.rows)[0] for f in self.side.clusters], self.mask)
+
+    @property
+    def units(self) -> IntArray | None:
+        """Each entity's cluster (N,), if some cluster holds several entities whole."""
+        return None if self.clusters is None else self.clusters.units
+
+    @property
+    def n_units(self) -> int:
+        """How many independent units there are: clusters, or else entities."""
+        return self.shape[0] if self.units is None else int(self.units.max()) + 1
+
+    @cached_property
+    def cluster_counts(self) -> dict[str, int]:
+        """The number of clusters in each way of clustering."""
+        return {f.name: len(f.on_grid(self.rows)[1]) for f in self.side.clusters}
 
     @property
     def notes(self) -> list[str]:
@@ -130,11 +179,12 @@ class Panel:
     def _history(self) -> str:
         return describe_losses(len(self.index), self.losses)
 
-    def require(self, purpose: str, *, entities: int = 1, periods: int = 1) -> None:
+    def require(self, purpose: str, *, entities: int = 1, periods: int = 1, units: int = 1) -> None:
         """Raise unless the sample is at least this large."""
         for needed, found, words in (
             (entities, self.shape[0], ("entity", "entities")),
             (periods, self.shape[1], ("period", "periods")),
+            (units, self.n_units, ("entity", "entities") if self.units is None else ("cluster",)),
         ):
             if found < needed:
                 raise DataError(
@@ -169,6 +219,14 @@ class Panel:
             losses=losses,
             dropped_entities=self.dropped_entities + tuple(self.entities[~entities]),
         )
+
+    def with_side(self, side: SideColumns, missing: str = "drop") -> "Panel":
+        """The panel with these weights, effects and clusters, on the rows that have them."""
+        panel, use = replace(self, side=side), np.zeros(len(self.index), dtype=bool)
+        use[self.rows[self.mask]] = True
+        for rows, cause in side.unusable(use, missing):
+            panel = panel.keep_cells(~rows[panel.rows], cause)
+        return panel
 
     def drop_entities(self, unfit: BoolArray, reason: str) -> "Panel":
         """The panel without entities that a method cannot use; warns and lists them."""

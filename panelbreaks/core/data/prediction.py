@@ -34,8 +34,8 @@ class NewRows:
         The columns ``panel.names``; a row is NaN where it lacks a value.
     entity, period : (rows,)
         Positions on the panel's grid, or -1 for an entity or a period that it does not have.
-    index : Index
-        That of the new data.
+    frame : DataFrame
+        The new data.
     times : (rows,)
         Calendar positions on the scale of ``panel.times``, also for unseen periods; NaN if the
         row has no period.
@@ -44,8 +44,13 @@ class NewRows:
     x: FloatArray
     entity: IntArray
     period: IntArray
-    index: pd.Index
+    frame: pd.DataFrame
     times: FloatArray
+
+    @property
+    def index(self) -> pd.Index:
+        """That of the new data."""
+        return self.frame.index
 
 
 def new_rows(panel: Panel, data: Any, *, entity: Any = None, time: Any = None) -> NewRows:
@@ -57,7 +62,7 @@ def new_rows(panel: Panel, data: Any, *, entity: Any = None, time: Any = None) -
     frame = frames.as_frame(data)
     if not len(frame):
         nobody = np.zeros(0, dtype=np.intp)
-        return NewRows(np.zeros((0, len(panel.names))), nobody, nobody, frame.index, np.zeros(0))
+        return NewRows(np.zeros((0, len(panel.names))), nobody, nobody, frame, np.zeros(0))
     design = panel.design
     calendar = (
         (panel.periods, panel.times) if design is None else (design.periods, design.positions)
@@ -74,7 +79,21 @@ def new_rows(panel: Panel, data: Any, *, entity: Any = None, time: Any = None) -
         x = _by_formula(panel.names, design, frame, keys)
     seen = np.append(panel.entities.get_indexer(keys.entities), -1)
     period = pd.Index(panel.times.astype(float)).get_indexer(times)
-    return NewRows(x, seen[keys.entity], period, frame.index, times)
+    return NewRows(x, seen[keys.entity], period, frame, times)
+
+
+def unknown_because(rows: NewRows, panel: Panel) -> str:
+    """The likely reason why no new row has a prediction."""
+    for what, places, labels in (
+        ("entities", rows.entity, panel.entities),
+        ("periods", rows.period, panel.periods),
+    ):
+        if (places < 0).all():
+            return (
+                f"the fit has seen none of these {what}. Its own are such as "
+                f"{listing(map(repr, labels[:2].tolist()))}; check that the type is the same."
+            )
+    return "each row lacks a regressor, a lag, or a level that the fit has seen."
 
 
 def _named(frame: pd.DataFrame, names: list[Any]) -> list[Any] | None:

@@ -46,13 +46,13 @@ def entity_rounding(
         return None
     used = (entity >= 0) & np.isfinite(values)
     values, entity = values[used], entity[used]
-    errors: FloatArray | None = _errors(values, entity, count)
+    errors = _errors(values, entity, count)
     if errors is None:
         return None
     if logged:
         errors = divide(errors, np.abs(values))
     squares = np.bincount(entity, np.square(errors), count)
-    return _MARGIN * factor * divide(squares, np.bincount(entity, minlength=count))
+    return divide(_MARGIN * factor * squares, np.bincount(entity, minlength=count))
 
 
 def _may_be_rounded(values: FloatArray) -> bool:

@@ -11,6 +11,7 @@ from panelbreaks.core.data.formula import Column, Variable
 from panelbreaks.core.data.keys import Keys
 from panelbreaks.core.data.panel import Panel, describe_losses
 from panelbreaks.core.data.rounding import entity_rounding
+from panelbreaks.core.data.side import SideColumns
 from panelbreaks.core.data.timeaxis import describe_step, unit_steps
 from panelbreaks.core.errors import DataError, counted, listing, warn
 from panelbreaks.core.options import choice
@@ -38,7 +39,9 @@ class Rows:
             self.losses[cause] = self.losses.get(cause, 0) + count
             self.use &= ~rows
 
-    def drop_missing(self, variables: list[Variable], missing: str) -> None:
+    def drop_missing(
+        self, variables: list[Variable], missing: str, side: SideColumns | None = None
+    ) -> None:
         """Drop the rows that lack a value, or refuse them."""
         choice("missing", missing, ["drop", "raise"])
         keyless = self.use & ~self.keys.complete
@@ -47,6 +50,10 @@ class Rows:
         if missing == "raise":
             self._refuse_missing(variables, keyless)
         self._drop(keyless, "empty")
+        if side is not None:
+            whole = ~np.logical_or.reduce([variable.missing for variable in variables])
+            for rows, cause in side.unusable(self.use & whole, missing):
+                self._drop(rows & whole, cause)
         for variable in variables:
             if count := int(np.count_nonzero(variable.made_missing & self.use)):
                 self.remarks.append(

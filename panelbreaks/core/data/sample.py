@@ -1,6 +1,6 @@
 """Build a `Panel` from a formula and a frame, or from arrays, accounting for every row."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,15 @@ import patsy
 from panelbreaks.core.arrays import FloatArray
 from panelbreaks.core.data import formula as formulas
 from panelbreaks.core.data import frames
-from panelbreaks.core.data.dummies import dummy_columns, groupings
-from panelbreaks.core.data.formula import Column, Design, Evaluator, Variable, quoted
+from panelbreaks.core.data.dummies import Grouping, dummy_columns, groupings
+from panelbreaks.core.data.formula import Column, Design, Evaluator, Variable, interactions, quoted
 from panelbreaks.core.data.formula.habits import for_odd_names
+from panelbreaks.core.data.formula.syntax import Term
 from panelbreaks.core.data.keys import read_keys
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.data.rows import Rows
-from panelbreaks.core.errors import DataError, listing, warn
+from panelbreaks.core.data.side import Factor, SideColumns
+from panelbreaks.core.errors import DataError, OptionError, listing, warn
 from panelbreaks.core.options import as_list, find_terms, squeeze
 
 
@@ -33,16 +35,21 @@ def panel_from_formula(
     extra_terms: Sequence[str] = (),
     one_series: bool = False,
     keep_dummies: bool | Sequence[str] = False,
+    side: Mapping[str, Any] | None = None,
+    keep_rows: bool = False,
 ) -> Panel:
     """The sample that a formula selects.
 
     Full sets of entity or period dummies are left out and listed in ``dummies``, unless
-    ``keep_dummies`` is True or names them.
+    ``keep_dummies`` is True or names them; so are interactions that are effects. ``side`` holds
+    the options of `SideColumns.read`, and ``keep_rows`` asks for ``every_row``.
     """
     frame = frames.as_frame(data)
     parsed = formulas.parse(formula)
     keys = read_keys(frame, entity, time, one_series=one_series)
-    stated = parsed.effects(keys)
+    stated = parsed.stated(keys)
+    after_bar = tuple(Factor.named(frame, names, "after '|'") for names in stated.crossings)
+    beside = SideColumns(absorbed=after_bar).read(frame, **(side or {}))
     codes = [parsed.outcome, *(code for term in parsed.terms for code in term)]
     known = {squeeze(code) for code in codes} | {squeeze(":".join(t)) for t in parsed.terms}
     # An option may list headers, and a header is a column whatever it says.
@@ -53,13 +60,17 @@ def panel_from_formula(
     }
     rows = Rows(keys, frame.index, frames.subset_rows(frame, subset))
     evaluate = Evaluator(frame, keys, env.namespace)
-    variables = _variables(evaluate, formula, [*codes, *others.values()], rows)
+    variables = _variables(evaluate, formula, [*codes, *others.values(), *stated.trends], rows)
     rows.remarks += map(warn, [*parsed.cautions, *evaluate.cautions])
-    rows.drop_missing(list(variables.values()), missing)
+    rows.drop_missing(list(variables.values()), missing, beside)
     # Effects hold a constant, so categories are coded as beside an intercept.
-    terms = parsed.terms if stated in (None, "none") else tuple(dict.fromkeys([(), *parsed.terms]))
+    terms, factors, degree, dummies = _without_effects(parsed.terms, variables, rows, keep_dummies)
+    degree = max(degree, _bar_trends(stated.trends, variables, rows))
+    if stated.effects not in (None, "none") or beside.absorbed or dummies:
+        terms = tuple(dict.fromkeys([(), *terms]))
     design = Design(terms, evaluate.memory, keys.periods, keys.positions)
-    columns, dummies = _regressors(design, variables, rows, drop_cols, keep_dummies)
+    columns, plain = _regressors(design, variables, rows, drop_cols, keep_dummies)
+    dummies = {role: [*plain.get(role, ()), *dummies.get(role, ())] for role in plain | dummies}
     intercept = () in design.terms and "Intercept" not in map(squeeze, as_list(drop_cols))
     typed = {parsed.outcome: parsed.outcome} | others
     return rows.panel(
@@ -70,8 +81,69 @@ def panel_from_formula(
         {name: Column.of_code(code) for name, code in typed.items()} | design.spelled(),
         frame,
         design=design,
-        stated_effects=stated,
+        stated_effects=stated.effects,
         dummies=dummies,
+        side=beside.read(frame, absorb=factors),
+        stated_trends=degree,
+        every_row=_every_row(variables, typed) if keep_rows else None,
+    )
+
+
+def _every_row(variables: dict[str, Variable], typed: dict[str, str]) -> dict[str, FloatArray]:
+    """Each factor that is one number, with NaN in the rows that lack it."""
+    named = variables | {name: variables[code] for name, code in typed.items()}
+    return {
+        name: np.where(variable.missing | np.isinf(variable.values), np.nan, variable.values)
+        for name, variable in named.items()
+        if variable.is_numeric and variable.values.ndim == 1
+    }
+
+
+def _without_effects(
+    terms: tuple[Term, ...], variables: dict[str, Variable], rows: Rows, keep: Any
+) -> tuple[tuple[Term, ...], list[Factor], int, dict[str, list[str]]]:
+    """The terms less the interactions that are effects; those effects; and their terms by role."""
+    kept = {squeeze(term) for term in as_list(keep)}
+    free = [term for term in terms if squeeze(":".join(term)) not in kept]
+    possible = any(
+        len(term) > 1 and not variables[code].is_numeric for term in free for code in term
+    )
+    groups = groupings(rows.keys, rows.use) if possible and keep is not True else {}
+    if not groups:
+        return terms, [], 0, {}
+    factors, crossed = interactions.crossings(free, variables, groups)
+    times = rows.keys.positions[rows.keys.period]
+    degree, trending = interactions.trends(free, variables, groups, times)
+    left = tuple(term for term in terms if term not in crossed and term not in trending)
+    by_key = [term for term in left if len(term) == 1 and not variables[term[0]].is_numeric]
+    by_key = [
+        t
+        for t in by_key
+        if any(g.is_relabelled_by(variables[t[0]].labels) for g in groups.values())
+    ]
+    if not any(term and term not in by_key for term in left):
+        return terms, [], 0, {}  # they are all that the user can have wanted to see
+    roles = {"crossed": crossed, "entity": trending}
+    return (
+        left,
+        factors,
+        degree,
+        {r: [":".join(t) for t in found] for r, found in roles.items() if found},
+    )
+
+
+def _bar_trends(codes: Sequence[str], variables: dict[str, Variable], rows: Rows) -> int:
+    """The degree of the trends in brackets after the bar."""
+    if not codes:
+        return 0
+    series, keys = [variables[code].numbers() for code in codes], rows.keys
+    periods = Grouping(keys.period, rows.use)
+    if degree := interactions.trend_degree(series, periods, keys.positions[keys.period]):
+        return degree
+    raise OptionError(
+        f"After '|' the formula gives each entity its own slope on {listing(codes)}, but only time "
+        "and its powers can stand there. For other slopes by entity, use fit('mean-group') of "
+        "PanelRegression, or partial= of SlopeHeterogeneity."
     )
 
 
@@ -132,7 +204,14 @@ def _regressors(
 
 
 def panel_from_arrays(
-    endog: Any, exog: Any, *, entity: Any, time: Any, missing: str, one_series: bool
+    endog: Any,
+    exog: Any,
+    *,
+    entity: Any,
+    time: Any,
+    missing: str,
+    one_series: bool,
+    keep_rows: bool = False,
 ) -> Panel:
     """The sample in pandas objects or arrays. A column of ones is the intercept."""
     if np.ndim(endog) not in (1, 2) or np.shape(endog)[1:] not in ((), (1,)):
@@ -162,7 +241,9 @@ def panel_from_arrays(
     if ones is not None:
         del columns[ones]
     spellings = {variable.name: Column.of_data(variable.name) for variable in variables}
-    return rows.panel(variables[0], columns, {}, ones is not None or exog is None, spellings)
+    every_row = _every_row({v.name: v for v in variables}, {}) if keep_rows else None
+    intercept = ones is not None or exog is None
+    return rows.panel(variables[0], columns, {}, intercept, spellings, every_row=every_row)
 
 
 def _as_table(exog: Any) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 from scipy import fft, special
 
+from panelbreaks.core.algebra.effects import Effects
 from panelbreaks.core.arrays import BoolArray, FloatArray, divide, einsum
 from panelbreaks.core.inference.autoregression import autocorrelations, partial_from
 from panelbreaks.core.inference.resampling import Sieve, signs
@@ -70,9 +71,9 @@ def _best_step(series: FloatArray) -> FloatArray:
     return step - step.mean()
 
 
-def loadings(own: FloatArray, mask: BoolArray, path: FloatArray) -> FloatArray:
+def loadings(own: FloatArray, effects: Effects, path: FloatArray) -> FloatArray:
     """Each entity's loading on ``path``, less one, shrunk to the estimated true spread."""
-    centred = (path - divide(mask @ path, mask.sum(axis=1))[:, None]) * mask
+    mask, centred = effects.mask, effects.entity_terms().remove(path * effects.scale)
     size = einsum("nt,nt->n", centred, centred)
     slopes = divide(einsum("nt,nt->n", own, centred), size)
     rest = own - slopes[:, None] * centred

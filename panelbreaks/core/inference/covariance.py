@@ -1,11 +1,14 @@
 """The named covariances of a linear estimator, with no small-sample factors (R's HC0 forms)."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from panelbreaks.core import options
+from panelbreaks.core.algebra.clusters import Clusters
 from panelbreaks.core.algebra.estimators import Linear
 from panelbreaks.core.algebra.linalg import pooled_gram
 from panelbreaks.core.arrays import FloatArray, IntArray, chunks, einsum
@@ -44,14 +47,26 @@ def bartlett_lags(cov_type: str, bandwidth: Any, periods: int) -> int:
     return int(bandwidth)
 
 
-def describe(cov_type: str, lags: int | None) -> str:
-    """What the standard errors allow for."""
+def describe(cov_type: str, lags: int | None, clusters: Mapping[str, int] | None = None) -> str:
+    """What the standard errors allow for; ``clusters`` counts those of each named way."""
     words = COV_TYPES.get(cov_type, f"from the {cov_type}")
+    if clusters:
+        ways = " and by ".join(f"{name} ({count:,})" for name, count in clusters.items())
+        if cov_type == "auto":
+            return f"clustered by {ways}, and {words}"
+        words = words.replace("by entity", f"by {ways}")
     return f"{words}, bandwidth {lags}" if cov_type in WITH_LAGS and lags is not None else words
 
 
-def meat(cov_type: str, scores: FloatArray, lags: int) -> FloatArray:
+def meat(
+    cov_type: str, scores: FloatArray, lags: int, clusters: Clusters | None = None
+) -> FloatArray:
     """The covariance (p, p) of the sum of ``scores`` (p, N, T)."""
+    if clusters is not None and cov_type == "twoway" and len(clusters.ways) == 1:
+        periods = np.broadcast_to(np.arange(scores.shape[2]), scores.shape[1:])
+        clusters = replace(clusters, ways=(*clusters.ways, periods))
+    if clusters is not None and cov_type in ("cluster", "twoway"):
+        return clusters.meat(scores)
     if cov_type == "twoway":
         one_way = meat("cluster", scores, 0) + meat("cluster-time", scores, 0)
         return one_way - meat("HC", scores, 0)
@@ -88,13 +103,18 @@ def named_covariance(linear: Linear, cov_type: str, lags: int, df: int) -> Float
     """The covariance of any kind that needs only weights and residuals."""
     if cov_type == "nonrobust":
         return pooled_gram(linear.weights) * (np.vdot(linear.resid, linear.resid) / df)
-    return meat(cov_type, linear.weights * linear.resid, lags)
+    return meat(cov_type, linear.weights * linear.resid, lags, linear.clusters)
 
 
-def spread_covariance(slopes: FloatArray) -> FloatArray:
-    """The covariance of the column means of ``slopes`` (N, p), each over its values not NaN."""
-    counts = np.isfinite(slopes).sum(axis=0)
-    gaps = np.nan_to_num(slopes - np.nanmean(slopes, axis=0)) / np.sqrt(counts * (counts - 1.0))
+def spread_covariance(slopes: FloatArray, sizes: FloatArray | None = None) -> FloatArray:
+    """The covariance of the column means of ``slopes`` (N, p), each over its values not NaN.
+
+    ``sizes`` (N,) weight the means.
+    """
+    shares = np.isfinite(slopes) * (1.0 if sizes is None else sizes[:, None])
+    shares /= shares.sum(axis=0)
+    gaps = np.nan_to_num(slopes - np.nansum(slopes * shares, axis=0)) * shares
+    gaps /= np.sqrt(1 - np.square(shares).sum(axis=0))
     return gaps.T @ gaps
 
 

@@ -23,19 +23,24 @@ class Recursion:
     slopes : (N or 1, len(lags))
         The null model's coefficients on the lags.
     null_resid : (N, T)
+    scale : (N, T) or None
+        The root of the weights, on whose scale the errors and the changes are.
     """
 
     lags: list[Lag]
     slopes: FloatArray
     null_resid: FloatArray
     mask: BoolArray
+    scale: FloatArray | None = None
 
     def changes(self, errors: FloatArray) -> FloatArray:
         """How each lag column (lags, N, T, reps) moves when ``errors`` replace the residuals.
 
         Values from before the sample, or from an empty cell, stay as observed.
         """
-        variable = errors - self.null_resid[..., None]
+        variable: FloatArray = errors - self.null_resid[..., None]
+        if self.scale is not None:
+            variable = divide(variable, self.scale[..., None])
         feedback = -_stable(_polynomial(self.lags, self.slopes))
         orders = np.flatnonzero(feedback[:, 1:].any(axis=0)) + 1
         for t in range(variable.shape[1]):
@@ -47,7 +52,7 @@ class Recursion:
             for lag in np.flatnonzero(column.weights):
                 weight = column.weights[lag] * self.mask[:, lag:, None]
                 moved[:, lag:] += variable[:, :-lag] * weight
-        return out
+        return out if self.scale is None else out * self.scale[..., None]
 
 
 def _polynomial(lags: Sequence[Lag], slopes: FloatArray) -> FloatArray:
@@ -86,14 +91,18 @@ def lag_bias(
     resid: FloatArray,
     basis: FloatArray,
     positions: IntArray,
+    scale: FloatArray | None = None,
 ) -> FloatArray:
     """The bias (k,) of least squares with lagged outcomes and entity terms (Nickell 1981).
 
     With P an entity's projection on its ``basis`` and psi the impulse response, the score of lag l
     has the mean ``-sum_ts P_ts psi_(t-s-l) var(u_s)``. The corrected slopes are those at which
-    the observed score equals that mean; the variances may differ from cell to cell.
+    the observed score equals that mean; the variances may differ from cell to cell. With weights,
+    whose root is ``scale``, a shock of period s enters period t times ``scale_t / scale_s``.
     """
     variance = divide(np.square(resid), 1 - 1e-9 - np.square(basis).sum(axis=1))
+    if scale is not None:
+        basis, variance = basis * scale[:, None], divide(variance, np.square(scale))
     flat = basis.reshape(-1, len(positions))
     overlap = flat.T @ (basis * variance[:, None]).reshape(flat.shape)
     distance = positions[:, None] - positions
@@ -130,6 +139,8 @@ class Lags:
         Residuals at those slopes, with any common part.
     basis, dual : (N, m, T)
         The entity terms, and the weights that estimate their coefficients.
+    scale : (N, T) or None
+        As in `Recursion`.
     """
 
     columns: dict[int, Lag]
@@ -139,6 +150,7 @@ class Lags:
     positions: IntArray
     basis: FloatArray
     dual: FloatArray
+    scale: FloatArray | None = None
 
     @cached_property
     def _responses(self) -> FloatArray:
@@ -152,8 +164,12 @@ class Lags:
         shocks = errors - self.resid[..., None]
         if self.basis.shape[1]:
             shocks -= self.basis.swapaxes(1, 2) @ (self.dual @ shocks)
+        if self.scale is not None:
+            shocks *= divide(1.0, self.scale)[..., None]
         out = self._responses[:, None] @ shocks
-        if not self.mask.all():
+        if self.scale is not None:
+            out *= self.scale[..., None]
+        elif not self.mask.all():
             out *= self.mask[..., None]
         return out
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from panelbreaks.core.algebra.effects import Effects, absorbed
-from panelbreaks.core.algebra.linalg import inverse, inverse_root, pooled_gram
+from panelbreaks.core.algebra.linalg import inverse, inverse_root, orthonormal_rows, pooled_gram
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, data_order, divide, einsum
 from panelbreaks.core.data.lags import Lag
 from panelbreaks.core.inference.autoregression import Autoregression, fit_autoregression
@@ -50,6 +50,8 @@ class ErrorModel:
     clean : (resid, basis), optional
         Residuals that the alternative does not contaminate, and the entity terms (N, m, T) that
         were removed from them. By default the null model's serve.
+    clusters : (N,), optional
+        The clusters whose entities share a sign.
     """
 
     y: FloatArray
@@ -59,9 +61,12 @@ class ErrorModel:
     lag_columns: dict[int, Lag] = field(default_factory=dict)
     tests_mean: MeanChange = None
     clean: tuple[FloatArray, FloatArray] | None = None
+    clusters: IntArray | None = None
 
     def __post_init__(self) -> None:
         self.mask: BoolArray = self.effects.mask
+        #: The root of the weights (N, T), if there are any.
+        self.scale = None if self.effects.scale.dtype == bool else self.effects.scale
         self._tables: dict[LinearFunction, tuple[FloatArray, FloatArray]] = {}
         self._estimate(self.effects)
         #: The time effects (T,), if the errors have a common part that the model leaves in them.
@@ -97,7 +102,13 @@ class ErrorModel:
         self.resid = y - np.tensordot(self.params, x, 1)
         if self.lag_columns and effects.basis.shape[1]:
             bias = lag_bias(
-                gram, self.params, self.lag_columns, self.resid, effects.basis, self.positions
+                gram,
+                self.params,
+                self.lag_columns,
+                self.resid,
+                effects.basis,
+                self.positions,
+                self.scale,
             )
             self.params -= bias
             self.resid += np.tensordot(bias, x, 1)
@@ -106,14 +117,31 @@ class ErrorModel:
     def _loadings(self) -> FloatArray | None:
         if self.path is None or not self.tests_mean:
             return None
-        return 1 + loadings(self.resid, self.mask, self.path)
+        return 1 + loadings(self.resid, self.effects, self.path)
 
     @cached_property
     def own(self) -> FloatArray:
         """Each entity's own part of the residuals (N, T)."""
         if self._loadings is None or self.path is None:
             return self.resid
-        return self.effects.remove(self.resid - np.outer(self._loadings - 1, self.path) * self.mask)
+        unequal = np.outer(self._loadings - 1, self.path) * self.effects.scale
+        return self.effects.remove(self.resid - unequal)
+
+    @cached_property
+    def spread(self) -> FloatArray | None:
+        """How weights that vary over time move the size (N, T) of an entity's scaled errors.
+
+        Not at all if they are inverse to the errors' variance, and by their root if they have
+        nothing to do with it. The power between the two is estimated.
+        """
+        if self.scale is None:
+            return None
+        logs = np.log(self.scale, out=np.zeros(self.mask.shape), where=self.mask)
+        logs = Effects(self.mask).remove(logs)
+        if np.abs(logs).max() < 1e-9:
+            return None
+        sizes = np.log(np.abs(self.own), out=np.zeros(logs.shape), where=self.own != 0)
+        return np.exp(np.clip(np.vdot(logs, sizes) / np.vdot(logs, logs), 0, 1) * logs)
 
     @cached_property
     def fit(self) -> Autoregression:
@@ -135,7 +163,13 @@ class ErrorModel:
     def _autoregression(self, source: tuple[FloatArray, FloatArray]) -> Autoregression:
         resid, basis = source
         if source is self.clean and self.path is not None:
-            resid = Effects.of_basis(self.mask, basis, time=True).remove(resid)
+            resid = self.effects.changed(basis=basis, time=True).remove(resid)
+        if self.spread is not None and basis.shape[1]:
+            basis = orthonormal_rows(basis / self.spread[:, None])
+            resid = resid / self.spread
+            resid -= einsum("nm,nmt->nt", einsum("nmt,nt->nm", basis, resid), basis)
+        elif self.spread is not None:
+            resid = resid / self.spread
         return fit_autoregression(resid, self.mask, basis, noise_bias=_NOISE_BIAS)
 
     @cached_property
@@ -153,8 +187,10 @@ class ErrorModel:
         del known
         if not basis.shape[1]:
             return self.own, stationary
-        white = Sieve(self.own, mask, partial).innovations
-        terms = np.stack([Sieve(b, mask, partial).innovations for b in basis.swapaxes(0, 1)], 1)
+        white = Sieve(self.own, mask, partial, self.spread).innovations
+        terms = np.stack(
+            [Sieve(b, mask, partial, self.spread).innovations for b in basis.swapaxes(0, 1)], 1
+        )
         precision, df = stationary, mask.sum(axis=1) - self.effects.entity_rank
         for _ in range(3):
             root = inverse_root((terms * precision[:, None]) @ terms.swapaxes(1, 2))
@@ -168,6 +204,8 @@ class ErrorModel:
             del left, unit
             latest, precision = precision, stationary * (mask.sum(0) + _PRIOR_ENTITIES) / by_period
         noise = _normal_scores(self.own, basis.shape[1]) * np.sqrt(scale)[:, None]
+        if self.spread is not None:
+            latest = latest / np.square(self.spread)
         return self.own + einsum("nm,nmt->nt", noise - taken, root @ basis), latest
 
     @property
@@ -180,8 +218,11 @@ class ErrorModel:
         """The dynamics of the common part, if it is redrawn."""
         if self.path is None or not self.tests_mean:
             return None
-        counts = self.mask.sum(axis=0)
-        noise = divide(einsum("nt,nt->t", self.own, self.own), counts * (counts - 1)).mean()
+        weights = np.square(self.effects.scale, dtype=float)
+        squares = einsum("nt,nt,nt->t", weights, self.own, self.own)
+        noise = divide(
+            squares, np.square(weights.sum(axis=0)) - np.square(weights).sum(axis=0)
+        ).mean()
         return CommonShock(self.path, float(noise), self.fit.partial.mean(axis=0))
 
     @property
@@ -196,33 +237,39 @@ class ErrorModel:
             return None
         basis = self.effects.basis
         weighted = basis * self._restoration[1][:, None]
-        resid = self.resid if self.path is None else self.resid + self.path * self.mask
+        resid = self.resid if self.path is None else self.resid + self.path * self.effects.scale
         slopes = self.params[list(self.lag_columns)]
         dual = inverse(weighted @ basis.swapaxes(1, 2)) @ weighted
-        return Lags(self.lag_columns, slopes, resid, self.mask, self.positions, basis, dual)
+        return Lags(
+            self.lag_columns, slopes, resid, self.mask, self.positions, basis, dual, self.scale
+        )
 
     def _world(self, own: Sieve | EntitySigns | CellSigns) -> World:
         if self.shock is None:
-            return World(own, self.path, tables=self._tables)
-        return World(own, None, self.shock, self._loadings, self._tables)
+            return World(own, self.path, tables=self._tables, scale=self.scale)
+        return World(own, None, self.shock, self._loadings, self._tables, self.scale)
 
     def by_period(self) -> World:
         """The world with one sign per period."""
-        return self._world(Sieve(self.restored * self._unshrunk, self.mask, self.fit.partial))
+        return self._world(
+            Sieve(self.restored * self._unshrunk, self.mask, self.fit.partial, self.spread)
+        )
 
     def by_entity(self) -> World:
-        """The world in which entities are independent once the common part is out.
+        """The world in which entities or clusters are independent once the common part is out.
 
         An entity's sign would cancel in the product of its lagged outcome and its error. A model
         with one has serially uncorrelated errors, though, so there each cell gets a sign.
         """
-        counts = self.mask.sum(axis=0)
-        # The period means are removed twice, from the residuals and from each draw.
-        twice = self.effects.time or self.path is not None
-        scale = self._unshrunk * (np.sqrt(divide(1.0 * counts, counts - 1)) if twice else 1.0)
+        # Shared effects take part of each residual, which a sign does not give back.
+        effects = self.effects if self.path is None else self.effects.with_time()
+        restore = self._unshrunk / np.sqrt(
+            1 - effects.own_share(self.clusters).clip(max=_MOST_LEVERAGE)
+        )
         if self.lag_columns:
-            return self._world(CellSigns(self.restored * scale, self.mask))
-        return self._world(EntitySigns(self.effects.remove(self.own * scale), self.mask))
+            return self._world(CellSigns(self.restored * restore, self.mask, self.clusters))
+        resid = self.effects.remove(self.own * restore)
+        return self._world(EntitySigns(resid, self.mask, self.clusters))
 
     def cells(self, tabulated: int) -> int:
         """The work in a replication, for the engine's chunks, given that with a table."""

@@ -43,13 +43,21 @@ class Sieve:
     """Whiten residuals, give each period's innovations one random sign, and recolour.
 
     Signs leave each innovation where it was, so unequal variances over time and between entities
-    survive too. With no autoregression (``partial`` is None) this is the wild bootstrap.
+    survive too. With no autoregression (``partial`` is None) this is the wild bootstrap. Given a
+    ``spread`` (N, T), it is the residuals divided by it that follow the autoregression.
     """
 
-    def __init__(self, resid: FloatArray, mask: BoolArray, partial: FloatArray | None) -> None:
+    def __init__(
+        self,
+        resid: FloatArray,
+        mask: BoolArray,
+        partial: FloatArray | None,
+        spread: FloatArray | None = None,
+    ) -> None:
         self.mask, self.units = mask, mask.shape[1]
         self.order = 0 if partial is None else partial.shape[1]
-        self.innovations = resid
+        self.spread = spread
+        self.innovations = resid = resid if spread is None else resid / spread
         if partial is None or not self.order:
             return
         # An entity's first values use the shorter predictors, so that the recoloured series starts
@@ -78,6 +86,7 @@ class Sieve:
         """The sieve of some of the entities."""
         part = copy.copy(self)
         part.mask, part.innovations = self.mask[rows], self.innovations[rows]
+        part.spread = None if self.spread is None else self.spread[rows]
         if self.order:
             part._weights, part._entry = self._weights[:, rows], self._entry[rows]
         return part
@@ -88,8 +97,13 @@ class Sieve:
         ``nudges`` (order, reps) are added to every entity's coefficients on lags 1, 2, ...
         """
         errors = self.innovations[..., None] * np.ascontiguousarray(weights.T)
-        if not self.order:
-            return errors
+        if self.order:
+            self._recolour(errors, weights, nudges)
+        if self.spread is not None:
+            errors *= self.spread[..., None]
+        return errors
+
+    def _recolour(self, errors: FloatArray, weights: FloatArray, nudges: FloatArray | None) -> None:
         start = int(weights.any(axis=0).argmax())
         for t, predictor in enumerate(self._predictors()):
             if t > start:
@@ -101,24 +115,32 @@ class Sieve:
                 if nudges is not None:
                     errors[:, t] += einsum("pb,npb->nb", nudges[:t][::-1], past)
         errors[~self.mask] = 0.0
-        return errors
 
     def __call__(self, rng: np.random.Generator, count: int) -> FloatArray:
         return self.colour(signs(rng, count, self.mask.shape[1]))
 
 
-class EntitySigns:
-    """Give each entity's whole path of residuals one random sign."""
+def sign_groups(resid: FloatArray, clusters: IntArray | None) -> IntArray:
+    """Which sign each entity gets (N,): its own or its cluster's, in an order set by the data."""
+    if clusters is None:
+        return np.argsort(data_order(resid)) % _MOST_GROUPS
+    order = np.argsort(np.bincount(clusters, einsum("nt,nt->n", resid, resid)), kind="stable")
+    return np.argsort(order)[clusters] % _MOST_GROUPS
 
-    def __init__(self, resid: FloatArray, mask: BoolArray) -> None:
+
+class EntitySigns:
+    """Give each entity's whole path of residuals one random sign, or each cluster's entities."""
+
+    def __init__(
+        self, resid: FloatArray, mask: BoolArray, clusters: IntArray | None = None
+    ) -> None:
         self.resid, self.mask = resid, mask
-        self.units = min(len(resid), _MOST_GROUPS)
-        self._order = data_order(resid)
-        self._group = np.argsort(self._order) % self.units
+        self._group = sign_groups(resid, clusters)
+        self.units = int(self._group.max()) + 1
 
     def groups(self) -> list[IntArray]:
         """The entities that share each sign."""
-        return [self._order[unit :: self.units] for unit in range(self.units)]
+        return [np.flatnonzero(self._group == unit) for unit in range(self.units)]
 
     def colour(self, weights: FloatArray) -> FloatArray:
         """The errors (N, T, reps) for weights (reps, units); linear in the weights."""
@@ -131,10 +153,12 @@ class EntitySigns:
 class CellSigns:
     """Give each entity its own sign in each period; entities share signs as in `EntitySigns`."""
 
-    def __init__(self, resid: FloatArray, mask: BoolArray) -> None:
+    def __init__(
+        self, resid: FloatArray, mask: BoolArray, clusters: IntArray | None = None
+    ) -> None:
         self.resid, self.mask = resid, mask
-        self._group = np.argsort(data_order(resid)) % _MOST_GROUPS
-        self.units = min(len(resid), _MOST_GROUPS) * mask.shape[1]
+        self._group = sign_groups(resid, clusters)
+        self.units = (int(self._group.max()) + 1) * mask.shape[1]
 
     def colour(self, weights: FloatArray) -> FloatArray:
         """The errors (N, T, reps) for weights (reps, units); linear in the weights."""
@@ -148,8 +172,14 @@ class UncertainSieve(Sieve):
     A statistic that sums over entities magnifies that error by sqrt(N), so it never fades.
     """
 
-    def __init__(self, resid: FloatArray, mask: BoolArray, fit: Autoregression) -> None:
-        super().__init__(resid, mask, fit.partial)
+    def __init__(
+        self,
+        resid: FloatArray,
+        mask: BoolArray,
+        fit: Autoregression,
+        spread: FloatArray | None = None,
+    ) -> None:
+        super().__init__(resid, mask, fit.partial, spread)
         try:
             self._root = np.linalg.cholesky(fit.coefficient_cov())
         except np.linalg.LinAlgError:  # singular to rounding, on very smooth series

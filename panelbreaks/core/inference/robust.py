@@ -17,10 +17,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
+from panelbreaks.core.algebra.clusters import clustered, crossed
 from panelbreaks.core.algebra.effects import period_scores
 from panelbreaks.core.algebra.estimators import EntityFits
 from panelbreaks.core.algebra.linalg import inverse_root, pooled_gram
-from panelbreaks.core.arrays import FloatArray, IntArray, chunks, divide, einsum
+from panelbreaks.core.arrays import FloatArray, IntArray, chunks, divide, einsum, sums_by
 from panelbreaks.core.inference.covariance import Linear, ar1_variance
 
 #: With fewer entities than this, and over twice as many periods, time has more to say than they.
@@ -55,12 +56,12 @@ def auto_covariance(linear: Linear, *, by_period: bool = True, df: float = np.in
 
 def _sampling_covariance(linear: Linear, by_period: bool, df: float) -> FloatArray:
     frame = _Frame(linear)
-    n, periods = linear.mask.shape
+    n, periods = frame.n_units, linear.mask.shape[1]
     if by_period and n < FEWEST_CLUSTERS and periods > 2 * n and np.isinf(df):
         observed, _, widen = frame.period_part()
         cells = frame.root @ pooled_gram(linear.weights * linear.resid) @ frame.root.T
         return frame.restore(_larger(cells, widen @ observed @ widen))
-    scores = einsum("pnt,nt->np", linear.weights, linear.resid) @ frame.root.T
+    scores = frame.by_unit(einsum("pnt,nt->np", linear.weights, linear.resid)) @ frame.root.T
     own = frame.entity_part(scores, df)
     common = np.zeros_like(own)
     if by_period and periods > 2:
@@ -71,6 +72,9 @@ def _sampling_covariance(linear: Linear, by_period: bool, df: float) -> FloatArr
     if linear.omitted is not None:
         shift = frame.time_effects_shift(scores, own)
         common = _larger(common, np.outer(shift, shift))
+    if linear.clusters is not None:
+        for way in linear.clusters.crossing:
+            common = _larger(common, frame.crossing_part(linear.clusters.ways[way]))
     return frame.restore(own + common)
 
 
@@ -132,6 +136,21 @@ class _Frame:
         gram = pooled_gram(linear.weights)
         self.root = inverse_root(gram)
         self.back = gram @ self.root.T
+        self.units = linear.clusters.units if linear.clusters else None
+        self.n_units = len(linear.mask) if self.units is None else int(self.units.max()) + 1
+
+    def by_unit(self, values: FloatArray) -> FloatArray:
+        """The entities' ``values`` (N, ...), summed within any clusters that hold them whole."""
+        return values if self.units is None else sums_by(self.units, values)
+
+    def crossing_part(self, codes: IntArray) -> FloatArray:
+        """What clusters that cut across the units add: the products of different units' scores."""
+        scores = self.linear.weights * self.linear.resid
+        units = np.arange(len(codes)) if self.units is None else self.units
+        between = clustered(scores, codes) - clustered(scores, crossed(codes, units[:, None]))
+        count = int(codes.max()) + 1
+        widen = count / (count - 1) * t_factor(count - 1) ** 2
+        return _apply(self.root @ between @ self.root.T, lambda values: values * widen)
 
     def restore(self, cov: FloatArray) -> FloatArray:
         """A covariance in the units of the parameters."""
@@ -145,13 +164,12 @@ class _Frame:
         """
         weights, x = self.linear.weights, self.linear.x
         n, p = scores.shape
-        share = einsum("pnt,pnt->n", weights, x)
+        share = self.by_unit(einsum("pnt,pnt->n", weights, x))
         changes, squares = scores / (1 - share.clip(max=0.5)[:, None] / p), np.zeros((p, p))
         heavy = np.flatnonzero(share > _LOW_LEVERAGE)
         for part in chunks(len(heavy), p * max(p, x.shape[2])):
             some = heavy[part]
-            leverage = weights[:, some].swapaxes(0, 1) @ x[:, some].transpose(1, 2, 0)
-            leverage = self.root @ leverage @ self.back
+            leverage = self.root @ self._leverage(some) @ self.back
             # The ridge is for an entity that alone identifies a slope, where its score is zero.
             rest = (1 + 1e-9) * np.eye(p) - leverage
             changes[some] = np.linalg.solve(rest, scores[some, :, None])[..., 0]
@@ -163,6 +181,14 @@ class _Frame:
 
         widen = _apply(squares, factor)
         return widen @ (changes.T @ changes) @ widen * (n - 1) / n
+
+    def _leverage(self, some: IntArray) -> FloatArray:
+        """The products (units, p, p) of some units' weights and regressors."""
+        weights, x = self.linear.weights, self.linear.x
+        if self.units is None:
+            return weights[:, some].swapaxes(0, 1) @ x[:, some].transpose(1, 2, 0)
+        members = (self.units == unit for unit in some)
+        return np.array([np.tensordot(weights[:, m], x[:, m], ((1, 2), (1, 2))) for m in members])
 
     def period_part(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The long-run covariance of the sums by period; one over its degrees of freedom; and
@@ -193,12 +219,13 @@ class _Frame:
         """How far time effects would move the estimate, shrunk by that distance's own variance."""
         linear, effects = self.linear, self.linear.omitted
         assert effects is not None
-        lever = self.root @ linear.weights.sum(axis=1) @ effects.time_inverse
+        lever = np.tensordot(self.root, effects.lever(linear.weights), 1)
         if linear.own_resid is None:
             shift, gaps = self._pooled_shift(lever, scores, effects.remove)
         else:
-            shift = lever @ linear.own_resid.sum(axis=0)
-            gaps = effects.remove(linear.own_resid) @ lever.T
+            shift = np.tensordot(lever, linear.own_resid, 2)
+            gaps = einsum("pnt,nt->np", lever, effects.remove(linear.own_resid))
+        gaps = self.by_unit(gaps)
         shares, to_axes, back = _joint_axes(gaps.T @ gaps, own)
         along = to_axes @ shift
         # The noisier the distance is beside the estimate itself, the more it has to stand out.
@@ -214,15 +241,16 @@ class _Frame:
         The moved estimate is by instrumental variables: the weights, net of time effects.
         """
         linear = self.linear
-        x = linear.x.sum(axis=1).T @ self.back
+        x = np.tensordot(lever, linear.x, ((1, 2), (1, 2))) @ self.back
         # A regressor that is common to all entities has no slope beside time effects.
-        left, sizes, right = np.linalg.svd(np.eye(len(lever)) - lever @ x)
+        left, sizes, right = np.linalg.svd(np.eye(len(lever)) - x)
         kept = sizes > 1e-6
         bread = (right[kept].T / sizes[kept]) @ left[:, kept].T
-        shift = bread @ (lever @ linear.resid.sum(axis=0) - scores.sum(axis=0))
+        shift = bread @ (np.tensordot(lever, linear.resid, 2) - scores.sum(axis=0))
         resid = remove(linear.resid + np.tensordot(self.back @ shift, linear.x, 1))
         stayed = einsum("pnt,nt->np", linear.weights, resid) @ self.root.T
-        return shift, (stayed - resid @ lever.T) @ bread.T - stayed @ right[kept].T @ right[kept]
+        moved = stayed - einsum("pnt,nt->np", lever, resid)
+        return shift, moved @ bread.T - stayed @ right[kept].T @ right[kept]
 
 
 def _cosine_count(scores: FloatArray) -> int:

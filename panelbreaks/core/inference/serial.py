@@ -35,7 +35,7 @@ MODELLED = ("panel-sieve", "entity")
 
 def is_short(panel: Panel) -> bool:
     """Whether the entity, and not the period, has to be the unit of inference."""
-    return panel.shape[1] < FEWEST_PERIODS and panel.shape[0] >= _FEWEST_ENTITIES
+    return panel.shape[1] < FEWEST_PERIODS and panel.n_units >= _FEWEST_ENTITIES
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Plan:
         if bootstrap == "auto":
             scheme = "entity" if by_entity and is_short(panel) else "panel-sieve"
         if scheme == "entity":
-            panel.require("bootstrap='entity'", entities=_FEWEST_ENTITIES)
+            panel.require("bootstrap='entity'", units=_FEWEST_ENTITIES)
         return cls(panel, scheme, bootstrap == "auto", by_entity)
 
     @property
@@ -84,7 +84,7 @@ class Plan:
         """What to draw from. Each world is valid where the other may not be."""
         if self.scheme == "entity":
             return [model.by_entity()]
-        check = self.by_entity and self.panel.shape[0] >= _FEWEST_FOR_A_CHECK
+        check = self.by_entity and self.panel.n_units >= _FEWEST_FOR_A_CHECK
         return [model.by_period(), *([model.by_entity()] if check else [])]
 
 
@@ -114,7 +114,7 @@ class Resampler:
     ) -> None:
         """Model the errors of the null ``regression``; the rest is as in `ErrorModel`."""
         arrays = regression.y, regression.x, regression.effects, regression.panel.positions
-        self.model = ErrorModel(*arrays, regression.lags, tests_mean, clean)
+        self.model = ErrorModel(*arrays, regression.lags, tests_mean, clean, regression.panel.units)
         self.serial = self.model.fit
 
     def _in_world(self, world: World) -> Draw:

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Protocol
 
 import numpy as np
 
+from panelbreaks.core.algebra.dummies import PeriodDummies
 from panelbreaks.core.arrays import FloatArray, IntArray, chunks
 from panelbreaks.core.inference.bootstrap import Draw, Engine
 from panelbreaks.core.inference.resampling import (
@@ -47,6 +48,8 @@ class World:
         Draws (reps, T) of a common path, and the entities' loadings (N,) on it.
     tables
         The common part's tables, which worlds that have the same one can share.
+    scale : (N, T) or None
+        The root of the regression's weights, by which a common path enters each cell.
     """
 
     own: Sieve | EntitySigns | CellSigns
@@ -54,6 +57,12 @@ class World:
     shock: Draw | None = None
     loadings: FloatArray | None = None
     tables: dict[LinearFunction, tuple[FloatArray, FloatArray]] = field(default_factory=dict)
+    scale: FloatArray | None = None
+
+    @cached_property
+    def _periods(self) -> PeriodDummies:
+        scale = self.own.mask if self.scale is None else self.scale
+        return PeriodDummies(scale, np.zeros((len(scale), 0, scale.shape[1])))
 
     @property
     def units(self) -> int:
@@ -72,12 +81,11 @@ class World:
         if not len(rest):
             return errors
         # The common path holds the own errors' mean too.
-        mean = errors.sum(axis=0) / mask.sum(axis=0)[:, None]
+        mean = self._periods.solve(self._periods.sums(errors))
+        common = -mean if self.held is None else self.held[:, None] * rest - mean
         if self.loadings is not None:
-            errors += self.loadings[:, None, None] * rest
-        errors += -mean if self.held is None else self.held[:, None] * rest - mean
-        if not mask.all():
-            errors *= mask[..., None]
+            common = common + self.loadings[:, None, None] * rest
+        errors += common if self.scale is None and mask.all() else self._periods.spread(common)
         return errors
 
     def __call__(self, rng: np.random.Generator, count: int) -> FloatArray:
@@ -99,16 +107,18 @@ class World:
         self, own: Sieve | EntitySigns, function: LinearFunction, engine: Engine
     ) -> FloatArray:
         """The function of the errors of each single weight: (units, ...)."""
-        mask = own.mask
+        periods = self._periods
         if isinstance(own, EntitySigns):
             shares = [function.local(rows, own.resid[rows, :, None]) for rows in own.groups()]
             sums = np.concatenate(shares, axis=-1)
-            totals = np.array([own.resid[rows].sum(axis=0) for rows in own.groups()]).T
+            totals = np.hstack(
+                [periods.sums(own.resid[rows, :, None], rows) for rows in own.groups()]
+            )
         else:
-            sums, totals = _by_period(function, own, engine)
+            sums, totals = _by_period(function, own, periods, engine)
         if self.units > own.units:
             level, common = self._common_tables(function, engine)
-            sums -= level @ (totals / mask.sum(axis=0)[:, None])
+            sums -= level @ periods.solve(totals)
             sums = np.concatenate([sums, common], axis=-1)
         parts = chunks(sums.shape[-1], sums[..., 0].size, max(2**20, 32 * sums[..., 0].size))
         pieces = [function.finish(np.ascontiguousarray(sums[..., part])) for part in parts]
@@ -120,13 +130,15 @@ class World:
     ) -> tuple[FloatArray, FloatArray]:
         """The summed shares of a one in each period, and of each weight of the common path."""
         if function not in self.tables:
-            mask, loadings = self.own.mask, self.loadings
-            common = level = _by_period(function, Sieve(1.0 * mask, mask, None), engine)[0]
+            mask, loadings, periods = self.own.mask, self.loadings, self._periods
+            common = level = _by_period(
+                function, Sieve(1.0 * periods.scale, mask, None), periods, engine
+            )[0]
             if self.held is not None:
                 common = level @ self.held[:, None]
             elif loadings is not None and (loadings != 1).any():
-                loaded = Sieve(loadings[:, None] * mask, mask, None)
-                common = _by_period(function, loaded, engine)[0]
+                loaded = Sieve(loadings[:, None] * periods.scale, mask, None)
+                common = _by_period(function, loaded, periods, engine)[0]
             self.tables[function] = level, common
         return self.tables[function]
 
@@ -137,7 +149,7 @@ def evaluate(function: LinearFunction, errors: FloatArray) -> FloatArray:
 
 
 def _by_period(
-    function: LinearFunction, sieve: Sieve, engine: Engine
+    function: LinearFunction, sieve: Sieve, dummies: PeriodDummies, engine: Engine
 ) -> tuple[FloatArray, FloatArray]:
     """The summed shares (..., T) of each period's innovations, and their period sums (T, T)."""
     n, periods = sieve.mask.shape
@@ -152,10 +164,10 @@ def _by_period(
             for rows in chunks(n, unit.size, max(2**18, least * unit.size)):
                 errors = sieve.of(rows).colour(unit)
                 if not rows.start:
-                    share, total = function.local(rows, errors), errors.sum(axis=0)
+                    share, total = function.local(rows, errors), dummies.sums(errors, rows)
                 else:
                     share += function.local(rows, errors)
-                    total += errors.sum(axis=0)
+                    total += dummies.sums(errors, rows)
                 bar.update(len(errors) * len(unit))
             check_table_size(periods, share[..., 0].size)
             sums.append(share)

@@ -93,7 +93,9 @@ def fit_mean_group(
 ) -> Estimate:
     """The mean of the entities' own slopes; with averages, CCE-MG."""
     samples = [regression, *_halves(regression)] if jackknife else [regression]
-    group = MeanGroup([sample.entity_fits() for sample in samples], regression.y)
+    group = MeanGroup(
+        [sample.entity_fits() for sample in samples], regression.y, regression.entity_sizes
+    )
     counts = group.counted.sum(axis=0)
     if (counts < 2).any():
         where, remedy = (
@@ -106,18 +108,20 @@ def fit_mean_group(
         )
     if (lost := group.confounded).any():
         raise DataError(
-            f"The time effects absorb the mean slope of {listing(np.array(names)[lost])}: every "
-            "entity has the same path of it, up to scale. Drop the term, or the time effects."
+            f"The time effects absorb the mean slope of {listing(np.array(names)[lost])}: the "
+            "entities that share an effect have the same path of it, up to scale. Drop the term, "
+            "or those effects."
         )
     slopes, resid = group.slopes_by_fit, group.resid
     regression.check_residuals(resid)
-    params = np.nanmean(over_fits(slopes), axis=0)
+    params = np.nansum(over_fits(slopes) * group.shares, axis=0)
     df = int(counts.max()) - 1
 
     def linear() -> Linear:
         found = regression.linear(*group.linear(params))
-        whole, correction = group.fits[0], params - np.nanmean(slopes[0], axis=0)
+        whole, correction = group.fits[0], params - np.nansum(slopes[0] * group.shares, axis=0)
         bias = _leftover(regression.panel, whole.ranks, correction) if jackknife else None
-        return replace(found, omitted=found.omitted and whole.joint, own_resid=resid, bias=bias)
+        omitted = found.omitted and whole.joint.with_time()
+        return replace(found, omitted=omitted, own_resid=resid, bias=bias)
 
     return Estimate(params, resid, regression.effects.remove(regression.y), df, linear, slopes)

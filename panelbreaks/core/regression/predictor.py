@@ -1,12 +1,17 @@
 """A fitted regression's predictions on new rows."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from panelbreaks.core.algebra.linalg import inverse
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, divide, einsum
+from panelbreaks.core.data import frames
+from panelbreaks.core.data.side import Factor
+from panelbreaks.core.errors import DataError
 from panelbreaks.core.regression.regression import Regression
 
 
@@ -16,18 +21,30 @@ class Predictor:
     ``params`` is None where each entity has its own slopes.
     """
 
+    #: The name, the columns and the estimates by label of each absorbed effect.
+    by_level: Sequence[tuple[str, Any, pd.Series]] = ()
+
     def __init__(
         self, regression: Regression, params: FloatArray | None, fitted: FloatArray
     ) -> None:
         terms, mask = regression.terms, regression.mask
         self.terms, self.params = replace(terms, groups=None), params
-        own = terms.entity_columns(regression.regressors, np.arange(mask.shape[1]))
+        panel, own = regression.panel, regression.entity_columns
         if params is None:
-            own += list(regression.x)
+            own += list(panel.unscaled(regression.x))
             effects = regression.entity_fits().joint
         else:
-            fitted, effects = fitted - np.tensordot(params, regression.x, 1), regression.effects
-        self.by_period = effects.time_effects(fitted) if terms.time else np.zeros(mask.shape[1])
+            fitted = fitted - panel.unscaled(np.tensordot(params, regression.x, 1))
+            effects = regression.effects
+        self.by_period = np.zeros(mask.shape[1])
+        if effects.dummies:
+            shared = effects.level_effects(panel.scaled(fitted))
+            fitted = fitted - panel.unscaled(effects.dummies.spread(shared[:, None])[..., 0])
+            for factor in regression.factors:
+                labels = factor.on_grid(panel.rows)[1]
+                effect, shared = pd.Series(shared[: len(labels)], labels), shared[len(labels) :]
+                self.by_level = [*self.by_level, (factor.name, factor.columns, effect)]
+            self.by_period[: len(shared)] = shared
         design = np.array([column * mask for column in own])
         design = design.reshape(-1, *mask.shape).swapaxes(0, 1)
         #: Each entity's means of its columns, taken out to keep digits; the constant's is kept in.
@@ -38,7 +55,7 @@ class Predictor:
         design *= (np.sqrt(einsum("nmt,nmt->nm", design, design)) > 1e-11 * size)[..., None]
         gram = design @ design.swapaxes(1, 2)
         solved = inverse(gram)
-        moments = einsum("nmt,nt->nm", design, fitted - self.by_period)
+        moments = einsum("nmt,nt->nm", design, fitted)
         self.by_entity = einsum("nab,nb->na", solved, moments)
         #: The entities that leave a coefficient open, and the rows that they can still predict.
         self.open = np.flatnonzero((einsum("nmm->nm", solved) == 0).any(axis=1))
@@ -50,8 +67,8 @@ class Predictor:
         terms, entity, period = self.terms, rows.entity, rows.period
         x = np.r_[np.ones((int(terms.constant), len(entity))), rows.x.T]
         columns = terms.split(x, terms.regime(period) if group is None else group)
-        own = terms.entity_columns(x, period)
-        out = self.by_period[period]
+        own = terms.entity_columns(x, period, rows.times)
+        out = self.by_period[period] + sum(_looked_up(*each, rows.frame) for each in self.by_level)
         if self.params is None:
             own += list(columns)
         else:
@@ -71,3 +88,14 @@ class Predictor:
         gap = np.abs(asked - einsum("ra,rab->rb", asked, self.spanned[which]))
         needs[needs] = (gap > 1e-6 * self.size[which]).any(axis=1)
         return needs
+
+
+def _looked_up(name: str, columns: Any, effect: pd.Series, frame: pd.DataFrame) -> FloatArray:
+    """An absorbed effect in each new row; NaN for a level that the fit has not seen."""
+    if columns is None and not frames.has_column(frame, name):
+        raise DataError(
+            f"The effect {name!r} was given as values, so predict needs a column of that name."
+        )
+    factor = Factor.named(frame, columns or [name], "absorb")
+    found = effect.reindex(factor.labels).to_numpy() if len(factor.labels) else []
+    return np.append(found, np.nan)[factor.codes]

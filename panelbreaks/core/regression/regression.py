@@ -8,21 +8,26 @@ import numpy as np
 
 from panelbreaks.core.algebra.effects import Effects, check_regressors, check_residuals
 from panelbreaks.core.algebra.estimators import EntityFits, Linear, pooled_weights
-from panelbreaks.core.arrays import BoolArray, FloatArray
+from panelbreaks.core.arrays import BoolArray, FloatArray, einsum, is_nested
 from panelbreaks.core.data.lags import Lag, outcome_lags
 from panelbreaks.core.data.panel import Panel
+from panelbreaks.core.data.side import Factor
 from panelbreaks.core.regression.terms import Terms
 
 #: Measuring what time effects would do takes a T x T eigenproblem. With more periods than this
 #: the sums by period are enough to find the common shocks.
 _MOST_PERIODS_TO_COMPARE = 1000
+#: The relative error that solving for crossed effects may leave in a column that they absorb.
+_CROSSED_ERROR = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Regression:
     """A panel's outcome on some ``terms``, in the cells of ``part`` or in all.
 
-    It caches arrays of the panel's size, so models and results make one when they need it.
+    Arrays are on the scale of `Effects`: times the root of the weights, so that all that follows
+    is ordinary least squares. It caches arrays of the panel's size, so models and results make one
+    when they need it.
     """
 
     panel: Panel
@@ -46,30 +51,67 @@ class Regression:
 
     @property
     def regressors(self) -> FloatArray:
-        """The panel's regressors (k, N, T), after the column of ones if there is one."""
+        """The panel's regressors (k, N, T), unscaled, after the column of ones if there is one."""
         panel = self.panel
         return np.concatenate([panel.mask[None], panel.x]) if self.terms.constant else panel.x
 
     @cached_property
     def y(self) -> FloatArray:
         """The outcome (N, T)."""
-        return self.panel.y if self.part is None else self.panel.y * self.part
+        return self._scaled(self.panel.y)
+
+    def _scaled(self, values: FloatArray) -> FloatArray:
+        return self.panel.scaled(values if self.part is None else values * self.part)
 
     @cached_property
     def x(self) -> FloatArray:
         """The column (p, N, T) of each coefficient."""
         terms, periods = self.terms, np.arange(self.panel.shape[1])
         part = terms.regime(periods) if terms.groups is None else terms.groups
-        x = terms.split(self.regressors, part)
-        return x if self.part is None else x * self.part
+        return self._scaled(terms.split(self.regressors, part))
+
+    @property
+    def entity_columns(self) -> list[FloatArray]:
+        """The unscaled columns on which each entity has its own coefficient."""
+        periods = np.arange(self.panel.shape[1])
+        return self.terms.entity_columns(self.regressors, periods, self.panel.times)
+
+    @property
+    def factors(self) -> list[Factor]:
+        """The absorbed effects, less those that the entities' constants already hold."""
+        panel = self.panel
+        factors = [f for f in panel.side.absorbed if f.name in self.terms.absorbed]
+        if not self.terms.entity or not factors:
+            return factors
+        entity, rows = panel.mask.nonzero()[0], panel.rows[panel.mask]
+        return [factor for factor in factors if not is_nested(entity, factor.codes[rows])]
 
     @cached_property
     def effects(self) -> Effects:
         """The residual maker of everything but the coefficients."""
-        terms = self.terms
-        own = terms.entity_columns(self.regressors, np.arange(self.panel.shape[1]))
-        columns = own[1:] if terms.entity else own
-        return Effects(self.mask, entity=terms.entity, time=terms.time, columns=columns)
+        terms, panel = self.terms, self.panel
+        effects = Effects(
+            self.mask,
+            entity=False,
+            time=terms.time,
+            columns=self.entity_columns,
+            scale=None if panel.scale is None else panel.scale * self.mask,
+            factors=[factor.on_grid(panel.rows)[0] for factor in self.factors],
+        )
+        if len(terms.controls):
+            effects.controls = self._scaled(self.regressors[list(terms.controls)])
+        return effects
+
+    def noise(self, names: list[str] | None = None) -> FloatArray:
+        """The sums of squares (p, N) that rounding alone could give each entity's part of ``x``,
+        or of the panel's columns ``names``."""
+        squares = self.panel.rounding_of(names or self.names)
+        if not squares.any():
+            return squares
+        mass = np.square(self.effects.scale)
+        if names or self.terms.n_parts == 1:
+            return squares * mass.sum(axis=1)
+        return squares * einsum("pnt,nt->pn", self.x != 0, 1.0 * mass)
 
     @cached_property
     def net_x(self) -> FloatArray:
@@ -89,27 +131,39 @@ class Regression:
 
     def centred(self, values: FloatArray) -> FloatArray:
         """``values`` (N, T) less each entity's mean."""
-        return Effects(self.mask).remove(values)
+        return self.changed(**vars(Terms())).effects.remove(values)
 
     def check_regressors(self, names: list[str] | None = None) -> None:
         """Raise if a column is absorbed or collinear; ``names`` are what the error calls them."""
-        check_regressors(self.x, self.net_x, names or self.names)
+        noise = self.noise().sum(axis=1)
+        if self.effects.factors:
+            noise += _CROSSED_ERROR**2 * einsum("pnt,pnt->p", self.x, self.x)
+        check_regressors(self.x, self.net_x, names or self.names, noise)
 
     def check_residuals(self, resid: FloatArray) -> None:
         """Raise if a fit leaves no error to test."""
-        check_residuals(self.y, resid, self.panel.outcome)
+        noise = self.noise([self.panel.outcome]).sum()
+        if self.effects.factors:
+            noise += _CROSSED_ERROR**2 * np.vdot(self.y, self.y)
+        check_residuals(self.y, resid, self.panel.outcome, noise)
 
     def entity_fits(self) -> EntityFits:
         """Each entity's own regression."""
-        return EntityFits(self.effects, self.x)
+        return EntityFits(self.effects, self.x, self.noise())
+
+    @property
+    def entity_sizes(self) -> FloatArray | None:
+        """Each entity's mean weight (N,), by which a mean group weights it; None if unweighted."""
+        scale = self.panel.scale
+        return None if scale is None else np.square(scale).sum(axis=1) / self.panel.mask.sum(axis=1)
 
     def linear(self, weights: FloatArray, net: FloatArray, resid: FloatArray) -> Linear:
         """An estimator of this model, for its covariances."""
         n, periods = self.panel.shape
-        exposed = not (self.terms.time or self.terms.averages)
+        exposed = not (self.effects.time or self.terms.averages)
         comparable = exposed and n > 2 and periods <= _MOST_PERIODS_TO_COMPARE
         omitted = self.effects.with_time() if comparable else None
-        return Linear(weights, net, resid, self.mask, omitted)
+        return Linear(weights, net, resid, self.mask, omitted, clusters=self.panel.clusters)
 
     def least_squares(self, resid: FloatArray) -> Linear:
         """The pooled estimator of this model, whose residuals are ``resid``."""

@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from panelbreaks.core.arrays import FloatArray, IntArray
 
@@ -29,6 +31,14 @@ class Terms:
     groups : (N, T) codes, or None
     effects_break : bool
         Whether the entities' constants and loadings change at the cuts too.
+    trend : int
+        The degree of each entity's own trend.
+    span : (first, last)
+        The sample's calendar times, between which the trend's polynomials are orthogonal.
+    absorbed : names
+        The further effects, among the panel's.
+    controls : columns
+        Regressors with one slope, which is not among ``params`` but is removed with the effects.
     """
 
     entity: bool = True
@@ -41,6 +51,10 @@ class Terms:
     groups: IntArray | None = None
     n_groups: int = 0
     effects_break: bool = False
+    trend: int = 0
+    span: tuple[int, int] = (0, 1)
+    absorbed: Sequence[str] = ()
+    controls: Sequence[int] = ()
 
     @property
     def n_parts(self) -> int:
@@ -50,8 +64,11 @@ class Terms:
     def describe(self) -> str:
         """The effects in words."""
         entity = "entity by regime" if self.effects_break else "entity"
-        words = {entity: self.entity, "time": self.time}
-        return " and ".join(word for word, present in words.items() if present) or "none"
+        present = [(entity, self.entity), ("time", self.time)]
+        words = [*(word for word, there in present if there), *self.absorbed]
+        return (
+            " and ".join([", ".join(words[:-1]), words[-1]] if len(words) > 2 else words) or "none"
+        )
 
     def regime(self, period: IntArray) -> IntArray:
         """The regime, from 0, of grid columns."""
@@ -59,22 +76,30 @@ class Terms:
 
     def shared(self, count: int) -> list[int]:
         """Which of ``count`` regressors have one slope for all regimes, groups and entities."""
-        return [j for j in range(count) if j not in self.varying and j not in self.own]
+        return [j for j in range(count) if j not in {*self.varying, *self.own, *self.controls}]
 
     def sources(self, count: int) -> list[int]:
         """Which of ``count`` regressors each of ``params`` belongs to."""
         return [*(j for _ in range(self.n_parts) for j in self.varying), *self.shared(count)]
 
     def split(self, x: FloatArray, part: IntArray) -> FloatArray:
-        """The columns of ``x`` (k, ...) that are not ``own``, in the order of ``params``."""
+        """The columns of ``x`` (k, ...) that have ``params``, in the order of ``params``."""
         if self.sources(len(x)) == list(range(len(x))) and self.n_parts == 1:
             return x
         parts = [x[j] * (part == r) for r in range(self.n_parts) for j in self.varying]
         return np.array([*parts, *x[self.shared(len(x))]]).reshape(-1, *x.shape[1:])
 
-    def entity_columns(self, x: FloatArray, period: IntArray) -> list[FloatArray]:
-        """The columns on which each entity has its own coefficient, the constant first."""
+    def entity_columns(self, x: FloatArray, period: IntArray, times: Any) -> list[FloatArray]:
+        """The columns on which each entity has its own coefficient, the constant first.
+
+        ``period`` holds grid columns, and ``times`` their calendar times.
+        """
         series: list[FloatArray] = [np.ones(len(period))] if self.entity else []
+        if self.trend:
+            first, last = self.span
+            series += list(
+                legendre.legvander(2 * (times - first) / (last - first) - 1, self.trend).T[1:]
+            )
         series += [average[period] for average in self.averages]
         if self.effects_break:
             regime = self.regime(period)

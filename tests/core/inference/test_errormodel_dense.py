@@ -141,7 +141,7 @@ def test_loadings_are_shrunk_by_their_own_noise():
     noise = errors**2 * (1 + product) / (1 - product)
     spread = np.median(slopes**2) / stats.chi2.median(1) - np.median(noise)
     expected = slopes * np.sqrt(spread / (spread + noise))
-    assert_allclose(common.loadings(own, mask, path), expected, rtol=1e-3)
+    assert_allclose(common.loadings(own, Effects(mask), path), expected, rtol=1e-3)
 
 
 def test_the_shocks_posterior_is_the_restricted_likelihood_times_the_prior():

@@ -28,7 +28,7 @@ _LINEARMODELS = {
     ("FixedEffects",): "entity",
     ("TimeEffects",): "time",
 }
-_PIECE = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|[][(){}|]""")
+_PIECE = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|`[^`]*`|[][(){}|+^:,~]""")
 
 
 @dataclass(frozen=True)
@@ -41,33 +41,72 @@ class Formula:
     keywords: frozenset[str]
     cautions: tuple[str, ...]
 
-    def effects(self, keys: Keys) -> str | None:
-        """The effects that the formula states, or None if it states none."""
+    def stated(self, keys: Keys) -> "Stated":
+        """The effects that the formula states, after a bar or in linearmodels' words."""
         if self.after_bar is None and not self.keywords:
-            return None
+            return Stated()
         roles = {frozenset(map(squeeze, keys.entities.names)): "entity"}
         roles[frozenset(map(squeeze, keys.periods.names))] = "time"
-        found = set(self.keywords)
-        for part in [] if self.after_bar in (None, "0") else str(self.after_bar).split("+"):
-            role = roles.get(frozenset(_bare(name) for name in re.split(r"[\^:]", part)))
-            if role is None:
-                entity, time = "^".join(map(str, keys.entities.names)), keys.periods.name
+        found, crossings, trends = set(self.keywords), [], []
+        for part in [] if self.after_bar in (None, "0") else _split(str(self.after_bar), "+"):
+            if len(_split(part, "|~")) > 1:
                 raise OptionError(
-                    f"After '|' the formula has {part.strip()!r}, but only the panel's keys can "
-                    f"stand there: '| {entity}', '| {time}' or '| {entity} + {time}'. Write other "
-                    "dummies as a term, C(name), and a logical or as I(a | b). Instruments and "
-                    "varying slopes are not supported."
+                    f"After '|' the formula has {part!r}, but instruments are not supported. Test "
+                    "the first stage and the reduced form, each as a regression of its own."
                 )
-            found.add(role)
-        return EFFECTS["entity" in found, "time" in found]
+            varying = re.fullmatch(r"([^\[\]]*)\[+(.*?)\]+", part)
+            names = tuple(map(_bare, _split(varying[1] if varying else part, "^:")))
+            role = roles.get(frozenset(map(squeeze, names)))
+            if varying and role != "entity":
+                raise OptionError(
+                    f"After '|' the formula has {part!r}, but only an entity can have its own "
+                    f"trend there. Write other slopes as a term: C({varying[1]}):{varying[2]}."
+                )
+            trends += _split(varying[2], ",") if varying else []
+            if role is None:
+                crossings.append(names)
+            else:
+                found.add(role)
+        return Stated(EFFECTS["entity" in found, "time" in found], tuple(crossings), tuple(trends))
+
+
+@dataclass(frozen=True)
+class Stated:
+    """The effects after a bar.
+
+    Attributes
+    ----------
+    effects : str or None
+        Those of entities and periods; None if the formula states no effects.
+    crossings : tuple
+        The columns that each other effect crosses.
+    trends : tuple of str
+        The factors in brackets after the entity.
+    """
+
+    effects: str | None = None
+    crossings: tuple[tuple[str, ...], ...] = ()
+    trends: tuple[str, ...] = ()
 
 
 def _bare(name: str) -> str:
     """A column's name without ``C()`` or ``Q("")`` around it."""
-    name = squeeze(name)
-    while match := re.fullmatch(r"""C\((.*)\)|Q\(['"](.*)['"]\)|`(.*)`""", name):
+    while match := re.fullmatch(r"""C\((.*)\)|Q\(\s*['"](.*)['"]\s*\)|`(.*)`""", name.strip()):
         name = match[match.lastindex or 0]
-    return name
+        if match.lastindex != 1:
+            return name
+    return name.strip()
+
+
+def _split(text: str, signs: str) -> list[str]:
+    """The parts of ``text`` between any of ``signs`` that stand outside brackets and quotes."""
+    parts, depth, start = [], 0, 0
+    for piece in _PIECE.finditer(text):
+        depth += (piece[0] in "([{") - (piece[0] in ")]}")
+        if piece[0] in signs and depth == 0:
+            parts.append(text[start : piece.start()].strip())
+            start = piece.end()
+    return [*parts, text[start:].strip()]
 
 
 def parse(formula: Any) -> Formula:
@@ -81,7 +120,8 @@ def parse(formula: Any) -> Formula:
 
 @lru_cache(maxsize=256)  # a simulation reads one formula thousands of times
 def _parse(formula: str) -> Formula:
-    text, after_bar = _split_at_bar(formula)
+    text, *rest = _split(formula, "|")
+    after_bar = " | ".join(rest) if rest else None
     try:
         description = patsy.ModelDesc.from_formula(text)
         if not description.lhs_termlist and not text.lstrip().startswith("~"):
@@ -104,16 +144,6 @@ def _parse(formula: str) -> Formula:
         frozenset(_LINEARMODELS[term] for term in terms if term in _LINEARMODELS),
         tuple(powers),
     )
-
-
-def _split_at_bar(formula: str) -> tuple[str, str | None]:
-    """The text on each side of the first ``|`` that is outside brackets and quotes."""
-    depth = 0
-    for piece in _PIECE.finditer(formula):
-        depth += (piece[0] in "([{") - (piece[0] in ")]}")
-        if piece[0] == "|" and depth == 0:
-            return formula[: piece.start()], formula[piece.end() :].strip()
-    return formula, None
 
 
 def _idle_powers(node: Any) -> Iterator[str]:

@@ -1,0 +1,254 @@
+"""Dummies that entities share, net of each entity's own terms.
+
+With D the dummies times the root weights, and B the entities' orthonormal terms, both classes
+apply D and its transpose and solve ``(D'D - D'B B'D) c = sums``. Values are (rows, T, reps).
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse import csgraph
+from scipy.sparse.linalg import LinearOperator, cg
+
+from panelbreaks.core.arrays import FloatArray, IntArray, chunks, divide, einsum
+from panelbreaks.core.errors import LimitError
+
+Rows = slice | IntArray
+MAX_TIME_EFFECTS = 10_000
+#: Levels that are connected to more than this many others are solved by conjugate gradients.
+_MOST_LEVELS_FACTORED = 1500
+#: A level is redundant when the others leave this share of its squared length.
+_REDUNDANT = 1e-9
+_MOST_ITERATIONS = 5000
+
+
+class PeriodDummies:
+    """A dummy for each period. ``scale`` (N, T) is the root weights, or the mask without any."""
+
+    def __init__(self, scale: Any, basis: FloatArray) -> None:
+        self.scale, self.basis, self.size = scale, basis, scale.shape[1]
+        if self.size > MAX_TIME_EFFECTS:
+            raise LimitError(
+                f"Time effects are limited to {MAX_TIME_EFFECTS:,} periods; the sample has "
+                f"{self.size:,}. Use effects='entity', or aggregate over time."
+            )
+        self._weighted = scale.dtype != bool
+        constant = basis.shape[1] == 1 and not self._weighted and scale.all()
+        #: Whether the effects are plain period means, which the entity terms leave as they are.
+        self.are_means = not basis.shape[1] or bool(constant and np.ptp(basis) < 1e-14)
+
+    def sums(self, values: FloatArray, rows: Rows = slice(None)) -> FloatArray:
+        """``D' values``: (levels, reps)."""
+        if self._weighted:
+            return einsum("nt,ntb->tb", self.scale[rows], values)
+        return values.sum(axis=0)
+
+    def spread(self, coefficients: FloatArray, rows: Rows = slice(None)) -> FloatArray:
+        """``D coefficients``."""
+        return self.scale[rows, :, None] * coefficients
+
+    def with_terms(self, rows: Rows = slice(None)) -> FloatArray:
+        """``B'D``: a row for each term of each entity."""
+        basis = self.basis[rows]
+        return (basis * self.scale[rows, None] if self._weighted else basis).reshape(-1, self.size)
+
+    def by_span(self, x: FloatArray, span_of: IntArray) -> FloatArray:
+        """``D'x`` (levels, spans * k) of columns (k, N, T) that are split into spans of time."""
+        out = np.zeros((self.size, span_of[-1] + 1, len(x)))
+        out[np.arange(self.size), span_of] = self.sums(np.moveaxis(x, 0, 2))
+        return out.reshape(self.size, -1)
+
+    @cached_property
+    def _inverse(self) -> tuple[FloatArray, int]:
+        counts = np.square(self.scale).sum(axis=0)
+        if self.are_means:
+            return divide(1.0, counts), np.count_nonzero(counts) - self.basis.shape[1]
+        overlap = self.with_terms()
+        values, vectors = linalg.eigh(np.diag(counts) - overlap.T @ overlap)
+        kept = values > 1e-10 * counts.max()
+        return (vectors[:, kept] / values[kept]) @ vectors[:, kept].T, int(kept.sum())
+
+    @property
+    def rank(self) -> int:
+        """How many parameters the dummies add to the entity terms."""
+        return self._inverse[1]
+
+    def solve(self, sums: FloatArray) -> FloatArray:
+        """The coefficients (levels, reps), from the `sums` of values net of the entity terms."""
+        inverse = self._inverse[0]
+        return inverse[:, None] * sums if self.are_means else inverse @ sums
+
+
+class CrossedDummies:
+    """A dummy for each level of several ``factors``, whose codes are (N, T).
+
+    Levels that no chain of cells or entities connects have no cross-product, so region-by-year
+    effects come apart into a small system for each region.
+    """
+
+    are_means = False
+
+    def __init__(self, scale: Any, basis: FloatArray, factors: Sequence[IntArray]) -> None:
+        self.scale, self.basis = scale, basis
+        #: Where each factor's levels start among all.
+        self.starts = np.cumsum([0, *(int(codes.max()) + 1 for codes in factors)])
+        self.size = int(self.starts[-1])
+        self._levels = np.empty((*scale.shape, len(factors)), dtype=np.int32)
+        for j, codes in enumerate(factors):
+            np.add(codes, self.starts[j], out=self._levels[..., j], casting="unsafe")
+
+    def _sparse(self, entries: FloatArray, levels: Any, width: int) -> Any:
+        """A matrix with ``width`` entries in each row."""
+        entries = np.ascontiguousarray(np.broadcast_to(entries, levels.shape), float).ravel()
+        starts = np.arange(0, len(entries) + 1, width, dtype=np.int32)
+        return sparse.csr_array((entries, levels.ravel(), starts), (len(starts) - 1, self.size))
+
+    def _matrix(self, rows: Rows = slice(None)) -> Any:
+        return self._sparse(self.scale[rows, :, None], self._levels[rows], self._levels.shape[2])
+
+    def sums(self, values: FloatArray, rows: Rows = slice(None)) -> FloatArray:
+        """``D' values``: (levels, reps)."""
+        return self._matrix(rows).T @ values.reshape(-1, values.shape[2])
+
+    def spread(self, coefficients: FloatArray, rows: Rows = slice(None)) -> FloatArray:
+        """``D coefficients``."""
+        spread = self._matrix(rows) @ coefficients
+        return spread.reshape(-1, self.scale.shape[1], coefficients.shape[1])
+
+    def with_terms(self, rows: Rows = slice(None)) -> Any:
+        """``B'D``, sparse: a row for each term of each entity."""
+        entries, levels = self.basis[rows] * self.scale[rows, None], self._levels[rows]
+        repeated = np.repeat(levels, entries.shape[1], axis=0).reshape(
+            *entries.shape, levels.shape[2]
+        )
+        return self._sparse(entries[..., None], repeated, self._levels[0].size)
+
+    def by_span(self, x: FloatArray, span_of: IntArray) -> FloatArray:
+        """``D'x`` (levels, spans * k) of columns (k, N, T) that are split into spans of time."""
+        spans = int(span_of[-1]) + 1
+        out = np.zeros((len(x), self.size * spans))
+        for levels in np.moveaxis(self._levels, 2, 0):
+            places = (levels.astype(np.intp) * spans + span_of).ravel()
+            for total, column in zip(out, x, strict=True):
+                total += np.bincount(places, (column * self.scale).ravel(), len(total))
+        return out.T.reshape(self.size, -1)
+
+    @cached_property
+    def _system(self) -> "_Factored | _Iterative":
+        dummies, overlap = self._matrix(), self.with_terms()
+        gram = (dummies.T @ dummies).tocsr()
+        unit = divide(1.0, np.sqrt(gram.diagonal()))
+        block = self._blocks(gram)
+        if np.bincount(block).max() > _MOST_LEVELS_FACTORED:
+            return _Iterative(gram, overlap, unit, self._rank_bound())
+        return _Factored(gram, overlap, unit, block)
+
+    def _blocks(self, gram: Any) -> IntArray:
+        """A number for each set of levels that are connected."""
+        if not self.basis.shape[1]:
+            return csgraph.connected_components(gram, directed=False)[1]
+        # A cell's levels meet in the Gram matrix, and an entity's through its first.
+        present = self.scale != 0
+        levels = self._levels[..., 0]
+        first = levels[np.arange(len(levels)), present.argmax(axis=1), None]
+        ends = np.broadcast_to(first, levels.shape)[present], levels[present]
+        links = sparse.csr_array((np.ones(len(ends[0])), ends), gram.shape)
+        return csgraph.connected_components(gram + links, directed=False)[1]
+
+    def _rank_bound(self) -> int:
+        """The levels, less the redundancies that each factor has with any one before it."""
+        present = self.scale != 0
+        factors = list(self._levels[present].T)
+        earlier = [present.nonzero()[0] + self.size] if self.basis.shape[1] else []
+        rank, nodes = 0, self.size + len(present)
+        for levels in factors:
+            used, lost = np.flatnonzero(np.bincount(levels)), 0
+            for other in earlier:
+                links = sparse.csr_array((np.ones(len(levels)), (levels, other)), (nodes, nodes))
+                block = csgraph.connected_components(links, directed=False)[1]
+                lost = max(lost, len(np.unique(block[used])))
+            rank += len(used) - lost
+            earlier.append(levels)
+        return rank
+
+    @property
+    def rank(self) -> int:
+        """How many parameters the dummies add to the entity terms; at most, in a huge system."""
+        return self._system.rank
+
+    def solve(self, sums: FloatArray) -> FloatArray:
+        """The coefficients (levels, reps), from the `sums` of values net of the entity terms."""
+        return self._system.solve(sums)
+
+
+class _Factored:
+    """A generalised inverse of each block, by Cholesky's method with pivoting."""
+
+    def __init__(self, gram: Any, overlap: Any, unit: FloatArray, block: IntArray) -> None:
+        width = overlap.nnz / max(overlap.shape[0], 1)
+        if len(unit) <= min(_MOST_LEVELS_FACTORED, 8 * width):  # dense products are then quicker
+            net = gram.toarray()
+            for part in chunks(overlap.shape[0], len(unit)):
+                rows = overlap[part].toarray()
+                net -= rows.T @ rows
+            net = sparse.csr_array(net)
+        else:
+            net = (gram - overlap.T @ overlap).tocsr()
+        alone = np.bincount(block)[block] == 1
+        self._diagonal = divide(
+            1.0 * alone, net.diagonal() * (net.diagonal() * unit**2 > _REDUNDANT)
+        )
+        self._blocks: list[tuple[IntArray, FloatArray]] = []
+        order = np.flatnonzero(~alone)
+        order = order[np.argsort(block[order], kind="stable")]
+        net, edges = (
+            net[order][:, order],
+            np.flatnonzero(np.diff(block[order], prepend=-1, append=-1)),
+        )
+        for start, stop in pairwise(edges):
+            levels = order[start:stop]
+            matrix = net[start:stop, start:stop].toarray() * np.outer(unit[levels], unit[levels])
+            if matrix.diagonal().max() <= _REDUNDANT:
+                continue
+            root, pivots, rank, _ = linalg.lapack.dpstrf(matrix, tol=_REDUNDANT)
+            kept = levels[pivots[:rank] - 1]
+            inverse = linalg.cho_solve((root[:rank, :rank], False), np.diag(unit[kept]))
+            self._blocks.append((kept, inverse * unit[kept, None]))
+        self.rank = int(np.count_nonzero(self._diagonal)) + sum(len(k) for k, _ in self._blocks)
+
+    def solve(self, sums: FloatArray) -> FloatArray:
+        out = self._diagonal[:, None] * sums
+        for levels, inverse in self._blocks:
+            out[levels] = inverse @ sums[levels]
+        return out
+
+
+class _Iterative:
+    """Conjugate gradients, on all columns at once."""
+
+    def __init__(self, gram: Any, overlap: Any, unit: FloatArray, rank: int) -> None:
+        self._gram, self._overlap, self._unit, self.rank = gram, overlap, unit[:, None], rank
+
+    def _times(self, flat: FloatArray) -> FloatArray:
+        values = flat.reshape(len(self._unit), -1) * self._unit
+        net = self._gram @ values - self._overlap.T @ (self._overlap @ values)
+        # The ridge keeps rounding errors along redundant levels from growing without bound.
+        return (net * self._unit).ravel() + 1e-12 * flat
+
+    def solve(self, sums: FloatArray) -> FloatArray:
+        sums = sums * self._unit
+        size = np.linalg.norm(sums, axis=0)
+        operator = LinearOperator((sums.size, sums.size), self._times, dtype=float)
+        found, failed = cg(
+            operator, divide(sums, size).ravel(), rtol=1e-10, maxiter=_MOST_ITERATIONS
+        )
+        if failed:
+            raise LimitError(
+                f"The {len(sums):,} absorbed effects are too loosely connected to be solved in "
+                f"{_MOST_ITERATIONS:,} steps. Use coarser ones, or fewer."
+            )
+        return found.reshape(sums.shape) * self._unit * size
