@@ -1,6 +1,9 @@
 """Tests for breaks, drift, slope heterogeneity and unit roots in panel data."""
 
 from panelbreaks import _moved, datasets, simulate
+from panelbreaks.ardl.hausman import HausmanResults
+from panelbreaks.ardl.model import PanelARDL
+from panelbreaks.ardl.results import PanelARDLResults
 from panelbreaks.breaks.model import PanelBreakTest
 from panelbreaks.breaks.results import PanelBreakResults
 from panelbreaks.cips.model import CIPSTest
@@ -14,6 +17,7 @@ from panelbreaks.dependence.model import cd_test
 from panelbreaks.dependence.results import CDResults
 from panelbreaks.diagnosis.checks import diagnose
 from panelbreaks.diagnosis.results import Diagnosis
+from panelbreaks.files.reader import read_panel
 from panelbreaks.regression.model import PanelRegression
 from panelbreaks.regression.results import PanelRegressionResults
 from panelbreaks.slopes.comparison import HacComparison
@@ -41,11 +45,14 @@ __all__ = [
     "FixedTUnitRoot",
     "FixedTUnitRootResults",
     "HacComparison",
+    "HausmanResults",
     "LimitError",
     "MeanGroupResults",
     "MultipleBreaks",
     "MultipleBreaksResults",
     "OptionError",
+    "PanelARDL",
+    "PanelARDLResults",
     "PanelBreakResults",
     "PanelBreakTest",
     "PanelError",
@@ -60,6 +67,7 @@ __all__ = [
     "datasets",
     "describe",
     "diagnose",
+    "read_panel",
     "regression_table",
     "simulate",
     "summary_table",
