@@ -1,7 +1,7 @@
 """Size, power, speed and Stata's values for `CIPSTest` and `CointegrationTest`.
 
 python -m benchmarks.longrun size [--draws 1000] [--reps 59] [--seed 2026] [--shapes 50x50]
-python -m benchmarks.longrun power | wider | speed
+python -m benchmarks.longrun power | cycles | wider | speed
 python -m benchmarks.longrun stata --highered PATH_TO_Example_9_3_1.dta
 """
 
@@ -17,10 +17,13 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import statsmodels.formula.api as smf
+from scipy import signal
 
 import panelbreaks as pb
 from benchmarks.report import machine, table, verdict
 from panelbreaks.cointegration.law import LowerNormal
+from panelbreaks.cointegration.statistic import NAMES
+from panelbreaks.core.inference.walks import Walks
 
 KEYS = {"entity": "entity", "time": "time"}
 FAULTS = {
@@ -39,6 +42,18 @@ WIDER = {
     "lagged response to x": {"response": 0.4},
     "three regressors, all four": {"k": 3, **ALL_FOUR},
     "trend='ct', drift, all four": {"trend": "ct", "drift": 0.5, **ALL_FOUR},
+}
+#: A cycle is its autoregression, the walk's share of the variance of changes, and the
+#: correlation of their shocks.
+CYCLES = {
+    "noise": {"cycle": ([], 0.35, 0.0)},
+    "AR(0.6) cycle": {"cycle": ([0.6], 1 / 3, 0.0)},
+    "AR(0.85) cycle": {"cycle": ([0.85], 1 / 3, 0.0)},
+    "AR(0.75) cycle, correlated shocks": {"cycle": ([0.75], 1 / 3, 0.8)},
+    "AR(1.2, -0.4) cycle": {"cycle": ([1.2, -0.4], 0.4, 0.0)},
+    "AR(0.8) cycle, drift, late entry": {"cycle": ([0.8], 0.4, 0.0), "drift": 0.3, "late": True},
+    "1% outliers": {"outliers": 10.0},
+    "AR(0.7) cycle, 1% outliers": {"cycle": ([0.7], 0.5, 0.0), "outliers": 6.0},
 }
 POWER = {
     "root 0.9": {"root": 0.9},
@@ -67,6 +82,10 @@ def panel(n, periods, rng, *, k=1, root=1.0, drift=0.0, response=0.0, holes=0.0,
         levels[..., t] = roots * levels[..., t - 1] + shocks[..., t]
     levels += drift * rng.normal(1, 0.5, (k + 1, n, 1)) * (roots == 1)[..., None] * np.arange(span)
     u, x = levels[0], levels[1:]
+    if "cycle" in faults:
+        u = u + cycle(shocks[0], rng, *faults["cycle"])
+    if "outliers" in faults:
+        u = u + faults["outliers"] * (rng.random(u.shape) < 0.01) * rng.choice([-1, 1], u.shape)
     y = u + x.sum(axis=0) + response * np.roll(x[0], 1, axis=1)
     columns = {"y": y, "u": u, **{f"x{j + 1}": each for j, each in enumerate(x)}}
     entity, period = np.indices((n, periods)).reshape(2, -1)
@@ -75,6 +94,16 @@ def panel(n, periods, rng, *, k=1, root=1.0, drift=0.0, response=0.0, holes=0.0,
     entry = rng.integers(0, periods // 2, n) * (rng.random(n) < 0.5) * faults.get("late", False)
     keep = (period >= entry[entity]) & (rng.random(len(data)) >= holes)
     return data.assign(entity=entity, time=period)[keep]
+
+
+def cycle(walk_shocks, rng, ar, share, correlation):
+    """A stationary series that leaves the walk this share of the variance of the sum's changes."""
+    own = rng.standard_normal(walk_shocks.shape)
+    shocks = correlation * walk_shocks + np.sqrt(1 - correlation**2) * own
+    polynomial = np.r_[1.0, -np.array(ar)]
+    variance = np.square(signal.lfilter([1.0, -1.0], polynomial, np.eye(1, 500))).sum()
+    size = (np.sqrt(correlation**2 + variance * (1 / share - 1)) - correlation) / variance
+    return size * signal.lfilter([1.0], polynomial, shocks)
 
 
 def formula(k):
@@ -93,11 +122,12 @@ def cointegration(data, k, trend, **settings):
 
 @contextlib.contextmanager
 def without_laws():
-    """Skip the simulated laws, which cost more than a short bootstrap and do not enter it."""
+    """Skip the simulated laws and the second world, which do not enter the bootstrap's p-value."""
     unknown = LowerNormal(np.nan, 1.0)
     with (
         mock.patch("panelbreaks.cips.model.CIPSLaw", lambda *_: unknown),
         mock.patch("panelbreaks.cointegration.model.normal_laws", lambda *_: [unknown] * 4),
+        mock.patch.object(Walks, "restate", lambda _, draws, *rest: draws),
     ):
         yield
 
@@ -109,7 +139,7 @@ def rates(design, n, periods, args):
     for draw in range(args.draws):
         rng = np.random.default_rng([args.seed, n, periods, draw])
         data, row = panel(n, periods, rng, **design), {}
-        settings = {"reps": args.reps, "rng": draw, "progress": False}
+        settings = {"bootstrap": args.bootstrap, "reps": args.reps, "rng": draw, "progress": False}
         for test in (cips, cointegration):
             if test.__name__ in args.tests:
                 row |= test(data, design.get("k", 1), trend, **settings)
@@ -117,7 +147,7 @@ def rates(design, n, periods, args):
     return 100 * (pd.DataFrame(found).dropna(axis=1) <= 0.05).mean()
 
 
-def study(designs, args, band=None):
+def study(designs, args, most=None):
     rows = []
     for name, design in designs.items():
         if args.only and not any(word in name for word in args.only):
@@ -126,10 +156,10 @@ def study(designs, args, band=None):
             with contextlib.nullcontext() if args.asymptotic else without_laws():
                 found = rates(design, *map(int, shape.split("x")), args)
             rows.append([name, shape, *(f"{rate:.1f}" for rate in found)])
-            if band:
-                rows[-1].append(verdict(found.filter(["CIPS", "Gt"]).between(*band).all()))
+            if most:
+                rows[-1].append(verdict(found.filter(["CIPS", *NAMES]).max() <= most))
             print(*rows[-1], file=sys.stderr, flush=True)
-    marks = [f"defaults in {band[0]}-{band[1]}"] if band else []
+    marks = [f"at most {most}"] if most else []
     print(table(["design", "N x T", *found.index, *marks], rows))
 
 
@@ -199,7 +229,8 @@ def stata(args):
 
 def main():
     jobs = {
-        "size": partial(study, SIZE, band=(2.5, 8)),
+        "size": partial(study, SIZE, most=8),
+        "cycles": partial(study, CYCLES, most=10),
         "wider": partial(study, WIDER),
         "power": partial(study, POWER),
         "speed": speed,
@@ -209,6 +240,7 @@ def main():
     parser.add_argument("job", choices=jobs)
     parser.add_argument("--draws", type=int, default=1000)
     parser.add_argument("--reps", type=int, default=59)
+    parser.add_argument("--bootstrap", default="auto")
     parser.add_argument("--seed", type=int, default=2026)
     parser.add_argument("--shapes", nargs="+", default=["50x50", "20x30"])
     parser.add_argument("--tests", nargs="+", default=["cips", "cointegration"])

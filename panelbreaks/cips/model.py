@@ -10,11 +10,12 @@ from panelbreaks.cips.statistic import MeanRatio, mean_level
 from panelbreaks.core import options
 from panelbreaks.core.algebra.correction import Levels, Orders, usable_rows
 from panelbreaks.core.arrays import BoolArray, FloatArray
-from panelbreaks.core.base.longrun import TRENDS, LongRunModel, rule_of_thumb
+from panelbreaks.core.base.longrun import TRENDS, LongRunModel
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import OptionError, listing
 from panelbreaks.core.inference.bootstrap import Engine, Seed
-from panelbreaks.core.inference.walks import Walks
+from panelbreaks.core.inference.covariance import newey_west_lags
+from panelbreaks.core.inference.walks import null_worlds
 
 #: The cost of a search grows with the square of its lags; the bootstrap allows for what is left.
 _MOST_DEFAULT_LAGS = 4
@@ -77,7 +78,7 @@ class CIPSTest(LongRunModel):
         self._attach(self._long_enough(panel))
 
     def _regressors(self, panel: Panel, y: FloatArray, mask: BoolArray) -> FloatArray:
-        return mean_level(y, mask)[None, None]
+        return mean_level(y, mask, panel.rounding_of([panel.outcome])[0].mean())[None, None]
 
     def fit(
         self,
@@ -101,8 +102,10 @@ class CIPSTest(LongRunModel):
             The most that "auto" tries; by default ``4 (T / 100)^(2/9)``, and at most 4.
         truncate : bool
             Clip each t ratio at Pesaran's bounds, which gives his CIPS*.
-        bootstrap : {"auto", "sieve", None}
-            "auto" is "sieve". With None the p-value is that of Gaussian random walks on the
+        bootstrap : {"auto", "cycle", "sieve", None}
+            "auto" is "cycle", whose null is a random walk plus a slow cycle and outliers. "sieve"
+            allows for short serial correlation only: it has more power, and rejects too often if
+            there is a cycle. With None the p-value is that of Gaussian random walks on the
             sample's own cells.
         reps, rng, n_jobs, progress
             As in `PanelBreakTest.fit`.
@@ -111,19 +114,22 @@ class CIPSTest(LongRunModel):
         -------
         CIPSResults
         """
-        truncate, wanted = options.flag("truncate", truncate), self._wants_bootstrap(bootstrap)
+        truncate, scheme = options.flag("truncate", truncate), self._scheme(bootstrap)
         engine = Engine(reps, rng, n_jobs, progress)
         model, levels, orders, fit = self._estimate(self._orders(lags, max_lags))
         statistic = MeanRatio(orders, truncate)
         law = CIPSLaw(statistic, levels.mask)
-        drawn = self._bootstrap(Walks(levels, orders), statistic, engine) if wanted else None
+        drawn = None
+        if scheme is not None:
+            worlds = null_worlds(levels, orders, cycle=scheme == "cycle")
+            drawn = self._bootstrap(scheme, worlds, statistic, engine)
         return CIPSResults(model, statistic, fit, law, drawn, self._cautions(levels))
 
     def _orders(self, lags: int | str, max_lags: int | None) -> Orders:
         if isinstance(lags, str) and lags == "auto":
             if max_lags is None:
                 length = self._panel.nobs / self._panel.shape[0]
-                max_lags = min(rule_of_thumb(length), _MOST_DEFAULT_LAGS)
+                max_lags = min(int(newey_west_lags(length)), _MOST_DEFAULT_LAGS)
             most = options.whole_number("max_lags", max_lags)
             return Orders(self._deterministic, range(most + 1), automatic=True)
         given = options.whole_number("lags (or 'auto')", lags)

@@ -1,16 +1,16 @@
 """Labels and summary of `CIPSTest`."""
 
-from dataclasses import replace
 from typing import Any
 
 from panelbreaks.cips.statistic import MeanRatio
 from panelbreaks.core.algebra.correction import Estimates
-from panelbreaks.core.base.longrun import TRENDS, LongRunResults
-from panelbreaks.core.inference.bootstrap import Bootstrap
+from panelbreaks.core.base.account import Namer
+from panelbreaks.core.base.longrun import TRENDS, MeanRatioResults, WalkBootstrap
+from panelbreaks.core.base.results import CAUTION
 from panelbreaks.core.inference.pvalues import Law
 
 
-class CIPSResults(LongRunResults):
+class CIPSResults(MeanRatioResults):
     """The result of `CIPSTest`. Small statistics reject.
 
     Attributes
@@ -36,22 +36,44 @@ class CIPSResults(LongRunResults):
         statistic: MeanRatio,
         fit: Estimates,
         law: Law,
-        bootstrap: Bootstrap | None,
+        drawn: WalkBootstrap | None,
         notes: list[str],
     ) -> None:
         tvalues, self.truncate = statistic.bounded(fit.tvalues), statistic.truncate
-        if bootstrap is not None:
-            bootstrap = replace(bootstrap, distribution=bootstrap.distribution[0])
-        super().__init__(model, "CIPS" + "*" * self.truncate, tvalues.mean(), law, bootstrap, notes)
+        name = "CIPS*" if self.truncate else "CIPS"
+        super().__init__(model, name, tvalues.mean(), law, drawn.record if drawn else None, notes)
+        self._compare_worlds(drawn)
+        if self._rejects and self.pvalue_asymptotic > 0.5:
+            self.notes.append(
+                f"{CAUTION}The statistic is above that of most plain random walks. The bootstrap "
+                "rejects only because it expects a still higher one from changes as persistent as "
+                "these, and one long swing that entities share can cause that. Take the evidence "
+                "as weak."
+            )
         about = {"n": "zero", "c": "their means", "ct": "their linear trends"}[model.trend]
         self.alternative_hypothesis = f"Some entities are stationary about {about}."
         self._set_entities(tvalues, fit, statistic.orders)
 
     def _facts(self) -> list[tuple[str, str]]:
+        terms = TRENDS[self.model.trend][1]
         return [
-            ("Options", TRENDS[self.model.trend][1] + ", truncated t ratios" * self.truncate),
+            ("Options", f"{terms}, truncated t ratios" if self.truncate else terms),
             self._order_fact("Lags", self._orders.lags, self.lags_by_entity),
         ]
+
+    def _method(self, name: Namer) -> list[str]:
+        sentences = [
+            f"We test {name(self._panel.outcome)} for a unit root by the CIPS test of Pesaran "
+            "(2007), the mean t ratio of Dickey-Fuller regressions that also hold the "
+            "cross-section mean.",
+            f"Each entity's regression has {TRENDS[self.model.trend][1]}, and "
+            f"{self._order_words('lag', self._orders.lags)}.",
+        ]
+        if self.truncate:
+            sentences.append("The t ratios are truncated at that paper's bounds.")
+        if not self._panel.balanced:
+            sentences.append("The mean is summed from mean changes, so entry does not move it.")
+        return sentences
 
     def _finding(self, rejected: bool) -> str:
         if rejected:

@@ -10,12 +10,13 @@ from panelbreaks.cointegration.statistic import ErrorCorrection
 from panelbreaks.core import options
 from panelbreaks.core.algebra.correction import Levels, Orders
 from panelbreaks.core.algebra.effects import Effects, check_regressors
-from panelbreaks.core.arrays import BoolArray, FloatArray
-from panelbreaks.core.base.longrun import TRENDS, LongRunModel, rule_of_thumb
+from panelbreaks.core.arrays import BoolArray, FloatArray, einsum
+from panelbreaks.core.base.longrun import TRENDS, LongRunModel
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, OptionError
 from panelbreaks.core.inference.bootstrap import Engine, Seed
-from panelbreaks.core.inference.walks import Walks
+from panelbreaks.core.inference.covariance import newey_west_lags
+from panelbreaks.core.inference.walks import null_worlds
 
 #: A lag costs k + 1 coefficients, so BIC seldom goes further; the bootstrap allows for the rest.
 _MOST_DEFAULT_LAGS = 2
@@ -80,9 +81,13 @@ class CointegrationTest(LongRunModel):
                 "'y ~ x'. For a unit root in one series, use CIPSTest."
             )
         panel = self._long_enough(panel)
-        trends = [panel.positions * 1.0] * (trend == "ct")
+        trends = [panel.positions * 1.0] if trend == "ct" else []
         effects = Effects(panel.mask, entity=trend != "n", columns=trends)
-        check_regressors(panel.x, effects.remove_each(panel.x), panel.names)
+        net = effects.remove_each(panel.x)
+        rounding = panel.rounding_of(panel.names) @ panel.mask.sum(axis=1)
+        if (lost := einsum("knt,knt->k", net, net) <= rounding).any():
+            net = np.where(lost[:, None, None], 0.0, net)
+        check_regressors(panel.x, net, panel.names)
         self._attach(panel)
 
     def _regressors(self, panel: Panel, y: FloatArray, mask: BoolArray) -> FloatArray:
@@ -114,8 +119,9 @@ class CointegrationTest(LongRunModel):
         bandwidth : int, optional
             Lags in the Bartlett long-run variances of Ga, Pt and Pa: Stata's ``lrwindow``. By
             default ``4 (T / 100)^(2/9)``.
-        bootstrap : {"auto", "sieve", None}
-            "auto" is "sieve". With None the p-values take the entities to be independent.
+        bootstrap : {"auto", "cycle", "sieve", None}
+            The null world, as in `CIPSTest.fit`; the asymptotic p-values take their moments from
+            it too. With None it is "cycle", and the p-values take the entities to be independent.
         reps, rng, n_jobs, progress
             As in `PanelBreakTest.fit`.
 
@@ -123,16 +129,16 @@ class CointegrationTest(LongRunModel):
         -------
         CointegrationResults
         """
-        wanted, engine = self._wants_bootstrap(bootstrap), Engine(reps, rng, n_jobs, progress)
+        scheme, engine = self._scheme(bootstrap), Engine(reps, rng, n_jobs, progress)
         if bandwidth is None:
-            bandwidth = rule_of_thumb(self._panel.nobs / self._panel.shape[0])
+            bandwidth = int(newey_west_lags(self._panel.nobs / self._panel.shape[0]))
         bandwidth = options.whole_number("bandwidth", bandwidth)
         model, levels, orders, fit = self._estimate(self._orders(lags, leads))
         pooled = int(fit.lags.mean()), int(fit.leads.mean())
         statistic = ErrorCorrection(orders, pooled, bandwidth, len(levels.y))
-        world = Walks(levels, orders)
-        laws = normal_laws(world, statistic)
-        drawn = self._bootstrap(world, statistic, engine) if wanted else None
+        worlds = null_worlds(levels, orders, cycle=scheme != "sieve")
+        laws = normal_laws(worlds[0], statistic)
+        drawn = self._bootstrap(scheme, worlds, statistic, engine)
         return CointegrationResults(
             model, statistic, _observed(statistic, levels), fit, laws, drawn
         )

@@ -1,7 +1,6 @@
 """Labels and summary of `CointegrationTest`."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,14 +9,16 @@ import pandas as pd
 from panelbreaks.cointegration.statistic import NAMES, ErrorCorrection
 from panelbreaks.core.algebra.correction import Estimates
 from panelbreaks.core.arrays import FloatArray
-from panelbreaks.core.base.longrun import TRENDS, LongRunResults
+from panelbreaks.core.base.account import Namer, joined, stated
+from panelbreaks.core.base.longrun import TRENDS, MeanRatioResults, WalkBootstrap
 from panelbreaks.core.errors import listing
-from panelbreaks.core.inference.bootstrap import Bootstrap
 from panelbreaks.core.inference.pvalues import LEVELS, Law, bootstrap_pvalue
 from panelbreaks.core.report.summary import Table, number, probability
 
+_DYNAMIC_OLS = "y ~ x + L(D(x), -2) + L(D(x), -1) + D(x) + L(D(x)) + L(D(x), 2)"
 
-class CointegrationResults(LongRunResults):
+
+class CointegrationResults(MeanRatioResults):
     """The result of `CointegrationTest`. ``statistic`` is Gt, and small values reject.
 
     Attributes
@@ -49,18 +50,18 @@ class CointegrationResults(LongRunResults):
         values: FloatArray,
         fit: Estimates,
         laws: Sequence[Law],
-        bootstrap: Bootstrap | None,
+        drawn: WalkBootstrap | None,
     ) -> None:
-        drawn, headline = [np.nan] * len(NAMES), None
-        if bootstrap is not None:
-            drawn = list(map(bootstrap_pvalue, -values, -bootstrap.distribution))
-            headline = replace(bootstrap, distribution=bootstrap.distribution[0])
-        super().__init__(model, NAMES[0], values[0], laws[0], headline, [])
+        pvalues = [np.nan] * len(NAMES)
+        if drawn is not None:
+            pvalues = list(map(bootstrap_pvalue, -values, -drawn.draws))
+        super().__init__(model, NAMES[0], values[0], laws[0], drawn.record if drawn else None, [])
+        self._compare_worlds(drawn)
         columns = {
             "statistic": values,
             "pvalue": [law.pvalue(value) for law, value in zip(laws, values, strict=True)],
             **{key: [law.critical_value(level) for law in laws] for key, level in LEVELS.items()},
-            "pvalue_bootstrap": drawn,
+            "pvalue_bootstrap": pvalues,
         }
         self.tests = pd.DataFrame(columns, index=NAMES)
         self.bandwidth = statistic.bandwidth
@@ -90,13 +91,37 @@ class CointegrationResults(LongRunResults):
             [name, number(value), probability(p), number(critical), probability(drawn)]
             for name, value, p, critical, drawn in shown.itertuples()
         ]
-        width = len(header) - (self.bootstrap is None)
+        width = -1 if self.bootstrap is None else len(header)
         return [Table([row[:width] for row in rows], header[:width])]
+
+    def _method(self, name: Namer) -> list[str]:
+        panel, orders = self._panel, self._orders
+        return [
+            f"We test whether {name(panel.outcome)} is cointegrated with "
+            f"{joined([name(term) for term in panel.names])} by the error-correction tests of "
+            "Westerlund (2007), with the small-sample factors of Persyn and Westerlund (2008).",
+            f"Each entity's regression has {TRENDS[self.model.trend][1]}; "
+            f"{self._order_words('lag', orders.lags)}; and "
+            f"{self._order_words('lead', orders.leads)}.",
+            f"Long-run variances have Bartlett weights with bandwidth {self.bandwidth}.",
+        ]
+
+    def _outcome(self, name: Namer) -> list[str]:
+        pvalues = self.tests["pvalue" if self.bootstrap is None else "pvalue_bootstrap"]
+        others = [
+            f"{key} = {self.tests['statistic'][key]:.3f} ({stated(pvalues[key])})"
+            for key in NAMES[1:]
+        ]
+        return [f"The other statistics are {joined(others)}."]
 
     def _finding(self, rejected: bool) -> str:
         if rejected:
+            trends = ", with entity_trends=1" if self.model.trend == "ct" else ""
             return (
                 "The outcome returns to a long-run relation, in some entities at least. That is "
-                "cointegration if the variables have unit roots; a stationary outcome also rejects."
+                "cointegration if the variables have unit roots; a stationary outcome also "
+                f"rejects. Estimate the relation with PanelARDL on the same formula{trends}, or by "
+                f"dynamic OLS, which is PanelRegression on '{_DYNAMIC_OLS}'. The intervals of a "
+                "plain regression in levels can miss badly."
             )
         return "There is no evidence of cointegration, so a regression in levels may be spurious."

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from panelbreaks.core.algebra.correction import (
-    Design,
+    CorrectionDesign,
     Estimates,
     Levels,
     Orders,
@@ -42,12 +42,12 @@ class ErrorCorrection:
 
     def prepare(self, levels: Levels) -> Callable[[FloatArray], FloatArray]:
         """The map from outcomes (N, T, B) to the terms (7, N, B) that `combine` takes."""
-        design = Design(levels, self.orders, coefficients=True)
+        design = CorrectionDesign(levels, self.orders, coefficients=True)
         # How many differences in a row end in each period, as far as the lags reach.
         rows = [usable_rows(design.mask, p, 0) for p in range(self.orders.lags[-1] + 1)]
         return partial(self._terms, design, np.stack(rows, axis=2).sum(axis=2, keepdims=True))
 
-    def _terms(self, design: Design, runs: IntArray, y: FloatArray) -> FloatArray:
+    def _terms(self, design: CorrectionDesign, runs: IntArray, y: FloatArray) -> FloatArray:
         outcomes = Outcomes(y, self.orders.lags[-1])
         own, fits = design.fit(outcomes)
         pooled = fits[self.pooled]
@@ -71,7 +71,7 @@ class ErrorCorrection:
         return np.stack([own.tvalues, own.df * own.adjustment * own_scale, *(used * shares)])
 
     def _of_errors(
-        self, design: Design, runs: IntArray, outcomes: Outcomes, fit: Estimates
+        self, design: CorrectionDesign, runs: IntArray, outcomes: Outcomes, fit: Estimates
     ) -> FloatArray:
         """The long-run variance of u: the residual plus the terms in dx."""
         level, steps, *earlier = outcomes.columns

@@ -15,7 +15,7 @@ from panelbreaks.unitroot import candidates as search
 from panelbreaks.unitroot import serial, statistic
 from panelbreaks.unitroot.bootstrap import MinimumDraw
 from panelbreaks.unitroot.forms import Forms
-from panelbreaks.unitroot.notes import cautions
+from panelbreaks.unitroot.notes import cautions, no_variation, only_rounding, unused_options
 from panelbreaks.unitroot.results import FixedTUnitRootResults
 from panelbreaks.unitroot.statistic import Differences
 
@@ -109,6 +109,10 @@ class FixedTUnitRoot(PanelModel):
         mask = panel.on_calendar(panel.mask)
         pairs = (mask[:, 1:] & mask[:, :-1]).sum(axis=1)
         panel = panel.drop_entities(pairs < 2, "fewer than 2 pairs of consecutive periods")
+        rounded = only_rounding(panel, degree)
+        if np.count_nonzero(~rounded) < 2:
+            raise no_variation(panel)
+        panel = panel.drop_entities(rounded, "nothing but rounding about the deterministic terms")
         panel.require(purpose, entities=2, periods=least)
         self._dates = self._known_dates(panel, known) if self.known_dates else self._search(panel)
         self._attach(panel)
@@ -217,13 +221,18 @@ class FixedTUnitRoot(PanelModel):
             drawn = engine.bootstrap(scheme, reason, draw.counts, max(q.shape), draw.statistics)
 
         unordered = scheme == "block" and self._order is None
+        notes = cautions(forms, data, demeaned=self.demean, unordered=unordered)
+        notes += unused_options(
+            null_break=self.null_break and not self.breaks,
+            entity_order=self._order is not None and scheme != "block",
+        )
         return FixedTUnitRootResults(
             self,
             np.searchsorted(self._panel.positions, candidates.dates),
             path,
             law,
             drawn,
-            cautions(forms, data, demeaned=self.demean, unordered=unordered),
+            notes,
             phi=phi,
             phi_corrected=corrected,
             ma_order=forms.order,
@@ -276,8 +285,9 @@ class FixedTUnitRoot(PanelModel):
     ) -> tuple[float, float]:
         """The within estimate of phi, and the corrected one, whose numerator is ``total``."""
         top, bottom = statistic.within_moments(forms, data, dates)
-        if bottom <= 1e-22 * np.vdot(data.u, data.u):
-            raise self._no_variation()
+        rounding = self._panel.rounding_of([self._panel.outcome])[0] @ data.mask.sum(axis=1)
+        if bottom <= max(1e-22 * np.vdot(data.u, data.u), rounding):
+            raise no_variation(self._panel)
         return 1 + top / bottom, 1 + total / bottom
 
     def _at_dates(self, data: Differences, order: int) -> tuple[Forms, IntArray]:
@@ -300,13 +310,7 @@ class FixedTUnitRoot(PanelModel):
         scale = np.square(einsum("nt,nt->n", u, u)).sum()
         varies = einsum("nm,nm->m", q, q) > 1e-24 * scale
         if not varies.any() or np.abs(u).max() <= 1e-13 * np.abs(self._panel.y).max():
-            raise self._no_variation()
+            raise no_variation(self._panel)
         if varies.all():
             return candidates, q
         return search.Candidates.of(dates[varies], forms.periods), q[:, varies]
-
-    def _no_variation(self) -> DataError:
-        return DataError(
-            f"{self._panel.outcome} is constant about its deterministic terms within every "
-            "entity, or too sparsely observed, so there is no variation to test."
-        )

@@ -1,9 +1,48 @@
-"""Cautions about data that do not suit the test."""
+"""Checks and cautions about data that do not suit the test."""
 
+import numpy as np
+
+from panelbreaks.core.algebra.effects import Effects
+from panelbreaks.core.arrays import BoolArray
+from panelbreaks.core.data.panel import Panel
+from panelbreaks.core.errors import DataError
 from panelbreaks.core.inference.dependence import dependence_note
 from panelbreaks.unitroot.forms import Forms
 from panelbreaks.unitroot.serial import excess_autocovariance
 from panelbreaks.unitroot.statistic import Differences
+
+
+def only_rounding(panel: Panel, degree: int) -> BoolArray:
+    """The entities that leave their own trend of this degree by rounding error alone.
+
+    Rounding error is stationary, so they would count as evidence against a unit root.
+    """
+    floor = panel.rounding_of([panel.outcome])[0]
+    if not floor.any():
+        return np.zeros(len(floor), dtype=bool)
+    time = 2 * panel.positions / panel.positions[-1] - 1
+    effects = Effects(panel.mask, columns=[time**power for power in range(1, degree + 1)])
+    left = np.square(effects.remove(panel.y)).sum(axis=1)
+    exact = left <= 1e-24 * np.square(panel.y).sum(axis=1)
+    return ~exact & (left <= floor * (panel.mask.sum(axis=1) - degree - 1))
+
+
+def no_variation(panel: Panel) -> DataError:
+    """The error for a series with nothing to test."""
+    return DataError(
+        f"{panel.outcome} is constant about its deterministic terms within every entity, but for "
+        "rounding, or too sparsely observed, so there is no variation to test."
+    )
+
+
+def unused_options(*, null_break: bool, entity_order: bool) -> list[str]:
+    """Notes on the options that were given, but that other options leave without effect."""
+    notes = []
+    if null_break:
+        notes.append("null_break has no effect, since the model has no breaks.")
+    if entity_order:
+        notes.append("entity_order has no effect, since only the block bootstrap uses it.")
+    return notes
 
 
 def cautions(forms: Forms, data: Differences, *, demeaned: bool, unordered: bool) -> list[str]:

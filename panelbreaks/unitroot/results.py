@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from panelbreaks.core.arrays import FloatArray, IntArray
+from panelbreaks.core.base.account import Namer, joined
 from panelbreaks.core.base.results import PanelTestResults
 from panelbreaks.core.errors import counted, listing, spell
 from panelbreaks.core.inference.bootstrap import Bootstrap
@@ -17,6 +18,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TRENDS = {"c": "mean", "ct": "linear trend", "ctt": "quadratic trend"}
+_VARIANCES = {
+    "robust": "is robust to unequal entities",
+    "gaussian": "assumes Gaussian errors that are alike in all entities",
+    "iid": "assumes independent, identical Gaussian errors",
+}
 #: Under a unit root, the within estimate falls short of one by this over the regime length.
 _NULL_BIAS = {"c": 3.0, "ct": 7.5, "ctt": 11.7}
 
@@ -63,7 +69,7 @@ class FixedTUnitRootResults(PanelTestResults):
         )
         panel = self._panel
         breaks = f", with {counted(model.breaks, 'common break')}" if model.breaks else ""
-        self.null_hypothesis = f"Every entity has a unit root{breaks * model.null_break}."
+        self.null_hypothesis = f"Every entity has a unit root{breaks if model.null_break else ''}."
         self.alternative_hypothesis = (
             f"Each is stationary about its {_TRENDS[model.trend]}{breaks}."
         )
@@ -96,10 +102,41 @@ class FixedTUnitRootResults(PanelTestResults):
             f"ma_order {self.ma_order} (at most {self.max_ma_order}), {self.variance} variance"
         )
         return [
-            ("Options", settings + ", demeaned" * model.demean),
+            ("Options", f"{settings}, demeaned" if model.demean else settings),
             *self._date_facts(f"{kind} date"),
             ("phi", f"{number(self.phi)}; bias-corrected {number(self.phi_corrected)}"),
         ]
+
+    def _method(self, name: Namer) -> list[str]:
+        model = self.model
+        terms = f"Each entity has its own {_TRENDS[model.trend]}"
+        if model.breaks:
+            dates = "known" if model.known_dates else "unknown"
+            under = "both hypotheses" if model.null_break else "the alternative"
+            terms += f", with {counted(model.breaks, 'common break')} of {dates} date under {under}"
+        errors = f"correlated up to lag {self.ma_order}" if self.ma_order else "uncorrelated"
+        sentences = [
+            f"We test {name(self._panel.outcome)} for a unit root by the fixed-T test of Karavias "
+            "and Tzavalis (2014).",
+            f"{terms}.",
+            f"The errors are taken to be serially {errors}, and the variance "
+            f"{_VARIANCES[self.variance]}.",
+        ]
+        if model.demean:
+            sentences.append("Each period's mean over entities is removed first.")
+        return sentences
+
+    def _draws(self) -> str:
+        units = "blocks of neighbouring entities" if self.bootstrap == "block" else "entities"
+        return f"Each replication draws {units} with replacement, and is centred on the sample."
+
+    def _outcome(self, name: Namer) -> list[str]:
+        if not self.break_dates:
+            return []
+        dates = joined([spell(date) for date in self.break_dates])
+        if len(self.path) > 1:
+            return [f"The statistic is smallest for regimes that end in {dates}."]
+        return [f"The test is made for regimes that end in {dates}."]
 
     def _finding(self, rejected: bool) -> str:
         finding = "The data are consistent with a unit root, which does not prove one."
@@ -113,7 +150,7 @@ class FixedTUnitRootResults(PanelTestResults):
             finding += " The minimising date is not a consistent estimate of a break date."
         return finding
 
-    def plot(self, ax: Any = None) -> "Figure":
+    def plot(self, ax: Any = None, *, labels: plotting.Labels = None) -> "Figure":
         """Draw Z by candidate date with its critical line; a heat map for two or more breaks.
 
         With more than two breaks, each cell is the minimum over the later dates. The minimum
@@ -122,12 +159,14 @@ class FixedTUnitRootResults(PanelTestResults):
         Parameters
         ----------
         ax : matplotlib Axes, optional
+        labels : dict, optional
+            New names for the series or the time variable, such as ``{"log_ck": "Capital"}``.
         """
-        figure, axes = plotting.axes(ax, 1)
+        figure, axes = plotting.axes(ax, 1, labels=labels)
         each, panel, critical = axes[0], self._panel, self.critical_values["5%"]
         where = pd.Series(panel.positions, index=panel.periods)
-        heading = f"{panel.outcome}: {self.statistic_name}, {plotting.stated(self.pvalue)}"
-        plotting.title(each, heading)
+        outcome = plotting.named(each, panel.outcome)
+        plotting.title(each, f"{outcome}: {self.statistic_name}, {plotting.stated(self.pvalue)}")
         if len(self.break_dates) > 1 and len(self.path) > 1:
             if ax is None:
                 figure.set_figheight(6.5)

@@ -1,11 +1,14 @@
 """`CointegrationTest` against the westerlund package and its slow twin."""
 
+import re
+
 import numpy as np
 import pytest
 from helpers import KEYS, PWT, wide
 from slow import longrun as slow
 
 import panelbreaks as pb
+from panelbreaks.ardl.model import PanelARDL
 
 SHAPES = {"balanced": {}, "holes and late entry": {"holes": 0.04, "late": True}}
 
@@ -98,3 +101,21 @@ def test_waves_are_refused_with_a_remedy_that_runs():
     with pytest.raises(pb.DataError, match="number them 1, 2, 3"):
         fitted(data)
     assert fitted(data.assign(time=data["time"].rank(method="dense"))).n_periods == 24
+
+
+@pytest.mark.parametrize("trend", ["c"])
+def test_the_estimators_that_a_rejection_names_find_the_relation(trend):
+    data = slow.walks(20, 40, 0, root=0.3).rename(columns={"x1": "x"})
+    res = pb.CointegrationTest.from_formula("y ~ x", data, trend=trend, **KEYS).fit(reps=39, rng=0)
+    verdict = " ".join(res.summary().as_text().split())
+    options = {"entity_trends": 1} if "entity_trends=1" in verdict else {}
+    assert "PanelARDL" in verdict
+    assert bool(options) == (trend == "ct")
+    ardl = PanelARDL.from_formula("y ~ x", data, **KEYS, **options)
+    dynamic = pb.PanelRegression.from_formula(re.findall("'(y ~ .*?)'", verdict)[0], data, **KEYS)
+    assert [each.fit().params["x"] for each in (ardl, dynamic)] == pytest.approx([1, 1], abs=0.1)
+
+
+def test_a_formula_without_an_intercept_is_told_that_trend_decides():
+    model = pb.CointegrationTest.from_formula("y ~ 0 + x1", slow.walks(5, 20, 0), **KEYS)
+    assert "trend='n'" in " ".join(model.fit(bootstrap=None).notes)

@@ -280,3 +280,13 @@ def test_the_plot_marks_a_date_only_if_the_test_rejects(phi, breaks):
     res = model_of(karavias_tzavalis(100, 10, phi=phi, rng=0), breaks=breaks).fit(bootstrap=None)
     labels = res.plot().axes[0].get_legend_handles_labels()[1]
     assert any(label.startswith("minimum") for label in labels) == (phi < 1)
+
+
+def test_an_option_that_another_leaves_without_effect_is_noted():
+    data = pb.simulate.regression_panel(30, 8, rng=0)
+    options = {"breaks": 0, "null_break": True, "entity_order": list(data["entity"].unique())}
+    model = pb.FixedTUnitRoot.from_formula("y", data, **KEYS, **options)
+    notes = " ".join(model.fit(bootstrap="entity", reps=19, rng=0).notes)
+    assert "null_break has no effect" in notes
+    assert "entity_order has no effect" in notes
+    assert "entity_order" not in " ".join(model.fit(reps=19, rng=0).notes)

@@ -115,7 +115,7 @@ class Estimates:
     variation: FloatArray
     ssr: FloatArray
     #: The coefficients (., N, B) on the lags of dy, and on the deterministic terms and x_(t-1).
-    #: Only a `Design` with ``coefficients`` fills them.
+    #: Only a `CorrectionDesign` with ``coefficients`` fills them.
     on_lags: FloatArray
     on_levels: FloatArray
 
@@ -155,7 +155,7 @@ class Outcomes:
         return [{pair: each[:, s] for pair, each in sums.items()} for s in range(sets)]
 
 
-class Design:
+class CorrectionDesign:
     """The regressions of some entities, ready for any outcomes on the same cells."""
 
     def __init__(self, levels: Levels, orders: Orders, *, coefficients: bool = False) -> None:

@@ -1,7 +1,7 @@
 """What the two tests built on error-correction regressions share: their sample and results."""
 
 from copy import copy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 from panelbreaks.core import options
 from panelbreaks.core.algebra.correction import (
     LEAST_DF,
-    Design,
+    CorrectionDesign,
     Estimates,
     Levels,
     Orders,
@@ -19,11 +19,12 @@ from panelbreaks.core.algebra.correction import (
 )
 from panelbreaks.core.arrays import BoolArray, FloatArray, divide
 from panelbreaks.core.base.model import PanelModel
-from panelbreaks.core.base.results import PanelTestResults
+from panelbreaks.core.base.results import CAUTION, PanelTestResults
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, counted
 from panelbreaks.core.inference.bootstrap import Bootstrap, Engine
-from panelbreaks.core.inference.walks import Statistic, Walks
+from panelbreaks.core.inference.pvalues import bootstrap_pvalue
+from panelbreaks.core.inference.walks import LEAST_WALK_SHARE, Statistic, Walks
 from panelbreaks.core.report import plotting
 
 if TYPE_CHECKING:
@@ -33,17 +34,22 @@ if TYPE_CHECKING:
 TRENDS = {"c": (1, "a constant"), "ct": (2, "a constant and a trend"), "n": (0, "no constant")}
 
 
-def rule_of_thumb(periods: float) -> int:
-    """Newey and West's (1994) number of lags, 4 (T / 100)^(2/9) rounded down."""
-    return int(4 * (periods / 100) ** (2 / 9))
+@dataclass(frozen=True)
+class WalkBootstrap:
+    """The draws (statistics, reps), the record of the first, and about its draws by the sieve."""
+
+    record: Bootstrap
+    draws: FloatArray
+    sieve: FloatArray
 
 
-def entity_regressions(levels: Levels, orders: Orders) -> Estimates:
+def entity_regressions(levels: Levels, orders: Orders, *, coefficients: bool = False) -> Estimates:
     """The regressions of the observed outcome, as arrays (N, 1)."""
     fits = []
     for part in levels.pieces():
         outcome = Outcomes(part.y[..., None], orders.lags[-1])
-        fits.append(vars(Design(part, orders).fit(outcome)[0]))
+        design = CorrectionDesign(part, orders, coefficients=coefficients)
+        fits.append(vars(design.fit(outcome)[0]))
     return Estimates(**{name: np.concatenate([fit[name] for fit in fits], -2) for name in fits[0]})
 
 
@@ -98,15 +104,15 @@ class LongRunModel(PanelModel):
         while True:
             levels = self._levels(panel)
             orders = _feasible(orders, levels)
-            fit = entity_regressions(levels, orders)
-            exact = (fit.ssr * fit.variation)[:, 0] <= 0
+            fit, exact = _fit_beyond_rounding(panel, levels, orders)
             if not exact.any():
                 break
             if np.count_nonzero(~exact) < 2:
                 raise DataError(
-                    f"{panel.outcome} is constant, or its regression fits exactly, in "
-                    f"{exact.sum()} of {len(exact)} entities, so there is nothing to test. Check "
-                    "that it is not an identity or a trend, and differs between entities."
+                    f"{panel.outcome} is constant, or its regression fits exactly but for "
+                    f"rounding, in {exact.sum()} of {len(exact)} entities, so there is nothing to "
+                    "test. Check that it is not an identity or a trend, and differs between "
+                    "entities."
                 )
             panel = panel.drop_entities(exact, "an outcome that is constant or fitted exactly")
         model = self
@@ -116,19 +122,40 @@ class LongRunModel(PanelModel):
         return model, levels, orders, fit
 
     @staticmethod
-    def _wants_bootstrap(bootstrap: str | None) -> bool:
-        return options.choice("bootstrap", bootstrap, ["auto", "sieve", None]) is not None
+    def _scheme(bootstrap: str | None) -> str | None:
+        scheme = options.choice("bootstrap", bootstrap, ["auto", "cycle", "sieve", None])
+        return "cycle" if scheme == "auto" else scheme
 
     @staticmethod
-    def _bootstrap(world: Walks, statistic: Statistic, engine: Engine) -> Bootstrap:
-        """The draws (statistics, reps), with the record that a result keeps."""
+    def _bootstrap(
+        scheme: str | None, worlds: tuple[Walks, Walks], statistic: Statistic, engine: Engine
+    ) -> WalkBootstrap | None:
+        """The draws from the first of the `null_worlds`, with the record that a result keeps."""
+        if scheme is None:
+            return None
+        world, sieve = worlds
         reason = (
             "one sign per period keeps the dependence between entities, changing variances and "
             "each entity's serial correlation"
         )
+        if scheme == "cycle":
+            reason += f"; {world.describe()}"
         if (full := world.full_draws(engine.reps)) < engine.reps:
             reason += f"; mean and spread from {full} replications on every entity"
-        return Bootstrap("sieve", reason, world.bootstrap(statistic, engine), engine.seed)
+        draws = world.bootstrap(statistic, engine)
+        rival = draws if sieve is world else world.restate(draws, sieve, statistic, engine)
+        return WalkBootstrap(Bootstrap(scheme, reason, draws[0], engine.seed), draws, rival[0])
+
+
+def _fit_beyond_rounding(
+    panel: Panel, levels: Levels, orders: Orders
+) -> tuple[Estimates, BoolArray]:
+    """The entities' regressions, and which of them leave nothing but rounding error."""
+    floor, of_x = panel.rounding_of([panel.outcome])[0], panel.rounding_of(panel.names)
+    fit = entity_regressions(levels, orders, coefficients=bool(of_x.any()))
+    if of_x.any():  # an identity passes the regressors' rounding on, times their slopes
+        floor = floor + (of_x * np.square(fit.on_levels[orders.deterministic :, :, 0])).sum(axis=0)
+    return fit, (fit.ssr[:, 0] <= floor * fit.df[:, 0]) | (fit.variation[:, 0] <= 0)
 
 
 def _feasible(orders: Orders, levels: Levels) -> Orders:
@@ -147,7 +174,7 @@ def _feasible(orders: Orders, levels: Levels) -> Orders:
     )
 
 
-class LongRunResults(PanelTestResults):
+class MeanRatioResults(PanelTestResults):
     """The result of a test whose statistic is the mean of the entities' t ratios.
 
     Attributes
@@ -163,10 +190,57 @@ class LongRunResults(PanelTestResults):
     #: What the p-value assumes when no bootstrap is run.
     _without_bootstrap: ClassVar[str]
 
+    def _compare_worlds(self, drawn: WalkBootstrap | None) -> None:
+        """Say, beside the verdict, if the sieve alone gives the other one."""
+        if drawn is None:
+            return
+        pvalue = bootstrap_pvalue(-self.statistic, -drawn.sieve)
+        if (pvalue <= 0.05) == self._rejects:
+            return
+        start = f"{CAUTION}At the 5% level the verdict depends on the null world: bootstrap='sieve'"
+        if self._rejects:
+            self.notes.append(
+                f"{start}, which allows for no slow cycle and no outliers, does not reject (p is "
+                f"about {pvalue:.2g}). Take the evidence as weak."
+            )
+        else:
+            self.notes.append(
+                f"{start} rejects (p is about {pvalue:.2g}). The data revert, but no more than a "
+                "random walk with a slow cycle or outliers can. The sieve allows for neither, so "
+                "rely on it only if you can rule both out."
+            )
+
+    def _draws(self) -> str:
+        sentence = (
+            "Each replication keeps the entities' drifts and responses to the regressors, gives "
+            "all innovations of a period one random sign, and sums the recoloured changes to levels"
+        )
+        if self.bootstrap == "sieve":
+            return f"{sentence}; the changes follow a short autoregression."
+        return (
+            f"{sentence}. The null is a random walk plus a cycle, in which the walk gives at least "
+            f"{LEAST_WALK_SHARE:.0%} of the variance of the changes; it is fitted by the debiased "
+            "Whittle likelihood (Sykulski et al. 2019), and outliers stay in place."
+        )
+
+    def _order_words(self, noun: str, tried: range) -> str:
+        if len(tried) == 1:
+            return counted(tried[0], noun)
+        return f"{tried[0]} to {tried[-1]} {noun}s, chosen for each entity by {self._criterion}"
+
+    @property
+    def _criterion(self) -> str:
+        return "BIC" if self._orders.automatic else "AIC"
+
     def _set_entities(self, tvalues: FloatArray, fit: Estimates, orders: Orders) -> None:
         self._orders = orders
         self.statistics_by_entity = self._by_entity(tvalues, "t")
         self.lags_by_entity = self._by_entity(fit.lags, "lags")
+        if self.model.formula and not self._panel.intercept and self.model.trend != "n":
+            self.notes.append(
+                "The formula has no intercept, but the regressions have one, since trend sets the "
+                "deterministic terms. To leave it out, refit with trend='n'."
+            )
         if self.bootstrap is None:
             self.notes.append(self._without_bootstrap)
 
@@ -176,17 +250,19 @@ class LongRunResults(PanelTestResults):
     def _order_fact(self, label: str, tried: range, chosen: pd.Series) -> tuple[str, str]:
         if len(tried) == 1:
             return label, str(tried[0])
-        criterion = "BIC" if self._orders.automatic else "AIC"
-        return label, f"{tried[0]} to {tried[-1]} by entity ({criterion}), mean {chosen.mean():.2f}"
+        span = f"{tried[0]} to {tried[-1]}"
+        return label, f"{span} by entity ({self._criterion}), mean {chosen.mean():.2f}"
 
-    def plot(self, ax: Any = None) -> "Figure":
+    def plot(self, ax: Any = None, *, labels: plotting.Labels = None) -> "Figure":
         """Draw the entities' t ratios in order, their mean, and its 5% critical value.
 
         Parameters
         ----------
         ax : matplotlib Axes, optional
+        labels : dict, optional
+            New names for the series or the entities, such as ``{"log_ck": "Capital"}``.
         """
-        figure, axes = plotting.axes(ax, 1)
+        figure, axes = plotting.axes(ax, 1, labels=labels)
         each, name = axes[0], self.statistic_name
         ranked = self.statistics_by_entity.sort_values()
         ranks = np.arange(1, len(ranked) + 1)
@@ -195,7 +271,8 @@ class LongRunResults(PanelTestResults):
         if np.isfinite(critical := self.critical_values["5%"]):
             each.axhline(critical, color=plotting.ALERT, linestyle="--", label="5% critical value")
         each.set(xlabel="entities, ranked", ylabel="t ratio of the lagged level")
-        plotting.title(each, f"{self._panel.outcome}: {name}, {plotting.stated(self.pvalue)}", 70)
+        outcome = plotting.named(each, self._panel.outcome)
+        plotting.title(each, f"{outcome}: {name}, {plotting.stated(self.pvalue)}", 70)
         plotting.rank_ticks(each.xaxis, ranks, ranked.index)
         plotting.name_outliers(each, ranks, ranked, ranked.index)
         plotting.legend(figure, axes, own_figure=ax is None)

@@ -11,17 +11,20 @@ import panelbreaks as pb
 from panelbreaks.cips.statistic import MeanRatio
 from panelbreaks.cointegration.statistic import ErrorCorrection
 from panelbreaks.core.algebra.correction import Levels, Orders
-from panelbreaks.core.inference import walks
 from panelbreaks.core.inference.bootstrap import Engine
 from panelbreaks.core.inference.resampling import signs
-from panelbreaks.core.inference.walks import Walks, spread_steps
+from panelbreaks.core.inference.walks import Walks, null_worlds, responses, spread_steps
 
 AUTO = Orders(1, range(3), automatic=True)
 
 
+def sieve_world(levels):
+    return null_worlds(levels, AUTO, cycle=False)[0]
+
+
 def world_of(data, outcome="y"):
     y, x = wide(data, outcome), wide(data, "x1")[None]
-    return Walks(Levels(np.nan_to_num(y), np.nan_to_num(x), ~np.isnan(y)), AUTO)
+    return sieve_world(Levels(np.nan_to_num(y), np.nan_to_num(x), ~np.isnan(y)))
 
 
 def test_a_change_across_a_gap_is_spread_over_it():
@@ -56,7 +59,7 @@ def test_the_draws_of_cips_are_the_literal_ones_less_the_allowance():
     res = pb.CIPSTest.from_formula("u", data, **KEYS).fit(max_lags=2, reps=2, rng=3)
     y = wide(data, "u") - wide(data, "u").mean(axis=1, keepdims=True)
     mean = slow.mean_level(y)
-    world = Walks(Levels(y, mean[None, None], np.ones(y.shape, dtype=bool)), AUTO)
+    world = null_worlds(Levels(y, mean[None, None], np.ones(y.shape, dtype=bool)), AUTO)[0]
     outcomes = [slow.outcome(world, each) for each in signs(first_stream(3), 2, 40)]
     literal = np.array([slow.cadf(each, mean, "c", range(3))[0].mean() for each in outcomes])
     assert 0 < world.allowance < 0.1
@@ -92,7 +95,7 @@ def test_the_world_follows_a_falling_variance():
 @pytest.mark.parametrize("model", [pb.CIPSTest, pb.CointegrationTest])
 def test_labels_and_workers_do_not_change_the_reduced_draws(model):
     data = slow.walks(130, 26, 0, ar=0.4, holes=0.02)
-    formula, labels = "y" + " ~ x1" * (model is not pb.CIPSTest), (data["entity"] * 7) % 130
+    formula, labels = "y" if model is pb.CIPSTest else "y ~ x1", (data["entity"] * 7) % 130
     first = model.from_formula(formula, data, **KEYS).fit(rng=0)
     with joblib.parallel_backend("threading"):
         second = model.from_formula(formula, data.assign(entity=labels), **KEYS).fit(
@@ -107,7 +110,7 @@ def test_estimates_keep_the_share_of_their_mean_and_spread_that_is_not_noise():
     rng = np.random.default_rng(0)
     noise = rng.standard_normal((400, 2, 60))
     estimates = rng.standard_normal((400, 2)) * [2, 0.9] + [0.5, 0.0]
-    kept, _ = walks._shrink(estimates, noise)
+    kept, _ = responses._shrink(estimates, noise)
     assert kept[:, 0].var(ddof=1) == pytest.approx(estimates[:, 0].var(ddof=1) - 1, abs=0.03)
     assert kept[:, 0].mean() ** 2 == pytest.approx(estimates[:, 0].mean() ** 2 - 1 / 400, abs=1e-3)
     assert not kept[:, 1].any()
@@ -120,7 +123,7 @@ def test_the_kept_responses_and_drifts_are_the_true_ones():
     true = np.linspace(-2, 2, 60)[:, None] * moves + np.linspace(3, -1, 60)[:, None]
     mask = rng.random((60, 81)) > 0.1
     y, x = (each.cumsum(axis=1) * mask for each in (true + errors / 3, moves))
-    world = Walks(Levels(y, x[None], mask), AUTO)
+    world = sieve_world(Levels(y, x[None], mask))
     expected = spread_steps(true.cumsum(axis=1) * mask, mask)
     assert np.std(world.systematic - expected) < 0.1
     assert world.errors[world.span & ~mask].std() == pytest.approx(1 / 3, rel=0.1)

@@ -1,0 +1,91 @@
+"""Outcomes drawn from a null world, and their statistics, a block of entities at a time."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from panelbreaks.core.algebra.correction import Levels
+from panelbreaks.core.arrays import BoolArray, FloatArray, chunks
+from panelbreaks.core.inference.bootstrap import Engine
+from panelbreaks.core.inference.resampling import Sieve
+
+#: Outcomes per pass and their cells, to stay near the cache. The sieve loops over periods, so it
+#: needs wider passes and some entities in each.
+_PASS_DRAWS, _PASS_CELLS, _SIEVE_CELLS, _LEAST_BLOCK = 128, 2**18, 2**22, 25
+_BLOCK_CELLS = 2**19
+#: Up to this many periods, one matrix product is faster than the sieve's loop.
+_TABLE_PERIODS = 200
+
+
+class Statistic(Protocol):
+    """Statistics that are functions of means over entities; the first is the mean t ratio."""
+
+    def prepare(self, levels: Levels) -> Callable[[FloatArray], FloatArray]:
+        """The map from these entities' outcomes (N, T, B) to their terms (terms, N, B)."""
+
+    def combine(self, means: FloatArray) -> FloatArray:
+        """The statistics (statistics, B) from the means (terms, B)."""
+
+
+class Block:
+    """Some entities of a `Walks`, small enough to send to a worker."""
+
+    def __init__(
+        self,
+        levels: Levels,
+        span: BoolArray,
+        systematic: FloatArray,
+        errors: FloatArray,
+        partial: FloatArray,
+        boost: FloatArray,
+    ) -> None:
+        self.levels, self._systematic, self._boost = levels, systematic, boost
+        self._sieve = errors, span, partial
+
+    def terms(self, statistic: Statistic, weights: FloatArray) -> FloatArray:
+        """The statistic's terms (terms, N, B) for period signs (B, T)."""
+        measure = statistic.prepare(self.levels)
+        return np.concatenate([measure(y) for y in self.outcomes(weights)], axis=2)
+
+    def outcomes(self, weights: FloatArray) -> Iterator[FloatArray]:
+        """The outcomes (N, T, B) for period signs (B, T), a few at a time."""
+        y, sieve = self.levels.y, Sieve(*self._sieve)
+        sieve.innovations = sieve.innovations * self._boost
+        first = np.take_along_axis(y, self.levels.mask.argmax(axis=1)[:, None], axis=1)
+        path = (first + self._systematic.cumsum(axis=1))[..., None]
+        each = int(np.clip(_PASS_CELLS // y.size, _PASS_DRAWS // 4, _PASS_DRAWS))
+        if y.shape[1] <= min(len(weights) // 2, _TABLE_PERIODS):
+            table = np.concatenate([_summed(sieve.colour(np.eye(y.shape[1]))), path], axis=2)
+            columns = np.r_[weights.T, np.ones((1, len(weights)))]
+            yield from (table @ columns[:, part] for part in chunks(len(weights), 1, each))
+            return
+        for wide in chunks(len(weights), y.size, _SIEVE_CELLS):
+            walks = _summed(sieve.colour(weights[wide]))
+            yield from (walks[..., part] + path for part in chunks(walks.shape[2], 1, each))
+
+
+def block_size(draws: int, periods: int) -> int:
+    """How many entities to put in a block for this many draws."""
+    return max(_BLOCK_CELLS // (min(draws, 2 * _PASS_DRAWS) * periods), _LEAST_BLOCK)
+
+
+def _summed(steps: FloatArray) -> FloatArray:
+    """Running sums over the periods of (N, T, B), in place; much faster than cumsum there."""
+    for t in range(1, steps.shape[1]):
+        steps[:, t] += steps[:, t - 1]
+    return steps
+
+
+def _sum_terms(statistic: Statistic, weights: FloatArray, block: Block) -> FloatArray:
+    return block.terms(statistic, weights).sum(axis=1)
+
+
+def statistics_of(
+    blocks: Sequence[Block], statistic: Statistic, weights: FloatArray, engine: Engine
+) -> FloatArray:
+    """The statistics (statistics, B) of these blocks' entities, for period signs (B, T)."""
+    sizes = [len(block.levels.y) for block in blocks]
+    sums = engine.map(partial(_sum_terms, statistic, weights), blocks, sizes, "Bootstrap")
+    return statistic.combine(np.sum(sums, axis=0) / sum(sizes))
