@@ -38,23 +38,27 @@ def check_relation(panel: Panel) -> None:
         )
 
 
-def usable_columns(regression: Regression, levels: int) -> list[int]:
+def usable_columns(regression: Regression, levels: int, outcome: str) -> list[int]:
     """The columns to fit: the first ``levels``, and the short-run terms that add something.
 
     The change of a trend is constant, for one. Raises if the levels have no variation of their own.
     """
     x, net, names = regression.x, regression.net_x, regression.names
-    order = [*range(1, levels), 0]
-    check_regressors(x[order], net[order], [names[j] for j in order])
-    short = [j for j in np.flatnonzero(~absorbed(x, net)).tolist() if j >= levels]
-    needless = redundant(pooled_gram(net[[*short, *order]]))
-    if needless[len(short) :].any():
-        name = names[order[int(needless[len(short) :].argmax())]]
+    check_regressors(x[1:levels], net[1:levels], names[1:levels])
+    flat = absorbed(x, net)
+    order = [*(j for j in range(levels, len(x)) if not flat[j]), *range(1, levels), 0]
+    needless = np.array(order)[redundant(pooled_gram(net[order]))].tolist()
+    if repeated := [names[j] for j in needless if 0 < j < levels]:
         raise DataError(
-            f"The long-run term {name} is collinear with the other terms and their changes, as "
-            f"when a regressor is listed with its own lag or difference. {_RELATION}"
+            f"The long-run term {listing(repeated)} is collinear with the other terms and their "
+            f"changes, as when a regressor is listed with its own lag or difference. {_RELATION}"
         )
-    return [*range(levels), *(j for j, lost in zip(short, needless, strict=False) if not lost)]
+    if flat[0] or 0 in needless:
+        raise DataError(
+            f"The outcome {outcome} is constant once the effects and regressors are removed: the "
+            "model fits exactly. Check that it is not an identity or a trend."
+        )
+    return sorted(set(order) - set(needless))
 
 
 def require_errors(exact: BoolArray, outcome: str) -> None:

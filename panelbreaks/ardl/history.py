@@ -81,8 +81,11 @@ class History:
 
 
 def _only(panel: Panel, name: str) -> Panel:
-    """A panel whose one regressor is this variable, so that no other can make a row missing."""
-    if panel.design is None:
-        return replace(panel, names=[name])
-    code = panel.column(name).number
-    return replace(panel, names=[code], design=replace(panel.design, terms=[(code,)], levels={}))
+    """A panel whose one regressor is this variable, so that no other can make a row missing.
+
+    A column of a categorical term or an interaction keeps the other terms, which set its coding.
+    """
+    design = panel.design
+    if design is not None and (name == panel.outcome or (name,) in design.terms):
+        design = replace(design, terms=[(name,)])
+    return replace(panel, names=[name], design=design)

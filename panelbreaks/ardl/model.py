@@ -205,6 +205,10 @@ class PanelARDL(RegressionModel):
                 f"{len(self._history.times)}. Use fewer lags."
             )
         complete = np.isfinite(self._history.on_grid(orders, panel).sum(axis=0))
+        if complete.any():
+            broken = ~complete.any(axis=1)
+            panel = panel.drop_entities(broken, f"fewer than {max(orders) + 1} periods in a row")
+            complete = np.isfinite(self._history.on_grid(orders, panel).sum(axis=0))
         return panel.keep_cells(complete, "lost to lags and differences")
 
     def _on_sample(self, panel: Panel, orders: Orders, least: int) -> Self:
@@ -226,7 +230,7 @@ class PanelARDL(RegressionModel):
         while True:
             model = self._on_sample(panel, orders, least)
             regression = model._error_correction()
-            model._columns = checks.usable_columns(regression, len(orders))
+            model._columns = checks.usable_columns(regression, len(orders), panel.outcome)
             exact = exactly_fitted(regression)
             if not by_entity or not exact.any():
                 return model
