@@ -17,6 +17,9 @@ import statsmodels.formula.api as smf
 
 import panelbreaks as pb
 from benchmarks.report import machine, table, verdict
+from panelbreaks.ardl.hausman import Hotelling
+from panelbreaks.simulate.adjustment import adjusting_panel
+from panelbreaks.simulate.processes import BURN_IN, long_frame
 
 KEYS = {"entity": "entity", "time": "time"}
 SHAPES = ["20x20", "50x20", "20x50", "50x50"]
@@ -31,48 +34,17 @@ DESIGNS = {
     "second lags, lags='auto'": {"echo": 0.4, "fit": {"lags": "auto"}},
     "one factor in both, csa=True": {"shocks": 1.0, "confounded": True, "model": {"csa": True}},
 }
-#: The values that methods of Stata's xtpmg give on its example: the long run, then the short run.
+#: What Stata's xtpmg prints on its example: the long run, then the short run.
 JASA = {
     "pmg": [-0.4658438, 0.9044336, -0.1998761, -0.0182588, 0.3269355],
     "pmg errors": [0.0567332, 0.0086815, 0.0321683, 0.0277523, 0.0574236],
     "mean-group": [-0.3529095, 0.9181344, -0.3063473, -0.0253642, 0.2337588],
     "pooled": [-0.266343, 0.9120574, -0.1794146, -0.0280826, 0.3811944],
 }
-_BURN_IN = 50
 
 
-def panel(n, periods, rng, *, k=1, speeds=(0.1, 0.5), root=1.0, tilt=0.0, **faults):
-    """An error-correction panel whose mean long-run slopes are 1.
-
-    Speeds, impact effects and error variances differ by entity. With ``tilt`` the long-run slopes
-    differ too, and rise with the speed.
-    """
-    span, fault = periods + _BURN_IN, lambda name: faults.get(name, 0.0)
-    speed, impact = rng.uniform(*speeds, n), rng.uniform(0, 0.6, (k, n))
-    slopes = 1 + tilt * (speed - np.mean(speeds)) / np.ptp(speeds)
-    shocks = rng.standard_normal((k + 1, n, span))
-    factors = rng.standard_normal((1 if fault("confounded") else k + 1, 1, span))
-    shocks += fault("shocks") * rng.normal(1, 0.5, (k + 1, n, 1)) * factors
-    e = shocks[0] * rng.uniform(0.5, 1.5, (n, 1))
-    v = shocks[1:] + fault("drift") * rng.normal(1, 0.5, (k, n, 1))
-    x, y = np.zeros((k, n, span)), np.zeros((n, span))
-    for t in range(2, span):
-        x[..., t] = root * x[..., t - 1] + v[..., t] + fault("feedback") * e[:, t - 1]
-        gap = y[:, t - 1] - slopes * x[..., t - 1].sum(axis=0)
-        short = (impact * (x[..., t] - x[..., t - 1])).sum(axis=0)
-        short += fault("echo") * (y[:, t - 1] - y[:, t - 2])
-        y[:, t] = y[:, t - 1] - speed * gap + short + e[:, t]
-    kept = np.ones((n, periods), dtype=bool)
-    if fault("unbalanced"):
-        kept = np.arange(periods) >= rng.integers(0, periods // 3, (n, 1))
-        kept &= rng.random((n, periods)) > 0.03
-    return long_form(y[:, _BURN_IN:], x[..., _BURN_IN:])[kept.ravel()]
-
-
-def long_form(y, x):
-    entity, period = np.indices(y.shape).reshape(2, -1)
-    columns = {f"x{j + 1}": each.ravel() for j, each in enumerate(x)}
-    return pd.DataFrame({"entity": entity, "time": period, "y": y.ravel(), **columns})
+def pair(y, x):
+    return long_frame({"y": y, "x1": x}, None, 0.0)
 
 
 def model_of(data, **options):
@@ -93,7 +65,7 @@ def draws(args, design, shape):
     rng, faults = np.random.default_rng([args.seed, *shape]), dict(design)
     options, settings = faults.pop("model", {}), faults.pop("fit", {})
     for _ in range(args.draws):
-        yield model_of(panel(*shape, rng, **faults), **options), settings
+        yield model_of(adjusting_panel(*shape, rng, **faults), **options), settings
 
 
 def pooled_mean_group(model, settings, truth=1.0):
@@ -101,7 +73,7 @@ def pooled_mean_group(model, settings, truth=1.0):
     res = model.fit(**settings)
     test = res.hausman()
     published = res.get_robustcov_results("nonrobust")
-    critical = pb.ardl.hausman.Hotelling(test.df).critical_value(0.05)
+    critical = Hotelling(test.df).critical_value(0.05)
     outcomes = covers(res, truth), covers(published, truth), test.pvalue <= 0.05
     error = res.params.iloc[0] - truth
     return *outcomes, test.statistic_classical > critical, error, 1.96 * res.bse.iloc[0]
@@ -172,8 +144,8 @@ def placebos(args):
             walk = rng.standard_normal(x.shape).cumsum(axis=1)
             found.append(
                 [
-                    pooled_mean_group(model_of(long_form(y, [x])), {"lags": "auto"}),
-                    pooled_mean_group(model_of(long_form(e, [walk])), {}, truth=0.0),
+                    pooled_mean_group(model_of(pair(y, x)), {"lags": "auto"}),
+                    pooled_mean_group(model_of(pair(e, walk)), {}, truth=0.0),
                 ]
             )
         for row, c in zip(rows.values(), np.transpose(found, (1, 2, 0)), strict=True):
@@ -204,12 +176,12 @@ def dols(args):
     for n, periods in args.shapes:
         rng, found = np.random.default_rng([args.seed, n, periods]), []
         for _ in range(args.draws):
-            v, u = rng.standard_normal((2, n, periods + _BURN_IN))
+            v, u = rng.standard_normal((2, n, periods + BURN_IN))
             u = 0.6 * v + 0.8 * u
             for t in range(1, u.shape[1]):
                 u[:, t] += 0.5 * u[:, t - 1]
-            x = v.cumsum(axis=1)[:, _BURN_IN:]
-            data = long_form(x + u[:, _BURN_IN:], [x])
+            x = v.cumsum(axis=1)[:, BURN_IN:]
+            data = pair(x + u[:, BURN_IN:], x)
             fits = (pb.PanelRegression.from_formula(f, data, **KEYS) for f in formulas.values())
             found.append([covers(model.fit()) for model in fits])
         for row, column in zip(rows, np.transpose(found), strict=True):
@@ -227,7 +199,7 @@ def seconds(work):
 
 
 def speed(args):
-    data = panel(100, 50, np.random.default_rng(args.seed), k=4)
+    data = adjusting_panel(100, 50, np.random.default_rng(args.seed), k=4)
     ols = seconds(lambda: smf.ols("y ~ x1 + x2 + x3 + x4", data).fit())
     res = model_of(data).fit()
     jobs = {

@@ -1,5 +1,6 @@
 """The levels that lags are taken from, and the columns of the error-correction form."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -88,4 +89,6 @@ def _only(panel: Panel, name: str) -> Panel:
     design = panel.design
     if design is not None and (name == panel.outcome or (name,) in design.terms):
         design = replace(design, terms=[(name,)])
-    return replace(panel, names=[name], design=design)
+    twin = copy(panel)  # replace() would ask for the observations, which a result may have dropped
+    vars(twin).update(names=[name], design=design)
+    return twin

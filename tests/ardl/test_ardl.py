@@ -10,19 +10,23 @@ from numpy.testing import assert_allclose
 from statsmodels.iolib.summary2 import summary_col
 
 import panelbreaks as pb
-from benchmarks.ardl import model_of, panel
 from panelbreaks.ardl import likelihood
+from panelbreaks.simulate.adjustment import adjusting_panel
 
 every_method = pytest.mark.parametrize("method", ["pmg", "mean-group", "pooled"])
 
 
 @pytest.fixture
 def data():
-    return panel(12, 30, np.random.default_rng(1), k=2, speeds=(0.4, 0.8))
+    return adjusting_panel(12, 30, 1, k=2, speeds=(0.4, 0.8))
 
 
 def build(formula, data, **options):
     return pb.PanelARDL.from_formula(formula, data, **KEYS, **options)
+
+
+def model_of(data, **options):
+    return build("y ~ x1 + x2", data, **options)
 
 
 def assert_same(res, expected):
@@ -67,7 +71,7 @@ def test_units_and_labels_do_not_matter(data, method):
 
 @every_method
 def test_a_regressor_that_some_entities_lack(data, method):
-    data["law"] = 1.0 * (data["entity"] < 8) * (data["time"] >= 15)
+    data["law"] = 1.0 * (data["entity"] <= 8) * (data["time"] >= 15)
     res = build("y ~ x1 + x2 + law", data).fit(method)
     assert np.isfinite([*res.bse, *res.short_run_bse, res.hausman().pvalue]).all()
     assert res.params_by_entity.count().tolist() == [12, 12, 8]
@@ -139,7 +143,7 @@ def test_entities_that_do_not_adjust_are_named(data):
 
 
 def test_a_panel_without_a_long_run_gets_a_caution():
-    res = model_of(panel(30, 40, np.random.default_rng(0), speeds=(0, 1e-9))).fit()
+    res = model_of(adjusting_panel(30, 40, 0, k=2, speeds=(0, 1e-9))).fit()
     assert "Caution: The speed of adjustment" in str(res.summary())
 
 

@@ -4,20 +4,28 @@ from itertools import product
 
 import numpy as np
 import pytest
-from helpers import KEYS, PWT
+from helpers import KEYS, PWT, build
 from numpy.testing import assert_allclose
 from slow import ardl as slow
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 import panelbreaks as pb
-from benchmarks.ardl import covers, model_of, panel
+from panelbreaks.simulate.adjustment import adjusting_panel
 
 X = ["x1", "x2"]
 
 
+def model_of(data, **options):
+    return build(pb.PanelARDL, data, "y ~ x1 + x2" if "x2" in data else "y ~ x1", **options)
+
+
+def covers(res):
+    return res.conf_int().iloc[0, 0] <= 1 <= res.conf_int().iloc[0, 1]
+
+
 @pytest.fixture(scope="module")
 def data():
-    return panel(10, 45, np.random.default_rng(3), k=2, unbalanced=True)
+    return adjusting_panel(10, 45, 3, k=2, unbalanced=True)
 
 
 @pytest.mark.parametrize("orders", [(1, 1, 1), (3, 0, 2)])
@@ -95,7 +103,7 @@ def test_cs_ardl_on_the_solow_data(solow):
 
 
 def test_the_chosen_lags_have_the_least_corrected_aic():
-    data = panel(12, 30, np.random.default_rng(0), echo=0.5)
+    data = adjusting_panel(12, 30, 0, echo=0.5)
     widest = slow.blocks(data, ["x1"], (3, 3))
 
     def criterion(orders):
@@ -111,7 +119,7 @@ def test_the_chosen_lags_have_the_least_corrected_aic():
 @pytest.mark.parametrize("seed", range(4))
 def test_the_search_finds_the_highest_of_several_maxima(seed):
     """Without a long run the likelihood has many peaks, some of them far out."""
-    data = panel(6, 20, np.random.default_rng(seed), speeds=(0, 1e-9))
+    data = adjusting_panel(6, 20, seed, speeds=(0, 1e-9))
     res, entities = model_of(data).fit(), slow.blocks(data, ["x1"], (1, 1))
     grid = np.tan(np.linspace(-1.56, 1.56, 150))
     assert res.converged
@@ -120,12 +128,12 @@ def test_the_search_finds_the_highest_of_several_maxima(seed):
 
 def test_the_default_interval_covers_where_the_published_one_misses():
     rng = np.random.default_rng(0)
-    fits = [model_of(panel(40, 20, rng)).fit() for _ in range(30)]
+    fits = [model_of(adjusting_panel(40, 20, rng)).fit() for _ in range(30)]
     assert sum(map(covers, fits)) >= 27
     assert sum(covers(res.get_robustcov_results("nonrobust")) for res in fits[:12]) <= 9
     assert sum(res.hausman().pvalue <= 0.05 for res in fits[:20]) <= 2
 
 
 def test_hausman_finds_slopes_that_rise_with_the_speed():
-    data = panel(60, 80, np.random.default_rng(0), tilt=1.5)
+    data = adjusting_panel(60, 80, 0, tilt=1.5)
     assert model_of(data).fit().hausman().pvalue < 0.01
