@@ -13,7 +13,7 @@ from panelbreaks.core.base.results import CAUTION
 from panelbreaks.core.data.formula.shifts import gain, read_shifts
 from panelbreaks.core.data.lags import outcome_lags
 from panelbreaks.core.data.panel import Panel
-from panelbreaks.core.errors import DataError, counted, listing, warn
+from panelbreaks.core.errors import DataError, OptionError, counted, listing, warn
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.core.report.summary import number
 
@@ -31,6 +31,11 @@ def check_relation(panel: Panel) -> None:
     """Raise unless the panel holds a relation between an outcome and some regressors."""
     if not panel.names:
         raise DataError("PanelARDL needs at least one regressor, as in 'y ~ x'.")
+    if panel.side.weights is not None or panel.side.absorbed or panel.side.clusters:
+        raise OptionError(
+            "PanelARDL has no weights, clusters or further effects. PanelRegression has them: "
+            "write the lags into its formula, and call long_run() on its result."
+        )
     if lagged := outcome_lags(panel):
         raise DataError(
             f"{listing(panel.names[j] for j in lagged)} is a lag of the outcome, which PanelARDL "
@@ -38,14 +43,18 @@ def check_relation(panel: Panel) -> None:
         )
 
 
-def usable_columns(regression: Regression, levels: int, outcome: str) -> list[int]:
+def usable_columns(regression: Regression, levels: int, outcome: str, by_entity: bool) -> list[int]:
     """The columns to fit: the first ``levels``, and the short-run terms that add something.
 
     The change of a trend is constant, for one. Raises if the levels have no variation of their own.
     """
     x, net, names = regression.x, regression.net_x, regression.names
-    check_regressors(x[1:levels], net[1:levels], names[1:levels])
-    flat = absorbed(x, net)
+    noise = regression.noise().sum(axis=1)
+    check_regressors(x[1:levels], net[1:levels], names[1:levels], noise[1:levels])
+    flat = absorbed(x, net, noise)
+    if by_entity:  # a slope by group needs no change of its own, since each entity has one
+        short = regression.entity_fits().gram[:, levels:, levels:]
+        flat[levels:] |= redundant(short).all(axis=0)
     order = [*(j for j in range(levels, len(x)) if not flat[j]), *range(1, levels), 0]
     needless = np.array(order)[redundant(pooled_gram(net[order]))].tolist()
     if repeated := [names[j] for j in needless if 0 < j < levels]:

@@ -81,17 +81,14 @@ class Estimator:
         """The slopes (N or 1, k) that define each entity's gap from its long run."""
         return self.slopes[None]
 
-    def _with_columns(self, y: FloatArray, x: FloatArray, names: list[str]) -> Regression:
-        panel = replace(self.regression.panel, y=y, x=x, names=names)
-        return replace(self.regression, panel=panel)
-
     @cached_property
     def given_slopes(self) -> Regression:
         """The regression of ``D(y)`` on the gap ``L(y) - theta'x`` and the short-run terms."""
         x, names, k = self.regression.x, self.regression.names, self.k
         gap = x[0] - (x[1 : k + 1] * self._gap_slopes.T[..., None]).sum(axis=0)
         columns = np.concatenate([gap[None], x[k + 1 :]])
-        return self._with_columns(self.regression.y, columns, [names[0], *names[k + 1 :]])
+        panel = replace(self.regression.panel, x=columns, names=[names[0], *names[k + 1 :]])
+        return replace(self.regression, panel=panel)
 
     @cached_property
     def dynamics(self) -> Estimate:
@@ -142,11 +139,22 @@ class Estimator:
         )
 
     def _in_slopes(self, y: FloatArray) -> Regression:
-        """The regression of ``y`` on `response`, with each entity's own dynamics."""
-        others = self.given_slopes
-        names = [*self.regression.names[1 : self.k + 1], *others.names]
-        regression = self._with_columns(y, np.concatenate([self.response, others.x]), names)
-        return regression.changed(own=range(self.k, len(names)))
+        """The regression of ``y`` on `response`, net of the terms of the dynamics."""
+        others, regressors = self.given_slopes, self.regression.names[1 : self.k + 1]
+        names, panel = [*regressors, *others.names], self.regression.panel
+        rounding = [
+            *panel.rounding_of(regressors) * self.speeds**2,
+            *panel.rounding_of(others.names),
+        ]
+        panel = replace(
+            panel,
+            y=y,
+            x=np.concatenate([self.response, others.x]),
+            names=names,
+            rounding=dict(zip(names, rounding, strict=True)),
+        )
+        role = "own" if self.by_entity else "controls"
+        return replace(self.regression, panel=panel).changed(**{role: range(self.k, len(names))})
 
 
 class PooledMeanGroup(Estimator):
@@ -293,12 +301,7 @@ class Pooled(Estimator):
 
     @cached_property
     def linear(self) -> Linear:
-        others = self.given_slopes.net_x
-        response = -self.speeds[0] * self.regression.net_x[1 : self.k + 1]
-        loadings = inverse(pooled_gram(others)) @ np.tensordot(others, response, ([1, 2], [1, 2]))
-        net = response - np.tensordot(loadings.T, others, 1)
-        weights = np.tensordot(inverse(pooled_gram(net)), net, 1)
-        return self.regression.linear(weights, net, self._estimate.resid)
+        return self._in_slopes(self.regression.y).least_squares(self._estimate.resid)
 
     def shifts(self, windows: Sequence[Regression]) -> FloatArray:
         moved = self._estimate.params + _pooled_shift(windows, self._estimate.resid)

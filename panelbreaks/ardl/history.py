@@ -29,6 +29,16 @@ def column_names(variables: list[str], orders: Orders) -> list[str]:
     return names
 
 
+def column_rounding(panel: Panel, orders: Orders) -> dict[str, FloatArray]:
+    """The mean square (N,) that rounding alone could give each of `column_names`."""
+    variables = [panel.outcome, *panel.names]
+    levels = panel.rounding_of(variables)
+    changes = [2 * levels[j] for j, _ in differences(orders)]
+    return dict(
+        zip(column_names(variables, orders), [2 * levels[0], *levels, *changes], strict=True)
+    )
+
+
 @dataclass(frozen=True)
 class History:
     """The outcome and the regressors wherever the data have them, in the sample or not.
@@ -87,7 +97,10 @@ def _only(panel: Panel, name: str) -> Panel:
     A column of a categorical term or an interaction keeps the other terms, which set its coding.
     """
     design = panel.design
-    if design is not None and (name == panel.outcome or (name,) in design.terms):
+    if design is not None and name == panel.outcome:
+        name = f"1.0 * ({panel.column(name).number})"  # an outcome may be a truth value
+        design = replace(design, terms=[(name,)])
+    elif design is not None and (name,) in design.terms:
         design = replace(design, terms=[(name,)])
     twin = copy(panel)  # replace() would ask for the observations, which a result may have dropped
     vars(twin).update(names=[name], design=design)

@@ -9,7 +9,7 @@ import patsy
 
 from panelbreaks.ardl import checks
 from panelbreaks.ardl.estimators import ESTIMATORS, exactly_fitted
-from panelbreaks.ardl.history import History, Orders, column_names, differences
+from panelbreaks.ardl.history import History, Orders, column_names, column_rounding, differences
 from panelbreaks.ardl.inference import LEAST_DF, Inference
 from panelbreaks.ardl.orders import MOST_CHOSEN_LAGS, SPARE_PERIODS, choose_orders, read_orders
 from panelbreaks.ardl.results import PanelARDLResults
@@ -44,6 +44,10 @@ class PanelARDL(RegressionModel):
     csa_lags : int, dict or "auto", optional
         Lags of the averages: for all, or by term. The model is dynamic and needs some, so with
         ``csa`` the default is "auto", ``floor(T ** (1 / 3))``.
+    csa_sample : {"estimation", "all"}
+        The rows that are averaged: those of the sample, or all that have the term.
+    entity_trends : int
+        The degree of each entity's own trend.
 
     References
     ----------
@@ -79,12 +83,16 @@ class PanelARDL(RegressionModel):
         missing: str = "drop",
         csa: Any = None,
         csa_lags: Any = None,
+        csa_sample: str = "estimation",
+        entity_trends: int = 0,
     ) -> None:
-        panel = self._read(endog, exog, entity, time, missing)
-        checks.check_relation(panel)
         if csa_lags is None:
             csa_lags = "auto" if any(options.as_list(csa)) else 0
-        self._specify(panel, Specification(csa=csa, csa_lags=csa_lags))
+        asked = Specification(
+            entity_trends=entity_trends, csa=csa, csa_lags=csa_lags, csa_sample=csa_sample
+        )
+        panel = self._specify(endog, exog, entity, time, missing, asked)
+        checks.check_relation(panel)
         self._untrimmed, self._history = panel, History.of_sample(panel)
         panel.require("PanelARDL", entities=2, periods=self._own_columns + 2)
         self._attach(panel)
@@ -230,7 +238,9 @@ class PanelARDL(RegressionModel):
         while True:
             model = self._on_sample(panel, orders, least)
             regression = model._error_correction()
-            model._columns = checks.usable_columns(regression, len(orders), panel.outcome)
+            model._columns = checks.usable_columns(
+                regression, len(orders), panel.outcome, by_entity
+            )
             exact = exactly_fitted(regression)
             if not by_entity or not exact.any():
                 return model
@@ -250,6 +260,7 @@ class PanelARDL(RegressionModel):
             names=[names[j] for j in self._columns],
             design=None,
             spellings=None,
+            rounding=column_rounding(self._panel, self._orders),
         )
         return Regression(panel, self._grid_terms())
 

@@ -17,11 +17,10 @@ from panelbreaks.ardl.inference import Inference
 from panelbreaks.ardl.plots import plot_entities
 from panelbreaks.core import options
 from panelbreaks.core.arrays import FloatArray
-from panelbreaks.core.base.account import Namer, joined, regression_words
+from panelbreaks.core.base.account import Namer, regression_words
 from panelbreaks.core.base.estimates import EstimateResults
 from panelbreaks.core.base.results import CAUTION, sample_facts
 from panelbreaks.core.base.saving import refuse_without_data
-from panelbreaks.core.data.averages import describe_averages
 from panelbreaks.core.inference.covariance import bartlett_lags
 from panelbreaks.core.regression.predictor import Predictor
 from panelbreaks.core.report import plotting
@@ -221,7 +220,7 @@ class PanelARDLResults(EstimateResults):
         if self._most_lags is not None:
             lags += f", chosen by corrected AIC from at most {self._most_lags}"
         facts = [("Lags", lags), ("Effects", self._terms.describe())]
-        facts += describe_averages(self.model.csa_lags)
+        facts += self.model._facts()
         if count := self._averaged_count():
             facts.append(("Mean over", f"{count} of {self.n_entities:,} entities"))
         return [*facts, ("Log likelihood", f"{self.llf:.3f}")]
@@ -288,9 +287,8 @@ class PanelARDLResults(EstimateResults):
             f"{_METHODS[self.method]}.",
             f"{lags}.",
         ]
-        if lagged := {term: count for term, count in self.model.csa_lags.items() if count}:
-            each = joined([f"{count} of {name(term)}" for term, count in lagged.items()])
-            sentences.append(f"The averages enter with lags, {each} (Chudik and Pesaran 2015).")
+        if any(self.model.csa_lags.values()):
+            sentences.append("The lags of the averages follow Chudik and Pesaran (2015).")
         return sentences
 
     def _outcome(self, name: Namer) -> Sequence[str]:

@@ -85,6 +85,22 @@ def test_a_trend_has_no_short_run_term(data, method):
     assert_allclose(res.predict(data).dropna(), res.fittedvalues)
 
 
+def test_a_long_run_for_each_group(data):
+    data["odd"] = data["entity"] % 2
+    res = build("y ~ x1 + x1:odd", data).fit()
+    apart = [build("y ~ x1", part).fit().params.item() for _, part in data.groupby("odd")]
+    assert_allclose(res.params.cumsum(), apart)
+
+
+def test_an_outcome_may_be_a_truth_value(data):
+    data["above"] = 1.0 * (data["y"] > data["x1"] + data["x2"])
+    typed, ready = (
+        build(f"{outcome} ~ x1", data, subset=data["time"] > 2).fit()
+        for outcome in ("I(y > x1 + x2)", "above")
+    )
+    assert_same(typed, ready)
+
+
 def test_short_entities_leave_only_the_methods_that_need_their_own_slopes(data):
     model = model_of(data[(data["entity"] != 4) | (data["time"] < 6)])
     pooled = model.fit("pooled")

@@ -80,7 +80,7 @@ def test_hausmans_published_statistics(data):
     ("method", "kind"),
     [("mean-group", "nonparametric"), ("pooled", "nonrobust"), ("pooled", "driscoll-kraay")],
 )
-@pytest.mark.parametrize("options", [{}, {"csa": ["y", "x1"], "csa_lags": 1}])
+@pytest.mark.parametrize("options", [{"entity_trends": 1}, {"csa": ["y", "x1"], "csa_lags": 1}])
 def test_the_other_methods_equal_a_regression_in_levels(data, method, kind, options):
     res = model_of(data, **options).fit(method, lags={"y": 2}, cov_type=kind)
     formula = "y ~ L(y) + L(y, 2) + x1 + L(x1) + x2 + L(x2)"
@@ -96,10 +96,12 @@ def test_the_other_methods_equal_a_regression_in_levels(data, method, kind, opti
     assert_allclose(res.short_run_bse["D(x1)"], fit.bse["L(x1)"])
 
 
-def test_cs_ardl_on_the_solow_data(solow):
-    model = pb.PanelARDL.from_formula("log_rgdpo ~ log_ck", solow, **PWT, csa=True)
+@pytest.mark.parametrize(("sample", "slope"), [("estimation", 0.1943434), ("all", -0.0100592)])
+def test_cs_ardl_on_the_solow_data(solow, sample, slope):
+    options = {"csa": True, "csa_sample": sample}
+    model = pb.PanelARDL.from_formula("log_rgdpo ~ log_ck", solow, **PWT, **options)
     assert model.csa_lags == {"log_rgdpo": 3, "log_ck": 3}
-    assert model.fit("mean-group").params.item() == pytest.approx(0.1943434, abs=1e-7)
+    assert model.fit("mean-group").params.item() == pytest.approx(slope, abs=1e-7)
 
 
 def test_the_chosen_lags_have_the_least_corrected_aic():
