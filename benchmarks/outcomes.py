@@ -91,10 +91,11 @@ def outcomes(name):
     return tables
 
 
-def placebo(rng, sources=TUNING):
+def placebo(rng, sources=TUNING, **structure):
     """One placebo: a data set, variable, form, window, entities and regressor, all at random.
 
     An entity can be drawn if its outcome varies and is known in two thirds of the window.
+    ``structure`` holds the weights, regions, trends and clusters of ``placebo_panel``.
     """
     rng = np.random.default_rng(rng)
     name = str(rng.choice(list(sources)))
@@ -113,10 +114,12 @@ def placebo(rng, sources=TUNING):
     data = table.rename_axis(index="entity", columns="time").melt(
         value_name="y", ignore_index=False
     )
-    frame = simulate.placebo_panel("y", data.reset_index(), entity="entity", time="time", rng=rng)
-    kind = frame.attrs["levels"]["regressor"]
+    frame = simulate.placebo_panel(
+        "y", data.reset_index(), entity="entity", time="time", rng=rng, **structure
+    )
+    kind = frame.attrs["levels"].pop("regressor")
     frame.attrs["variable"] = variable
-    frame.attrs["levels"] = {
+    frame.attrs["levels"] |= {
         "cell": f"{form}, {kind}",
         "data": name,
         "periods": "under 12" if length < 12 else "12 to 24" if length < 25 else "25 to 50",

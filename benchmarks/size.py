@@ -2,6 +2,7 @@
 
     python -m benchmarks.size random --tests delta delta-csa --draws 2000 --seed 1
     python -m benchmarks.size placebo --plant slopes        # power
+    python -m benchmarks.size random --structure            # with weights, clusters and so on
     python -m benchmarks.size holdout --package PATH        # another copy of panelbreaks
 
 Each p-value is appended to a cache, under a label that is by default a hash of the package's code.
@@ -103,7 +104,11 @@ def measure(package, test, frame, **settings):
     try:
         with warnings.catch_warnings(action="ignore", category=package.PanelWarning):
             model = getattr(package, name).from_formula(
-                frame.attrs["formula"], frame, entity="entity", time="time", **model_options
+                frame.attrs["formula"],
+                frame,
+                entity="entity",
+                time="time",
+                **model_options | frame.attrs["options"],
             )
             result = model.fit(progress=False, **fit_options | settings)
         found = {"pvalue": result.pvalue, "notes": [note[:60] for note in result.notes]}
@@ -165,7 +170,11 @@ def passes(benchmark, test, found):
     if benchmark != "random" and test in EXEMPT_ON_PLACEBOS:
         return "exempt"
     low, high = OVERALL[benchmark]
-    judged = [rate for (f, _), (rate, _) in found.items() if benchmark == "random" or f == "cell"]
+    judged = [
+        rate
+        for (f, _), (rate, _) in found.items()
+        if benchmark == "random" or f not in ("data", "periods")
+    ]
     return verdict(low <= found["all", ""][0] <= high and max(judged) <= WORST_LEVEL)
 
 
@@ -200,11 +209,14 @@ def main():
     add("--plant", choices=["break", "drift", "slopes"], help="measure power against this")
     add("--size", type=float, default=1.0, help="multiplies what is planted")
     add("--levels", type=ast.literal_eval, default={}, help="factors of random_design to fix")
+    add("--structure", action="store_true", help="draw weights, regions, trends and clusters too")
     add("--fit", type=ast.literal_eval, default={}, help="more options of fit, as a dict")
     add("--package", help="a folder that holds another copy of panelbreaks")
     add("--label", help="the name of these runs in the cache")
     add("--cached", action="store_true", help="compute nothing; report what the cache has")
     args = parser.parse_args()
+    if args.structure:
+        args.levels = dict.fromkeys(simulate.structure.FACTORS, "random") | args.levels
     package = load_package(args.package)
     args.label = args.label or fingerprint(package)
     show(args, run(args, package))

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from panelbreaks.core import options
-from panelbreaks.core.arrays import BoolArray, FloatArray
+from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray
 from panelbreaks.core.errors import OptionError, listing
+from panelbreaks.simulate import structure
 from panelbreaks.simulate.processes import arma, long_frame, recurse, stationary
 
 _SIZES = {
@@ -51,11 +52,21 @@ def random_design(rng: Any = None, **levels: Any) -> pd.DataFrame:
         - ``holes``: "none"; "cells", 12% of them; "late-entry", of half the entities, in the first
           half; "waves", 2 and 3 periods apart, which leave no lag to regress on.
 
+        Four more factors are absent unless they are given a level, or "random".
+
+        - ``weights``: "none"; "lognormal", by entity; "varying", over time too; "precision",
+          lognormal and inverse to the variance of each entity's own errors.
+        - ``regions``: how many share persistent shocks in the outcome and the regressors; 0 or 4.
+        - ``trends``: the degree of each entity's own trend in both; 0, 1 or 2.
+        - ``clusters``: how many, of unequal size, share half of the variance of the errors and of
+          the regressors, with a root U(0, 0.8) in the errors; 0, 10, 20 or 50.
+
     Returns
     -------
     DataFrame
-        ``entity``, ``time``, ``y`` and ``x1`` to ``xk``. Its ``attrs`` hold the ``formula`` to
-        fit, the true ``params`` by term, and the ``levels`` of the factors.
+        ``entity``, ``time``, ``y``, ``x1`` to ``xk``, and any ``weight``, ``region`` and
+        ``cluster``. Its ``attrs`` hold the ``formula`` to fit, the model's ``options`` for those
+        columns, the true ``params`` by term, and the ``levels`` of the factors.
 
     Examples
     --------
@@ -64,32 +75,81 @@ def random_design(rng: Any = None, **levels: Any) -> pd.DataFrame:
     'y ~ L(y) + x1'
     """
     rng = np.random.default_rng(rng)
-    levels = _draw_levels(rng, levels)
+    asked = {name: levels.pop(name) for name in structure.FACTORS if name in levels}
+    groups = [asked.get(name) for name in ("regions", "clusters")]
+    fewest = 2 * max((count for count in groups if isinstance(count, int)), default=0)
+    levels = _draw_levels(rng, levels, fewest)
     n = levels["n_entities"]
+    levels |= structure.draw_levels(rng, asked, n)
     seen = _observed(rng, levels["holes"], n, levels["n_periods"])
     shape = n, _BURN_IN + seen.shape[1]
     effects = rng.standard_normal((n, 1))
     x = {f"x{j + 1}": effects / 2 + _regressor(rng, shape) for j in range(levels["k"])}
-    y = effects + sum(x.values()) + _errors(rng, levels, shape)
+    own, common = _errors(rng, levels, shape)
+    errors, side = _structured(rng, levels, own, x)
+    y = effects + sum(x.values()) + (errors + common)
     params = dict.fromkeys(x, 1.0)
     if levels["serial"] == "lag":
         params = {"L(y)": float(rng.uniform(0.3, 0.92)), **params}
         y = arma(y, params["L(y)"])
-    columns = {name: values[:, _BURN_IN:] for name, values in {"y": y, **x}.items()}
+    columns = {name: values[:, _BURN_IN:] for name, values in {"y": y, **x, **side}.items()}
     frame = long_frame(columns, rng, 0)[seen.ravel()].reset_index(drop=True)
-    frame.attrs = {"formula": "y ~ " + " + ".join(params), "params": params, "levels": levels}
+    frame.attrs = {
+        "formula": "y ~ " + " + ".join(params),
+        "options": structure.model_options(levels),
+        "params": params,
+        "levels": levels,
+    }
     return frame
 
 
-def _draw_levels(rng: np.random.Generator, fixed: dict[str, Any]) -> dict[str, Any]:
+def _structured(
+    rng: np.random.Generator, levels: dict[str, Any], errors: FloatArray, x: dict[str, FloatArray]
+) -> tuple[FloatArray, dict[str, Any]]:
+    """The errors with the structure in ``levels``, and its columns; ``x`` gets it too."""
+    (n, span), side = errors.shape, dict[str, Any]()
+
+    def shared(codes: IntArray, root: float) -> FloatArray:
+        return stationary(rng.standard_normal((codes.max() + 1, span)), root)[codes]
+
+    if levels.get("weights", "none") != "none":
+        side["weight"] = structure.lognormal_weights(rng, errors.shape, levels["weights"])
+        if levels["weights"] == "precision":
+            errors = errors / np.sqrt(side["weight"])
+    if levels.get("clusters"):
+        cluster = structure.unequal_groups(rng, n, levels["clusters"], 1)
+        errors = errors + shared(cluster, 0.0 if levels["serial"] == "lag" else rng.uniform(0, 0.8))
+        for values in x.values():
+            values += shared(cluster, rng.uniform(0, 0.9))
+        side["cluster"] = cluster[:, None].repeat(span, axis=1)
+    if levels.get("regions"):
+        region = structure.unequal_groups(rng, n, levels["regions"], 2)
+        shocks = shared(region, 0.8)
+        errors = errors + shocks
+        for values in x.values():
+            values += (shocks + shared(region, 0.8)) / 2
+        side["region"] = region[:, None].repeat(span, axis=1)
+    for power in range(1, levels.get("trends", 0) + 1):
+        time = ((np.arange(span) - _BURN_IN).clip(0) / (span - _BURN_IN)) ** power
+        trend = 3 * rng.standard_normal((n, 1)) * time
+        errors = errors + trend
+        for values in x.values():
+            values += trend / 2
+    return errors, side
+
+
+def _draw_levels(rng: np.random.Generator, fixed: dict[str, Any], fewest: int) -> dict[str, Any]:
     factors: dict[str, tuple[Any, ...]] = {**_SIZES, **_FAULTS}
+    factors["n_entities"] = tuple(n for n in _SIZES["n_entities"] if n >= fewest) or (fewest,)
     for name, level in fixed.items():
         if name in _SIZES:
             factors[name] = (options.whole_number(name, level, 1),)
         elif name in _FAULTS:
             factors[name] = (options.choice(name, level, _FAULTS[name]),)
         else:
-            raise OptionError(f"{name!r} is not among the factors: {listing(list(factors), 8)}.")
+            raise OptionError(
+                f"{name!r} is not among the factors: {listing([*factors, *structure.FACTORS], 12)}."
+            )
     for other, level in (("common", "persistent"), ("holes", "waves")):
         if fixed.get(other) == level:
             if fixed.get("serial") == "lag":
@@ -125,7 +185,10 @@ def _regressor(rng: np.random.Generator, shape: tuple[int, int]) -> FloatArray:
     return stationary(shocks, rng.uniform(0, 0.9))
 
 
-def _errors(rng: np.random.Generator, levels: dict[str, Any], shape: tuple[int, int]) -> FloatArray:
+def _errors(
+    rng: np.random.Generator, levels: dict[str, Any], shape: tuple[int, int]
+) -> tuple[FloatArray, FloatArray | float]:
+    """The entities' own errors, and the common shock."""
     n, span = shape
     heavy = levels["tails"] == "t4"
     shocks = rng.standard_t(4, shape) / np.sqrt(2) if heavy else rng.standard_normal(shape)
@@ -142,9 +205,9 @@ def _errors(rng: np.random.Generator, levels: dict[str, Any], shape: tuple[int, 
         theta = rng.uniform(0.3, 0.8)
         shocks = arma(shocks, 0.0, theta) / np.sqrt(1 + theta**2)
     if levels["common"] == "none":
-        return shocks
+        return shocks, 0.0
     root = rng.uniform(0.5, 0.9) if levels["common"] == "persistent" else 0.0
-    return shocks + _loadings(rng, n) * stationary(rng.standard_normal(span) * by_period, root)
+    return shocks, _loadings(rng, n) * stationary(rng.standard_normal(span) * by_period, root)
 
 
 def _period_scale(rng: np.random.Generator, variance: str, span: int) -> FloatArray:

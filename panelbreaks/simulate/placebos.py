@@ -7,10 +7,12 @@ import pandas as pd
 import patsy
 
 from panelbreaks.core import options
-from panelbreaks.core.arrays import BoolArray, FloatArray, divide
+from panelbreaks.core.algebra.effects import Effects
+from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, divide
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.data.sample import panel_from_formula
 from panelbreaks.core.errors import OptionError
+from panelbreaks.simulate import structure
 from panelbreaks.simulate.processes import BURN_IN, stationary
 
 REGRESSORS = ("iid", "ar", "factor", "walk", "law", "scale")
@@ -24,6 +26,10 @@ def placebo_panel(
     time: Any = None,
     regressor: str | None = None,
     rng: Any = None,
+    weights: str = "none",
+    regions: int | str = 0,
+    trends: int | str = 0,
+    clusters: int | str = 0,
 ) -> pd.DataFrame:
     """Your outcome and a made-up regressor, after Bertrand, Duflo and Mullainathan (2004).
 
@@ -44,13 +50,18 @@ def placebo_panel(
         AR(0.8) with a scale that follows the outcome's own absolute changes. By default one of
         the six is drawn.
     rng : int, SeedSequence or Generator, optional
+    weights, regions, trends, clusters
+        Made-up structure, as in `random_design`; the outcome stays yours. "precision" weights are
+        inverse to the variance of an entity's changes, times lognormal noise. Regions and clusters
+        hold entities whose outcomes move alike. The regressor has regional shocks, and half of its
+        variance, or the whole of a law, is its cluster's.
 
     Returns
     -------
     DataFrame
         ``entity`` and ``time`` with your labels, ``y`` and ``x1``. Its ``attrs`` hold the
-        ``formula`` to fit, the true ``params``, the kind of regressor in ``levels``, and
-        ``notes`` on rows that have no outcome.
+        ``formula`` to fit, the model's ``options``, the true ``params``, the kind of regressor in
+        ``levels``, and ``notes`` on rows that have no outcome.
 
     Examples
     --------
@@ -77,31 +88,65 @@ def placebo_panel(
     panel.require("placebo_panel", entities=2, periods=3)
     rng = np.random.default_rng(rng)
     kind = regressor or REGRESSORS[rng.integers(len(REGRESSORS))]
+    asked = {"weights": weights, "regions": regions, "trends": trends, "clusters": clusters}
+    asked = {name: level for name, level in asked.items() if level != structure.FACTORS[name][0]}
+    levels = structure.draw_levels(rng, asked, panel.shape[0])
+    made = _structured(rng, kind, panel, levels)
     rows, columns = np.nonzero(panel.mask)
     frame = pd.DataFrame(
         {
             "entity": panel.entities.to_flat_index()[rows],
             "time": panel.periods[columns],
             "y": panel.y[rows, columns],
-            "x1": _made_up(rng, kind, panel)[rows, columns],
+            **{name: values[rows, columns] for name, values in made.items()},
         }
     )
     frame.attrs = {
         "formula": "y ~ x1",
         "params": {"x1": 0.0},
-        "levels": {"regressor": kind},
+        "levels": {"regressor": kind, **levels},
+        "options": structure.model_options(levels),
         "notes": panel.notes,
     }
     return frame
 
 
-def _made_up(rng: np.random.Generator, kind: str, panel: Panel) -> FloatArray:
-    """The regressor on the panel's grid, dealt to entities by their data, not their labels."""
-    seen = panel.on_calendar(panel.mask)
-    x = np.empty(panel.shape)
-    order = np.lexsort(np.c_[panel.y, panel.mask].T)
-    x[order] = panel.off_calendar(_paths(rng, kind, *seen.shape))
-    return x * _volatility(panel.y, panel.mask) if kind == "scale" else x
+def _structured(
+    rng: np.random.Generator, kind: str, panel: Panel, levels: dict[str, Any]
+) -> dict[str, Any]:
+    """The regressor and the other made-up columns, on the panel's grid.
+
+    They are dealt to entities by their data, not their labels.
+    """
+    (n, periods), span = panel.shape, panel.on_calendar(panel.mask).shape[1]
+    rank = np.argsort(np.lexsort(np.c_[panel.y, panel.mask].T))
+
+    def paths(kind: str, codes: IntArray) -> FloatArray:
+        return panel.off_calendar(_paths(rng, kind, int(codes.max()) + 1, span))[codes]
+
+    x, side = paths(kind, rank), dict[str, Any]()
+    if levels.get("clusters"):
+        cluster = structure.unequal_groups(rng, n, levels["clusters"], 1)[_likeness_rank(panel)]
+        x = paths(kind, cluster) + (0.0 if kind == "law" else x)
+        side["cluster"] = cluster[:, None].repeat(periods, axis=1)
+    if levels.get("regions"):
+        region = structure.unequal_groups(rng, n, levels["regions"], 2)[_likeness_rank(panel)]
+        x = x + (0.0 if kind == "law" else paths("ar", region))
+        side["region"] = region[:, None].repeat(periods, axis=1)
+    if levels.get("weights", "none") != "none":
+        side["weight"] = structure.lognormal_weights(rng, panel.shape, levels["weights"])[rank]
+        if levels["weights"] == "precision":
+            usual = _volatility(panel.y, panel.mask).mean(axis=1, where=panel.mask, keepdims=True)
+            side["weight"] = side["weight"] ** 0.25 / usual**2
+    return {"x1": x * _volatility(panel.y, panel.mask) if kind == "scale" else x, **side}
+
+
+def _likeness_rank(panel: Panel) -> IntArray:
+    """The entities' places along the first principal component of their standardised outcomes."""
+    paths = Effects(panel.mask, time=True).remove(panel.y)
+    paths = divide(paths, np.linalg.norm(paths, axis=1, keepdims=True))
+    component = np.linalg.eigh(paths.T @ paths)[1][:, -1]
+    return np.argsort(np.argsort(paths @ component * np.sign(component[-1])))
 
 
 def _paths(rng: np.random.Generator, kind: str, n: int, span: int) -> FloatArray:

@@ -17,10 +17,10 @@ def period_slopes(x, y, time):
     return np.array([ols(x[time == t], y[time == t]) for t in np.unique(time)])
 
 
-def path(x, y, time, method, trim=0.0, restriction=None, weight=None, v2=None):
-    """The quadratic form (3.5) by date. Periods count by their share of the rows."""
+def path(x, y, time, method, trim=0.0, restriction=None, weight=None, v2=None, shares=None):
+    """The quadratic form (3.5) by date. Periods count by their ``shares``, or of the rows."""
     periods, size = np.unique(time), len(y)
-    shares = np.array([np.mean(time == t) for t in periods])
+    shares = np.array([np.mean(time == t) for t in periods]) if shares is None else shares
     resid = y - x @ ols(x, y)
     scores = np.array([x[time == t].T @ resid[time == t] for t in periods])
     sigma = x.T @ x / size

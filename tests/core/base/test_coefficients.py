@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from helpers import MODELS, build, run
+from helpers import FIRMS, MODELS, build, firms, run
 from numpy.testing import assert_allclose
 from statsmodels.iolib.summary2 import summary_col
 
@@ -223,3 +223,19 @@ def test_a_caution_stands_beside_the_verdict(data):
     res.notes += ["A plain note.", "Caution: Mind this."]
     text = res.summary().as_text()
     assert text.index("The null is") < text.index("\nCaution: Mind this.") < text.index("A plain")
+
+
+@pytest.mark.parametrize("formula", ["y ~ x:bin", "y ~ x + C(g, Poly)"])
+def test_a_term_is_tested_whole_whatever_its_levels_are_called(formula):
+    data = firms()
+    data["bin"] = pd.cut(data["z"], [-9, -0.5, 0.5, 9]).astype(str)
+    ours = pb.PanelRegression.from_formula(formula, data, **FIRMS).fit().wald_test_terms()
+    theirs = smf.ols(formula, data).fit().wald_test_terms(scalar=True).table.drop("Intercept")
+    assert ours.table["df_constraint"].to_dict() == theirs["df_constraint"].to_dict()
+
+
+def test_a_prediction_that_is_all_nan_says_why():
+    data = firms()
+    res = pb.PanelRegression.from_formula("y ~ x", data, **FIRMS).fit()
+    with pytest.warns(pb.PanelWarning, match="seen none of these entities"):
+        assert res.predict(data.astype({"firm": str})).isna().all()
