@@ -136,7 +136,8 @@ def estimate(panel: Panel, design: EntityRegressions, hac: Hac | None, ar: bool)
     # Working from pooled residuals keeps digits when the regressors explain most of y.
     start = inverse(design.gram.sum(axis=0)) @ einsum("nkt,nt->k", design.x, design.y)
     pooled_resid = design.resid(start)
-    check_residuals(panel.scaled(panel.y), pooled_resid, panel.outcome)
+    noise = float(panel.rounding_of([panel.outcome])[0] @ lengths)
+    check_residuals(panel.scaled(panel.y), pooled_resid, panel.outcome, noise)
     observed = dispersion(design.x[None], pooled_resid[None], design.mask, df, hac)
     params, slopes = start + observed.pooled[0], design.slopes()
     return DeltaFit(

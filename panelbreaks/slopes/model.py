@@ -112,7 +112,7 @@ class SlopeHeterogeneity(RegressionModel):
                 "effects='twoway' gives each entity a constant, which '0 +' or constant=False "
                 "removes; drop one of the two."
             )
-        self._partialled = sorted(options.find_terms("partial", partial, panel.names))
+        self._partialled = sorted(panel.find("partial", partial, panel.names))
         self.partial = [panel.names[j] for j in self._partialled]
         if both := [name for name in self.partial if name in self.fixed]:
             raise OptionError(

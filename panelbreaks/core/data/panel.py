@@ -15,6 +15,7 @@ from panelbreaks.core.data.keys import check_grid_size
 from panelbreaks.core.data.side import SideColumns
 from panelbreaks.core.data.timeaxis import on_calendar, periods_named, unit_steps
 from panelbreaks.core.errors import DataError, OptionError, counted, listing, spell, warn
+from panelbreaks.core.options import as_list, find_terms, squeeze
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,6 +171,14 @@ class Panel:
             name: Column.of_code(name) for name in [self.outcome, *vars(self).get("extra", ())]
         }
         return typed | self.design.spelled()  # format 2 kept only the design
+
+    def find(self, option: str, wanted: Any, names: Sequence[str]) -> list[int]:
+        """Positions in ``names`` of what an option lists: columns, or terms of the formula."""
+        terms, listed = [squeeze(self.column(name).term) for name in names], []
+        for item in as_list(wanted):
+            whole = [name for name, term in zip(names, terms, strict=True) if term == squeeze(item)]
+            listed += [item] if item in names or not whole else whole
+        return find_terms(option, listed, names)
 
     def rounding_of(self, names: Sequence[str]) -> FloatArray:
         """The mean square (names, N) that rounding alone could give each entity's columns."""

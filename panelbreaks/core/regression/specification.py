@@ -121,7 +121,7 @@ class Specification:
         for name, count in panel.cluster_counts.items():
             if count < 2:
                 raise DataError(f"cluster needs at least 2 clusters; {name} has one in the sample.")
-        fixed = [terms[j] for j in sorted(options.find_terms("fixed", self.fixed, terms))]
+        fixed = [terms[j] for j in sorted(panel.find("fixed", self.fixed, terms))]
         return replace(self, entity_trends=degree, csa=list(lags), csa_lags=lags, fixed=fixed)
 
 
