@@ -87,14 +87,22 @@ def residual_cd(
     centred: bool = False,
     averages: Sequence[FloatArray] = (),
     columns: Sequence[FloatArray] = (),
+    entity_trends: int = 0,
 ) -> CDResults:
-    """The default test of the residuals (N, T) of a regression on ``panel``.
+    """The default test of the residuals (N, T) of a regression on ``panel``, on its scale.
 
     The regression had time effects if ``centred``, and each entity had its own coefficients on
-    ``averages`` (T,) and on other ``columns``, (T,) or (N, T).
+    ``averages`` (T,) and on other ``columns``, (T,) or (N, T). Its further effects are the
+    panel's.
     """
-    removed: dict[str, Any] = {"averages": averages, "columns": columns}
-    return _Variable(sources.of_residuals(panel, resid, time_effects=centred, **removed)).fit()
+    removed: dict[str, Any] = {
+        "averages": averages,
+        "columns": columns,
+        "entity_trends": entity_trends,
+    }
+    return _Variable(
+        sources.of_residuals(panel, panel.unscaled(resid), time_effects=centred, **removed)
+    ).fit()
 
 
 def cd_test(

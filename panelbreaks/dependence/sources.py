@@ -64,10 +64,6 @@ class Series:
         noise = np.maximum(high, -low).max() if panel.outcome == "residuals" else np.abs(high)
         panel = panel.drop_entities(high - low <= 2e-13 * noise, f"a constant {panel.outcome}")
         panel.require("cd_test", entities=2)
-        return self.on(panel)
-
-    def on(self, panel: Panel) -> "Series":
-        """On a part of its sample."""
         if panel.shape == self.panel.shape:
             return replace(self, panel=panel)
         rows = self.panel.entities.get_indexer(panel.entities)
@@ -88,18 +84,19 @@ def of_residuals(
     time_effects: bool = False,
     averages: Sequence[FloatArray] = (),
     columns: Sequence[FloatArray] = (),
-    absorbed: Sequence[IntArray] = (),
     entity_trends: int = 0,
 ) -> Series:
     """The residuals (N, T) of a regression on ``panel``, not multiplied by any weight.
 
-    Whatever weights removed the effects, the test removes them again in its own way.
+    Its further effects are the panel's. Whatever weights removed the effects, the test removes
+    them again in its own way.
     """
     sample = replace(panel, y=resid, x=panel.x[:0], names=[], extra={}, outcome="residuals")
     times = 2 * panel.positions / max(1, panel.positions[-1]) - 1
     columns = [*columns, *(times**degree for degree in range(1, entity_trends + 1))]
     shared = []
-    for codes in absorbed:
+    for factor in panel.side.absorbed:
+        codes = factor.on_grid(panel.rows)[0]
         own = _entity_spells(codes, panel.mask)
         if own is not None:
             columns += own
@@ -187,7 +184,12 @@ def _of_own_result(result: CoefficientResults) -> Series:
     # The smooth test's intercept follows time, and so takes the place of time effects.
     timed = effects in ("twoway", "time") or "Intercept" in getattr(result, "params_by_period", ())
     return of_residuals(
-        panel, result._errors, time_effects=timed, averages=averages, columns=columns
+        panel,
+        panel.unscaled(result._errors),
+        time_effects=timed,
+        averages=averages,
+        columns=columns,
+        entity_trends=getattr(model, "entity_trends", 0),
     )
 
 
@@ -231,23 +233,19 @@ def of_result(
 def _of_peer(fit: Fitted) -> Series:
     """Another package's residuals; those of a generalised linear model are Pearson's."""
     panel, resid, roots = fit.panel, fit.resid, None
-    if fit.weights is not None and fit.generalised:
-        roots = np.sqrt(fit.on_grid(fit.weights.values))
+    if panel.side.weights is not None and fit.peer.generalised:
+        roots = np.sqrt(panel.side.weights.values[panel.rows]) * panel.mask
         resid = resid * roots
     series = of_residuals(
         panel,
         resid,
         time_effects=fit.effects in ("twoway", "time"),
         columns=_entity_terms(panel.x),
-        absorbed=[fit.on_grid(each.codes) for each in fit.absorbed],
         entity_trends=fit.entity_trends,
     )
-    if roots is not None:
-        columns = [roots * column for column in [1.0, *series.columns]]
-        return replace(series, columns=columns, loading=roots)
-    if fit.weights is None:
+    if roots is None:
         return series
-    return series.on(series.panel.keep_cells(fit.on_grid(fit.weights.values) > 0, "of no weight"))
+    return replace(series, columns=[roots * c for c in [1.0, *series.columns]], loading=roots)
 
 
 def _entity_terms(x: FloatArray) -> list[FloatArray]:

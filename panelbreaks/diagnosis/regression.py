@@ -93,7 +93,7 @@ def read_regression(
     if isinstance(source, PanelResults) and source._panel.names:
         return _of_own_result(getattr(source, "_source", source))
     fit = read_fitted(source, data, entity, time, names=env.namespace)
-    if fit.absorbed or fit.entity_trends or fit.weights:
+    if fit.panel.side.absorbed or fit.entity_trends or fit.panel.side.weights:
         raise OptionError(
             "The tests can have only entity and time effects, without weights or entity trends."
         )

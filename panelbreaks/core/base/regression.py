@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from panelbreaks.core import options
-from panelbreaks.core.base.model import PanelModel
+from panelbreaks.core.base.adoption import TakesFits
 from panelbreaks.core.data.averages import average_series, describe_averages, with_averages
 from panelbreaks.core.data.dummies import without_base_levels
 from panelbreaks.core.data.panel import Panel
@@ -19,7 +19,7 @@ def _option(name: str) -> Any:
     return property(attrgetter(f"specification.{name}"), doc=f"The option ``{name}``, checked.")
 
 
-class RegressionModel(PanelModel):
+class RegressionModel(TakesFits):
     """A subclass calls `_specify`, attaches the `_trimmed` sample, and asks the `_regression`."""
 
     specification: Specification
@@ -70,6 +70,8 @@ class RegressionModel(PanelModel):
         """The sample of entities that have ``least`` periods with every lagged average."""
         periods = least + max(self.csa_lags.values(), default=0)
         panel.require(purpose, entities=entities, periods=periods)
+        if periods > least:  # from_fit needs the periods that only lagged averages use
+            self._untrimmed = panel
         panel, self._averages = with_averages(
             panel.drop_short(least), self.csa_lags, self.csa_sample
         )

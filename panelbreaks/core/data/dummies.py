@@ -15,10 +15,10 @@ _GLANCE = 200  # rows that settle most columns without a pass over all
 
 
 class Grouping:
-    """The rows of a sample, grouped by one key."""
+    """The rows of a sample, grouped by one key; without ``use``, every row is in the sample."""
 
-    def __init__(self, codes: IntArray, use: BoolArray) -> None:
-        self.rows = np.flatnonzero(use)
+    def __init__(self, codes: IntArray, use: BoolArray | None = None) -> None:
+        self.rows = np.arange(len(codes)) if use is None else np.flatnonzero(use)
         example = np.full(codes.max() + 1, -1)
         example[codes[self.rows]] = self.rows
         #: One row of each group, and that row for each row of the sample.
@@ -54,7 +54,7 @@ class Grouping:
         return names if np.linalg.matrix_rank(table, tol=1e-9) >= count - 1 else []
 
 
-def groupings(keys: Keys, use: BoolArray) -> dict[str, Grouping]:
+def groupings(keys: Keys, use: BoolArray | None = None) -> dict[str, Grouping]:
     """The sample by "entity" and by "time"; nothing for a single series, which has no dummies."""
     if len(keys.entities) < 2 or len(keys.periods) < 2:
         return {}

@@ -1,7 +1,6 @@
 """A fit's effects, trends, weights, clusters and own slopes are read as they were fitted."""
 
 import numpy as np
-import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
@@ -40,7 +39,12 @@ def with_own_trends(data):
 
 
 def outline(fit):
-    return fit.effects, [each.names for each in fit.absorbed], fit.entity_trends, fit.panel.names
+    return (
+        fit.effects,
+        [each.columns for each in fit.panel.side.absorbed],
+        fit.entity_trends,
+        fit.panel.names,
+    )
 
 
 BY_REGION = "entity", [("ind", "year")], 0, ["x"]
@@ -95,7 +99,7 @@ def test_trends_that_only_some_entities_have_stay_regressors():
 def test_an_event_study_keeps_its_coefficients():
     data = firms(periods=4).eval("treated = firm < 9")
     fit = read_fitted(pf.feols("y ~ C(treated):C(year) | firm + year", data), **FIRMS)
-    assert (fit.effects, fit.absorbed, len(fit.panel.names)) == ("twoway", [], 3)
+    assert (fit.effects, fit.panel.side.absorbed, len(fit.panel.names)) == ("twoway", (), 3)
 
 
 WEIGHTED = {
@@ -117,13 +121,11 @@ def test_weights_clusters_and_the_fits_own_slopes(make):
     data = firms().sample(frac=1, random_state=0)
     result = make(data)
     fit, ordered = read_fitted(result, data, **FIRMS), data.sort_values(["firm", "year"])
-    assert fit.weights.name == "W"
-    assert_allclose(fit.on_grid(fit.weights.values).ravel(), ordered["W"])
+    side, rows = fit.panel.side, fit.panel.rows.ravel()
+    assert side.weights.column == "W"
+    assert_allclose(side.weights.values[rows], ordered["W"])
     assert fit.slopes.kind == "clustered by ind and year"
-    assert (
-        pd.crosstab(fit.on_grid(fit.clusters[0].codes).ravel(), ordered["ind"]).gt(0).sum().max()
-        == 1
-    )
+    assert_allclose(side.clusters[0].labels[side.clusters[0].codes[rows]], ordered["ind"])
     errors = result.se() if hasattr(result, "se") else getattr(result, "bse", None)
     assert fit.slopes.bse["x"] == pytest.approx(
         (result.std_errors if errors is None else errors)["x"]

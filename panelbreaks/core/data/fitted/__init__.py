@@ -3,8 +3,21 @@
 The names of a fit's columns are labels. Only the formula that its user typed is ever evaluated.
 """
 
-from panelbreaks.core.data.fitted.matching import check_same_keys
+from panelbreaks.core.data.fitted.matching import check_same_keys, find_own_rows
 from panelbreaks.core.data.fitted.reader import Fitted, read_fitted
-from panelbreaks.core.data.fitted.record import Crossing, ReportedSlopes, RowWeights
+from panelbreaks.core.data.fitted.record import ReportedSlopes
+from panelbreaks.core.data.fitted.spellings import FrameReader, proportional, respelled, same_column
+from panelbreaks.core.data.fitted.typed import as_factor
 
-__all__ = ["Crossing", "Fitted", "ReportedSlopes", "RowWeights", "check_same_keys", "read_fitted"]
+__all__ = [
+    "Fitted",
+    "FrameReader",
+    "ReportedSlopes",
+    "as_factor",
+    "check_same_keys",
+    "find_own_rows",
+    "proportional",
+    "read_fitted",
+    "respelled",
+    "same_column",
+]

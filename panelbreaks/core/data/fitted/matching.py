@@ -9,7 +9,7 @@ from panelbreaks.core.arrays import FloatArray, IntArray
 from panelbreaks.core.data import frames
 from panelbreaks.core.data.fitted.record import PeerFit
 from panelbreaks.core.data.fitted.spellings import FrameReader, agree, typed_spellings
-from panelbreaks.core.data.keys import Keys, key_columns, keys_from_columns
+from panelbreaks.core.data.keys import Keys, key_columns, keys_from_columns, read_keys
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, OptionError, listing
 from panelbreaks.core.options import as_list
@@ -41,7 +41,7 @@ def find_keys(
                 rows = find_rows(fit, reader, notes)
                 return keys_from_columns([part.iloc[rows] for part in parts], times.iloc[rows])
             own = reader.frame.set_axis(fit.index)
-            return keys_from_columns(*key_columns(own, *_on_own_rows(fit, entity, time)))
+            return keys_from_columns(*key_columns(own, *_own_keys(fit, entity, time)))
         except DataError as error:
             failure = failure or error
     labelled = fit.labels is not None and fit.labels.is_unique
@@ -65,6 +65,30 @@ def check_same_keys(panel: Panel, entity: Any, time: Any) -> None:
             )
 
 
+def find_own_rows(panel: Panel, frame: pd.DataFrame, entity: Any, time: Any) -> IntArray:
+    """The row of ``frame`` for each row that one of our panels was read from, by its keys."""
+    if entity is None and all(frames.has_column(frame, n) for n in panel.entities.names if n):
+        entity = None if None in panel.entities.names else list(panel.entities.names)
+    if time is None and panel.periods.name and frames.has_column(frame, panel.periods.name):
+        time = panel.periods.name
+    same_rows = frame.index.equals(panel.index)
+    if same_rows and None in (entity, time) and frame.index.nlevels != 2:
+        return np.arange(len(frame))  # the keys were arrays
+    keys, rows = read_keys(frame, entity, time, one_series=False), panel.rows[panel.mask]
+    i, t = panel.mask.nonzero()
+    i, t = keys.entities.get_indexer(panel.entities)[i], keys.periods.get_indexer(panel.periods)[t]
+    if same_rows and (keys.entity[rows] == i).all() and (keys.period[rows] == t).all():
+        return np.arange(len(frame))
+    places = np.zeros(len(panel.index), dtype=np.intp)
+    places[rows] = np.where((i < 0) | (t < 0), -1, keys.grid(keys.complete)[i, t])
+    if places.min() < 0:
+        raise DataError(
+            f"The data lack {np.count_nonzero(places < 0):,} of the result's {len(rows):,} "
+            "observations. Pass the frame that was fitted, or leave data out."
+        )
+    return places
+
+
 def _listed(entity: Any) -> list[Any]:
     """The parts of an entity that is given as a short list of names or columns."""
     short = isinstance(entity, list | tuple) and 0 < len(entity) < 10
@@ -78,16 +102,16 @@ def _is_users(fit: PeerFit, reader: FrameReader) -> bool:
 
 def _keys_without_frame(fit: PeerFit, entity: Any, time: Any) -> Keys:
     frame = pd.DataFrame(index=fit.index)
-    return keys_from_columns(*key_columns(frame, *_on_own_rows(fit, entity, time)))
+    return keys_from_columns(*key_columns(frame, *_own_keys(fit, entity, time)))
 
 
-def _on_own_rows(fit: PeerFit, entity: Any, time: Any) -> tuple[Any, Any]:
-    parts = [_own_rows_of(fit, part) for part in _listed(entity)]
-    return parts or _own_rows_of(fit, entity), _own_rows_of(fit, time)
+def _own_keys(fit: PeerFit, entity: Any, time: Any) -> tuple[Any, Any]:
+    parts = [on_own_rows(fit, part) for part in _listed(entity)]
+    return parts or on_own_rows(fit, entity), on_own_rows(fit, time)
 
 
-def _own_rows_of(fit: PeerFit, key: Any) -> Any:
-    """A key with a value for each row of the user's frame, on the rows that the fit used.
+def on_own_rows(fit: PeerFit, key: Any) -> Any:
+    """Values for each row of the user's frame, such as a key, on the rows that the fit used.
 
     A fit that kept no labels saw the rows by position, so the labels of a Series mean nothing.
     """
@@ -102,8 +126,8 @@ def _own_rows_of(fit: PeerFit, key: Any) -> Any:
         values = values.iloc[fit.places]
     if len(values) != len(fit.y):
         raise DataError(
-            f"A key has {len(values):,} values for the fit's {len(fit.y):,} rows. Give the names "
-            "of the key columns, and the frame as data=...."
+            f"{len(values):,} values were given for the fit's {len(fit.y):,} rows. Give the name "
+            "of their column, and the frame as data=...."
         )
     return values.set_axis(fit.index)
 

@@ -1,7 +1,7 @@
 """Lay another package's fit out on the panel's grid, with everything that defines it."""
 
 from collections import ChainMap
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,11 +13,11 @@ from panelbreaks.core.arrays import FloatArray, IntArray
 from panelbreaks.core.data import frames
 from panelbreaks.core.data.dummies import base_level_note, base_levels
 from panelbreaks.core.data.fitted import spellings as spell
-from panelbreaks.core.data.fitted.matching import find_keys, find_rows
+from panelbreaks.core.data.fitted.matching import find_keys, find_rows, on_own_rows
 from panelbreaks.core.data.fitted.of_linearmodels import read_linearmodels
 from panelbreaks.core.data.fitted.of_pyfixest import read_pyfixest
 from panelbreaks.core.data.fitted.of_statsmodels import read_statsmodels
-from panelbreaks.core.data.fitted.record import Crossing, PeerFit, ReportedSlopes, RowWeights
+from panelbreaks.core.data.fitted.record import PeerFit, ReportedSlopes
 from panelbreaks.core.data.fitted.refusals import refusal
 from panelbreaks.core.data.fitted.spellings import FrameReader
 from panelbreaks.core.data.fitted.structure import Structure, read_structure
@@ -35,47 +35,34 @@ class Fitted:
     Attributes
     ----------
     panel : Panel
-        Its outcome and regressors, without the constant and the columns that are effects or trends.
+        Its outcome and regressors, without the constant and the columns that are effects or
+        trends; and its weights, further effects and clusters.
     resid : (N, T)
         Its own residuals, not multiplied by any weight.
     effects : {"twoway", "entity", "time", "none"}
         Which keys have effects, absorbed or as dummies.
-    absorbed : list of Crossing
-        Its other effects, such as region by year.
     entity_trends : int
         The degree of each entity's own trend.
-    weights : RowWeights or None
-        Analytic weights. With ``generalised``, these and ``resid`` are the working ones.
-    clusters : list of Crossing
-        The one or two clusterings of its standard errors, if any.
     slopes : ReportedSlopes or None
         What it reports for ``panel.names``; None if it is not least squares.
-    generalised : bool
-        Whether it is a Poisson, logit or other generalised linear model.
-    frame : DataFrame or None
-        ``data``, or else the frame that the fit kept.
-    split : tuple or None
-        The column and the value that chose the fit's rows; the value None stands for any.
-    n_given : int
-        The rows that the fit was given, before it dropped any; zero if it does not say.
+    frame, places : DataFrame, (rows,); or None
+        The first of ``data`` and the fit's own frame that has its rows, and their numbers there.
+    peer : PeerFit
+        All that was read of it.
     """
 
     panel: Panel
     resid: FloatArray
     effects: str
-    absorbed: list[Crossing]
     entity_trends: int
-    weights: RowWeights | None
-    clusters: list[Crossing]
     slopes: ReportedSlopes | None
-    generalised: bool
     frame: pd.DataFrame | None
-    split: tuple[Hashable, Any] | None
-    n_given: int
+    places: IntArray | None
+    peer: PeerFit
 
-    def on_grid(self, values: Any, empty: int = 0) -> Any:
-        """One value for each of the fit's rows, as an (N, T) array."""
-        return np.where(self.panel.mask, values[self.panel.rows], empty)
+    def on_own_rows(self, values: Any) -> Any:
+        """Values for the rows that the fit was given, on those that it used."""
+        return on_own_rows(self.peer, values)
 
 
 def read_fitted(
@@ -120,20 +107,17 @@ def read_fitted(
     rows.remarks += notes
     constant = structure.constant or has_effects
     panel = rows.panel(outcome, structure.columns, {}, constant, spellings, dummies=structure.keyed)
-    clusters = [spell.named_groups(each, keys, reader, places) for each in fit.clusters]
+    side = spell.side_columns(fit, structure.absorbed, keys, reader, places)
+    panel = panel.with_side(side)
     return Fitted(
         panel=panel,
         resid=np.where(panel.mask, fit.resid[panel.rows], 0.0),
         effects=EFFECTS["entity" in structure.keyed, "time" in structure.keyed],
-        absorbed=[spell.named_groups(each, keys, reader, places) for each in structure.absorbed],
         entity_trends=structure.entity_trends,
-        weights=fit.weights and spell.named_weights(fit.weights, reader, places),
-        clusters=clusters,
-        slopes=fit.slopes and _reported(fit.slopes, panel.names, clusters),
-        generalised=fit.generalised,
-        frame=next(iter(given), None),
-        split=fit.split,
-        n_given=fit.n_given,
+        slopes=fit.slopes and _reported(fit.slopes, panel),
+        frame=None if reader is None else reader.frame,
+        places=None if reader is None else places,
+        peer=fit,
     )
 
 
@@ -186,9 +170,9 @@ def _drop_base_levels(fit: PeerFit, structure: Structure, notes: list[str]) -> N
             fit.slopes = ReportedSlopes.of(names, params, cov, fit.slopes.kind, fit.slopes.df)
 
 
-def _reported(slopes: ReportedSlopes, names: list[str], clusters: list[Crossing]) -> ReportedSlopes:
-    kept = [name for name in names if name in slopes.params.index]
+def _reported(slopes: ReportedSlopes, panel: Panel) -> ReportedSlopes:
+    kept = [name for name in panel.names if name in slopes.params.index]
     kind = slopes.kind
-    if clusters:
-        kind += f" by {' and '.join(each.label for each in clusters)}"
+    if panel.side.clusters:
+        kind += f" by {' and '.join(each.name for each in panel.side.clusters)}"
     return replace(slopes, params=slopes.params[kept], cov=slopes.cov.loc[kept, kept], kind=kind)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from panelbreaks.core.arrays import FloatArray, IntArray
+from panelbreaks.core.data.side import Weights
 
 
 @dataclass(frozen=True)
@@ -38,14 +39,6 @@ class Crossing:
     def label(self) -> str:
         """Its name in a sentence."""
         return "^".join(map(str, self.names)) or f"{self.codes.max() + 1:,} groups"
-
-
-@dataclass(frozen=True)
-class RowWeights:
-    """A weight for each row of a fit, and the column that holds them, if one is known."""
-
-    name: Hashable | None
-    values: FloatArray
 
 
 @dataclass(frozen=True)
@@ -155,7 +148,7 @@ class PeerFit:
     collinear: dict[str, FloatArray] = field(default_factory=dict)
     absorbed: list[Crossing] = field(default_factory=list)
     absorbed_slopes: list[tuple[Crossing, FloatArray]] = field(default_factory=list)
-    weights: RowWeights | None = None
+    weights: Weights | None = None
     generalised: bool = False
     clusters: list[Crossing] = field(default_factory=list)
     slopes: ReportedSlopes | None = None
@@ -187,9 +180,11 @@ def by_name(names: Iterable[Any], table: Any) -> dict[str, FloatArray]:
     return columns
 
 
-def row_weights(values: Any, name: Hashable | None = None) -> RowWeights | None:
-    """The weights, or None if they are all alike."""
-    return RowWeights(name, flat(values)) if np.ptp(flat(values)) > 0 else None
+def row_weights(values: Any, name: Hashable | None = None) -> Weights | None:
+    """The weights, or None if they are all alike. Their name may not be a column's."""
+    if np.ptp(flat(values)) == 0:
+        return None
+    return Weights("weights" if name is None else str(name), None, flat(values))
 
 
 def clusters_in(table: Any) -> list[Crossing]:

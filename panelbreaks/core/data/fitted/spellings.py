@@ -12,7 +12,7 @@ import pandas as pd
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray
 from panelbreaks.core.data import frames
 from panelbreaks.core.data.dummies import Grouping
-from panelbreaks.core.data.fitted.record import Crossing, PeerFit, RowWeights, TypedTerm
+from panelbreaks.core.data.fitted.record import Crossing, PeerFit, TypedTerm
 from panelbreaks.core.data.formula import (
     Column,
     Design,
@@ -23,6 +23,8 @@ from panelbreaks.core.data.formula import (
 )
 from panelbreaks.core.data.formula.spelling import literal
 from panelbreaks.core.data.keys import Keys
+from panelbreaks.core.data.panel import Panel
+from panelbreaks.core.data.side import Factor, SideColumns, Weights
 from panelbreaks.core.errors import PanelError, quietly
 
 _GLANCE = 20
@@ -174,30 +176,63 @@ def _of_headers(
                 yield Column(f"I({number})", number), (labels == level).to_numpy(float, na_value=0)
 
 
-def named_groups(groups: Crossing, keys: Keys, reader: FrameReader | None, rows: Any) -> Crossing:
-    """The groups under the names of the columns that divide the rows in the same way."""
-    grouping = Grouping(groups.codes, np.ones(len(groups.codes), dtype=bool))
-    if reader is not None and groups.names and set(groups.names) <= set(reader.columns):
-        labels = (reader.columns[name].iloc[rows] for name in groups.names)
-        if grouping.is_relabelled_by(Crossing.of((), *labels).codes):
-            return groups
-    for codes, names in (keys.entity, keys.entities.names), (keys.period, keys.periods.names):
-        if None not in names and grouping.is_relabelled_by(codes):
-            return replace(groups, names=tuple(names))
-    if reader is None:
-        return groups
-    for header, labels in reader.columns.items():
-        if grouping.is_relabelled_by(labels.iloc[rows]):
-            return replace(groups, names=(header,))
-    return replace(groups, names=())
+def side_columns(
+    fit: PeerFit, absorbed: list[Crossing], keys: Keys, reader: FrameReader | None, rows: IntArray
+) -> SideColumns:
+    """The fit's weights, effects and clusters, under the columns that have their values."""
+    weights = fit.weights
+    if weights is not None and reader is not None:
+        weights = _named_weights(weights, reader, rows)
+    effects, clusters = (
+        tuple(_factor(each, keys, reader, rows) for each in crossings)
+        for crossings in (absorbed, fit.clusters)
+    )
+    return SideColumns(weights, _distinct(effects), _distinct(clusters))
 
 
-def named_weights(weights: RowWeights, reader: FrameReader | None, rows: Any) -> RowWeights:
-    """The weights under the name, and on the scale, of the column that they are a multiple of."""
-    if reader is None:
-        return weights
+def _distinct(factors: tuple[Factor, ...]) -> tuple[Factor, ...]:
+    names = [factor.name for factor in factors]
+    return tuple(
+        replace(factor, name=f"{factor.name} ({j + 1})") if factor.name in names[:j] else factor
+        for j, factor in enumerate(factors)
+    )
+
+
+def _factor(groups: Crossing, keys: Keys, reader: FrameReader | None, rows: IntArray) -> Factor:
+    """With the labels of the columns that divide the rows in the same way, if any do."""
+    columns = {} if reader is None else reader.columns
+    keyed = []
+    for labels in keys.entities[keys.entity], keys.periods[keys.period]:
+        if None not in labels.names:
+            keyed.append(labels.to_frame(index=False))
+    own = {name: values for frame in keyed for name, values in frame.items()}
+    grouping = Grouping(groups.codes)
+    for names in [groups.names, *(tuple(frame) for frame in keyed), *((h,) for h in columns)]:
+        if names and all(name in own or name in columns for name in names):
+            parts = [own[name] if name in own else columns[name].iloc[rows] for name in names]
+            factor = Factor.of(parts, "^".join(map(str, names)), names)
+            if grouping.is_relabelled_by(factor.codes):
+                return factor
+    return Factor.of([pd.Series(groups.codes)], groups.label)
+
+
+def _named_weights(weights: Weights, reader: FrameReader, rows: IntArray) -> Weights:
+    """Under the name, and on the scale, of the column that they are a multiple of."""
     for header in reader.headers([weights.name]):
-        now = reader.numbers[header][rows] if header in reader.numbers else np.zeros(1)
-        if now.sum() > 0 and same_column(weights.values / weights.values.sum(), now / now.sum()):
-            return RowWeights(header, now)
-    return replace(weights, name=None)
+        if header in reader.numbers and proportional(weights.values, reader.numbers[header][rows]):
+            return Weights(str(header), header, reader.numbers[header][rows])
+    return weights
+
+
+def proportional(own: FloatArray, now: FloatArray) -> bool:
+    """Whether a column is a positive multiple of some weights."""
+    return bool(0 < now.sum() < np.inf) and same_column(own / own.sum(), now / now.sum())
+
+
+def respelled(panel: Panel, reader: FrameReader, rows: IntArray) -> Panel:
+    """A panel of arrays with the spellings that give its observations on these rows of a frame."""
+    every = zip([panel.outcome, *panel.names], [panel.y, *panel.x], strict=True)
+    columns = {name: values[panel.mask] for name, values in every}
+    headers = {n: v for n, v in columns.items() if panel.column(n) == Column.of_data(n)}
+    found = spellings_by_value(headers, [], reader, rows)
+    return replace(panel, spellings=panel._spellings | found)

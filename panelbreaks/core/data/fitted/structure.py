@@ -51,7 +51,7 @@ def read_structure(fit: PeerFit, keys: Keys) -> Structure:
     columns = {name: values for name, values in fit.columns.items() if np.ptp(values) > 0}
     constant = any(fit.columns[name][0] != 0 for name in fit.columns.keys() - columns.keys())
     found = Structure(columns, constant)
-    groups = groupings(keys, np.ones(len(fit.y), dtype=bool))
+    groups = groupings(keys)
     for role, names in dummy_columns(groups, columns).items():
         found.keyed[role] = _set_aside(fit, found, names)
     others = []
@@ -69,7 +69,7 @@ def read_structure(fit: PeerFit, keys: Keys) -> Structure:
     held, needed = [groups[role] for role in found.keyed], []
     for j in sorted(range(len(others)), key=lambda j: -others[j].codes.max()):
         if not any(finer.determines(others[j].codes) for finer in held):
-            held.append(_grouping(others[j]))
+            held.append(Grouping(others[j].codes))
             needed.append(j)
     found.absorbed = [others[j] for j in sorted(needed)]
     return found
@@ -77,10 +77,6 @@ def read_structure(fit: PeerFit, keys: Keys) -> Structure:
 
 def _sums(codes: IntArray, values: FloatArray) -> FloatArray:
     return np.bincount(codes, values).astype(float, copy=False)
-
-
-def _grouping(effects: Crossing) -> Grouping:
-    return Grouping(effects.codes, np.ones(len(effects.codes), dtype=bool))
 
 
 def _set_aside(fit: PeerFit, found: Structure, names: list[str]) -> list[str]:
@@ -112,7 +108,7 @@ def _group_dummies(fit: PeerFit, found: Structure, groups: dict[str, Grouping]) 
         if not term.categorical or found.columns.keys().isdisjoint(term.columns):
             continue
         cells = _cells(fit, term)
-        within = _grouping(cells)
+        within = Grouping(cells.codes)
         by_period = len(term.factors) > 1 and within.determines(groups["time"].peers)
         if not (by_period or groups["entity"].determines(cells.codes)):
             continue
@@ -140,7 +136,7 @@ def _cells(fit: PeerFit, term: TypedTerm) -> Crossing:
 
 def _find_trends(fit: PeerFit, found: Structure, keys: Keys) -> None:
     """Each entity's own polynomial in time, of the highest degree that the fit has in full."""
-    slopes = [(_grouping(groups), values) for groups, values in fit.absorbed_slopes]
+    slopes = [(Grouping(groups.codes), values) for groups, values in fit.absorbed_slopes]
     if not slopes and 2 * len(found.columns) < len(keys.entities) - 1:
         return
     basis = _polynomials(keys.entity, keys.positions[keys.period].astype(float))

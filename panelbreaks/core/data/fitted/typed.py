@@ -107,14 +107,18 @@ def _in_our_language(code: str) -> list[str]:
         case ast.Call(ast.Name("i"), [first, *rest], keywords):
             options = {each.arg: ast.unparse(each.value) for each in keywords}
             base = f", Treatment({options['ref']})" if "ref" in options and not rest else ""
-            return [f"C({ast.unparse(first)}{base})", *map(_as_factor, rest)]
-    return [_as_factor(node)]
+            return [
+                f"C({ast.unparse(first)}{base})",
+                *(as_factor(ast.unparse(each)) for each in rest),
+            ]
+    return [as_factor(ast.unparse(node))]
 
 
-def _as_factor(node: ast.expr) -> str:
-    """Arithmetic needs ``I()`` around it, or a formula would read its signs."""
+def as_factor(code: str) -> str:
+    """An expression as a factor: arithmetic needs ``I()``, or a formula would read its signs."""
+    node = ast.parse(code.strip(), mode="eval").body
     whole = isinstance(node, ast.Name | ast.Call | ast.Attribute | ast.Subscript)
-    return ast.unparse(node) if whole else f"I({ast.unparse(node)})"
+    return code if whole else f"I({code})"
 
 
 class _Respeller(ast.NodeTransformer):

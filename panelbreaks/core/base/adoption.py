@@ -1,0 +1,115 @@
+"""Build any regression model on a fitted regression, and say what that changes."""
+
+import inspect
+from dataclasses import replace
+from typing import Any, Self
+
+import patsy
+
+from panelbreaks.core.algebra.effects import Effects, absorbed
+from panelbreaks.core.base.fitted import UsersFit, read_fit
+from panelbreaks.core.base.model import PanelModel
+from panelbreaks.core.base.stated import check_keywords, with_entity_effects
+from panelbreaks.core.data.dummies import without_base_levels
+from panelbreaks.core.data.panel import Panel
+from panelbreaks.core.errors import DataError, OptionError, listing, warn
+
+#: What a fit has if it has each of these options.
+_FEATURES = {
+    "absorb": "further effects",
+    "entity_trends": "entity trends",
+    "weights": "weights",
+    "cluster": "clusters",
+    "csa": "cross-section averages",
+    "fixed": "terms with one slope for all",
+}
+#: Options that only divide the slopes, which a test of slopes puts to the test.
+_DIVISIONS = {"break_dates": "regimes", "groups": "groups"}
+
+
+class TakesFits(PanelModel):
+    """Gives a model `from_fit`."""
+
+    @classmethod
+    def from_fit(
+        cls, result: Any, data: Any = None, *, entity: Any = None, time: Any = None, **options: Any
+    ) -> Self:
+        """Build the model on a regression that you have fitted.
+
+        It takes the fit's rows, values, weights, effects, trends and clusters. A test that needs
+        entity effects adds them, and says so.
+
+        Parameters
+        ----------
+        result : fitted result
+            Least squares by statsmodels, linearmodels or pyfixest, or one of this package's
+            regressions or tests of slopes.
+        data : DataFrame, optional
+            The frame that was fitted. It is needed if the fit keeps neither the keys nor the
+            columns that ``options`` name.
+        entity, time : str, optional
+            Columns or index levels, or a label for each row. Our own results know theirs, and so
+            does a fit on a two-level MultiIndex.
+        **options
+            The options of the class's constructor. They replace the fit's own, but ``absorb``
+            adds to its effects.
+        """
+        check_keywords(cls, options, PanelModel)
+        fit = read_fit(result, data, entity, time, patsy.EvalEnvironment.capture(1).namespace)
+        fit = fit.changed(cls._extra_terms(options), **options)
+        panel, chosen = _for_model(cls, fit, "effects" in options)
+        construct: Any = cls
+        model = construct(panel, None, **chosen)
+        model.formula = panel.formula
+        return model
+
+
+def _for_model(model: Any, fit: UsersFit, effects_given: bool) -> tuple[Panel, dict[str, Any]]:
+    """The sample and the options, less those that the model lacks and the fit does not use."""
+    panel, options = fit.panel, dict(fit.options)
+    known = inspect.signature(model.__init__).parameters
+    side = panel.side
+    held = {"absorb": side.absorbed, "weights": side.weights, "cluster": side.clusters} | options
+    for name, feature in _FEATURES.items():
+        if name not in known and held.get(name):
+            raise OptionError(
+                f"The fit has {feature}, which {model.__name__} cannot have. PanelRegression and "
+                "the tests of slopes can."
+            )
+    for name, parts in _DIVISIONS.items():
+        if name in options and name not in known:
+            note = f"{model.__name__} starts from one slope for all, without the fit's {parts}."
+            panel = replace(panel, remarks=(*panel.remarks, warn(note)))
+    if not effects_given:
+        panel, options["effects"] = _with_allowed_effects(model, panel, options["effects"])
+    if isinstance(options.get("fixed"), list) and options["effects"] != "none":
+        options["fixed"] = [term for term in options["fixed"] if term != "Intercept"]
+    return panel, {name: value for name, value in options.items() if name in known}
+
+
+def _with_allowed_effects(model: Any, panel: Panel, effects: str) -> tuple[Panel, str]:
+    if effects in ("none", "time") and effects not in model._allowed_effects:
+        panel, effects = with_entity_effects(model, panel, effects)
+        panel = _without_absorbed(without_base_levels(replace(panel, intercept=True)), effects)
+    if effects not in model._allowed_effects:
+        raise OptionError(
+            f"The fit has the effects {effects!r}, which {model.__name__} cannot have: its effects "
+            f"must be one of {listing(map(repr, model._allowed_effects))}."
+        )
+    return panel, effects
+
+
+def _without_absorbed(panel: Panel, effects: str) -> Panel:
+    """The sample without the regressors that added entity effects leave nothing of."""
+    removed = Effects(panel.mask, time=effects == "twoway")
+    lost = absorbed(panel.x, removed.remove_each(panel.x))
+    if lost.all():
+        raise DataError("Entity effects absorb every regressor, which leaves no slope to test.")
+    if not lost.any():
+        return panel
+    kept, gone = (
+        [n for n, out in zip(panel.names, lost, strict=True) if out == side]
+        for side in (False, True)
+    )
+    note = f"The entity effects stand in for {listing(gone, 8)}."
+    return replace(panel, x=panel.x[~lost], names=kept, remarks=(*panel.remarks, note))
