@@ -1,6 +1,7 @@
 """Write the site's pages that come from elsewhere: docs/api and docs/notebooks.
 
-Each name in the package's ``__all__`` gets an API page, and each notebook is copied in.
+Each name in the package's ``__all__`` gets an API page, each notebook is copied in, and the
+list of references comes from the package's own.
 """
 
 import inspect
@@ -11,6 +12,7 @@ from typing import Any
 
 import panelbreaks
 from panelbreaks.core.base.model import PanelModel
+from panelbreaks.core.report.citing.references import Work, joined, works
 from panelbreaks.core.report.summary import Report
 
 SECTIONS = {
@@ -72,7 +74,8 @@ def _page(name: str, member: Any, section: str) -> str:
         signature = "" if section == "models" else "()"  # users construct only the models
         lines += [f".. autoclass:: {short}{signature}", "   :members:"]
         lines.append(f"   :inherited-members: {foreign}")
-        lines += ["   :show-inheritance:"] * (section == "results")
+        if section == "results":
+            lines.append("   :show-inheritance:")
     return "\n".join([*lines, ""])
 
 
@@ -86,6 +89,19 @@ def api_pages() -> dict[str, str]:
         contents += ["   :toctree: api", "   :nosignatures:", ""]
         contents += [*(f"   ~{name}" for name in names), "```", ""]
     return pages | {"contents.txt": "\n".join(contents)}
+
+
+def _reference(work: Work) -> str:
+    fields = work.fields
+    title = fields["title"] if fields["title"].endswith("?") else f"{fields['title']}."
+    if "journal" in fields:
+        place = ", ".join(fields[name] for name in ("volume", "pages") if name in fields)
+        source = f"*{fields['journal']}* {place}"
+    elif "institution" in fields:
+        source = f"Discussion paper {fields['number']}, {fields['institution']}"
+    else:
+        source = fields.get("publisher") or fields["howpublished"]
+    return f"- {joined(work.authors)} ({fields['year']}). {title} {source}."
 
 
 def _mirror(folder: Path, files: dict[str, str]) -> None:
@@ -104,7 +120,8 @@ def write_pages(app: Any, config: Any) -> None:
     """Bring both folders up to date, before Sphinx looks for its sources."""
     docs = Path(app.srcdir)
     notebooks = (docs.parent / "notebooks").glob("*.ipynb")
-    _mirror(docs / "api", api_pages())
+    references = "\n".join(map(_reference, works()))
+    _mirror(docs / "api", api_pages() | {"references.txt": f"{references}\n"})
     _mirror(docs / "notebooks", {path.name: path.read_text("utf-8") for path in notebooks})
 
 

@@ -9,7 +9,7 @@ from panelbreaks.core.report.extras import need
 from panelbreaks.core.report.formats.widths import natural_widths
 from panelbreaks.core.report.numerals import SHOWN, value_of
 
-_WIDEST, _LINE_HEIGHT = 40, 15
+_WIDEST, _LINE_HEIGHT = 30, 15
 
 
 def book(title: str, parts: Sequence[Part]) -> bytes:
@@ -35,6 +35,7 @@ class _Sheet:
         self.styles = need("openpyxl.styles", "Saving a workbook")
         self.sheet, self.row = sheet, 1
         sheet.title, sheet.sheet_view.showGridLines = "Table", False
+        sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0
         wanted = [natural_widths(table) for table in tables if table.header] or [[16, 70]]
         self.widths = [
             min(_WIDEST, max(10, *(each[c] for each in wanted if c < len(each)))) + 3

@@ -16,6 +16,7 @@ from panelbreaks.core.report.formats.widths import (
 _WIDTH = 70
 #: Lines of small type that a table, and a whole float, may take of that page at 12 points.
 _HEIGHT, _FLOAT_HEIGHT = 34, 37
+_SMALL = r"\small\setlength{\tabcolsep}{4.5pt}"
 _ESCAPES = {
     **{char: "\\" + char for char in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -41,7 +42,7 @@ def page(title: str, parts: Sequence[Part]) -> str:
             centred.append(tabular(part))
             continue
         if centred:
-            lines += [r"\begin{center}\small", *centred, r"\end{center}"]
+            lines += [r"\begin{center}", _SMALL, *centred, r"\end{center}"]
             centred = []
         lines += [rf"{{\small\noindent{{}}{text}\par}}" for text in _paragraphs(part) if text]
     return "\n".join(lines)
@@ -64,7 +65,7 @@ def floats(title: str, parts: Sequence[Part], label: str) -> str:
             lines += [rf"\caption{{{escape(title)}}}", rf"\label{{{label}}}", r"\smallskip"]
         else:
             lines.append(rf"\tablename~\ref{{{label}}} (continued)\par\smallskip")
-        lines += [r"\small", *blocks, r"\end{table}"]
+        lines += [_SMALL, *blocks, r"\end{table}"]
     return "\n".join(lines)
 
 

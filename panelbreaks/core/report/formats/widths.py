@@ -2,6 +2,7 @@
 
 import textwrap
 from dataclasses import replace
+from itertools import pairwise
 
 from panelbreaks.core.report.content import Table
 
@@ -46,10 +47,10 @@ def split(table: Table, room: int) -> list[Table]:
     if not table.header or label + sum(others) + GAP * len(others) <= room:
         return [table]
     count = -(-len(others) // max(1, (room - label) // (max(others) + GAP)))
-    size, parts = -(-len(others) // count), []
-    for start in range(1, len(others) + 1, size):
+    edges, parts = [1 + j * len(others) // count for j in range(count + 1)], []
+    for start, stop in pairwise(edges):
         header, sides, *rows = (
-            [row[0], *row[start : start + size]]
+            [row[0], *row[start:stop]]
             for row in (table.header, table.sides, *table.rows, *table.footer)
         )
         body, footer = rows[: len(table.rows)], rows[len(table.rows) :]

@@ -59,6 +59,10 @@ def _table(docx: Any, file: Any, table: Table) -> None:
     scale = _CHARACTER * _WIDTH / sum(widths)
     drawn = file.add_table(len(cells), len(widths))
     drawn.autofit = False
+    margins = docx.oxml.OxmlElement("w:tblCellMar")
+    drawn._tbl.tblPr.insert_element_before(margins, "w:tblLook")
+    for side in ("left", "right"):
+        _add(docx, margins, side, w="40", type="dxa")  # twentieths of a point
     for column, width in zip(drawn.columns, widths, strict=True):
         column.width = points(scale * width)
     for j, (row, texts, pads) in enumerate(zip(drawn.rows, cells, table.pads, strict=True)):
