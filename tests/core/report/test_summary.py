@@ -75,7 +75,7 @@ def test_code_can_be_copied_whole(report):
     ],
 )
 def test_python_in_a_paragraph_is_set_as_code(text, code):
-    paragraph = tree(Report("", [], [text]))[1]
+    paragraph = tree(Report("", [], [text]))[0]
     assert [piece.text for piece in paragraph.iter("code")] == code
     assert words(paragraph) == text
 

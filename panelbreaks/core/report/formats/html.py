@@ -68,9 +68,12 @@ def page(title: str, parts: Sequence[Part]) -> str:
     notes = [part for part in parts if isinstance(part, str) and part.startswith(NOTE)]
     shown = [part for part in parts if part not in notes]
     shown.sort(key=lambda part: not isinstance(part, Verdict))
+    heading = (
+        f'<p style="font-size:1.1em;margin:0.4em 0 0.6em 0"><strong>{escape(title)}</strong></p>'
+    )
     lines = [
         f'<div class="panelbreaks {_NO_MATH}" style="max-width:52em;line-height:1.4">',
-        f'<p style="font-size:1.1em;margin:0.4em 0 0.6em 0"><strong>{escape(title)}</strong></p>',
+        *([heading] if title else []),
         *map(_part, shown),
         *([_folded(notes)] if notes else []),
         "</div>",

@@ -1,0 +1,144 @@
+"""The command gives the library's diagnosis, and fails in one line."""
+
+import re
+import sys
+from html.parser import HTMLParser
+
+import docx
+import pytest
+
+import panelbreaks as pb
+from panelbreaks.command.arguments import in_command_terms
+from panelbreaks.command.run import main
+
+FORMULA = "y ~ x1 + np.exp(x2 / 10)"
+KEYS = ["--entity", "entity", "--time", "time"]
+QUICK = ["--reps", "19", "--seed", "3"]
+MARKUP = "<img src=x> $a_$"
+
+
+@pytest.fixture(scope="module")
+def frame():
+    return pb.simulate.regression_panel(10, 16, rng=0)[["entity", "time", "y", "x1", "x2"]]
+
+
+@pytest.fixture(scope="module")
+def expected(frame):
+    import numpy as np  # noqa: F401 - for the formula
+
+    return pb.diagnose(FORMULA, frame, entity="entity", time="time", reps=19, rng=3)
+
+
+@pytest.fixture(autouse=True)
+def folder(frame, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    frame.to_csv("data.csv", index=False)
+    return tmp_path
+
+
+def test_it_prints_the_diagnosis_and_tells_what_it_did_to_the_file(frame, expected, capsys):
+    frame.rename(columns=str.upper).to_csv("saved.csv", sep=";", decimal=",", index=False)
+    assert main(["saved.csv", FORMULA, *KEYS, *QUICK]) == 0
+    printed = capsys.readouterr()
+    assert printed.out == expected.summary().as_text() + "\n"
+    assert "The decimal mark is a comma." in printed.err
+    assert "Took the column 'X2' for 'x2'." in printed.err
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.sources, self.texts = set(), [], []
+        self.feed(text)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+        self.sources += [value for name, value in attrs if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+def test_the_page_stands_alone_keeps_text_as_text_and_repeats_itself(frame, folder, capsys):
+    named = frame.assign(entity=[f"<script>{each}" for each in frame["entity"]])
+    (folder / "a&b.csv").write_text(f"{MARKUP}\n{named.to_csv(index=False)}", "utf-8")
+    options = ["--reps", "19", "--label", "x1", MARKUP, "-o", "report.html"]
+    assert main(["a&b.csv", FORMULA, *KEYS, *options]) == 0
+    assert capsys.readouterr().out == ""
+    page = Page((folder / "report.html").read_text("utf-8"))
+    assert page.sources
+    assert all(source.startswith("data:image/png;base64,") for source in page.sources)
+    assert not page.tags & {"script", "link", "iframe"}
+    assert MARKUP in page.texts
+    names = {}
+    exec(next(text for text in page.texts if text.startswith("import numpy")), names)
+    shown = re.findall(r"\d\.\d{4}", names["report"].summary().as_html())
+    assert set(shown) <= set(re.findall(r"\d\.\d{4}", " ".join(page.texts)))
+
+
+def test_without_matplotlib_the_page_says_what_it_lacks(folder, monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    assert main(["data.csv", FORMULA, *KEYS, *QUICK, "-o", "report.html"]) == 0
+    assert "pip install matplotlib" in capsys.readouterr().err
+    assert "pip install matplotlib" in (folder / "report.html").read_text("utf-8")
+
+
+def test_the_diagnosis_can_go_to_word(expected):
+    assert main(["data.csv", FORMULA, *KEYS, *QUICK, "-o", "report.docx"]) == 0
+    cells = [cell.text for cell in docx.Document("report.docx").tables[0].rows[1].cells]
+    assert cells == list(expected.summary().blocks[0].cells[1])
+
+
+MISTAKES = {
+    "no formula": (["data.csv", *KEYS], 2, "FORMULA"),
+    "no keys": (["data.csv", FORMULA], 2, "--entity, --time"),
+    "swapped": ([FORMULA, "data.csv", *KEYS], 2, "no '~'"),
+    "unknown option": (["data.csv", FORMULA, *KEYS, "--rep", "9"], 2, "--rep"),
+    "not a number": (["data.csv", FORMULA, *KEYS, "--reps", "many"], 2, "--reps"),
+    "negative seed": (["data.csv", FORMULA, *KEYS, "--seed", "-1"], 2, "--seed"),
+    "output format": (["data.csv", FORMULA, *KEYS, "-o", "a.pdf"], 2, ".html"),
+    "output folder": (["data.csv", FORMULA, *KEYS, "-o", "no/a.html"], 2, "folder"),
+    "output is input": (["data.csv", FORMULA, *KEYS, "-o", "./data.csv"], 2, "overwrite"),
+    "unused label": (["data.csv", FORMULA, *KEYS, "--label", "y", "Y"], 2, "-o report.html"),
+    "no file": (["date.csv", FORMULA, *KEYS], 1, "no file date.csv"),
+    "a folder": ([".", FORMULA, *KEYS], 1, "folder"),
+    "no column": (["data.csv", "y ~ x1 + data", *KEYS], 1, "'data'"),
+    "no key": (["data.csv", FORMULA, "--entity", "firm", "--time", "time"], 1, "'firm'"),
+    "syntax": (["data.csv", "y ~ (x1", *KEYS], 1, "formula"),
+    "no replications": (["data.csv", FORMULA, *KEYS, "--reps", "0"], 1, "reps"),
+    "no workbook": (["data.csv", FORMULA, *KEYS, "--sheet", "A"], 1, "--sheet applies"),
+}
+
+
+@pytest.mark.parametrize(("arguments", "status", "said"), MISTAKES.values(), ids=MISTAKES)
+def test_a_mistake_gets_one_line(arguments, status, said, capsys):
+    assert main(arguments) == status
+    printed = capsys.readouterr()
+    assert printed.out == ""
+    assert printed.err.count("\n") == 1
+    assert said in printed.err
+    assert "could not finish" not in printed.err
+
+
+def test_a_remedy_is_an_option_that_works(frame, capsys):
+    odd = frame.astype({"x1": object})
+    odd.loc[5, "x1"] = "secret"
+    odd.to_csv("odd.csv", index=False)
+    assert main(["odd.csv", FORMULA, *KEYS, *QUICK]) == 1
+    assert "--na-values 'secret'" in capsys.readouterr().err
+    assert main(["odd.csv", FORMULA, *KEYS, *QUICK, "--na-values", "secret"]) == 0
+
+
+def test_python_in_a_message_is_left_as_python():
+    message = "Set encoding=. Or decimal=',', or diagnose(weights=w) and entity=[...]."
+    assert in_command_terms(message) == (
+        "Set --encoding. Or --decimal ',', or diagnose(weights=w) and entity=[...]."
+    )
+
+
+@pytest.mark.parametrize(("flag", "said"), [("--help", "--focus"), ("--version", pb.__version__)])
+def test_help_and_version(flag, said, capsys):
+    with pytest.raises(SystemExit) as stop:
+        main([flag])
+    assert stop.value.code == 0
+    assert said in capsys.readouterr().out
