@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from panelbreaks.core import options
+from panelbreaks.core.base.account import Namer, effects_words, joined, trend_words
 from panelbreaks.core.errors import OptionError
 from panelbreaks.core.report.numerals import Numeral
 
@@ -32,6 +33,34 @@ def marks(pvalue: float) -> str:
 def starred(text: str, value: float, pvalue: float, stars: bool) -> str:
     """A number's text, with the stars of its p-value if they are wanted."""
     return Numeral(text + marks(pvalue) if stars else text, value)
+
+
+def specification_facts(res: Any, name: Namer) -> dict[str, str]:
+    """The rows that say which regression a result is of."""
+    panel, lags = res._panel, getattr(res.model, "csa_lags", None) or {}
+    clusters = [f"{name(way)} ({count:,})" for way, count in panel.cluster_counts.items()]
+    return {
+        "Effects": effects_words(res, name),
+        "Entity trends": trend_words(getattr(res.model, "entity_trends", 0)),
+        "Cross-section averages": str(sum(count + 1 for count in lags.values()) or ""),
+        "Weights": "" if panel.side.weights is None else name(panel.side.weights.name),
+        "Clusters": " and ".join(clusters),
+    }
+
+
+def averages_sentences(averages: list[str], heads: list[str]) -> list[str]:
+    """What the row of averages means, given what each column's are of."""
+    columns: dict[str, list[str]] = {}
+    for words, head in zip(averages, heads, strict=True):
+        if words:
+            columns.setdefault(words, []).append(head)
+    lists = [f"in {joined(which)}, {words}" for words, which in columns.items()]
+    if not lists:
+        return []
+    return [
+        "Cross-section averages stand in for common shocks, with a coefficient for each entity "
+        f"(Pesaran 2006); their row counts them: {'; '.join(lists)}."
+    ]
 
 
 def fact_rows(

@@ -8,6 +8,7 @@ from panelbreaks.core.base.labelling import coefficient_labels, coefficient_part
 from panelbreaks.core.errors import spell
 from panelbreaks.core.report.labels import Namer
 from panelbreaks.core.report.numerals import fixed
+from panelbreaks.tables import columns as side_by_side
 
 #: The rows under the coefficients, in order. A result's own ``_table_facts`` follow them.
 FACTS = (
@@ -68,8 +69,7 @@ def own_column(res: Any, name: Namer, digits: int) -> FitColumn:
         "Outcome": column_label(panel, panel.outcome, name),
         "Estimator": res._estimator,
         "Jackknife": "yes" if getattr(res, "_jackknife", False) else "",
-        "Effects": terms.describe(),
-        "Cross-section averages": str(len(terms.averages) or ""),
+        **side_by_side.specification_facts(res, name),
         "Break dates": ", ".join(spell(panel.periods[cut - 1]) for cut in terms.cuts),
         "Standard errors": res.cov_type,
         "Observations": f"{res.nobs:,}",

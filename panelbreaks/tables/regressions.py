@@ -172,18 +172,8 @@ def _meanings(columns: list[FitColumn], heads: list[str]) -> list[str]:
     for column in columns:
         kinds.setdefault(column.errors, {})[f'"{column.facts["Standard errors"]}"'] = None
     meanings = [f"{joined(list(names))} errors are {words}" for words, names in kinds.items()]
-    sentences = [f"Standard errors are in brackets: {'; '.join(meanings)}."]
-    averaged: dict[str, list[str]] = {}
-    for column, head in zip(columns, heads, strict=True):
-        if column.averages:
-            averaged.setdefault(column.averages, []).append(head)
-    if averaged:
-        lists = [f"in {joined(which)}, {words}" for words, which in averaged.items()]
-        sentences.append(
-            "Cross-section averages stand in for common shocks, with a coefficient for each entity "
-            f"(Pesaran 2006); their row counts them: {'; '.join(lists)}."
-        )
-    return sentences
+    averages = side_by_side.averages_sentences([column.averages for column in columns], heads)
+    return [f"Standard errors are in brackets: {'; '.join(meanings)}.", *averages]
 
 
 def _add_dependence(

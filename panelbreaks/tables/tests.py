@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from panelbreaks.core import options
+from panelbreaks.core.base.account import averages_words
 from panelbreaks.core.base.labelling import column_label
 from panelbreaks.core.base.results import PanelTestResults
 from panelbreaks.core.errors import OptionError, spell
@@ -64,6 +65,7 @@ def summary_table(
     stars, name = options.flag("stars", stars), namer(labels)
     rows, sentences = side_by_side.fact_rows([_column(res, name, stars) for res in results])
     sentences += _nulls(results, heads)
+    sentences += side_by_side.averages_sentences([averages_words(r, name) for r in results], heads)
     if any(res.bootstrap for res in results):
         sentences.append(
             "The p-value and the critical value come from the bootstrap where one is named, with "
@@ -97,6 +99,7 @@ def _column(res: PanelTestResults, name: Namer, stars: bool) -> dict[str, str]:
         "5% critical": number(res.critical_values["5%"], 3),
         "Bootstrap": f"{res.bootstrap} ({res._reps})" if res.bootstrap else "",
         "Dates": ", ".join(map(spell, res._dates())),
+        **side_by_side.specification_facts(res, name),
         "Entities": f"{res.n_entities:,}",
         "Periods": f"{res.n_periods:,}",
         "Observations": f"{res.nobs:,}",

@@ -132,3 +132,16 @@ def test_a_test_that_cannot_run_is_left_out_with_its_reason(castle):
 def test_describe_refuses_what_is_no_variable(castle, terms):
     with pytest.raises(pb.PanelError):
         pb.describe(terms, castle, **KEYS, tests=False)
+
+
+def test_weights_effects_trends_and_clusters_have_their_rows_and_sentences(castle):
+    options = {"weights": "popwt", "cluster": "region", "entity_trends": 1}
+    model = pb.PanelRegression.from_formula(
+        f"{FORMULA} | sid + region^year", castle, **KEYS, **options
+    )
+    res, labels = model.fit(), {"popwt": "population", "region": "census region"}
+    rows = ["Effects", "Entity trends", "Weights", "Clusters"]
+    expected = ["entity and census region by year", "linear", "population", "census region (4)"]
+    assert list(pb.regression_table(res, labels=labels).to_frame().loc[rows, "(1)"]) == expected
+    text = res.methods(labels)
+    assert "weighted by population, and inference is clustered by census region (4 " in text

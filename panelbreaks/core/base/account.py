@@ -1,6 +1,7 @@
 """The sentences of ``methods()`` that all results share: the sample, the errors, the p-value."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from panelbreaks.core.base.labelling import column_label
@@ -46,6 +47,7 @@ class Accounted(Described):
 
     def _account(self, name: Namer) -> Sequence[str]:
         sentences = [*self._method(name), sample_sentence(self._panel)]
+        sentences.append(design_sentence(self._panel, name))
         if hasattr(self, "pvalue_asymptotic"):
             sentences += _test_sentences(self)
         else:
@@ -58,7 +60,7 @@ def regression_words(res: Any, name: Namer) -> str:
     panel = res._panel
     outcome, *terms = (column_label(panel, each, name) for each in [panel.outcome, *panel.names])
     words = f"the regression of {outcome} on {_some(terms) or 'a constant'}"
-    held = _held(res, name) if hasattr(res, "_terms") else []
+    held = _held(res, name)
     return f"{words}, with {joined(held)}" if held else words
 
 
@@ -71,12 +73,44 @@ def _some(terms: list[str]) -> str:
 
 def _held(res: Any, name: Namer) -> list[str]:
     """What a regression holds besides its slopes."""
-    terms, held = res._terms, []
-    if terms.entity or terms.time:
-        held.append(f"{terms.describe()} effects")
+    held, degree = [], getattr(res.model, "entity_trends", 0)
+    if (effects := effects_words(res, name)) not in ("", "none"):
+        held.append(f"{effects} effects")
+    if degree:
+        held.append(f"a {trend_words(degree)} trend for each entity")
     if averages := averages_words(res, name):
         held.append(f"cross-section averages (Pesaran 2006) {averages}")
     return held
+
+
+def effects_words(res: Any, name: Namer) -> str:
+    """A result's effects, as "entity and region by year"; blank if it is not of a regression."""
+    terms = getattr(res, "_terms", None)
+    if terms is None:
+        return ""
+    factors = {factor.name: factor.columns for factor in res._panel.side.absorbed}
+    absorbed = [
+        name(each) if name(each) != each else " by ".join(map(name, factors.get(each) or [each]))
+        for each in terms.absorbed
+    ]
+    return replace(terms, absorbed=absorbed).describe()
+
+
+def trend_words(degree: int) -> str:
+    """The kind of a polynomial trend; blank for none."""
+    return {0: "", 1: "linear", 2: "quadratic", 3: "cubic"}.get(degree, f"degree-{degree}")
+
+
+def design_sentence(panel: Panel, name: Namer) -> str:
+    """The weights and the clusters; blank if there are none."""
+    clauses = []
+    if panel.side.weights is not None:
+        clauses.append(f"observations are weighted by {name(panel.side.weights.name)}")
+    if panel.cluster_counts:
+        ways = [f"{name(way)} ({count:,} clusters)" for way, count in panel.cluster_counts.items()]
+        clauses.append(f"inference is clustered by {' and by '.join(ways)}")
+    sentence = ", and ".join(clauses)
+    return sentence and f"{sentence[0].upper()}{sentence[1:]}."
 
 
 def sample_sentence(panel: Panel) -> str:
@@ -102,7 +136,9 @@ def averages_words(res: Any, name: Namer) -> str:
     for lags, terms in by_lags.items():
         lagged = f" with {counted(lags, 'lag')}" if lags else ""
         parts.append(f"of {_some(terms)}{lagged}")
-    return ", and ".join(parts)
+    words = ", and ".join(parts)
+    over_all = getattr(res.model, "csa_sample", "") == "all"
+    return f"{words}, taken over all rows of the data" if over_all else words
 
 
 def errors_sentence(res: Any) -> str:
@@ -116,6 +152,8 @@ def errors_words(res: Any) -> str:
     for bare, dated in _DATED.items():
         words = words.replace(bare, dated)
     source = f" ({_SOURCES[res.cov_type]})" if res.cov_type in _SOURCES else ""
+    if res.cov_type == "cluster" and res._panel.cluster_counts:  # Arellano's are by entity
+        source = f" ({_SOURCES['twoway']})" if len(res._panel.cluster_counts) > 1 else ""
     return f"{words}{source}"
 
 

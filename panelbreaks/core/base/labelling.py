@@ -27,9 +27,11 @@ def coefficient_parts(res: Any) -> dict[str, tuple[str, str]]:
     regimes = range(1, len(terms.cuts) + 2) if terms is not None else ()
     suffixes = {f":regime{number}": f"regime {number}" for number in regimes}
     groups = getattr(getattr(res, "_source", res), "params_by_group", None)
-    for group in () if groups is None else groups.index:
-        words = spell(group) if isinstance(group, str) else f"{groups.index.name} {spell(group)}"
-        suffixes[f":{groups.index.name}[{spell(group)}]"] = words
+    if groups is not None:
+        variable = groups.index.name
+        for group in groups.index:
+            words = group if isinstance(group, str) else f"{variable} {spell(group)}"
+            suffixes[f":{variable}[{spell(group)}]"] = words
     known = {
         term + suffix: (term, words) for term in regressors for suffix, words in suffixes.items()
     }
