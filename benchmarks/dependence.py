@@ -129,10 +129,10 @@ def size(most: int, seed: int, word: str) -> None:
 
 @dataclass(frozen=True)
 class Study:
-    """A `World` with weights, group effects or trends, fitted by pyfixest.
+    """A `World` with weights, group effects or trends. pyfixest fits it, unless it has averages.
 
-    ``weights`` is "size" (lognormal by entity), "varying" (and by period), or "precision" (the
-    same, with each error's variance its inverse).
+    ``weights`` is "size" (lognormal by entity) or "precision" (the same, but varying by period
+    too, with each error's variance its inverse).
     """
 
     effects: str = "entity + time"
@@ -141,6 +141,7 @@ class Study:
     regions: int = 5
     trends: int = 0
     poisson: bool = False
+    averages: bool = False
 
     def fitted(self, rng: np.random.Generator):
         """The fit to one sample, whose effects are all in the data."""
@@ -152,9 +153,8 @@ class Study:
         data["region"] = rng.choice(self.regions, n, p=shares / shares.sum())[entity]
         data["sector"] = rng.integers(0, self.regions, n)[entity]
         data["w"] = rng.lognormal(0, 1.5, n)[entity]
-        if self.weights in ("varying", "precision"):
-            data["w"] *= rng.lognormal(0, 0.5, len(data))
         if self.weights == "precision":
+            data["w"] *= rng.lognormal(0, 0.5, len(data))
             data["y"] = data["x"] + (data["y"] - data["x"]) / np.sqrt(data["w"])
         shocks = np.zeros(len(data))
         for group in ("region", "sector"):
@@ -166,6 +166,10 @@ class Study:
             index = 2 + rng.standard_normal(n)[entity] + 0.3 * (shocks + data["x"])
             counts = data.assign(y=rng.poisson(np.exp(index)))
             return pf.fepois(f"y ~ x | {self.effects}", counts)
+        if self.averages:
+            return pb.PanelRegression.from_formula(
+                "y ~ x", data, **KEYS, csa=True, weights="w"
+            ).fit()
         terms, data["y"] = ["x"], data["y"] + shocks
         for degree in range(1, self.trends + 1):
             data[f"t{degree}"] = (period / self.world.t) ** degree
@@ -179,9 +183,11 @@ BY_REGION, CROSSED = "entity + region^time", "entity + region^time + sector^time
 FAULTY = World(t=20, **ALL_FAULTS)
 STUDIES = {
     "two-way, weights by entity": Study(weights="size"),
-    "two-way, weights that vary": Study(weights="varying"),
     "two-way, weights tied to the variance": Study(weights="precision"),
     "entity effects, weights tied to the variance": Study("entity", weights="precision"),
+    "pooled CCE, weights by entity": Study("entity", weights="size", averages=True),
+    "pooled CCE, weights tied to the variance": Study("entity", weights="precision", averages=True),
+    "3 regions by period, 24 x 16": Study(BY_REGION, World(n=24, t=16), regions=3),
     "5 regions by period": Study(BY_REGION),
     "15 regions by period": Study(BY_REGION, regions=15),
     "15 regions by period, five faults": Study(BY_REGION, FAULTY, regions=15),

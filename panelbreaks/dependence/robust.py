@@ -64,7 +64,7 @@ def _span_sum(series: Series, span: slice) -> PairMoments:
         shocks = np.random.default_rng(span.start).standard_normal(len(window.positions))
         stand_in = dynamics.series(shocks, window.positions)
         variance = _variances(window, dynamics)
-        loading = scale if series.centred_by == TIME_EFFECTS else window.mask * variance
+        loading = scale if series.centred_by == TIME_EFFECTS else scale * variance
         window = _with_lost_entity(window, stand_in, loading, variance)
     return PairMoments.of(pair_products(window, dynamics))
 
@@ -104,8 +104,9 @@ def _with_lost_entity(
     """Undo the negative correlation that centring each period creates.
 
     Time effects take the mean error from each entity, and averages take it in proportion to the
-    entity's variance. Either costs one entity's worth of noise. Remove that direction by weighted
-    least squares and put an independent series in its place: the entities are uncorrelated again.
+    entity's variance and weight. Either costs one entity's worth of noise. Remove that direction by
+    weighted least squares and put an independent series in its place: the entities are
+    uncorrelated again.
     """
     precision = (loading**2 / variance).sum(axis=0)
     resid = window.resid

@@ -44,7 +44,7 @@ class Series:
         With `GROUP_EFFECTS`, the codes of each set of effects that entities share.
     loading : (N, T) or None
         What multiplies an effect in each value, where that is not one: the root of a generalised
-        model's working weight.
+        model's working weight. With `AVERAGES`, each value's weight in them.
     """
 
     panel: Panel
@@ -108,7 +108,10 @@ def of_residuals(
         return Series(sample, GROUP_EFFECTS, [*averages, *columns], shared)
     if not time_effects and not len(averages):
         return replace(of_values(sample), columns=list(columns))
-    return Series(sample, TIME_EFFECTS if time_effects else AVERAGES, [*averages, *columns])
+    if time_effects:
+        return Series(sample, TIME_EFFECTS, [*averages, *columns])
+    shares = None if panel.scale is None else panel.scale**2
+    return Series(sample, AVERAGES, [*averages, *columns], loading=shares)
 
 
 def _entity_spells(codes: IntArray, mask: BoolArray) -> list[FloatArray] | None:
