@@ -1,0 +1,95 @@
+"""Samples that follow from another: with fewer regressors, with more, or in differences.
+
+Each is the sample that a formula could have made, and knows how that formula spells its columns.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from panelbreaks.core.arrays import BoolArray, FloatArray
+from panelbreaks.core.data.formula import Column
+from panelbreaks.core.data.panel import Panel
+
+
+def selected(panel: Panel, keep: BoolArray) -> Panel:
+    """The sample with only some of its regressors."""
+    if keep.all():
+        return panel
+    return replace(panel, x=panel.x[keep], names=[*np.array(panel.names, dtype=object)[keep]])
+
+
+def alone(panel: Panel, values: FloatArray, name: str) -> Panel:
+    """One series on the sample's cells, for a test of that series."""
+    return replace(panel, y=values, outcome=name, x=panel.x[:0], names=[], extra={})
+
+
+def shifted(panel: Panel, values: Any, lag: int) -> Any:
+    """``values`` (..., T) ``lag`` calendar periods earlier, and zero where there is no such one."""
+    wanted = panel.positions - lag
+    source = np.searchsorted(panel.positions, wanted).clip(0, panel.shape[1] - 1)
+    return values[..., source] * (panel.positions[source] == wanted)
+
+
+def changes(panel: Panel, values: FloatArray) -> tuple[FloatArray, BoolArray]:
+    """The first differences of ``values`` (..., N, T), and the cells that have one."""
+    known = panel.mask & shifted(panel, panel.mask, 1)
+    return (values - shifted(panel, values, 1)) * known, known
+
+
+def change_of(panel: Panel, name: str, lag: int = 0) -> str:
+    """How a formula spells the difference of a column, at a lag."""
+    return panel.column(name).differenced().lagged(lag).number
+
+
+def _spelled(panel: Panel, names: Sequence[str], *, keep: bool) -> Panel:
+    """The sample with these numeric terms spelled and in its design, after its own if ``keep``."""
+    spellings = panel._spellings | {name: Column.of_code(name) for name in names}
+    panel = replace(panel, spellings=spellings)
+    if panel.design is None:
+        return panel
+    design = panel.design
+    terms = [*(design.terms if keep else [()]), *((name,) for name in names)]
+    columns = (design.columns if keep else {}) | {name: [name] for name in names}
+    return replace(panel, design=replace(design, terms=terms, columns=columns))
+
+
+def with_columns(panel: Panel, columns: Mapping[str, FloatArray]) -> Panel:
+    """The sample with further regressors, each under the expression that gives it."""
+    x = np.concatenate([panel.x, [values * panel.mask for values in columns.values()]])
+    return replace(_spelled(panel, list(columns), keep=True), x=x, names=[*panel.names, *columns])
+
+
+def differenced(panel: Panel) -> Panel:
+    """The sample with the outcome and every regressor in first differences."""
+    y, known = changes(panel, panel.y)
+    names = [change_of(panel, name) for name in panel.names]
+    spelled = _spelled(panel, names, keep=False)
+    others = [change_of(panel, name) for name in [panel.outcome, *panel.extra]]
+    changed = replace(
+        spelled,
+        spellings=spelled._spellings | {name: Column.of_code(name) for name in others},
+        y=y,
+        x=changes(panel, panel.x)[0],
+        extra={change_of(panel, n): changes(panel, v)[0] for n, v in panel.extra.items()},
+        outcome=change_of(panel, panel.outcome),
+        names=names,
+        rounding={change_of(panel, n): 2 * each for n, each in (panel.rounding or {}).items()},
+        stated_trends=0,
+        every_row=None,
+    )
+    return changed.keep_cells(known, "lost to differences")
+
+
+def with_changes(panel: Panel, columns: Sequence[int], lags: Sequence[int]) -> Panel:
+    """The sample with the differences of some regressors added, at each of ``lags``."""
+    steps, known = changes(panel, panel.x[list(columns)])
+    added = {
+        change_of(panel, panel.names[j], lag): shifted(panel, step, lag)
+        for lag in lags
+        for j, step in zip(columns, steps, strict=True)
+    }
+    complete = np.all([shifted(panel, known, lag) for lag in lags], axis=0)
+    return with_columns(panel, added).keep_cells(complete, "lost to leads and lags")

@@ -1,0 +1,92 @@
+"""The imputation estimator of a treatment's mean effect (Borusyak, Jaravel and Spiess 2024).
+
+The effects and the controls' slopes are fitted on the untreated cells alone. They predict what each
+treated cell would have been, and the estimate is the mean gap to that prediction.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from panelbreaks.core.algebra.effects import check_regressors
+from panelbreaks.core.algebra.estimators import Linear, pooled_weights
+from panelbreaks.core.arrays import BoolArray, FloatArray, divide
+from panelbreaks.core.data.side import Weights
+from panelbreaks.core.errors import DataError
+from panelbreaks.core.regression.fits import Estimate
+from panelbreaks.core.regression.regression import Regression
+
+#: A cell with this share of its weight gets a fitted value, and moves no other cell's.
+_NO_WEIGHT = 1e-10
+
+
+def imputable(regression: Regression, column: int) -> BoolArray:
+    """The untreated cells, and the treated ones all of whose effects those determine.
+
+    A cell is treated where ``regression.x[column]`` is not zero.
+    """
+    panel, terms = regression.panel, regression.terms
+    untreated = regression.mask & (regression.x[column] == 0)
+    enough = untreated.sum(axis=1, keepdims=True) >= len(regression.entity_columns)
+    known = regression.mask & enough
+    untreated &= enough
+    if terms.time:
+        known &= untreated.any(axis=0)
+    for factor in regression.factors:
+        codes = factor.on_grid(panel.rows)[0]
+        known &= np.isin(codes, codes[untreated])
+    return known
+
+
+def fit_imputation(regression: Regression, names: Sequence[str], column: int) -> Estimate:
+    """The estimate on a sample whose cells are all `imputable`.
+
+    A treated cell's residual is its own effect less the mean one, so the standard errors count
+    unequal effects as noise. That is the paper's conservative variance, with one group.
+    """
+    treatment = regression.x[column]
+    treated = treatment != 0
+    if not treated.any() or (treatment < 0).any():
+        raise DataError(
+            f"Imputation needs {names[column]} to be positive in treated rows and zero in others, "
+            "and some treated rows whose entity and period have untreated ones too."
+        )
+    others = [j for j in range(len(names)) if j != column]
+    root = np.where(treated, np.sqrt(_NO_WEIGHT), 1.0)
+    effects = _reweighted(regression, np.square(root)).effects
+
+    def gaps(values: FloatArray) -> FloatArray:
+        return effects.remove(values * root) / root
+
+    y, net = gaps(regression.y), np.array([gaps(each) for each in regression.x])
+    net[column] = treatment
+    ones = regression.panel.scaled(1.0 * treated)
+    weights = np.zeros(net.shape)
+    weights[column] = effects.remove(divide(ones, root)) * root / np.vdot(ones, treatment)
+    if others:
+        before = net[others] * ~treated
+        raw, noise = regression.x[others], regression.noise()[others].sum(axis=1)
+        noise += _NO_WEIGHT * np.square(net[others]).sum(axis=(1, 2))
+        check_regressors(raw, before, [f"{names[j]} (in untreated rows)" for j in others], noise)
+        weights[others] = pooled_weights(before)
+        moved = np.tensordot(raw, weights[column], 2)
+        weights[column] -= np.tensordot(moved, weights[others], 1)
+    params = np.tensordot(weights, y, 2)
+    resid = y - np.tensordot(params, net, 1)
+    regression.check_residuals(resid)
+
+    def linear() -> Linear:
+        return regression.linear(weights, net, resid)
+
+    return Estimate(params, resid, y, regression.df_resid, linear)
+
+
+def _reweighted(regression: Regression, factor: FloatArray) -> Regression:
+    """The regression with each cell's weight multiplied by ``factor`` (N, T)."""
+    panel = regression.panel
+    side = panel.side
+    values = np.ones(len(panel.index)) if side.weights is None else side.weights.values.copy()
+    values[panel.rows[panel.mask]] *= factor[panel.mask]
+    side = replace(side, weights=Weights("weights", None, values))
+    return replace(regression, panel=replace(panel, side=side))
