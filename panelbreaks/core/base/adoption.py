@@ -2,7 +2,7 @@
 
 import inspect
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import patsy
 
@@ -29,6 +29,9 @@ _DIVISIONS = {"break_dates": "regimes", "groups": "groups"}
 
 class TakesFits(PanelModel):
     """Gives a model `from_fit`."""
+
+    #: False if the model fits other terms than its panel's, so that no model can take its results.
+    _fits_its_panel: ClassVar[bool] = True
 
     @classmethod
     def from_fit(

@@ -182,10 +182,10 @@ def _is_a_variable(frame: pd.DataFrame) -> bool:
 
 def _of_own(result: Any, data: Any, entity: Any, time: Any, names: Mapping[str, Any]) -> UsersFit:
     model = result.model
-    if not hasattr(model, "specification"):
+    if not getattr(model, "_fits_its_panel", False):
         raise OptionError(
-            f"A {type(result).__name__} holds no regression with slopes. Give a formula, or the "
-            "result of PanelRegression or of a test of slopes."
+            f"A {type(result).__name__} holds no regression that other models can take. Give a "
+            "formula, or the result of PanelRegression or of a test of slopes."
         )
     panel = getattr(model, "_untrimmed", model._panel)
     check_same_keys(panel, entity, time)

@@ -137,14 +137,14 @@ def instrumented(data):
             lm.IV2SLS.from_formula("y ~ 1 + z + [x ~ np.log(r)] + C(ind) + C(year)", data).fit(),
             None,
         ),
-        (lm.IVGMM(data["y"], x, data["x"], data["cnt"]).fit(), None),
+        (lm.IVGMM(data["y"], x, data["x"], data["cnt"], weights=data["W"]).fit(), "W"),
     ]
 
 
 def test_the_error_for_instruments_gives_the_first_stage_and_the_reduced_form(frame):
     for j, (fit, weights) in enumerate(instrumented(frame)):
         with pytest.raises(pb.OptionError, match="has instruments") as error:
-            pb.PanelRegression.from_fit(fit, **FIRMS)
+            pb.PanelRegression.from_fit(fit, frame, **FIRMS)
         calls = [line for line in str(error.value).splitlines() if line.startswith("    pb.")]
         as_models = [call.replace("diagnose", "PanelRegression.from_formula") for call in calls]
         first, reduced = (eval(call, {"pb": pb, "data": frame}).fit() for call in as_models)

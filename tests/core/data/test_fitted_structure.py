@@ -96,6 +96,12 @@ def test_trends_that_only_some_entities_have_stay_regressors():
     assert outline(read_fitted(fit, **FIRMS))[2:] == (0, list(fit.params.index[-3:]))
 
 
+def test_a_difference_in_differences_keeps_its_coefficients():
+    data = firms().eval("treated = firm < 9").eval("post = year > 2007")
+    fit = smf.ols("y ~ treated * post", data).fit()
+    assert outline(read_fitted(fit, **FIRMS)) == ("none", [], 0, list(fit.params.index[1:]))
+
+
 def test_an_event_study_keeps_its_coefficients():
     data = firms(periods=4).eval("treated = firm < 9")
     fit = read_fitted(pf.feols("y ~ C(treated):C(year) | firm + year", data), **FIRMS)

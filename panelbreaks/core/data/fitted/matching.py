@@ -9,6 +9,7 @@ from panelbreaks.core.arrays import FloatArray, IntArray
 from panelbreaks.core.data import frames
 from panelbreaks.core.data.fitted.record import PeerFit
 from panelbreaks.core.data.fitted.spellings import FrameReader, agree, typed_spellings
+from panelbreaks.core.data.formula import quoted
 from panelbreaks.core.data.keys import Keys, key_columns, keys_from_columns, read_keys
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, OptionError, listing
@@ -209,6 +210,8 @@ def _witnesses(fit: PeerFit, reader: FrameReader) -> list[Witness]:
     for name, own in [(fit.outcome, fit.y), *fit.columns.items()]:
         if len(found) == _MOST_WITNESSES or np.ptp(own) == 0:
             continue
+        if name in typed and typed[name].number == quoted(name) != typed[name].term:
+            continue  # one level of a category
         now = reader.number(typed[name].number) if name in typed else _holding(name, own, reader)
         if now is None and fit.labels is not None:  # the names of arrays are made up
             now = reader.numbers.get(name)

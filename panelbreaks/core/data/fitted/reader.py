@@ -25,6 +25,7 @@ from panelbreaks.core.data.formula import Column, as_variable
 from panelbreaks.core.data.formula.syntax import EFFECTS
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.data.rows import Rows
+from panelbreaks.core.data.side import SideColumns
 from panelbreaks.core.errors import DataError, OptionError, listing
 
 
@@ -87,7 +88,8 @@ def read_fitted(
     variables: Any = ChainMap(fit.context, names or {})  # type: ignore[arg-type]
     readers = [FrameReader(frame, variables) for frame in given]
     if fit.obstacle and not any_estimator:
-        raise refusal(fit, entity, time)
+        side = spell.side_columns(fit, [], None, *_locate(fit, readers if fit.stages else []))
+        raise refusal(fit, side, entity, time)
     notes: list[str] = []
     keys = find_keys(fit, readers, entity, time, notes)
     rows = Rows(keys, fit.index, np.ones(len(fit.y), dtype=bool))
@@ -96,7 +98,7 @@ def read_fitted(
     structure = read_structure(fit, keys)
     if fit.absorbed_slopes and not any_estimator:
         fit.obstacle = "absorbs slopes by group, other than each entity's own trend"
-        raise refusal(fit, entity, time)
+        raise refusal(fit, SideColumns(), entity, time)
     if structure.replaced:
         notes.append(f"Absorbed effects or trends stand in for {listing(structure.replaced, 4)}.")
     has_effects = bool(structure.keyed or structure.absorbed)

@@ -2,22 +2,17 @@
 
 from typing import Any
 
-from panelbreaks.core.data.fitted.record import FREQUENCY_WEIGHTS, Crossing, PeerFit, Stages
+from panelbreaks.core.data.fitted.record import FREQUENCY_WEIGHTS, PeerFit, Stages
 from panelbreaks.core.data.formula import quoted
+from panelbreaks.core.data.side import SideColumns
 from panelbreaks.core.errors import OptionError
-from panelbreaks.core.options import as_list
 
 
-def refusal(fit: PeerFit, entity: Any, time: Any) -> OptionError:
-    """The error for a fit that has an obstacle."""
+def refusal(fit: PeerFit, side: SideColumns, entity: Any, time: Any) -> OptionError:
+    """The error for a fit that has an obstacle; ``side`` names its weights and clusters."""
     message = f"The tests of slopes are for least squares, but this fit {fit.obstacle}."
     if fit.stages is not None:
-        first, reduced = _calls(fit, fit.stages, entity, time)
-        return OptionError(
-            f"{message} Its first stage and its reduced form are least squares, and it is no "
-            f"better than they are. Diagnose the first stage with\n{first}\nand the reduced form "
-            f"with\n{reduced}"
-        )
+        return OptionError(f"{message} {_two_stages(fit, fit.stages, side, entity, time)}")
     if fit.obstacle == FREQUENCY_WEIGHTS:
         return OptionError(
             f"{message} They count a row as several observations, whereas a panel has one for "
@@ -26,35 +21,35 @@ def refusal(fit: PeerFit, entity: Any, time: Any) -> OptionError:
     return OptionError(f"{message} cd_test takes its residuals.")
 
 
-def _calls(fit: PeerFit, stages: Stages, entity: Any, time: Any) -> tuple[str, str]:
+def _two_stages(fit: PeerFit, stages: Stages, side: SideColumns, entity: Any, time: Any) -> str:
     """The calls of `diagnose` for the first stages, a line each, and for the reduced form."""
+    keys = {"entity": entity, "time": time}
+    names = {role: _names_of(key) for role, key in keys.items() if key is not None}
+    if side.weights is not None:
+        names["weights"] = [side.weights.column]
+    if side.clusters:
+        names["cluster"] = [each.columns and each.columns[0] for each in side.clusters]
+    unnamed = [option for option, found in names.items() if None in found]
+    keywords = "".join(
+        f", {option}={option if option in unnamed else repr(found if found[1:] else found[0])}"
+        for option, found in names.items()
+    )
     terms = " + ".join([*stages.instruments, *stages.exogenous])
     effects = " + ".join("^".join(map(quoted, each.names)) for each in fit.absorbed) or "0"
-    options = {"entity": _key_name(entity), "time": _key_name(time)}
-    if fit.weights is not None:
-        options["weights"] = fit.weights.name
-    if fit.clusters:
-        options["cluster"] = _one_or_all([_column_of(each) for each in fit.clusters])
-    keywords = "".join(f", {name}={value!r}" for name, value in options.items() if value)
     first, reduced = (
         "\n".join(f"    pb.diagnose({f'{y} ~ {terms} | {effects}'!r}, data{keywords})" for y in ys)
         for ys in (stages.endogenous, [stages.outcome])
     )
-    return first, reduced
+    text = (
+        "Its estimate rests on two regressions that are. Diagnose the first stage with\n"
+        f"{first}\nand the reduced form with\n{reduced}"
+    )
+    if unnamed:
+        text += f"\nwhere {' and '.join(unnamed)} must be defined as in your fit."
+    return text
 
 
-def _key_name(key: Any) -> Any:
-    if hasattr(key, "shape"):
-        return getattr(key, "name", None)
-    return _one_or_all(as_list(key))
-
-
-def _column_of(groups: Crossing) -> Any:
-    return groups.names[0] if groups.names else None
-
-
-def _one_or_all(names: list[Any]) -> Any:
-    """A name, a list of names, or None if any is unknown."""
-    if not names or not all(isinstance(name, str) for name in names):
-        return None
-    return names[0] if len(names) == 1 else names
+def _names_of(key: Any) -> list[Any]:
+    """The columns that a key is made of, with None for values without a name."""
+    parts = key if isinstance(key, list | tuple) and 0 < len(key) < 10 else [key]
+    return [part if isinstance(part, str) else getattr(part, "name", None) for part in parts]

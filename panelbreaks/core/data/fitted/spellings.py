@@ -177,7 +177,11 @@ def _of_headers(
 
 
 def side_columns(
-    fit: PeerFit, absorbed: list[Crossing], keys: Keys, reader: FrameReader | None, rows: IntArray
+    fit: PeerFit,
+    absorbed: list[Crossing],
+    keys: Keys | None,
+    reader: FrameReader | None,
+    rows: IntArray,
 ) -> SideColumns:
     """The fit's weights, effects and clusters, under the columns that have their values."""
     weights = fit.weights
@@ -198,13 +202,13 @@ def _distinct(factors: tuple[Factor, ...]) -> tuple[Factor, ...]:
     )
 
 
-def _factor(groups: Crossing, keys: Keys, reader: FrameReader | None, rows: IntArray) -> Factor:
+def _factor(
+    groups: Crossing, keys: Keys | None, reader: FrameReader | None, rows: IntArray
+) -> Factor:
     """With the labels of the columns that divide the rows in the same way, if any do."""
     columns = {} if reader is None else reader.columns
-    keyed = []
-    for labels in keys.entities[keys.entity], keys.periods[keys.period]:
-        if None not in labels.names:
-            keyed.append(labels.to_frame(index=False))
+    indexes = [] if keys is None else [keys.entities[keys.entity], keys.periods[keys.period]]
+    keyed = [labels.to_frame(index=False) for labels in indexes if None not in labels.names]
     own = {name: values for frame in keyed for name, values in frame.items()}
     grouping = Grouping(groups.codes)
     for names in [groups.names, *(tuple(frame) for frame in keyed), *((h,) for h in columns)]:

@@ -81,7 +81,8 @@ def _sums(codes: IntArray, values: FloatArray) -> FloatArray:
 
 def _set_aside(fit: PeerFit, found: Structure, names: list[str]) -> list[str]:
     """Take columns out of the regressors; name them by their terms, where a whole term goes."""
-    found.columns = {name: v for name, v in found.columns.items() if name not in set(names)}
+    for name in names:
+        found.columns.pop(name, None)
     gone = [term for term in fit.terms if found.columns.keys().isdisjoint(term.columns)]
     term_of = {name: term.code for term in gone for name in term.columns}
     return list(dict.fromkeys(term_of.get(name, name) for name in names))
@@ -100,8 +101,8 @@ def _is_orthogonal(fit: PeerFit, codes: IntArray, columns: list[FloatArray]) -> 
 def _group_dummies(fit: PeerFit, found: Structure, groups: dict[str, Grouping]) -> list[Crossing]:
     """Terms such as ``C(industry)`` and ``C(region):C(year)``, as effects.
 
-    Other categories stay regressors, and so do these if no regressor would be left, as in an
-    event study.
+    Other categories stay regressors, and so does a dummy for one of two groups of entities. These
+    stay too if no regressor would be left, as in an event study.
     """
     effects = []
     for term in sorted(fit.terms, key=lambda term: -len(term.factors)):
@@ -110,7 +111,8 @@ def _group_dummies(fit: PeerFit, found: Structure, groups: dict[str, Grouping]) 
         cells = _cells(fit, term)
         within = Grouping(cells.codes)
         by_period = len(term.factors) > 1 and within.determines(groups["time"].peers)
-        if not (by_period or groups["entity"].determines(cells.codes)):
+        by_entity = cells.codes.max() > 1 and groups["entity"].determines(cells.codes)
+        if not (by_period or by_entity):
             continue
         names = [name for name, values in found.columns.items() if within.determines(values)]
         if len(names) < len(found.columns) and _is_orthogonal(
