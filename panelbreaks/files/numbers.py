@@ -13,6 +13,7 @@ from panelbreaks.core.errors import DataError, counted, listing, warn
 from panelbreaks.files.cells import MISSING, NUMBER, heading, tidy
 
 _PLAIN = re.compile(r"-?\d+(\.\d+)?([eE][-+]?\d+)?", re.ASCII)
+_SURELY_DECIMAL = re.compile(r"\.(?!\d{3}\n)\d*[1-9]")
 #: Digits with each decimal mark. Groups are of three, or of two and then three as in India.
 _DIGITS = {
     mark: re.compile(
@@ -20,6 +21,8 @@ _DIGITS = {
     )
     for mark, other in ((".", ","), (",", "."))
 }
+#: Fewer codes count in a column of text, where ND is North Dakota and "none" a category.
+_MISSING_TEXT = (".", "..", "...", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "<NA>")
 _WORDS = {"true": 1, "false": 0, "inf": np.inf, "-inf": -np.inf}
 _SENTINELS = (
     -99,
@@ -134,20 +137,26 @@ def convert(
     table: pd.DataFrame, entity: list[str], given: Conventions, notes: list[str]
 ) -> pd.DataFrame:
     """The table with each column of text as numbers if it is numbers, and else as clean text."""
-    surveys = {
-        j: _survey(name, values, given.na_values)
-        for j, (name, values) in enumerate(table.items())
-        if values.dtype.kind == "O" and values.dtype.name.startswith(("object", "str"))
-    }
+    plain, surveys = {}, {}
+    for j, (name, values) in enumerate(table.items()):
+        if values.dtype.name.startswith(("object", "str")):
+            if name not in entity and (found := _plain_decimals(values, given)) is not None:
+                plain[j] = found
+            else:
+                surveys[j] = _survey(name, values, given.na_values)
     numeric = {j: c for j, c in surveys.items() if c.name not in entity and c.is_numeric}
     in_file = {mark for column in numeric.values() for mark in column.marks}
+    if plain:
+        in_file.add(".")
     columns, seen = [], Counter[str]()
     for j, (name, values) in enumerate(table.items()):
-        if j in numeric:
+        if j in plain:
+            values = plain[j]
+        elif j in numeric:
             mark = _decimal_mark(numeric[j], in_file, given)
             values = _as_numbers(numeric[j], mark, seen, notes)
         elif j in surveys:
-            values = _as_labels(surveys[j], name in entity, seen)
+            values = _as_labels(surveys[j], name in entity, given, seen)
         elif name not in entity and values.dtype.kind in "iuf" and given.na_values:
             values = _as_numbers(_survey(name, values, given.na_values), ".", seen, notes)
         columns.append(values.reset_index(drop=True))
@@ -160,6 +169,17 @@ def convert(
             f"Read as missing: {listing(f'{c!r} ({n:,})' for c, n in seen.most_common())}."
         )
     return pd.concat(columns, axis=1).set_axis(table.columns, axis=1)
+
+
+def _plain_decimals(values: pd.Series, given: Conventions) -> pd.Series | None:
+    """A column that a program wrote, with decimal points; a quick way past the survey of cells."""
+    cells = values.dropna().tolist()
+    if given.decimal == "," or given.na_values or set(map(type, cells)) != {str}:
+        return None
+    text = "\n".join([*cells, ""])
+    if _SURELY_DECIMAL.search(text) and all(map(_PLAIN.fullmatch, cells)):
+        return pd.Series(values.to_numpy(object, na_value=np.nan).astype(float))
+    return None
 
 
 def _decimal_mark(column: _Column, in_file: set[str], given: Conventions) -> str:
@@ -225,21 +245,19 @@ def _note_units(column: _Column, notes: list[str]) -> None:
         notes.append(f"The percentages in {column.name!r} are read as shares: 3% is 0.03.")
 
 
-def _as_labels(column: _Column, is_entity: bool, seen: Counter[str]) -> pd.Series:
-    """Text or dates. NA is Namibia among two-letter codes, and "none" may be a category."""
+def _as_labels(
+    column: _Column, is_entity: bool, given: Conventions, seen: Counter[str]
+) -> pd.Series:
+    """Text or dates. Among two-letter codes NA is Namibia."""
     cells = [cell for cell in column.cells if cell is not None]
     if cells and all(isinstance(cell, date) for cell in cells):
         return pd.Series(
             pd.to_datetime(np.array([*column.cells, None], dtype=object))[column.codes]
         )
-    two_letters = all(len(str(cell)) == 2 for cell in cells)
-    missing = [
-        gone
-        and not is_entity
-        and not (cell == "NA" and two_letters)
-        and str(cell).lower() != "none"
-        for cell, gone in zip(column.cells, column.missing, strict=True)
-    ]
+    codes = {*_MISSING_TEXT, *map(heading, given.na_values)}
+    if all(len(str(cell)) == 2 for cell in cells) and "NA" not in given.na_values:
+        codes.remove("NA")
+    missing = [not is_entity and heading(cell) in codes for cell in column.cells]
     _count_missing(column, missing, seen)
     labels: list[Any] = [
         None if gone else heading(cell) or None

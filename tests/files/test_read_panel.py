@@ -253,8 +253,10 @@ def test_a_guessed_code_page_is_shown(read, name, encoding):
 
 
 def test_codes_keep_their_zeros_and_categories_their_names(read):
-    found = read("fips,year,zip,cover,iso\n01001,1,02134,none,NA\n01003,1,90210,full,US\n")
-    assert found.iloc[0].tolist() == ["01001", 1, "02134", "none", "NA"]
+    header = "fips,year,zip,cover,iso,state,region\n"
+    found = read(f"{header}01001,1,02134,none,NA,ND,NA\n01003,1,90210,full,US,Ohio,West\n")
+    assert found.iloc[0, :6].tolist() == ["01001", 1, "02134", "none", "NA", "ND"]
+    assert pd.isna(found.loc[0, "region"])
 
 
 def test_a_model_names_the_cell_that_is_no_number(read):
