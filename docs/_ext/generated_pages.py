@@ -98,7 +98,7 @@ def _reference(work: Work) -> str:
         place = ", ".join(fields[name] for name in ("volume", "pages") if name in fields)
         source = f"*{fields['journal']}* {place}"
     elif "institution" in fields:
-        source = f"Discussion paper {fields['number']}, {fields['institution']}"
+        source = f"{fields['institution']}, paper {fields['number']}"
     else:
         source = fields.get("publisher") or fields["howpublished"]
     return f"- {joined(work.authors)} ({fields['year']}). {title} {source}."
