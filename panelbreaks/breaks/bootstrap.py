@@ -19,6 +19,7 @@ from panelbreaks.core.inference.bootstrap import Draw, Engine
 from panelbreaks.core.inference.dynamics import Lags
 from panelbreaks.core.inference.resampling import Sieve, check_table_size
 from panelbreaks.core.inference.serial import Plan, Resampler
+from panelbreaks.core.inference.shortcut import Ingredients, statistics
 from panelbreaks.core.inference.world import World
 from panelbreaks.core.regression.regression import Regression
 
@@ -79,11 +80,11 @@ class ScoreResampler(Resampler):
             )
         return notes
 
-    def _scores(self, world: World) -> Draw:
-        """Draws of the period scores in one world."""
-        if self.plan.modelled and self.model.lags is not None:
-            return world.each(partial(regenerated_scores, self.x, self.effects, self.model.lags))
-        return world.linear(self._period_scores, self.engine)
+    def _ingredients(self) -> Ingredients:
+        regenerated = partial(regenerated_scores, self.x, self.effects)
+        return Ingredients(
+            self._period_scores, regenerated, partial(_reduced, self.statistic, self.cov)
+        )
 
     @cached_property
     def _period_scores(self) -> PeriodScores:
@@ -94,9 +95,13 @@ class ScoreResampler(Resampler):
         """Draws of the period scores by one scheme alone."""
         x, resid, mask = self.x, self.resid, self.effects.mask
         if self.plan.modelled:
-            return self._scores(self.plan.worlds(self.model)[0])
+            return self._ingredients().draws(
+                self.plan.worlds(self.model)[0], self.model.lags, self.engine
+            )
         if self.plan.scheme == "sieve":
-            return self._scores(World(Sieve(resid, mask, self.serial.partial)))
+            return World(Sieve(resid, mask, self.serial.partial)).linear(
+                self._period_scores, self.engine
+            )
         if self.plan.scheme == "wild":
             return partial(_reweight, period_scores(x, self.regression.centred(resid)))
         deviations = self.statistic.period_slopes(period_scores(x, resid)[None])[0]
@@ -112,19 +117,16 @@ class ScoreResampler(Resampler):
         """The covariance of the bootstrap's fixed-effects estimates."""
         options.whole_number("reps with variance='bootstrap'", self.engine.reps, len(self.x) + 2)
         slopes = self.engine.run(
-            partial(_slopes, self.statistic, self._named_scores), self.x[:, 0].size
+            partial(statistics, self._named_scores, self.statistic.slopes), self.x[:, 0].size
         )
         return np.atleast_2d(np.cov(slopes.T, ddof=0))
 
-    def _in_world(self, world: World) -> Draw:
-        return partial(_statistics, self.statistic, self.cov, self._scores(world))
-
     def _cells(self) -> int:
-        return self.model.cells(4 * self.x[:, 0].size)
+        return 4 * self.x[:, 0].size
 
     def _named(self) -> tuple[Draw, int]:
-        draw = partial(_statistics, self.statistic, self.cov, self._named_scores)
-        return draw, 4 * self.x[:, 0].size
+        draw = partial(statistics, self._named_scores, partial(_reduced, self.statistic, self.cov))
+        return draw, self._cells()
 
 
 def regenerated_scores(
@@ -158,17 +160,5 @@ def _reweight(scores: FloatArray, rng: np.random.Generator, count: int) -> Float
     return rng.standard_normal((count, len(scores), 1)) * scores
 
 
-def _slopes(
-    statistic: BreakStatistic, scores: Draw, rng: np.random.Generator, count: int
-) -> FloatArray:
-    return statistic.slopes(scores(rng, count))
-
-
-def _statistics(
-    statistic: BreakStatistic,
-    cov: FloatArray | None,
-    scores: Draw,
-    rng: np.random.Generator,
-    count: int,
-) -> FloatArray:
-    return statistic.reduce(statistic.path(scores(rng, count), cov))
+def _reduced(statistic: BreakStatistic, cov: FloatArray | None, scores: FloatArray) -> FloatArray:
+    return statistic.reduce(statistic.path(scores, cov))

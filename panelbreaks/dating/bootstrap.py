@@ -1,7 +1,6 @@
 """Bootstrap F statistics under a null of given breaks."""
 
 import copy
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
 
@@ -15,6 +14,7 @@ from panelbreaks.core.inference.common import MeanChange
 from panelbreaks.core.inference.dynamics import Lags
 from panelbreaks.core.inference.resampling import Sieve
 from panelbreaks.core.inference.serial import Plan, Resampler
+from panelbreaks.core.inference.shortcut import Ingredients
 from panelbreaks.core.inference.world import Function, World
 from panelbreaks.dating.covariance import RobustBatch
 from panelbreaks.dating.design import NO_CUTS, BreakDesign, RegimeFit
@@ -94,22 +94,23 @@ class BreakResampler(Resampler):
         return world.each(self._literal(None)), max(design.mask.size, 2**15 * self._one_by_one)
 
     def _cells(self) -> int:
+        return self.design.x[:, 0].size
+
+    def _literal_cells(self) -> int:
+        return max(self.design.mask.size, 2**12) if self._one_by_one else super()._literal_cells()
+
+    def _ingredients(self) -> Ingredients | None:
         if self._one_by_one:
-            return max(self.design.mask.size, 2**12)
-        return self.model.cells(self.design.x[:, 0].size)
+            return None
+        # Signs hardly move the null's sum of squares, so a draw takes the sample's.
+        statistics, total = self.statistics, float(self.outcome.ssr(self.null)[0])
+        finish = partial(statistics.from_scores, total=total, null=self.null, tested=self.tested)
+        return Ingredients(self._shift_scores(), partial(_regenerated_scores, statistics), finish)
 
     def _in_world(self, world: World) -> Draw:
-        statistics, lags = self.statistics, self.model.lags
         if self._one_by_one:
-            return world.each(self._literal(lags))
-        if lags is None:
-            scores = world.linear(self._shift_scores(), self.engine)
-        else:
-            scores = world.each(partial(_regenerated_scores, statistics, lags))
-        # Signs hardly move the null's sum of squares, so a draw takes the sample's.
-        total = float(self.outcome.ssr(self.null)[0])
-        finish = partial(statistics.from_scores, total=total, null=self.null, tested=self.tested)
-        return partial(_then, scores, finish)
+            return world.each(self._literal(self.model.lags))
+        return super()._in_world(world)
 
     def _literal(self, lags: Lags | None) -> Function:
         """The statistics as a function of whole panels of errors."""
@@ -128,12 +129,6 @@ def _robust_batch(statistics: BreakStatistics, plan: Plan) -> RobustBatch | None
     if plan.modelled and statistics.covariance.robust and not statistics.design.own_breaks:
         return RobustBatch.of(statistics.design.shifts, statistics.covariance)
     return None
-
-
-def _then(
-    draw: Draw, function: Callable[[FloatArray], FloatArray], rng: np.random.Generator, count: int
-) -> FloatArray:
-    return function(draw(rng, count))
 
 
 class ShiftScores(PeriodScores):

@@ -174,7 +174,7 @@ class Panel:
 
     def find(self, option: str, wanted: Any, names: Sequence[str]) -> list[int]:
         """Positions in ``names`` of what an option lists: columns, or terms of the formula."""
-        terms, listed = [squeeze(self.column(name).term) for name in names], []
+        terms, listed = [squeeze(self.column(name).term) for name in names], list[Any]()
         for item in as_list(wanted):
             whole = [name for name, term in zip(names, terms, strict=True) if term == squeeze(item)]
             listed += [item] if item in names or not whole else whole

@@ -255,18 +255,18 @@ class ErrorModel:
             Sieve(self.restored * self._unshrunk, self.mask, self.fit.partial, self.spread)
         )
 
-    def by_entity(self) -> World:
+    def by_entity(self, *, regenerated: bool = True) -> World:
         """The world in which entities or clusters are independent once the common part is out.
 
-        An entity's sign would cancel in the product of its lagged outcome and its error. A model
-        with one has serially uncorrelated errors, though, so there each cell gets a sign.
+        An entity's sign would cancel in the product of its ``regenerated`` lag and its error. A
+        model with one has serially uncorrelated errors, though, so there each cell gets a sign.
         """
         # Shared effects take part of each residual, which a sign does not give back.
         effects = self.effects if self.path is None else self.effects.with_time()
         restore = self._unshrunk / np.sqrt(
             1 - effects.own_share(self.clusters).clip(max=_MOST_LEVERAGE)
         )
-        if self.lag_columns:
+        if self.lag_columns and regenerated:
             return self._world(CellSigns(self.restored * restore, self.mask, self.clusters))
         resid = self.effects.remove(self.own * restore)
         return self._world(EntitySigns(resid, self.mask, self.clusters))

@@ -14,6 +14,13 @@ from panelbreaks.core.inference.autoregression import Autoregression, fit_autore
 from panelbreaks.core.inference.bootstrap import Bootstrap, Draw, Engine
 from panelbreaks.core.inference.common import MeanChange
 from panelbreaks.core.inference.errormodel import ErrorModel
+from panelbreaks.core.inference.shortcut import (
+    FULL_REPLICATIONS,
+    Ingredients,
+    is_costly,
+    shifted_draws,
+    statistics,
+)
 from panelbreaks.core.inference.world import World
 from panelbreaks.core.regression.regression import Regression
 
@@ -80,17 +87,20 @@ class Plan:
         """The autoregression for a scheme that has no `ErrorModel`."""
         return fit_autoregression(resid, mask, basis, by_entity=self.scheme == "sieve")
 
-    def worlds(self, model: ErrorModel) -> list[World]:
-        """What to draw from. Each world is valid where the other may not be."""
+    def worlds(self, model: ErrorModel, *, regenerated: bool = True) -> list[World]:
+        """What to draw from, with any lags ``regenerated`` or not.
+
+        Each world is valid where the other may not be.
+        """
         if self.scheme == "entity":
-            return [model.by_entity()]
+            return [model.by_entity(regenerated=regenerated)]
         check = self.by_entity and self.panel.n_units >= _FEWEST_FOR_A_CHECK
-        return [model.by_period(), *([model.by_entity()] if check else [])]
+        return [model.by_period(), *([model.by_entity(regenerated=regenerated)] if check else [])]
 
 
 class Resampler:
     """Runs a plan. A method says how its statistic follows from a `World` of the error model
-    (`_in_world`), and how each of its own named schemes draws (`_named`).
+    (`_ingredients`, or else `_in_world`), and how each of its own named schemes draws (`_named`).
 
     Attributes
     ----------
@@ -117,11 +127,26 @@ class Resampler:
         self.model = ErrorModel(*arrays, regression.lags, tests_mean, clean, regression.panel.units)
         self.serial = self.model.fit
 
+    def _ingredients(self) -> Ingredients | None:
+        """The statistic as a function of linear values, if it is one."""
+        return None
+
     def _in_world(self, world: World) -> Draw:
-        raise NotImplementedError
+        """Draws of the statistic. One that has no `_ingredients` must say how."""
+        parts = self._ingredients()
+        assert parts is not None
+        return partial(
+            statistics, parts.draws(world, self.model.lags, self.engine), parts.statistic
+        )
+
+    @property
+    def _takes_shortcut(self) -> bool:
+        """Whether only a few replications regenerate the lags. A named scheme does so in all."""
+        costly = is_costly(self.model.mask.size, self.engine.reps) and self.model.lags is not None
+        return self.plan.chosen and costly and self._ingredients() is not None
 
     def _cells(self) -> int:
-        """The array elements that one replication in a world needs."""
+        """The array elements that one replication needs, if it is tabulated."""
         raise NotImplementedError
 
     def _named(self) -> tuple[Draw, int]:
@@ -129,8 +154,16 @@ class Resampler:
         raise NotImplementedError
 
     def _modelled_draws(self) -> FloatArray:
-        worlds = [self._in_world(world) for world in self.plan.worlds(self.model)]
-        return cautious_draws(self.engine, worlds, self._cells())
+        plan, model, engine = self.plan, self.model, self.engine
+        if self._takes_shortcut and (parts := self._ingredients()):
+            full = parts.draws(plan.worlds(model)[0], model.lags, engine)
+            draws = shifted_draws(parts, full, plan.worlds(model, regenerated=False), engine)
+            return cautious_draws(engine, draws, self._cells())
+        draws = [self._in_world(world) for world in plan.worlds(model)]
+        return cautious_draws(engine, draws, self._literal_cells())
+
+    def _literal_cells(self) -> int:
+        return self.model.cells(self._cells())
 
     def draws(self) -> FloatArray:
         """The bootstrap statistics."""
@@ -146,11 +179,13 @@ class Resampler:
     def _reason(self) -> str:
         """Why this scheme, and what it took the errors to be."""
         plan = self.plan
+        few = f" in {FULL_REPLICATIONS} of them" if plan.modelled and self._takes_shortcut else ""
         if plan.scheme == "entity":
-            return f"chosen as there are fewer than {FEWEST_PERIODS} periods" if plan.chosen else ""
+            why = f"chosen as there are fewer than {FEWEST_PERIODS} periods" if plan.chosen else ""
+            return f"{why}; lags regenerated{few}" if few else why
         if plan.modelled:
             why = "chosen as it allows for serial correlation and common shocks; "
-            return (why if plan.chosen else "") + self.model.describe()
+            return (why if plan.chosen else "") + self.model.describe() + few
         return f"errors modelled as {self.serial.describe()}" if plan.scheme == "sieve" else ""
 
     def notes(self, *, robust: bool = False) -> list[str]:
