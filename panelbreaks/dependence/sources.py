@@ -181,6 +181,8 @@ def _of_own_result(result: CoefficientResults) -> Series:
     columns = [panel.x[j] for j in getattr(model, "_partialled", [])]
     if getattr(result, "method", "") in ("MG", "CCE-MG", "mean-group"):
         columns = list(panel.x)
+    if hasattr(result, "_own_regressors"):
+        columns = result._own_regressors()
     if effects == "regime":
         dates = panel.locate("break_dates", list(getattr(result, "break_dates", ())))
         columns += [1.0 * (np.arange(panel.shape[1]) > date) for date in dates]
