@@ -1,16 +1,19 @@
 """The "auto" standard errors of the constant estimates and of the paths."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.optimize import brentq
 
 from panelbreaks.core.algebra.linalg import inverse
 from panelbreaks.core.arrays import FloatArray, IntArray, einsum, transposed
-from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.inference.covariance import Linear, ar1_variance
-from panelbreaks.core.inference.robust import FEWEST_CLUSTERS, auto_covariance, t_factor
+from panelbreaks.core.inference.pulls import crossing_variance, pull_variance, unit_sums
+from panelbreaks.core.inference.robust import FEWEST_CLUSTERS, auto_covariance
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.smooth.estimators import LocalLinear
-from panelbreaks.smooth.inference import Standardised
+from panelbreaks.smooth.inference import level_weights
+from panelbreaks.smooth.regressors import Regressors
 from panelbreaks.smooth.windows import Windows, smooth
 
 #: Beyond this, a common shock cannot be told from the drift that the paths are meant to show.
@@ -25,34 +28,31 @@ _MOST_ROWS = 60
 def profile(regression: Regression, windows: Windows, resid: FloatArray) -> Linear:
     """The profile estimator (8), whose instruments are the regressors less their smooth trend."""
     x = regression.net_x
-    trend = x.sum(axis=1) @ windows.trend_metric.T
-    z = x - regression.effects.remove_each(trend[:, None] * regression.mask)
+    scale = regression.effects.scale
+    trend = einsum("knt,nt->kt", x, scale) @ windows.trend_metric.T
+    z = x - regression.effects.remove_each(trend[:, None] * scale)
     weights = np.tensordot(inverse(np.tensordot(z, x, ((1, 2), (1, 2)))), z, 1)
     return regression.linear(weights, x, resid)
 
 
-def _level(panel: Panel) -> tuple[FloatArray, FloatArray]:
-    """The weights (N, T) of the mean of the entities' means, and that mean of each regressor."""
-    weights = panel.mask / (panel.mask.sum(axis=1, keepdims=True) * panel.shape[0])
-    return weights, np.tensordot(panel.x, weights, 2)
-
-
-def with_intercept(panel: Panel, slopes: Linear) -> Linear:
+def with_intercept(regression: Regression, windows: Windows, slopes: Linear) -> Linear:
     """LSDV with its intercept first, for the named covariances."""
-    level, means = _level(panel)
-    intercept = level - np.tensordot(means, slopes.weights, 1)
+    level = level_weights(windows)
+    intercept = level - np.tensordot(np.tensordot(regression.x, level, 2), slopes.weights, 1)
     weights = np.concatenate([intercept[None], slopes.weights])
-    return Linear(weights, np.concatenate([panel.mask[None], panel.x]), slopes.resid, panel.mask)
+    x = np.concatenate([regression.effects.scale[None], regression.x])
+    return replace(slopes, weights=weights, x=x, omitted=None)
 
 
-def lsdv_covariance(panel: Panel, slopes: Linear) -> FloatArray:
+def lsdv_covariance(regression: Regression, windows: Windows, slopes: Linear) -> FloatArray:
     """The covariance of the intercept and the slopes.
 
     Each entity's residuals sum to zero, so only the series of period means can tell the level's
     error. It is taken as independent of the slopes'.
     """
-    level, means = _level(panel)
-    shares = level.sum(axis=0)[None]
+    level = level_weights(windows)
+    means = np.tensordot(regression.x, level, 2)
+    shares = (level * regression.effects.scale).sum(axis=0)[None]
     series = (level * slopes.resid).sum(axis=0) / shares
     cov = np.zeros((len(means) + 1,) * 2)
     ones = np.ones(shares.shape)
@@ -63,57 +63,97 @@ def lsdv_covariance(panel: Panel, slopes: Linear) -> FloatArray:
     return to_params @ cov @ to_params.T
 
 
-def path_errors(
-    regression: Regression, windows: Windows, paths: FloatArray, plain: FloatArray
-) -> FloatArray:
-    """Pointwise standard errors (T, k + 1): clustered by entity, plus an AR(1) common shock.
+class Bands:
+    """The pointwise variances (T, k + 1) of the intercept's path and the slopes'."""
 
-    With too few entities to cluster, the paper's errors ``plain`` are widened for the residuals'
-    autocorrelation instead.
-    """
-    panel = regression.panel
-    n, counts = panel.shape[0], windows.counts
-    fitted = (paths[:, 0] + einsum("knt,tk->nt", panel.x, paths[:, 1:])) * panel.mask
-    resid = regression.effects.remove(panel.y - fitted)
-    own, response = _responses(panel, windows, transposed(resid))
-    means = np.c_[np.ones(len(counts)), panel.x.sum(axis=1).T / counts[:, None]]
-    left = np.eye(len(counts)) - einsum("ta,tas->ts", means, response)
-    series = resid.sum(axis=0) / counts
-    rho, variance = _shock(series[None], left, panel.positions)
-    total = variance * ar1_variance(response, rho, panel.positions)
-    if n < FEWEST_CLUSTERS:
-        rho, _ = _shock(resid, left, panel.positions)
-        return np.sqrt(np.maximum(np.square(plain) * (1 + rho) / (1 - rho), total))
-    independent = (np.square(resid - series).sum(axis=0, where=panel.mask) / counts**2).sum()
-    common = max(0.0, 1 - independent / max(series @ series, 1e-300))
-    own = own * (n / (n - 1) * t_factor(n - 1)) ** 2
-    return np.sqrt(np.maximum(own + common * total, total))
+    def __init__(self, regression: Regression, varying: list[int], windows: Windows) -> None:
+        self.regression, self.windows = regression, windows
+        self.data = data = Regressors.of(regression, varying)
+        self.local = local = LocalLinear.of(data, windows)
+        root, k = windows.root_mass_inverse, len(varying)
+        means = local.sums[0] * root[:, None]
+        share = windows.sizes / windows.entities[:, None]
+        lever = (means @ share[..., None])[..., 0] + np.r_[data.origin, np.zeros(k + 1)]
+        bread = inverse(local.gram[0])
+        #: A path weighs each cell by ``rows`` times the window's columns, plus its entity's offset.
+        self._rows = np.concatenate(
+            [-lever[:, None] @ bread, bread[:, :k] / data.unit[:, None]], axis=1
+        )
+        self._offset = -self._rows @ means
+        self._offset[:, 0] += share * np.square(root)
 
+    def resid(self, slopes: FloatArray, paths: FloatArray) -> FloatArray:
+        """The residuals (N, T) of ``paths``, given constant ``slopes`` of all the regressors."""
+        regression, data = self.regression, self.data
+        gaps = (paths[:, 1:] - slopes[data.varying]) * data.unit
+        level = paths[:, 0] + gaps @ data.origin
+        fitted = self.local.fitted(level[None, :, None, None], gaps[None, ..., None])[0, ..., 0]
+        constant = np.tensordot(slopes, regression.x, 1)
+        return regression.effects.remove(regression.y - constant - fitted.T)
 
-def _responses(panel: Panel, windows: Windows, resid: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The paths' variance (T, k + 1), clustered by entity, given residuals (T, N); and how each
-    path responds (T, k + 1, T) to a shock that all entities share in one period."""
-    data = Standardised.of(panel)
-    local, k = LocalLinear(data.x, windows), len(data.scale)
-    x, root = data.x[0], windows.root_mass_inverse
-    means = local.sums[0] * root[:, None]
-    share = np.square(root) / windows.entities[:, None]
-    lever = means.sum(axis=2) / windows.entities[:, None] + np.r_[data.origin, np.zeros(k + 1)]
-    bread = inverse(local.gram[0])
-    rows = np.concatenate([-lever[:, None] @ bread, bread[:, :k] / data.scale[:, None]], axis=1)
-    offset = -rows @ means
-    offset[:, 0] += share
+    def through_fixed(self, cov: FloatArray) -> FloatArray:
+        """What the errors in the fixed slopes add, given the covariance of all the slopes."""
+        regression = self.regression
+        fixed = [j for j in range(len(cov)) if j not in self.data.varying]
+        moves = np.zeros((*self._rows.shape[:2], len(fixed)))
+        for a, j in enumerate(fixed):
+            moves[..., a] = self.pulls(regression.net_x[j]).sum(axis=2)
+            moves[:, 0, a] += np.vdot(level_weights(self.windows), regression.x[j])
+        return einsum("tpa,tpa->tp", moves @ cov[np.ix_(fixed, fixed)], moves)
 
-    products = x * resid[:, None]
-    scores = offset * (windows.weights @ resid)[:, None]
-    scores += rows[..., :k] @ smooth(windows.weights, products[None])[0]
-    scores += rows[..., k:-1] @ smooth(windows.tilted, products[None])[0]
-    scores += rows[..., -1:] * (windows.tilted @ resid)[:, None]
+    def variance(self, resid: FloatArray, plain: FloatArray) -> FloatArray:
+        """Clustered by entity or by the user's clusters, plus an AR(1) common shock.
 
-    totals = np.r_[x.sum(axis=2).T, windows.counts[None]]
-    response = (offset @ windows.mask.T + rows[..., :k] @ totals[:k]) * windows.weights[:, None]
-    response += rows[..., k:] @ totals * windows.tilted[:, None]
-    return einsum("tan,tan->ta", scores, scores), response
+        With too few clusters, the paper's variances ``plain`` are widened for the residuals'
+        autocorrelation instead.
+        """
+        panel, windows, data = self.regression.panel, self.windows, self.data
+        counts, scale, response = windows.counts, windows.effects.scale, self._response()
+        means = (self.local.moments[0, :, -1, :-1] / counts[:, None] + data.origin) * data.unit
+        left = np.eye(len(counts)) - response[:, 0] - einsum("ta,tas->ts", means, response[:, 1:])
+        series = einsum("nt,nt->t", resid, scale) / counts
+        rho, variance = _shock(series[None], left, panel.positions)
+        total = variance * ar1_variance(response, rho, panel.positions)
+        if panel.n_units < FEWEST_CLUSTERS:
+            rho, _ = _shock(resid, left, panel.positions)
+            return np.maximum(plain * (1 + rho) / (1 - rho), total)
+        independent = np.square(unit_sums(panel, (resid - scale * series) * scale) / counts).sum()
+        common = max(0.0, 1 - independent / max(series @ series, 1e-300))
+        own = pull_variance(panel, np.moveaxis(self.pulls(resid), 2, 0), windows.sizes)
+        crossing = crossing_variance(panel, (self._scores(t, resid) for t in range(len(counts))))
+        return np.maximum(own + np.maximum(common * total, crossing), total)
+
+    def pulls(self, values: FloatArray) -> FloatArray:
+        """What each entity's ``values`` (N, T) add to the paths: (T, k + 1, N)."""
+        windows, rows, k = self.windows, self._rows, len(self.data.unit)
+        products = self.data.x * transposed(values)[:, None]
+        weighed = transposed(values) * windows.scale
+        pulls = self._offset * (windows.weights @ weighed)[:, None]
+        pulls += rows[..., :k] @ smooth(windows.weights, products)[0]
+        pulls += rows[..., k:-1] @ smooth(windows.tilted, products)[0]
+        pulls += rows[..., -1:] * (windows.tilted @ weighed)[:, None]
+        return pulls
+
+    def _scores(self, t: int, resid: FloatArray) -> tuple[slice, FloatArray]:
+        """A window's periods, and what each of its cells adds to the paths (k + 1, N, periods)."""
+        windows = self.windows
+        near = np.flatnonzero(windows.weights[t])
+        span = slice(near[0], near[-1] + 1)
+        x, scale = self.data.x[0, span], windows.scale[span, None]
+        z = windows.offsets[t, span, None, None]
+        cells = self._rows[t] @ np.concatenate([x, z * x, z * scale], 1) + self._offset[t] * scale
+        return span, cells.transpose(1, 2, 0) * (windows.weights[t, span] * resid[:, span])
+
+    def _response(self) -> FloatArray:
+        """How each path responds (T, k + 1, T) to a shock that all entities share in one period."""
+        windows, rows, k = self.windows, self._rows, len(self.data.unit)
+        totals = self.local.moments[0, :, -1].T
+        response = (
+            self._offset @ np.square(windows.scale.T, dtype=float) + rows[..., :k] @ totals[:k]
+        )
+        return (
+            response * windows.weights[:, None] + rows[..., k:] @ totals * windows.tilted[:, None]
+        )
 
 
 def _shock(series: FloatArray, left: FloatArray, positions: IntArray) -> tuple[float, float]:

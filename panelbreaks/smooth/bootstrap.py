@@ -1,6 +1,5 @@
 """Bootstrap draws of H and H1."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -42,11 +41,10 @@ class SmoothDraw:
     ----------
     errors
         Draws on the calendar grid, of which ``positions`` are the sample's periods.
-    trend : (T, N)
+    trend : (N, T)
         The null model's common trend; zero for H.
-    recursion, moving, scale, rebuild
-        In a dynamic model: how the lag columns are regenerated, where they stand, the scale
-        of the regressors, and the statistic for new regressors.
+    recursion, moving
+        In a dynamic model: how the lag columns are regenerated, and where they stand.
     """
 
     search: BandwidthSearch
@@ -55,13 +53,11 @@ class SmoothDraw:
     trend: FloatArray
     recursion: Recursion | Lags | None
     moving: list[int]
-    scale: FloatArray
-    rebuild: Callable[[FloatArray], BandwidthSearch]
 
     @property
     def cells(self) -> int:
         """Array elements that one replication needs."""
-        _, periods, k, n = self.search.lsdv.x.shape
+        _, k, n, periods = self.search.data.net.shape
         span = min(periods, 64 + 3 * int(self.search.tests[-1].windows.reach))
         panels = 2 if self.recursion is None else (2 * k + 2) * len(self.search.tests)
         return max(panels * n * periods, k * span**2)
@@ -71,13 +67,11 @@ class SmoothDraw:
 
     def statistics(self, errors: FloatArray) -> FloatArray:
         """The statistic for each panel of errors (N, calendar, reps)."""
-        y = errors.swapaxes(0, 1)[self.positions] + self.trend[..., None]
-        if self.recursion is None:
-            return self.search(np.ascontiguousarray(y)[None])
-        x = np.repeat(self.search.lsdv.x, y.shape[2], axis=0)
-        for j, change in zip(self.moving, self.recursion.changes(errors), strict=True):
-            x[:, :, j] += change[:, self.positions].T / self.scale[j]
-        return self.rebuild(x)(np.ascontiguousarray(y.transpose(2, 0, 1))[..., None])
+        y, search = errors[:, self.positions] + self.trend[..., None], self.search
+        if self.recursion is not None:
+            changes = self.recursion.changes(errors)[:, :, self.positions]
+            search = search.on(search.data.moved(dict(zip(self.moving, changes, strict=True))))
+        return search(y)
 
 
 class DistanceResampler(Resampler):
@@ -89,26 +83,24 @@ class DistanceResampler(Resampler):
         engine: Engine,
         regression: Regression,
         search: BandwidthSearch,
-        rebuild: Callable[[FloatArray], BandwidthSearch],
-        scale: FloatArray,
         fit: SmoothFit,
         found: PathEstimates,
     ) -> None:
         super().__init__(plan, engine)
         self.regression, self.search, self.fit, self.found = regression, search, fit, found
-        self.lags, self.scale, basis = regression.lags, scale, regression.effects.basis
-        self._draw = partial(SmoothDraw, search, moving=[*self.lags], scale=scale, rebuild=rebuild)
+        self.lags, basis = regression.lags, regression.effects.basis
+        self._draw = partial(SmoothDraw, search, moving=[*self.lags])
         # True drift does not contaminate the local residuals.
-        self.local_resid = np.ascontiguousarray(fit.resid[0, ..., 0].T)
+        self.local_resid = transposed(fit.resid[0, ..., 0])
         if plan.modelled:
-            mean: MeanChange = "drift" if search.tests[0].profile is None else None
+            mean: MeanChange = "drift" if search.intercept == "constant" else None
             self._model_errors(regression, (self.local_resid, basis), mean)
         else:
             arrays = self.local_resid, regression.mask, basis
             self.serial = plan.fit(*(plan.panel.on_calendar(a[plan.entities()]) for a in arrays))
 
     def _cells(self) -> int:
-        return self.model.cells(self.search.lsdv.x[..., 0].size * 4 * len(self.search.tests))
+        return self.model.cells(self.search.data.x[..., 0].size * 4 * len(self.search.tests))
 
     def _in_world(self, world: World) -> Draw:
         """Draws of the distance, on the scale that the sample gives it."""
@@ -118,10 +110,9 @@ class DistanceResampler(Resampler):
             return partial(_on_fixed_design, paths, self._fixed, self._scales)
         if search.predictors:
             periods = np.arange(panel.shape[1])
-            draw = self._draw(world, periods, np.zeros((len(periods), 1)), model.lags)
+            draw = self._draw(world, periods, np.zeros((1, 1)), model.lags)
             return world.each(draw.statistics, draw.cells // panel.y.size)
-        x = self.regression.net_x
-        design = RegeneratedDesign(search.tests[0], model.lags, model.effects, x, self.scale)
+        design = RegeneratedDesign(search.tests[0], model.lags)
         return world.each(partial(_on_regenerated_design, design, self._scales[0]))
 
     @cached_property
@@ -133,7 +124,7 @@ class DistanceResampler(Resampler):
         """The sample's centre and scale (bandwidths, 2) of the distance."""
         fits = [self.fit]
         if self.search.predictors:
-            null_resid = self.search.null_resid(transposed(self.plan.panel.y)[None, ..., None])
+            null_resid = self.search.data.null_fit(self.regression.y[..., None])[1]
             fits = [test(null_resid) for test in self.search.tests]
         return np.array([[fit.centre.item(), fit.scale.item()] for fit in fits])
 
@@ -151,7 +142,8 @@ class DistanceResampler(Resampler):
         recursion = None
         if self.lags:
             slopes = found.params[None, -len(panel.x) :][:, list(self.lags)]
-            recursion = Recursion([*self.lags.values()], slopes, null_resid, mask)
+            scale = panel.on_calendar(self.regression.effects.scale)
+            recursion = Recursion([*self.lags.values()], slopes, null_resid, mask, 1.0 * scale)
         draw = self._draw(errors, panel.positions, found.trend, recursion)
         return draw, draw.cells
 

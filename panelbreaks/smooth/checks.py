@@ -36,25 +36,36 @@ def bandwidths(panel: Panel, given: Any, kernel: Kernel) -> tuple[list[float], l
     return [max(rule, least)], [note] if rule < least else []
 
 
-def unidentified(panel: Panel, test: SmoothStatistic) -> tuple[BoolArray, list[str]]:
+def scheme(panel: Panel, bootstrap: str | None) -> None:
+    """Refuse a bootstrap that would ignore the clusters."""
+    if bootstrap == "iid" and panel.clusters is not None:
+        raise OptionError(
+            "bootstrap='iid' draws single residuals, so it cannot follow cluster. Use "
+            "bootstrap='auto', or 'period', which redraws the same residuals by whole periods."
+        )
+
+
+def unidentified(
+    panel: Panel, names: list[str], test: SmoothStatistic
+) -> tuple[BoolArray, list[str]]:
     """The slopes (T, k) that their windows cannot estimate, and a note on them.
 
     A law has no slope before anyone adopts it. Such a slope adds nothing to the statistic there.
     """
-    local, k = test.local, len(panel.names)
+    local, k = test.local, len(names)
     lost = (local.flat | redundant(local.gram))[0]
     blank = lost[:, :k]
     hopeless = (blank | lost[:, k:-1]).all(axis=0)
     if hopeless.any() or 2 * lost[:, -1].sum() > len(lost):
-        terms = listing(np.array(panel.names)[hopeless]) or "time, given the regressors"
+        terms = listing(np.array(names)[hopeless]) or "time, given the regressors"
         raise DataError(
             f"The coefficients cannot be estimated in the windows around "
             f"{listing(panel.periods[lost.any(axis=1)])}: too few observations, or no separate "
-            f"variation in {terms}. Drop the term (the model has its own trend), or use a larger "
-            "bandwidth."
+            f"variation in {terms}. Name the term in fixed= if it is a control, drop it if it is "
+            "a trend (the model has its own trend), or use a larger bandwidth."
         )
     note = (
-        f"{listing(np.array(panel.names)[blank.any(axis=0)])} has no separate variation in the "
+        f"{listing(np.array(names)[blank.any(axis=0)])} has no separate variation in the "
         f"windows around {listing(panel.periods[blank.any(axis=1)])}, so its slope is NaN there."
     )
     return blank, [note] if blank.any() else []

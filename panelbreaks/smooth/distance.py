@@ -3,29 +3,22 @@
 Signs hardly move the statistic's centre and scale, so the default bootstrap redraws only this.
 """
 
-from functools import cached_property
-
 import numpy as np
 
-from panelbreaks.core.algebra.effects import Effects
-from panelbreaks.core.arrays import FloatArray, IntArray, chunks, einsum
+from panelbreaks.core.arrays import FloatArray, IntArray, einsum
 from panelbreaks.core.inference.dynamics import Lags
-from panelbreaks.smooth.estimators import ConstantSystem, LocalLinear, LocalSystem, demean
+from panelbreaks.core.regression.drift import NetOfEffects
+from panelbreaks.smooth.estimators import LocalLinear, LocalSystem, Profile
 from panelbreaks.smooth.statistic import BandwidthSearch, SmoothStatistic
 from panelbreaks.smooth.windows import smooth
 
 
 def _gaps(
-    local: LocalSystem,
-    profile: ConstantSystem | None,
-    origin: FloatArray | None,
-    products: FloatArray,
+    test: SmoothStatistic, local: LocalSystem, profile: Profile | None, products: FloatArray
 ) -> FloatArray:
     """The local less the null coefficients (designs, T, k + 1, reps), the level last."""
     level, slopes = local.solve(products)
-    if profile is not None and origin is not None:
-        slopes = slopes - profile.solve(products)
-        level = origin[None] @ slopes
+    level, slopes = test.gaps(level, slopes, products[:, :, slopes.shape[2]], profile)
     return np.concatenate([slopes, level], axis=2)
 
 
@@ -38,33 +31,29 @@ class FixedDesign:
     """All that the distance needs at each bandwidth, as a linear function of the errors.
 
     That is the gaps of each test and, if there is a choice, the paths that leave each period out
-    and the period scores. The LSDV slopes depend on every entity, so they are taken out last.
+    and the period scores.
     """
 
     def __init__(self, search: BandwidthSearch) -> None:
         self.search = search
         self._fits: list[LocalLinear] = [*(test.local for test in search.tests), *search.predictors]
+        self._net = NetOfEffects(self._products, search.data.effects, search.data.net[0])
+
+    def _products(self, rows: slice | IntArray, resid: FloatArray) -> FloatArray:
+        y = np.ascontiguousarray(resid.swapaxes(0, 1))[None]
+        return np.concatenate([fit.products(y, rows) for fit in self._fits])
 
     def local(self, rows: slice | IntArray, errors: FloatArray) -> FloatArray:
         """The share of the entities in ``rows``, from their errors (rows, T, reps)."""
-        y = demean(errors.swapaxes(0, 1).copy()[None], self.search.mask[:, rows, None])
-        return np.concatenate([fit.products(y, rows) for fit in self._fits])
-
-    @cached_property
-    def _of_regressors(self) -> FloatArray:
-        x = self.search.lsdv.x[0]
-        parts = chunks(x.shape[2], x[..., 0].size)
-        return np.sum([self.local(rows, x[..., rows].transpose(2, 0, 1)) for rows in parts], axis=0)
+        return self._net.local(rows, errors)
 
     def finish(self, sums: FloatArray) -> FloatArray:
         """The paths (reps, paths, T, k + 1), from the sum of every entity's share."""
-        search = self.search
-        products = (sums - self._of_regressors @ search.lsdv.solve(sums[:1]))[:, None]
+        search, products = self.search, self._net.finish(sums)[:, None]
         own, left_out = np.split(products, [len(search.tests)])
-        paths = [
-            _gaps(t.local, t.profile, t.origin, p) for t, p in zip(search.tests, own, strict=True)
-        ]
-        paths += [_gaps(f, None, None, p) for f, p in zip(search.predictors, left_out, strict=True)]
+        paths = [_gaps(t, t.local, t.profile, p) for t, p in zip(search.tests, own, strict=True)]
+        for fit, each in zip(search.predictors, left_out, strict=True):
+            paths.append(np.concatenate(fit.solve(each)[::-1], axis=2))
         if search.predictors:
             paths.append(products[0, :, :, : paths[0].shape[2]])
         return np.moveaxis(np.concatenate(paths), 3, 0)
@@ -77,57 +66,64 @@ class FixedDesign:
         chosen = np.zeros(reps, dtype=np.intp)
         if search.predictors:
             predicted = paths[len(search.tests) : -1]
-            columns = np.concatenate([search.lsdv.x[0], search.mask[:, None]], axis=1)
-            totals = np.tensordot(predicted, columns, ((1, 2), (0, 1)))
-            losses = squares[len(search.tests) : -1] - np.square(totals) @ (1 / search.mask.sum(0))
+            windows = search.tests[0].windows
+            columns = np.concatenate([search.data.x[0], windows.scale[:, None]], axis=1)
+            totals = np.tensordot(predicted, columns * windows.scale[:, None], ((1, 2), (0, 1)))
+            losses = squares[len(search.tests) : -1] - np.square(totals) @ (1 / windows.totals)
             chosen = (losses - 2 * einsum("htpb,tpb->hb", predicted, paths[-1])).argmin(axis=0)
         return squares[chosen, np.arange(reps)], chosen
 
 
 class RegeneratedDesign:
-    """The distance when lagged outcomes are regenerated: only their cross-products are redone.
+    """The distance when lagged outcomes are regenerated: only their cross-products are redone."""
 
-    ``x`` (k, N, T) is the regressors net of the ``effects``, and ``scale`` what the test divided
-    them by.
-    """
-
-    def __init__(
-        self, test: SmoothStatistic, lags: Lags, effects: Effects, x: FloatArray, scale: FloatArray
-    ) -> None:
-        self.test, self.lags, self.effects, self.x, self.scale = test, lags, effects, x, scale
+    def __init__(self, test: SmoothStatistic, lags: Lags) -> None:
+        self.test, self.lags = test, lags
         local, windows = test.local, test.windows
         # A last row gives the mean level of a window's entities beside their cross-products.
-        self._sums = np.concatenate([local.sums[0], windows.root_mass_inverse[:, None]], axis=1)
-        self._columns = np.concatenate([local.x[0], 1.0 * windows.mask[:, None]], axis=1)
+        level = (windows.root_mass_inverse * windows.sizes)[:, None]
+        self._sums = np.concatenate([local.sums[0], level], axis=1)
+        self._columns = np.concatenate([local.x[0], 1.0 * windows.scale[:, None]], axis=1)
 
     def __call__(self, errors: FloatArray) -> FloatArray:
         """The distance for each panel of errors (N, T, reps)."""
-        test, windows, k = self.test, self.test.windows, len(self.x)
-        resid, changes, _ = self.lags.refit(errors, self.effects, self.x)
-        y = np.ascontiguousarray(resid.swapaxes(0, 1))
+        test, windows, data = self.test, self.test.windows, self.test.data
+        resid, changes, net = self.lags.refit(errors, data.effects, data.net[0])
+        y, k = np.ascontiguousarray(resid.swapaxes(0, 1)), len(data.varying)
         moved = {
-            j: np.divide(change.swapaxes(0, 1), self.scale[j], order="C")
-            for j, change in zip(self.lags.columns, changes, strict=True)
+            data.varying.index(j): data.local_change(j, change, left)
+            for j, change, left in zip(self.lags.columns, changes, net, strict=True)
+            if j in data.varying
         }
 
         def summed(weights: FloatArray, values: FloatArray) -> FloatArray:
-            sums = smooth(weights, values[None])[0]
+            sums = smooth(weights, windows.weigh(values)[None])[0]
             return np.multiply(sums, windows.root_mass_inverse[..., None], out=sums)
 
         moved_sums = {j: summed(windows.weights, change) for j, change in moved.items()}
         moved_sums |= {k + j: summed(windows.tilted, change) for j, change in moved.items()}
         moments, scores = _cross_products(self._columns, moved, y)
         between, with_y = _cross_products(self._sums, moved_sums, summed(windows.weights, y))
-        local = LocalSystem(windows, moments, between[..., :-1, :-1], between[..., -1:, :-1])
-        profile = None
-        if test.profile is not None:
-            by_entity = np.repeat(test.local.x.sum(axis=1), len(moments), axis=0)
-            for j, change in moved.items():
-                by_entity[:, j] += change.sum(axis=0).T
-            by_period, gram = moments[..., k, :k], moments[..., :k, :k].sum(axis=1)
-            profile = ConstantSystem(by_entity, by_period, gram, windows.mask, windows)
+        local = LocalSystem(
+            windows, moments, between[..., :-1, :-1], between[..., -1:, :-1], test.local.lost
+        )
+        profile = None if test.profile is None else self._profile(net)
         products = np.concatenate([scores, with_y], axis=2)[..., None]
-        return _squares(moments, _gaps(local, profile, test.origin, products))[:, 0]
+        return _squares(moments, _gaps(test, local, profile, products))[:, 0]
+
+    def _profile(self, changes: list[FloatArray]) -> Profile:
+        """The profile estimator of each design, given the lags' changes net of the effects."""
+        data, reps = self.test.data, changes[0].shape[2]
+        moved = dict(zip(self.lags.columns, changes, strict=True))
+        gram, by_period = np.repeat(data.gram, reps, 0), np.repeat(data.by_period, reps, 0)
+        for j, change in moved.items():
+            by_period[..., j] += einsum("ntb,nt->bt", change, data.effects.scale)
+            cross = np.tensordot(data.net[0], change, 2).T
+            gram[:, j] += cross
+            gram[:, :, j] += cross
+            for other, partner in moved.items():
+                gram[:, j, other] += einsum("ntb,ntb->b", change, partner)
+        return Profile(gram, by_period, self.test.windows)
 
 
 def _cross_products(

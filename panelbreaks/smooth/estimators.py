@@ -1,81 +1,33 @@
-"""The LSDV, profile and local linear dummy variable estimators of Chen and Huang.
+"""The profile and local linear dummy variable estimators of Chen and Huang.
 
-Regressors are (designs, T, k, N) and outcomes (designs, T, N, reps). A static bootstrap has one
-design and many replications; a dynamic one has a design for each.
+Both are applied to the residuals of the null regression, so they give changes from its slopes.
+Arrays are laid out as in `regressors`.
 """
 
 from functools import cached_property
 
 import numpy as np
 
-from panelbreaks.core.algebra.linalg import inverse, solve
+from panelbreaks.core.algebra.linalg import inverse, redundant, solve
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, einsum
+from panelbreaks.smooth.regressors import Regressors
 from panelbreaks.smooth.windows import Windows, smooth
 
 
-def demean(values: FloatArray, mask: BoolArray) -> FloatArray:
-    """Remove entity means in place, and return ``values``; ``mask`` broadcasts to ``values[0]``."""
-    values -= values.sum(axis=1, keepdims=True) / mask.sum(axis=0)
-    if not mask.all():
-        values *= mask
-    return values
+class Profile:
+    """The profile estimator (8) (Proposition 3), which allows a smooth common trend.
 
-
-def explained(x: FloatArray, slopes: FloatArray) -> FloatArray:
-    """``x'b`` (designs, T, N, reps) for slopes (designs, T or 1, k, reps)."""
-    columns = x.swapaxes(2, 3)
-    return columns * slopes if x.shape[2] == 1 else columns @ slopes
-
-
-class ConstantSystem:
-    """LSDV (Proposition 2) or, given ``windows``, the profile estimator (8) (Proposition 3).
-
-    Its instruments are the regressors less a part for each entity and one for each period. Those
-    follow from the regressors' sums by entity (designs, k, N) and by period (designs, T, k).
+    Its instruments are the regressors less a part for each period, which follows from their
+    cross-products (designs, k, k) and their sums by period (designs, T, k), net of the effects.
     """
 
-    def __init__(
-        self,
-        by_entity: FloatArray,
-        by_period: FloatArray,
-        gram: FloatArray,
-        mask: BoolArray,
-        windows: Windows | None,
-    ) -> None:
-        lengths = mask.sum(axis=0)
-        self._entity_part: FloatArray = by_entity / lengths
-        self._period_part: FloatArray = np.zeros(by_period.shape)
-        if windows is not None:
-            within = by_period - (self._entity_part @ mask.T).swapaxes(1, 2)
-            self._period_part = smooth(windows.trend_metric, within)
-            self._entity_part -= self._period_part.swapaxes(1, 2) @ mask / lengths
-        gram = gram - self._entity_part @ by_entity.swapaxes(1, 2)
-        self.bread = inverse(gram - self._period_part.swapaxes(1, 2) @ by_period)
+    def __init__(self, gram: FloatArray, by_period: FloatArray, windows: Windows) -> None:
+        self.period_part = smooth(windows.trend_metric, by_period).swapaxes(1, 2)
+        self.bread = inverse(gram - self.period_part @ by_period)
 
-    def solve(self, products: FloatArray) -> FloatArray:
-        """The slopes, from `LocalLinear.products` of an outcome that has no entity means."""
-        k = self.bread.shape[1]
-        scores = products[:, :, :k] - self._period_part[..., None] * products[:, :, k : k + 1]
-        return self.bread[:, None] @ scores.sum(axis=1, keepdims=True)
-
-
-class ConstantSlopes(ConstantSystem):
-    """The same estimators, on the regressors themselves."""
-
-    def __init__(self, x: FloatArray, mask: BoolArray, windows: Windows | None = None) -> None:
-        self.x, gram = x, (x @ x.swapaxes(2, 3)).sum(axis=1)
-        super().__init__(x.sum(axis=1), x.sum(axis=3), gram, mask, windows)
-
-    def scores(self, y: FloatArray) -> FloatArray:
-        """Each period's instruments times the outcome: (designs, T, k, reps)."""
-        out = self.x @ y - self._entity_part[:, None] @ y
-        if self._period_part.any():
-            out -= self._period_part[..., None] * y.sum(axis=2, keepdims=True)
-        return out
-
-    def __call__(self, y: FloatArray) -> FloatArray:
-        """The slopes (designs, 1, k, reps)."""
-        return self.bread[:, None] @ self.scores(y).sum(axis=1, keepdims=True)
+    def __call__(self, sums: FloatArray) -> FloatArray:
+        """The slopes (designs, k, reps), from the residuals' sums by period (designs, T, reps)."""
+        return -self.bread @ (self.period_part @ sums)
 
 
 class LocalSystem:
@@ -91,10 +43,17 @@ class LocalSystem:
         Each period's cross-products of the regressors and, last, a constant.
     between, levels : (designs, T, 2 k + 1, 2 k + 1), (designs, T, 1, 2 k + 1)
         What the entities' weighted means take from a window's cross-products, and their sum.
+    lost : (T, 2 k)
+        The columns to leave out of each window, besides those that do not vary there.
     """
 
     def __init__(
-        self, windows: Windows, moments: FloatArray, between: FloatArray, levels: FloatArray
+        self,
+        windows: Windows,
+        moments: FloatArray,
+        between: FloatArray,
+        levels: FloatArray,
+        lost: BoolArray,
     ) -> None:
         self.windows, self.moments, k = windows, moments, moments.shape[2] - 1
         self.gram = gram = np.empty(between.shape)
@@ -102,10 +61,11 @@ class LocalSystem:
         gram[..., :k, k:] = smooth(windows.tilted, moments)[..., :k, :]
         gram[..., k:, :k] = gram[..., :k, k:].swapaxes(2, 3)
         gram[..., k:, k:] = smooth(windows.tilted * windows.offsets, moments)
-        least = 1e-13 * einsum("dtpp->dtp", gram)
+        least = 1e-13 * einsum("dtpp->dtp", gram) + 1e-17 * windows.counts[:, None]
         gram -= between
         #: Where a column has no variation within entities: (designs, T, 2 k + 1)
         self.flat = einsum("dtpp->dtp", gram) <= least
+        self.flat[..., :-1] |= lost
         if self.flat.any():
             gram *= ~(self.flat[..., None] | self.flat[..., None, :])
         self._mean_regressors = levels / windows.entities[:, None, None]
@@ -131,25 +91,34 @@ class LocalSystem:
 class LocalLinear(LocalSystem):
     """The same estimator, on the regressors themselves."""
 
-    def __init__(self, x: FloatArray, windows: Windows) -> None:
-        self.x = x
+    def __init__(self, x: FloatArray, windows: Windows, lost: BoolArray) -> None:
+        self.x, self.lost = x, lost
         designs, periods, k, n = x.shape
-        present = 1.0 * windows.mask
+        weighed = windows.weigh(x.swapaxes(2, 3)).swapaxes(2, 3)
         #: Each entity's weighted sums over the root of its weight: (designs, T, 2 k + 1, N)
         self.sums = np.empty((designs, periods, 2 * k + 1, n))
-        flat, sums = x.reshape(designs, periods, -1), self.sums.reshape(designs, periods, -1)
+        flat, sums = weighed.reshape(designs, periods, -1), self.sums.reshape(designs, periods, -1)
         np.matmul(windows.weights, flat, out=sums[..., : k * n])
         np.matmul(windows.tilted, flat, out=sums[..., k * n : -n])
-        self.sums[:, :, -1] = windows.tilted @ present
+        self.sums[:, :, -1] = windows.tilted @ np.square(windows.scale, dtype=float)
         self.sums *= windows.root_mass_inverse[:, None]
 
         moments = np.empty((designs, periods, k + 1, k + 1))
         moments[..., :k, :k] = x @ x.swapaxes(2, 3)
-        moments[..., k, :k] = moments[..., :k, k] = x.sum(axis=3)
+        moments[..., k, :k] = moments[..., :k, k] = weighed.sum(axis=3)
         moments[..., k, k] = windows.counts
         across = self.sums.swapaxes(2, 3)
-        levels = windows.root_mass_inverse[:, None] @ across
-        super().__init__(windows, moments, self.sums @ across, levels)
+        levels = (windows.root_mass_inverse * windows.sizes)[:, None] @ across
+        super().__init__(windows, moments, self.sums @ across, levels, lost)
+
+    @classmethod
+    def of(cls, data: Regressors, windows: Windows) -> "LocalLinear":
+        """The estimator on ``data``. Removing the effects can make a law seem to vary before anyone
+        adopts it, so what a window can identify is judged on the columns as they came."""
+        lost = np.zeros((len(windows.counts), 2 * len(data.varying)), dtype=bool)
+        if data.raw is not None:
+            lost = redundant(cls(data.raw, windows, lost).gram)[0, :, :-1]
+        return cls(data.x, windows, lost)
 
     def products(self, y: FloatArray, rows: slice | IntArray = slice(None)) -> FloatArray:
         """All that the estimates need of the outcomes of the entities in ``rows``.
@@ -157,26 +126,28 @@ class LocalLinear(LocalSystem):
         Along the third axis of (designs, T, 3 k + 3, reps): each period's sums of x y and of y,
         then each window's products of the entities' sums, and its sum of their levels.
         """
-        roots = self.windows.root_mass_inverse[:, rows]
-        sums = self.windows.means(y)
+        windows = self.windows
+        roots, weighed = windows.root_mass_inverse[:, rows], windows.weigh(y, rows)
+        sums = windows.means(weighed)
         sums *= roots[..., None]
-        parts = [self.x[..., rows] @ y, np.ones((1, y.shape[2])) @ y]
-        return np.concatenate([*parts, self.sums[..., rows] @ sums, roots[:, None] @ sums], axis=2)
+        own = [self.x[..., rows] @ y, np.ones((1, y.shape[2])) @ weighed]
+        level = (roots * windows.sizes[rows])[:, None] @ sums
+        return np.concatenate([*own, self.sums[..., rows] @ sums, level], axis=2)
 
     def __call__(self, y: FloatArray) -> tuple[FloatArray, FloatArray]:
         return self.solve(self.products(y))
 
     def fitted(self, level: FloatArray, slopes: FloatArray) -> FloatArray:
         """The coefficient paths applied to each observation; zero in empty cells."""
-        out = explained(self.x, slopes)
-        out += level
-        if not self.windows.mask.all():
-            out *= self.windows.mask[..., None]
+        columns = self.x.swapaxes(2, 3)
+        out = columns * slopes if self.x.shape[2] == 1 else columns @ slopes
+        out += self.windows.spread(level)
         return out
 
     def local_deviations(self) -> FloatArray:
         """Each regressor less its entity's kernel-weighted mean at that period."""
         means = self.sums[:, :, : self.x.shape[2]] * self.windows.root_mass_inverse[:, None]
+        means *= self.windows.scale[:, None]
         np.subtract(self.x, means, out=means)
         means[np.abs(means) < 1e-12] = 0.0  # rounding error, where a regressor is constant
-        return np.multiply(means, self.windows.mask[:, None], out=means)
+        return means

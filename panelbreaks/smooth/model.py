@@ -1,23 +1,24 @@
 """The options and steps of `SmoothChangeTest`."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from panelbreaks.core import options
-from panelbreaks.core.arrays import FloatArray, transposed
 from panelbreaks.core.base.regression import RegressionModel
-from panelbreaks.core.errors import LimitError
+from panelbreaks.core.errors import LimitError, OptionError
 from panelbreaks.core.inference.bootstrap import Engine, Seed
 from panelbreaks.core.inference.serial import Plan
+from panelbreaks.core.regression.drift import absorbs_the_mean
+from panelbreaks.core.regression.regression import Regression
 from panelbreaks.core.regression.specification import Specification
 from panelbreaks.smooth import checks
 from panelbreaks.smooth.bootstrap import SCHEMES, DistanceResampler
-from panelbreaks.smooth.inference import Standardised, estimates
+from panelbreaks.smooth.inference import estimates
+from panelbreaks.smooth.regressors import Regressors
 from panelbreaks.smooth.results import SmoothChangeResults
-from panelbreaks.smooth.statistic import BandwidthSearch
+from panelbreaks.smooth.statistic import BandwidthSearch, Intercept
 from panelbreaks.smooth.windows import FEWEST_PERIODS, KERNELS, Kernel, Windows
 
 _MOST_PERIODS = 5000
@@ -33,11 +34,18 @@ class SmoothChangeTest(RegressionModel):
     entity, time : str or array, optional
         Index levels, or one label per row. By default, the two levels of a MultiIndex.
     missing : {"drop", "raise"}
+    effects : {"entity", "twoway"}
+        The fixed effects to remove.
+    absorb, entity_trends, weights, cluster, csa, csa_lags, csa_sample
+        As in `PanelRegression`.
+    fixed : list of str, optional
+        Controls, whose slopes are taken not to drift.
 
     Notes
     -----
     The model has entity effects that sum to zero and a common intercept. The test compares
-    local linear estimates with constant ones, so it finds abrupt breaks too.
+    local linear estimates with constant ones, so it finds abrupt breaks too. Time effects, or the
+    outcome's average, absorb any path of the intercept; then only the slopes are tested.
 
     References
     ----------
@@ -54,15 +62,35 @@ class SmoothChangeTest(RegressionModel):
     (True, ['Intercept', 'x1'])
     """
 
-    _allowed_effects = ("entity",)
+    _allowed_effects = ("entity", "twoway")
 
     def __init__(
-        self, endog: Any, exog: Any, *, entity: Any = None, time: Any = None, missing: str = "drop"
+        self,
+        endog: Any,
+        exog: Any,
+        *,
+        entity: Any = None,
+        time: Any = None,
+        missing: str = "drop",
+        effects: str = "entity",
+        absorb: Any = None,
+        entity_trends: int = 0,
+        weights: Any = None,
+        cluster: Any = None,
+        csa: Any = None,
+        csa_lags: Any = 0,
+        csa_sample: str = "estimation",
+        fixed: Any = None,
     ) -> None:
-        panel = self._specify(endog, exog, entity, time, missing, Specification())
+        asked = Specification(
+            effects, absorb, entity_trends, weights, cluster, csa, csa_lags, csa_sample, fixed
+        )
+        panel = self._specify(endog, exog, entity, time, missing, asked)
         self._require_regressors(panel)
+        if not self._varying:
+            raise OptionError("fixed names every regressor, which leaves no slope to test.")
         panel.require("SmoothChangeTest", entities=2, periods=FEWEST_PERIODS + 2)
-        panel = self._trimmed(panel, 2, "SmoothChangeTest")
+        panel = self._trimmed(panel, self._own_columns + 1, "SmoothChangeTest")
         panel.require("SmoothChangeTest", entities=2, periods=FEWEST_PERIODS + 2)
         if panel.shape[1] > _MOST_PERIODS:
             raise LimitError(
@@ -89,7 +117,7 @@ class SmoothChangeTest(RegressionModel):
         ----------
         test : {"all", "slopes"}
             The paper's H, for the intercept and the slopes, or its H1, for the slopes alone
-            beside a smooth common trend.
+            beside a smooth common trend. Where the effects absorb the intercept, both give H1.
         kernel : {"uniform", "epanechnikov", "quartic"}
         bandwidth : float or "cv", optional
             Half the window, as a share of the sample; by default ``(N T) ** -0.2``. With "cv",
@@ -107,45 +135,50 @@ class SmoothChangeTest(RegressionModel):
         options.choice("test", test, ["all", "slopes"])
         shape = KERNELS[options.choice("kernel", kernel, list(KERNELS))]
         plan = Plan.of(panel, options.choice("bootstrap", bootstrap, SCHEMES))
+        checks.scheme(panel, bootstrap)
         bandwidths, notes = checks.bandwidths(panel, bandwidth, shape)
 
         regression = self._regression()
         regression.check_regressors()
-        data = Standardised.of(panel)
-        rebuild = self._search(bandwidths, shape, data.origin if test == "slopes" else None)
-        search = rebuild(data.x)
-        null_resid = search.null_resid(transposed(panel.y)[None, ..., None])
+        search = self._search(regression, bandwidths, shape, test)
+        slopes, null_resid = search.data.null_fit(regression.y[..., None])
         regression.check_residuals(null_resid)
 
         chosen = search.tests[search.choose(null_resid).item()]
-        blank, gaps = checks.unidentified(panel, chosen)
+        blank, gaps = checks.unidentified(panel, self._varying, chosen)
         fit = chosen(null_resid)
-        found = estimates(panel, data, search, chosen, null_resid, fit)
+        found = estimates(regression, chosen, slopes[0, :, 0], null_resid, fit)
         found.paths[:, 1:][blank] = found.path_errors[:, 1:][blank] = np.nan
         regression.check_residuals(found.resid)
 
-        resampler = DistanceResampler(
-            plan, engine, regression, search, rebuild, data.scale, fit, found
-        )
+        resampler = DistanceResampler(plan, engine, regression, search, fit, found)
         return SmoothChangeResults(
             self,
             fit.statistic.item(),
             resampler.run(),
             notes + gaps + resampler.notes(),
             found,
-            test=test,
+            intercept=search.intercept,
+            df_resid=regression.df_resid,
             kernel=kernel,
             bandwidth=chosen.windows.bandwidth,
         )
 
+    @property
+    def _varying_columns(self) -> list[int]:
+        return [self._panel.names.index(name) for name in self._varying]
+
     def _search(
-        self, bandwidths: list[float], kernel: Kernel, origin: FloatArray | None
-    ) -> Callable[[FloatArray], BandwidthSearch]:
-        """The test as a function of the regressors, which a dynamic bootstrap redraws."""
-        make = partial(Windows, transposed(self._panel.mask), self._panel.positions)
-        return partial(
-            BandwidthSearch,
-            windows=[make(h, kernel) for h in bandwidths],
-            left_out=[make(h, kernel, leave_out=True) for h in bandwidths if bandwidths[1:]],
-            origin=origin,
+        self, regression: Regression, bandwidths: list[float], kernel: Kernel, test: str
+    ) -> BandwidthSearch:
+        """The test at each bandwidth."""
+        intercept: Intercept = "constant" if test == "all" else "trend"
+        if absorbs_the_mean(regression, self.csa):
+            intercept = "absorbed"
+        make = partial(Windows, regression.effects, self._panel.positions)
+        return BandwidthSearch(
+            Regressors.of(regression, self._varying_columns),
+            [make(h, kernel) for h in bandwidths],
+            [make(h, kernel, leave_out=True) for h in bandwidths if len(bandwidths) > 1],
+            intercept,
         )

@@ -1,21 +1,25 @@
 """Labels, summary and plot of `SmoothChangeTest`."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
-from panelbreaks.core.arrays import FloatArray, transposed
+from panelbreaks.core.arrays import FloatArray
 from panelbreaks.core.base.coefficients import CoefficientResults
 from panelbreaks.core.base.results import PanelTestResults
 from panelbreaks.core.inference.bootstrap import Bootstrap
 from panelbreaks.core.inference.covariance import Linear
+from panelbreaks.core.regression.regression import Regression
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.core.report import plotting
 from panelbreaks.core.report.summary import Table, number
 from panelbreaks.distributions.normal import Normal
 from panelbreaks.smooth import bands
 from panelbreaks.smooth.inference import PathEstimates
+from panelbreaks.smooth.statistic import Intercept
 from panelbreaks.smooth.windows import KERNELS, Windows
 
 if TYPE_CHECKING:
@@ -26,12 +30,16 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
     """The result of `SmoothChangeTest`.
 
     ``params`` are the null model's: the LSDV intercept and slopes for ``test="all"``, and the
-    profile slopes for ``test="slopes"``.
+    profile slopes for ``test="slopes"``. Where the effects absorb the intercept, they are the
+    regression's own slopes for both.
 
     Attributes
     ----------
     params_by_period, bse_by_period : DataFrame
-        The local linear paths, with ``Intercept``, and their pointwise standard errors.
+        The local linear paths and their pointwise standard errors: of ``Intercept``, unless it is
+        absorbed, and of the terms that are not ``fixed``.
+    test : {"all", "slopes"}
+        What was tested.
     bandwidth : float
     """
 
@@ -47,15 +55,16 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
         notes: list[str],
         found: PathEstimates,
         *,
-        test: str,
+        intercept: Intercept,
+        df_resid: int,
         kernel: str,
         bandwidth: float,
     ) -> None:
+        test = "all" if intercept == "constant" else "slopes"
         name = "H" if test == "all" else "H1"
         super().__init__(model, name, statistic, Normal("upper"), bootstrap, notes)
         panel = self._panel
-        df = self.nobs - self.n_entities - len(panel.names)
-        self._set_coefficients(found.names, found.params, found.resid, df)
+        self._set_coefficients(found.names, found.params, found.resid, df_resid)
         self.test, self.kernel, self.bandwidth = test, kernel, bandwidth
         self.null_hypothesis = "The intercept and the slopes are constant over time."
         self.alternative_hypothesis = "They change, smoothly or abruptly."
@@ -66,62 +75,89 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
         if test == "slopes":
             self.null_hypothesis = "The slopes are constant; the intercept may follow a trend."
             self.alternative_hypothesis = "The slopes change, smoothly or abruptly."
+        if intercept == "trend":
             self.notes.append("H1 depends on the regressors' origin: adding a constant changes it.")
-        columns = ["Intercept", *panel.names]
-        self.params_by_period = pd.DataFrame(found.paths, panel.periods, columns)
-        self._plain_bse_by_period = pd.DataFrame(found.path_errors, panel.periods, columns)
+        columns = ["Intercept", *model._varying]
+        paths, errors = (
+            pd.DataFrame(each, panel.periods, columns) for each in (found.paths, found.path_errors)
+        )
+        if intercept == "absorbed":
+            self.null_hypothesis = "The slopes are constant over time."
+            self.notes.append(
+                "The effects absorb any path of the intercept, so only the slopes are tested."
+            )
+            paths, errors = paths.iloc[:, 1:], errors.iloc[:, 1:]
+        self.params_by_period, self._plain_bse_by_period = paths, errors
 
     def _from_format_1(self) -> None:
         self._adopt("cluster-time")
         self._plain_bse_by_period = self.bse_by_period
 
     @property
+    def _profiled(self) -> bool:
+        """Whether the null model has a smooth common trend besides the regression's terms."""
+        return self.test == "slopes" and "Intercept" in self.params_by_period
+
+    @property
     def _terms(self) -> Terms:
-        """For predictions; the trend of ``test="slopes"`` is a value for each period."""
-        return Terms(time=self.test == "slopes")
+        """For predictions; a smooth trend is a value for each period."""
+        terms = self.model._grid_terms()
+        return replace(terms, time=True) if self._profiled else terms
 
     @property
     def _common_slopes(self) -> FloatArray:
         return self.params.to_numpy()[-len(self._panel.names) :]
 
-    def _windows(self) -> Windows:
-        panel = self._panel
-        return Windows(
-            transposed(panel.mask), panel.positions, self.bandwidth, KERNELS[self.kernel]
-        )
+    def _windows(self, regression: Regression) -> Windows:
+        positions = self._panel.positions
+        return Windows(regression.effects, positions, self.bandwidth, KERNELS[self.kernel])
 
     def _linear(self) -> Linear:
+        regression = self.model._regression()
+        if self._profiled:
+            return bands.profile(regression, self._windows(regression), self._errors)
+        slopes = regression.least_squares(self._errors)
         if self.test == "slopes":
-            return bands.profile(self.model._regression(), self._windows(), self._errors)
-        return bands.with_intercept(self._panel, super()._linear())
+            return slopes
+        return bands.with_intercept(regression, self._windows(regression), slopes)
 
     def _covariance(self) -> FloatArray:
         if self.cov_type == "auto" and self.test == "all":
-            return bands.lsdv_covariance(self._panel, super()._linear())
+            regression = self.model._regression()
+            slopes = regression.least_squares(self._errors)
+            return bands.lsdv_covariance(regression, self._windows(regression), slopes)
         return super()._covariance()
+
+    def _bands(self) -> bands.Bands:
+        regression = self.model._regression()
+        return bands.Bands(regression, self.model._varying_columns, self._windows(regression))
 
     @cached_property
     def bse_by_period(self) -> pd.DataFrame:
         """Pointwise standard errors of the paths: "auto", or else the paper's, which do not allow
         for serial correlation."""
-        plain = self._plain_bse_by_period
-        if self.cov_type != "auto":
-            return plain.where(self.params_by_period.notna())
-        paths = self.params_by_period.fillna(self.params).ffill().bfill().to_numpy()
-        errors = bands.path_errors(
-            self.model._regression(), self._windows(), paths, plain.to_numpy()
-        )
-        return pd.DataFrame(errors, plain.index, plain.columns).where(self.params_by_period.notna())
+        paths, columns = self.params_by_period, ["Intercept", *self.model._varying]
+        variance = np.square(self._plain_bse_by_period.reindex(columns=columns).to_numpy())
+        if self.cov_type == "auto" or self.model.fixed:
+            found, k = self._bands(), len(self._panel.names)
+            if self.cov_type == "auto":
+                filled = paths.fillna(self.params).reindex(columns=columns, fill_value=0.0)
+                resid = found.resid(self._common_slopes, filled.to_numpy())
+                variance = found.variance(resid, variance)
+            variance += found.through_fixed(self._cov[-k:, -k:])
+        errors = pd.DataFrame(np.sqrt(variance), paths.index, columns)
+        return errors[paths.columns].where(paths.notna())
 
     def _facts(self) -> list[tuple[str, str]]:
         reach = self.bandwidth * (self._panel.positions[-1] + 1)
         window = (
             f"{self.kernel} kernel, bandwidth {self.bandwidth:.3f} ({reach:.1f} periods each side)"
         )
-        return [("Window", window)]
+        effects = ("Effects", self.model._effects_words)
+        return [effects, *self.model._facts(fixed=True), ("Window", window)]
 
     def _tables(self, alpha: float) -> list[Table]:
-        estimator = "LSDV" if self.test == "all" else "Profile"
+        estimator = "Profile" if self._profiled else "LSDV"
         title = f"{estimator} estimates under the null"
         rows = [
             [name, *map(number, (path.iloc[0], path.iloc[-1], path.min(), path.max()))]
@@ -135,7 +171,8 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
             return "There is no evidence of drift."
         if self.test == "all":
             return "The coefficients change over time; test='slopes' tells if it is only the trend."
-        return "The slopes change over time, beyond a common trend; plot() shows how."
+        beyond = ", beyond a common trend" if self._profiled else ""
+        return f"The slopes change over time{beyond}; plot() shows how."
 
     def plot(self, ax: Any = None) -> "Figure":
         """Draw each coefficient's path with its pointwise 95% band, and the constant estimate.
@@ -146,7 +183,7 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
             One for each regressor and then the intercept; a single Axes gets the first.
         """
         panel = self._panel
-        names = [*panel.names, "Intercept"]
+        names = sorted(self.params_by_period, key=lambda name: name == "Intercept")
         figure, axes = plotting.axes(ax, len(names))
         for each, name in zip(axes, names, strict=False):
             path, errors = self.params_by_period[name], self.bse_by_period[name]

@@ -2,18 +2,23 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from panelbreaks.core.algebra.linalg import inverse
 from panelbreaks.core.arrays import FloatArray, IntArray, einsum
-from panelbreaks.smooth.estimators import ConstantSlopes, LocalLinear, demean, explained
+from panelbreaks.smooth.estimators import LocalLinear, Profile
+from panelbreaks.smooth.regressors import Regressors
 from panelbreaks.smooth.windows import Windows, smooth
+
+#: The intercept under the null: constant (H), a smooth trend (H1), or absorbed by the effects.
+Intercept = Literal["constant", "trend", "absorbed"]
 
 
 @dataclass(frozen=True)
 class SmoothFit:
-    """The statistic (designs, reps); the paths less the LSDV estimates, and their residuals."""
+    """The statistic (designs, reps); the paths less the null slopes, and their residuals."""
 
     statistic: FloatArray
     level: FloatArray
@@ -25,20 +30,14 @@ class SmoothFit:
 
 
 class SmoothStatistic:
-    """The test at one bandwidth. It takes LSDV residuals, on which all else is linear.
+    """The test at one bandwidth. It takes the null residuals, on which all else is linear."""
 
-    Parameters
-    ----------
-    x : (designs, T, k, N)
-        Centred regressors.
-    origin : (k,) or None
-        For H1, what was subtracted from them; its weight matrix is uncentred. None gives H.
-    """
-
-    def __init__(self, x: FloatArray, windows: Windows, origin: FloatArray | None) -> None:
-        self.windows, self.origin = windows, origin
-        self.local = LocalLinear(x, windows)
-        self.profile = None if origin is None else ConstantSlopes(x, windows.mask, windows)
+    def __init__(self, data: Regressors, windows: Windows, intercept: Intercept) -> None:
+        self.data, self.windows, self.intercept = data, windows, intercept
+        self.local = LocalLinear.of(data, windows)
+        self.profile = Profile(data.gram, data.by_period, windows) if intercept == "trend" else None
+        #: H1's weight matrix is uncentred, unless the effects leave the regressors no mean.
+        self.origin = np.zeros(len(data.origin)) if intercept == "absorbed" else data.origin
         self._size = windows.weights @ windows.counts
         self._per_entity = windows.weights / self._size[:, None]
 
@@ -54,19 +53,31 @@ class SmoothStatistic:
     @cached_property
     def means(self) -> FloatArray:
         """mu_X (designs, T, k)."""
-        return smooth(self._per_entity, self.local.x.sum(axis=3))
+        return smooth(self._per_entity, self.local.moments[..., -1, :-1])
+
+    def gaps(
+        self, level: FloatArray, slopes: FloatArray, sums: FloatArray, profile: Profile | None
+    ) -> tuple[FloatArray, FloatArray]:
+        """What the distance measures of the local estimates, given the residuals' period sums."""
+        if self.intercept == "constant":
+            return level, slopes
+        if profile is not None:
+            slopes = (
+                slopes - (profile(sums)[:, self.data.varying] * self.data.unit[:, None])[:, None]
+            )
+        return self.origin[None] @ slopes, slopes
 
     def __call__(self, null_resid: FloatArray) -> SmoothFit:
-        windows, mask = self.windows, self.windows.mask[..., None]
-        level, slopes = self.local(null_resid)
+        windows, products = self.windows, self.local.products(null_resid)
+        level, slopes = self.local.solve(products)
         gap = self.local.fitted(level, slopes)
-        resid = demean(null_resid - gap, mask)
+        resid = self.data.remove_effects(null_resid - gap)
         points = windows.integration_points()
         variance, score_cov = self.local_variances(resid, points)
         weight = self.precision[:, points]
-        if self.profile is not None and self.origin is not None:
-            change = slopes - self.profile(null_resid)
-            gap = self.local.fitted(self.origin[None] @ change, change)
+        if self.intercept != "constant":
+            sums = products[:, :, slopes.shape[2]]
+            gap = self.local.fitted(*self.gaps(level, slopes, sums, self.profile))
             lever = weight @ (self.means[:, points] + self.origin)[..., None]
             weight, variance = weight + lever @ lever.swapaxes(2, 3), 0 * variance
         product = weight @ score_cov.reshape(*weight.shape[:3], -1)
@@ -76,7 +87,7 @@ class SmoothStatistic:
         root = np.sqrt(windows.bandwidth)
         distance = root * einsum("dtnr,dtnr->dr", gap, gap)
         # Periods in a gap add nothing to the distance, so nothing to its mean or variance.
-        filled = len(mask) * windows.bandwidth / windows.reach
+        filled = len(windows.counts) * windows.bandwidth / windows.reach
         centre = filled * windows.kernel.roughness * first / root
         scale = np.sqrt(np.maximum(4 * filled * windows.kernel.overlap * second, 1e-200))
         return SmoothFit(
@@ -92,7 +103,8 @@ class SmoothStatistic:
         weights, size = self.windows.weights, self._size[points]
         designs, _, n, reps = resid.shape
         k = self._deviations.shape[2]
-        variance = smooth(weights[points], np.square(resid.sum(axis=2))) / size[:, None]
+        sums = self.windows.weigh(resid).sum(axis=2)
+        variance = smooth(weights[points], np.square(sums)) / size[:, None]
         blocks = []
         for run, span in self.windows.blocks(points):
             width, near = span.stop - span.start, weights[run, span]
@@ -129,21 +141,19 @@ class BandwidthSearch:
 
     def __init__(
         self,
-        x: FloatArray,
+        data: Regressors,
         windows: list[Windows],
         left_out: list[Windows],
-        origin: FloatArray | None,
+        intercept: Intercept,
     ) -> None:
-        self.mask = windows[0].mask
-        self.lsdv = ConstantSlopes(x, self.mask)
-        self.tests = [SmoothStatistic(x, each, origin) for each in windows]
-        self.predictors = [LocalLinear(x, each) for each in left_out]
+        self.data, self.intercept = data, intercept
+        self.tests = [SmoothStatistic(data, each, intercept) for each in windows]
+        self.predictors = [LocalLinear.of(data, each) for each in left_out]
 
-    def null_resid(self, y: FloatArray) -> FloatArray:
-        """LSDV residuals, written over ``y``."""
-        within = demean(y, self.mask[..., None])
-        within -= explained(self.lsdv.x, self.lsdv(within))
-        return demean(within, self.mask[..., None])
+    def on(self, data: Regressors) -> "BandwidthSearch":
+        """The same search on other regressors."""
+        windows = [[each.windows for each in fits] for fits in (self.tests, self.predictors)]
+        return BandwidthSearch(data, windows[0], windows[1], self.intercept)
 
     def choose(self, null_resid: FloatArray) -> IntArray:
         """Which of ``tests`` to use: (designs, reps)."""
@@ -152,12 +162,12 @@ class BandwidthSearch:
         losses = []
         for predictor in self.predictors:
             error = null_resid - predictor.fitted(*predictor(null_resid))
-            losses.append(np.square(demean(error, self.mask[..., None])).sum(axis=(1, 2)))
+            losses.append(np.square(predictor.windows.demean(error)).sum(axis=(1, 2)))
         return np.argmin(losses, axis=0)
 
     def __call__(self, y: FloatArray) -> FloatArray:
-        """The statistic of each outcome, flattened."""
-        null_resid = self.null_resid(y.copy())
+        """The statistic of each outcome (N, T, designs * reps)."""
+        null_resid = self.data.null_fit(y)[1]
         chosen = self.choose(null_resid)
         out = np.empty(chosen.shape)
         for j in np.unique(chosen):

@@ -7,7 +7,9 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, chunks
+from panelbreaks.core.algebra.effects import Effects
+from panelbreaks.core.arrays import FloatArray, IntArray, chunks, transposed
+from panelbreaks.core.regression.drift import period_dummy_gram
 
 
 @dataclass(frozen=True)
@@ -39,25 +41,34 @@ def narrowest(positions: IntArray, kernel: Kernel, periods: int) -> float:
 
 
 class Windows:
-    """One window around each period. ``mask`` is (T, N), as is every array in this folder.
+    """One window around each period. Arrays are (T, N), as everywhere in this folder.
 
     Attributes
     ----------
     weights, offsets : (T, T)
         Row t holds the kernel weights, summing to one, and ``(s - t) / (T h)``.
+    scale : (T, N)
+        What a constant is on the regression's scale.
+    counts, sizes, entities : (T,), (N,), (T,)
+        The regression's weights: their sum in each period, their mean in each entity, and the sum
+        of those means over the entities that a window holds.
     """
 
     def __init__(
         self,
-        mask: BoolArray,
+        effects: Effects,
         positions: IntArray,
         bandwidth: float,
         kernel: Kernel,
         *,
         leave_out: bool = False,
     ) -> None:
-        self.mask, self.bandwidth, self.kernel = mask, bandwidth, kernel
-        self.counts = mask.sum(axis=1)
+        self.effects, self.bandwidth, self.kernel = effects, bandwidth, kernel
+        self.scale, self._positions = transposed(effects.scale), positions
+        squares = np.square(self.scale, dtype=float)
+        self.counts, self.totals = squares.sum(axis=1), squares.sum(axis=0)
+        self.sizes = self.totals / effects.mask.sum(axis=1)
+        self._is_one, self._is_full = (squares == (squares > 0)).all(), effects.mask.all()
         self.reach = bandwidth * (positions[-1] + 1)
         self.offsets = (positions - positions[:, None]) / self.reach
         inside = np.abs(self.offsets) <= 1 + 1e-9
@@ -68,9 +79,22 @@ class Windows:
         self._flat = not kernel.power and not leave_out
         self._first, self._widths = inside.argmax(axis=1), inside.sum(axis=1)
         self.tilted = self.weights * self.offsets
-        mass = self.weights @ (1.0 * mask)
-        self.entities = np.count_nonzero(mass, axis=1)
+        mass = self.weights @ squares
+        self.entities = (mass > 0) @ self.sizes
         self.root_mass_inverse = np.divide(1.0, np.sqrt(mass, out=mass), out=mass, where=mass > 0)
+
+    def weigh(self, values: FloatArray, rows: slice | IntArray = slice(None)) -> FloatArray:
+        """``values`` (..., T, rows, reps), which are zero in empty cells, times `scale`."""
+        return values if self._is_one else values * self.scale[:, rows, None]
+
+    def spread(self, values: FloatArray) -> FloatArray:
+        """``values`` that broadcast to (..., T, N, reps), as columns on the regression's scale."""
+        return values if self._is_one and self._is_full else values * self.scale[..., None]
+
+    def demean(self, values: FloatArray) -> FloatArray:
+        """Remove the entities' means from ``values`` (designs, T, N, reps), in place."""
+        values -= self.spread(self.weigh(values).sum(axis=1, keepdims=True) / self.totals[:, None])
+        return values
 
     def means(self, values: FloatArray) -> FloatArray:
         """`smooth` with ``weights``; equal ones in long windows by running sums."""
@@ -98,15 +122,19 @@ class Windows:
     def trend_metric(self) -> FloatArray:
         """The G (T, T) that profiles out the trend: (8) weights by ``W - W P G P' W``.
 
-        W removes entity means and P holds the period dummies. Smoothing acts on period means
+        W removes the effects and P holds the period dummies. Smoothing acts on period means
         alone, so Woodbury's identity reduces the NT x NT algebra of (8) to T x T.
         """
         rough = (np.eye(len(self.counts)) - self.smoother) / self.counts
         smoothed = np.diag(1 / self.counts) - (rough.T * self.counts) @ rough
-        present = 1.0 * self.mask
-        overlap = (present / present.sum(axis=0)) @ present.T
-        # Singular along the constant, to which P' W v is orthogonal: any value will do there.
-        system = np.eye(len(smoothed)) - smoothed @ overlap + 1 / len(smoothed)
+        net = period_dummy_gram(self.effects)
+        system = np.eye(len(net)) - smoothed @ (np.diag(self.counts) - net)
+        # Singular along the lines that the effects absorb, to which P' W v is orthogonal: any
+        # value will do there.
+        lines = np.linalg.qr(np.c_[np.ones(len(net)), self._positions])[0]
+        left, turn = np.linalg.eigh(lines.T @ net @ lines)
+        absorbed = lines @ turn[:, left < 1e-9 * self.counts.max()]
+        system += absorbed @ absorbed.T
         return linalg.solve(system, smoothed)
 
     def integration_points(self) -> IntArray:

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.linalg import inv
 from scipy.integrate import quad
 
+from slow import regression
 from slow.common import dummies, ols, residuals
 
 KERNELS = {
@@ -85,3 +86,49 @@ def integrals(entity, time, x, resid, k, h, test):
         first.append(sigma2 + np.trace(psi @ sigma_xe))
         second.append(sigma2**2 + np.trace(psi @ sigma_xe @ psi @ sigma_xe))
     return np.mean(first), np.mean(second)
+
+
+def fit_with(data, names, h, test, fixed=(), **options):
+    """The same for any regression, with a uniform kernel: the distance, the null estimates and the
+    paths. All the effects are fitted over the whole sample, and each window has entity effects."""
+    data, root, columns = regression.nuisance(data, **options)
+    entity, time = data["entity"].to_numpy(), data["time"].to_numpy() - data["time"].min()
+    columns, periods = columns * root[:, None], time.max() + 1
+    x, y = data[names].to_numpy() * root[:, None], data["y"].to_numpy() * root
+    net = residuals(columns, x)
+    slopes = ols(net, y)
+    resid = residuals(columns, y) - net @ slopes
+
+    own = dummies(entity) * root[:, None]
+    sizes = np.square(own).sum(axis=0) / (own > 0).sum(axis=0)
+    terms = 1 + options.get("entity_trends", 0)
+    terms += len(options.get("csa", ())) * (1 + options.get("csa_lags", 0))
+    shared = columns[:, terms * own.shape[1] :]
+    holders = root[:, None] if options.get("entity_trends") else own
+    rest = residuals(shared, x) if shared.size else x
+    varying = [j for j, name in enumerate(names) if name not in fixed]
+    local = (net + rest - residuals(holders, rest))[:, varying]
+    intercept = sizes @ ols(own, y - x @ slopes) / sizes.sum()
+
+    gaps, smoother = [], []
+    for t in range(periods):
+        z = (time - t) / (periods * h)
+        near = np.abs(z) <= 1 + 1e-9
+        there = own[near].any(axis=0)
+        theta = ols(np.c_[local, z[:, None] * local, z * root, own[:, there]][near], resid[near])
+        gaps.append(
+            [sizes[there] @ theta[-there.sum() :] / sizes[there].sum(), *theta[: len(varying)]]
+        )
+        smoother.append(weighted(np.c_[root, z * root], 1.0 * near)[0])
+    gaps = np.array(gaps)
+    paths = gaps + np.r_[intercept, slopes[varying]]
+    if options.get("effects") == "twoway" or "time" in str(options.get("absorb")):
+        null, paths, fitted = slopes, paths[:, 1:], (local * gaps[time, 1:]).sum(axis=1)
+    elif test == "all":
+        null, fitted = np.r_[intercept, slopes], (np.c_[root, local] * gaps[time]).sum(axis=1)
+    else:
+        rough = np.eye(len(y)) - root[:, None] * np.array(smoother)[time]
+        span, sizes, _ = np.linalg.svd(rough @ columns, full_matrices=False)
+        null = ols(residuals(span[:, sizes > 1e-9], rough @ x), rough @ y)
+        fitted = (local * (paths[time, 1:] - null[varying])).sum(axis=1)
+    return fitted @ fitted / np.square(root).mean(), null, paths

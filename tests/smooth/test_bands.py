@@ -9,7 +9,8 @@ from scipy.linalg import toeplitz
 from scipy.optimize import brentq
 
 import panelbreaks as pb
-from panelbreaks.smooth import bands, checks
+from panelbreaks.core.algebra.effects import Effects
+from panelbreaks.smooth import checks
 from panelbreaks.smooth.statistic import SmoothStatistic
 from panelbreaks.smooth.windows import KERNELS, Windows
 
@@ -104,7 +105,7 @@ def test_the_clustered_part_of_a_band_is_each_entitys_pull_on_an_unbalanced_pane
     data = pb.simulate.regression_panel(6, PERIODS, k=1, missing=0.15, rng=1)
     res = fit(data)
     resid = np.nan_to_num(wide(data.assign(u=res.resid), "u"))
-    own, _ = bands._responses(res._panel, res._windows(), resid.T.copy())
+    own = np.square(res._bands().pulls(resid)).sum(axis=2)
     pulls = [
         fit(data.assign(y=data["y"] + res.resid * (data["entity"] == each))).params_by_period
         - res.params_by_period
@@ -115,9 +116,9 @@ def test_the_clustered_part_of_a_band_is_each_entitys_pull_on_an_unbalanced_pane
 
 def test_the_papers_band_is_the_local_linear_variance_at_the_local_residuals():
     data = pb.simulate.regression_panel(7, PERIODS, k=1, rng=0)
-    res, x, y = fit(data), wide(data, "x1"), wide(data, "y")
-    windows, scale = res._windows(), 2.5
-    test = SmoothStatistic(x.T[None, :, None].copy(), windows, None)
+    found, y = fit(data)._bands(), wide(data, "y")
+    windows, scale = found.windows, 2.5
+    test = SmoothStatistic(found.data, windows, "constant")
     resid = np.random.default_rng(0).standard_normal(y.shape)
     level, slopes = test.path_covariance(scale * resid.T[None, ..., None])
     kept = np.square(np.eye(PERIODS) - windows.smoother).sum(axis=1)
@@ -128,13 +129,12 @@ def test_the_papers_band_is_the_local_linear_variance_at_the_local_residuals():
 
 def test_the_centre_and_the_variance_count_only_the_periods_that_are_there():
     data = pb.simulate.regression_panel(7, PERIODS, k=1, rng=0)
-    x, y = wide(data, "x1").T[None, :, None].copy(), wide(data, "y").T[None, ..., None].copy()
-    mask, fits = np.ones((PERIODS, 7), dtype=bool), []
+    columns, y, fits = fit(data)._bands().data, wide(data, "y").T[None, ..., None].copy(), []
     for step in (1, 3):  # the same windows, on a calendar that is a third full
         positions = step * np.arange(PERIODS)
         bandwidth = 4.5 * step / (positions[-1] + 1)
-        windows = Windows(mask, positions, bandwidth, KERNELS["uniform"])
-        fits.append(SmoothStatistic(x, windows, None)(y))
+        windows = Windows(columns.effects, positions, bandwidth, KERNELS["uniform"])
+        fits.append(SmoothStatistic(columns, windows, "constant")(y))
     ratio = (PERIODS / 4.5) / (PERIODS / 13.5)
     assert fits[0].centre / fits[1].centre == pytest.approx(ratio)
     assert (fits[0].scale / fits[1].scale) ** 2 == pytest.approx(ratio)
@@ -142,7 +142,7 @@ def test_the_centre_and_the_variance_count_only_the_periods_that_are_there():
 
 def test_running_sums_give_the_means_of_long_windows_across_a_gap():
     positions = np.r_[:90, 100:190]
-    windows = Windows(np.ones((180, 1), dtype=bool), positions, 0.2, KERNELS["uniform"])
+    windows = Windows(Effects(np.ones((1, 180), dtype=bool)), positions, 0.2, KERNELS["uniform"])
     values = np.random.default_rng(0).standard_normal((1, 180, 300))
     near = np.abs(positions[:, None] - positions) <= 38
     assert_allclose(windows.means(values)[0], [values[0, row].mean(axis=0) for row in near])

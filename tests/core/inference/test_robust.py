@@ -13,7 +13,6 @@ import panelbreaks as pb
 from panelbreaks.core.inference.covariance import ar1_variance, bartlett_lags, meat
 from panelbreaks.core.inference.robust import auto_covariance
 from panelbreaks.simulate.processes import long_frame, stationary
-from panelbreaks.smooth import bands
 
 
 def shocked(rng, n=20, periods=24, slope=0.0):
@@ -128,7 +127,7 @@ def test_the_bands_know_how_the_paths_respond_to_a_common_shock(data):
     before = build(pb.SmoothChangeTest, data).fit(bootstrap=None)
     shaken = data.assign(y=data["y"] + (data["time"] == 7))
     after = build(pb.SmoothChangeTest, shaken).fit(bootstrap=None)
-    _, response = bands._responses(before._panel, before._windows(), np.zeros((24, 12)))
+    response = before._bands()._response()
     assert_allclose(response[..., 6], after.params_by_period - before.params_by_period, atol=1e-10)
 
 

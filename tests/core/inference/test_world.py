@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 import panelbreaks as pb
 from panelbreaks.core.inference import resampling, serial, world
 from panelbreaks.smooth.distance import FixedDesign
+from panelbreaks.smooth.statistic import SmoothStatistic
 
 pytestmark = pytest.mark.filterwarnings("ignore::panelbreaks.PanelWarning")
 REPS = 25
@@ -88,6 +89,42 @@ def test_smooth_draws_are_the_literal_distance(drawn, test, missing):
     assert (drawn["world"].shock is not None) == (test == "all")
     stars = [with_outcome(data, errors) for errors in errors_of(drawn)]
     assert_on_the_samples_scale(res, data, stars, test=test)
+
+
+def structured(data):
+    """Weights, regions, and an effect that cuts across both keys."""
+    rng = np.random.default_rng(0)
+    cuts = {"region": data["entity"] % 2, "shift": rng.integers(4, size=len(data))}
+    return data.assign(w=rng.lognormal(0, 0.5, len(data)), **cuts)
+
+
+@pytest.mark.parametrize("lagged", [False, True])
+@pytest.mark.parametrize(
+    ("test", "options"),
+    [
+        ("all", {"absorb": "region^time", "weights": "w", "fixed": "x1"}),
+        ("all", {"entity_trends": 1, "weights": "w"}),
+        ("slopes", {"absorb": "shift", "fixed": "x1"}),
+    ],
+)
+def test_smooth_tables_follow_the_regression(drawn, monkeypatch, test, options, lagged):
+    data = structured(dynamic_panel(0.1) if lagged else panel(0.1, ar=0.5))
+    call = {"formula": "y ~ x1 + " + ("lag" if lagged else "x2"), "options": options, "test": test}
+    plain, fits = SmoothStatistic.__call__, []
+    monkeypatch.setattr(SmoothStatistic, "__call__", lambda *a: fits.append(plain(*a)) or fits[-1])
+    res = fit(pb.SmoothChangeTest, data, **call, **DRAW)
+    unscaled = res._panel.unscaled
+    for errors in errors_of(drawn):
+        columns = {}
+        if lagged:
+            lags = drawn["model"].lags
+            change = unscaled(lags.changes(errors[..., None])[0, ..., 0])
+            columns["lag"] = np.nan_to_num(wide(data, "lag")) + change
+        fit(pb.SmoothChangeTest, with_outcome(data, unscaled(errors), **columns), **call)
+    distances = np.array([(each.statistic * each.scale + each.centre).item() for each in fits[1:]])
+    assert_allclose(
+        res.bootstrap_distribution[:2], ((distances - fits[0].centre) / fits[0].scale)[0]
+    )
 
 
 def test_smooth_draws_choose_the_bandwidth_that_a_refit_does(drawn, monkeypatch):

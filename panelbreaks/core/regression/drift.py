@@ -1,0 +1,115 @@
+"""What a regression's effects leave of coefficients that move over time."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from panelbreaks.core.algebra.effects import Effects
+from panelbreaks.core.algebra.linalg import inverse, pooled_gram
+from panelbreaks.core.arrays import FloatArray, IntArray, chunks, einsum
+from panelbreaks.core.regression.regression import Regression
+
+
+class Levels:
+    """Gives columns that are net of the effects their entities' levels back.
+
+    An entity's constant absorbs its level of a regressor only while the slope stands still. Shared
+    effects take their part of that level at any slope. The entity's own trend takes most of what
+    a moving slope does with it, so beside trends only the mean of all entities comes back.
+    """
+
+    def __init__(self, regression: Regression) -> None:
+        terms, self.effects = regression.terms, regression.effects
+        self._regression = regression
+        #: Whether the entities' constants are the only effects.
+        self.restore_all = not (self.effects.shared or terms.trend or terms.averages)
+
+    @cached_property
+    def _shared(self) -> Effects:
+        regression = self._regression
+        absorbed = [factor.name for factor in regression.factors]
+        return regression.changed(entity=False, trend=0, averages=(), absorbed=absorbed).effects
+
+    def __call__(self, values: FloatArray, net: FloatArray) -> FloatArray:
+        """From ``values`` (N, T, reps), and the same ``net`` of the effects."""
+        if self.restore_all:
+            return values
+        scale = np.asarray(self.effects.scale, dtype=float)
+        sums = scale[:, None] @ self._shared.remove(values)
+        mass = einsum("nt,nt->n", scale, scale)[:, None, None]
+        if self._regression.terms.trend:
+            sums, mass = sums.sum(axis=0), mass.sum()
+        return net + scale[..., None] * (sums / mass)
+
+
+class NetOfEffects:
+    """Any sum over entities that is linear in a regression's residuals, as one of its errors.
+
+    An entity's own terms come out of its share. The shared effects and the slopes depend on every
+    entity, so the share carries their scores too, and they come out last.
+
+    Parameters
+    ----------
+    function
+        The share (..., reps) of some entities, from their residuals (rows, T, reps).
+    net : (k, N, T)
+        The regressors, net of the ``effects``.
+    """
+
+    def __init__(
+        self,
+        function: Callable[[slice | IntArray, FloatArray], FloatArray],
+        effects: Effects,
+        net: FloatArray,
+    ) -> None:
+        self.function, self.effects, self.net = function, effects, net
+
+    def _within(self, rows: slice | IntArray, values: FloatArray) -> FloatArray:
+        basis = self.effects.basis[rows]
+        loadings, spread = basis @ values, basis.swapaxes(1, 2)
+        fitted = spread * loadings if basis.shape[1] == 1 else spread @ loadings
+        return np.subtract(values, fitted, out=fitted)
+
+    def _total(self, values: Callable[[slice], FloatArray], reps: int) -> FloatArray:
+        """The function of panels that are made some entities at a time."""
+        n, periods = self.effects.mask.shape
+        parts = chunks(n, periods * reps, max(2**18, 50 * periods * reps))
+        return np.asarray(sum(self.function(rows, values(rows)) for rows in parts))
+
+    @cached_property
+    def _of_scores(self) -> FloatArray:
+        """What the slopes take from the function (..., k) for each unit of their scores."""
+        columns = self._total(lambda rows: np.moveaxis(self.net[:, rows], 0, 2), len(self.net))
+        return columns @ inverse(pooled_gram(self.net))
+
+    def local(self, rows: slice | IntArray, errors: FloatArray) -> FloatArray:
+        """The share (features, reps) of the entities in ``rows``, from their errors."""
+        within, dummies = self._within(rows, errors), self.effects.dummies
+        parts = [np.tensordot(self.net[:, rows], errors, 2)]
+        parts.append(self.function(rows, within).reshape(-1, errors.shape[2]))
+        if dummies:
+            parts.append(dummies.sums(within, rows))
+        return np.concatenate(parts)
+
+    def finish(self, sums: FloatArray) -> FloatArray:
+        """The function (..., reps) of the residuals, from the sum of every entity's share."""
+        k, reps, dummies = len(self.net), sums.shape[1], self.effects.dummies
+        scores, own, shared = np.split(sums, [k, k + self._of_scores[..., 0].size])
+        out = own.reshape(*self._of_scores.shape[:-1], reps) - self._of_scores @ scores
+        if dummies:
+            found = dummies.solve(shared)
+            out -= self._total(lambda rows: self._within(rows, dummies.spread(found, rows)), reps)
+        return out
+
+
+def period_dummy_gram(effects: Effects) -> FloatArray:
+    """The Gram matrix (T, T) of a dummy for each period, net of the effects."""
+    scale = np.asarray(effects.scale, dtype=float)
+    return effects.block_gram(scale[None], np.arange(scale.shape[1]))[:, 0, :, 0]
+
+
+def absorbs_the_mean(regression: Regression, averaged: list[str]) -> bool:
+    """Whether any path of the intercept is absorbed, by time effects or by the outcome's average,
+    given the terms that are ``averaged``."""
+    return regression.effects.time or regression.panel.outcome in averaged
