@@ -8,8 +8,8 @@ from scipy.optimize import brentq
 from panelbreaks.core.algebra.linalg import inverse
 from panelbreaks.core.arrays import FloatArray, IntArray, einsum, transposed
 from panelbreaks.core.inference.covariance import Linear, ar1_variance
-from panelbreaks.core.inference.pulls import crossing_variance, pull_variance, unit_sums
-from panelbreaks.core.inference.robust import FEWEST_CLUSTERS, auto_covariance
+from panelbreaks.core.inference.robust import FEWEST_CLUSTERS, auto_covariance, t_factor
+from panelbreaks.core.regression.pulls import crossing_variance, pull_variance, unit_sums
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.smooth.estimators import LocalLinear
 from panelbreaks.smooth.inference import level_weights
@@ -119,9 +119,9 @@ class Bands:
             return np.maximum(plain * (1 + rho) / (1 - rho), total)
         independent = np.square(unit_sums(panel, (resid - scale * series) * scale) / counts).sum()
         common = max(0.0, 1 - independent / max(series @ series, 1e-300))
-        own = pull_variance(panel, np.moveaxis(self.pulls(resid), 2, 0), windows.sizes)
+        own, df = pull_variance(panel, np.moveaxis(self.pulls(resid), 2, 0), windows.sizes)
         crossing = crossing_variance(panel, (self._scores(t, resid) for t in range(len(counts))))
-        return np.maximum(own + np.maximum(common * total, crossing), total)
+        return np.maximum(own * t_factor(df) ** 2 + np.maximum(common * total, crossing), total)
 
     def pulls(self, values: FloatArray) -> FloatArray:
         """What each entity's ``values`` (N, T) add to the paths: (T, k + 1, N)."""

@@ -7,7 +7,6 @@ import numpy as np
 from panelbreaks.core.algebra.clusters import clustered, crossed
 from panelbreaks.core.arrays import FloatArray, einsum, sums_by
 from panelbreaks.core.data.panel import Panel
-from panelbreaks.core.inference.robust import t_factor
 
 
 def unit_sums(panel: Panel, values: FloatArray) -> FloatArray:
@@ -15,16 +14,12 @@ def unit_sums(panel: Panel, values: FloatArray) -> FloatArray:
     return values if panel.units is None else sums_by(panel.units, values)
 
 
-def pull_variance(panel: Panel, pulls: FloatArray, sizes: FloatArray) -> FloatArray:
-    """The variances (...) of estimates to which each entity's residuals add ``pulls`` (N, ...).
-
-    A unit's leverage is taken as its share of the entities' ``sizes``. The variances are widened
-    for the effective number of units, so that the normal 95% interval is the t interval.
-    """
-    shares = unit_sums(panel, sizes / sizes.sum())
-    pulls = unit_sums(panel, pulls)
-    widen = t_factor(max(1 / (shares @ shares) - 1, 1.0)) / (1 - shares.clip(max=0.5))
-    return einsum("g...,g...,g->...", pulls, pulls, np.square(widen))
+def pull_variance(panel: Panel, pulls: FloatArray, sizes: FloatArray) -> tuple[FloatArray, float]:
+    """The variances (...) of estimates to which each entity's residuals add ``pulls`` (N, ...),
+    and their degrees of freedom. A unit's leverage is its share of the entities' ``sizes``."""
+    shares, pulls = unit_sums(panel, sizes / sizes.sum()), unit_sums(panel, pulls)
+    variance = einsum("g...,g...,g->...", pulls, pulls, (1 - shares.clip(max=0.5)) ** -2)
+    return variance, max(1 / float(shares @ shares) - 1, 1.0)
 
 
 def crossing_variance(
