@@ -27,12 +27,28 @@ def group_column(groups: Any, data: Any) -> pd.Series:
         )
     if np.shape(groups) != (len(frame),):
         raise OptionError(
-            f"groups must name one column, or hold a label for each of the {len(frame):,} rows; "
-            f"its shape is {np.shape(groups)}."
+            f"groups must name one column, hold a label for each of the {len(frame):,} rows, or be "
+            f"a Series indexed by entity; its shape is {np.shape(groups)}."
         )
     if isinstance(groups, pd.Series):
         return frames.align(groups, frame.index, "groups").copy()
     return pd.Series(groups, frame.index)
+
+
+def stated_groups(groups: Any, data: Any) -> pd.Series:
+    """The option as a Series: for the rows of ``data``, or as it is if it may be by entity."""
+    if isinstance(groups, pd.Series) and len(groups) != len(frames.as_frame(data)):
+        return groups.copy()
+    return group_column(groups, data)
+
+
+def _is_by_entity(groups: Any, panel: Panel) -> bool:
+    """Whether the option is a Series with one label for each entity."""
+    if not isinstance(groups, pd.Series) or len(groups) == len(panel.index):
+        return False
+    known = groups.index.isin([*panel.entities, *panel.dropped_entities])
+    named = groups.index.names == panel.entities.names and None not in groups.index.names
+    return groups.index.is_unique and bool(known.any() if named else known.all())
 
 
 @dataclass(frozen=True)
@@ -42,14 +58,21 @@ class Groups:
     codes: IntArray
     labels: pd.Index
     refuse_missing: bool
+    #: Whether the groups were given for the entities, so that new rows need no column of them.
+    by_entity: bool = False
 
     @classmethod
     def read(cls, groups: Any, panel: Panel) -> "Groups":
         """Code the option for the rows that the panel was read from."""
-        column = group_column(groups, pd.DataFrame(index=panel.index))
+        by_entity = _is_by_entity(groups, panel)
+        column = groups if by_entity else group_column(groups, pd.DataFrame(index=panel.index))
         codes, labels = pd.factorize(column, sort=True)
-        name = "group" if column.name is None else column.name
-        return cls(codes, pd.Index(list(labels), name=name), column.attrs.get("missing") == "raise")
+        if by_entity:
+            of_entity = np.append(codes, -1)[column.index.get_indexer(panel.entities)]
+            codes = np.full(len(panel.index), -1)
+            codes[panel.rows[panel.mask]] = of_entity[panel.mask.nonzero()[0]]
+        labels = pd.Index(list(labels), name="group" if column.name is None else column.name)
+        return cls(codes, labels, column.attrs.get("missing") == "raise", by_entity)
 
     def complete(self, panel: Panel, missing: str) -> Panel:
         """The panel without the rows that have no group."""

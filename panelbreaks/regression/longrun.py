@@ -15,7 +15,7 @@ from panelbreaks.core.data.formula.shifts import gain, read_shifts
 from panelbreaks.core.data.lags import LagStructure, lag_structure
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, OptionError, counted, listing, warn
-from panelbreaks.core.inference.covariance import spread_covariance
+from panelbreaks.core.inference.covariance import spread_covariance, weighted_mean
 from panelbreaks.core.regression.terms import Terms
 
 
@@ -116,7 +116,7 @@ class LongRunResults(EstimateResults):
             self.params_by_entity = pd.DataFrame(slopes, self._panel.entities, names)
             if (self.params_by_entity.count() < 2).any():
                 raise DataError("Fewer than two entities identify all the terms of a long run.")
-            params = np.nanmean(slopes, axis=0)
+            params = weighted_mean(slopes, self._regression().entity_sizes)
         self._set_coefficients(names, params, source._errors, source.df_resid, source.cov_type)
         self._lags = source._lags
         self._note_instability()
@@ -175,18 +175,24 @@ class LongRunResults(EstimateResults):
         source = self._source
         if (source.cov_type, source._lags) != (self.cov_type, self._lags):
             source = source.get_robustcov_results(self.cov_type, self._lags)
-        slopes = source.params.to_numpy()
-        gradient = self._above + self._below * self._ratios(slopes)[:, None]
-        gradient /= self._speeds(slopes)[:, None]
-        cov = gradient @ source._cov @ gradient.T
+        gradient = self._gradient(source.params.to_numpy())
         if self.params_by_entity is None:
-            return cov
-        # The ratios' own spread, plus what "auto" adds to the spread of the slopes.
-        added = cov - gradient @ spread_covariance(source.params_by_entity.to_numpy()) @ gradient.T
+            return gradient @ source._cov @ gradient.T
+        slopes, sizes = source.params_by_entity.to_numpy(), self._regression().entity_sizes
+        for j in source.params.index.get_indexer(list(source._fixed)):
+            gradient[:, j] = weighted_mean(self._gradient(slopes)[..., j], sizes)
+        cov, units = gradient @ source._cov @ gradient.T, self._panel.units
+        # The ratios' own spread, plus what the covariance adds to the spread of the slopes.
+        added = cov - gradient @ spread_covariance(slopes, sizes, units) @ gradient.T
         scale = np.sqrt(np.diag(cov))
         values, vectors = np.linalg.eigh(added / np.outer(scale, scale))
         added = (vectors * values.clip(0)) @ vectors.T * np.outer(scale, scale)
-        return spread_covariance(self.params_by_entity.to_numpy()) + added
+        return spread_covariance(self.params_by_entity.to_numpy(), sizes, units) + added
+
+    def _gradient(self, slopes: FloatArray) -> FloatArray:
+        """The derivatives (..., ratios, p) of the ratios at slopes (..., p)."""
+        gradient = self._above + self._below * self._ratios(slopes)[..., None]
+        return gradient / self._speeds(slopes)[..., None]
 
     @property
     def _terms(self) -> Terms:

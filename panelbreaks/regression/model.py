@@ -14,12 +14,14 @@ from panelbreaks.core.base.regression import RegressionModel
 from panelbreaks.core.data.lags import outcome_lags
 from panelbreaks.core.errors import DataError, LimitError, OptionError, counted, spell
 from panelbreaks.core.inference.robust import FEWEST_CLUSTERS
+from panelbreaks.core.regression.corrected import fit_bias_corrected
 from panelbreaks.core.regression.fits import fit_mean_group, fit_pooled
 from panelbreaks.core.regression.specification import Specification
 from panelbreaks.core.regression.terms import Terms
-from panelbreaks.regression.groups import Groups, group_column
+from panelbreaks.regression.groups import Groups, stated_groups
 from panelbreaks.regression.results import PanelRegressionResults
 
+METHODS = ("pooled", "mean-group", "bias-corrected")
 #: The standard errors take a matrix of this order for each period.
 MOST_SLOPES = 500
 #: Slopes times cells of the grid, or for a mean group, times entities' slopes: 2 GB an array.
@@ -58,9 +60,11 @@ class PanelRegression(RegressionModel):
     break_dates : label or list of labels, optional
         Each is the last period of an old regime. Every regime gets its own slopes.
     fixed : list of str, optional
-        Terms that keep one slope over all regimes or groups.
+        Terms that keep one slope over all regimes, groups and, in a mean group, entities
+        (xtdcce2's ``pooled()``).
     groups : str or array, optional
-        A column, an index level, or one label per row. Every group gets its own slopes.
+        A column, an index level, one label per row, or a Series indexed by entity. Every group
+        gets its own slopes.
 
     References
     ----------
@@ -137,7 +141,7 @@ class PanelRegression(RegressionModel):
         **options: Any,
     ) -> Self:
         if options.get("groups") is not None:
-            options["groups"] = group_column(options["groups"], data)
+            options["groups"] = stated_groups(options["groups"], data)
             options["groups"].attrs["missing"] = missing
         environment = patsy.EvalEnvironment.capture(eval_env, reference=1)
         keys = {"entity": entity, "time": time, "missing": missing, "eval_env": environment}
@@ -206,9 +210,10 @@ class PanelRegression(RegressionModel):
 
         Parameters
         ----------
-        method : {"pooled", "mean-group"}
+        method : {"pooled", "mean-group", "bias-corrected"}
             One slope for all, or the mean of the entities' own. With ``csa`` these are pooled
-            CCE and CCE-MG.
+            CCE and CCE-MG. "bias-corrected" is pooled, and free of the bias of a lagged outcome
+            however short the panel (Breitung, Kripfganz and Hayakawa 2022).
         cov_type : str
             "auto" allows for serial correlation, common shocks and unequal variances. See
             `PanelRegressionResults.get_robustcov_results` for the others.
@@ -221,13 +226,19 @@ class PanelRegression(RegressionModel):
         -------
         PanelRegressionResults
         """
-        by_entity = options.choice("method", method, ["pooled", "mean-group"]) == "mean-group"
+        by_entity = options.choice("method", method, METHODS) == "mean-group"
         jackknife = options.flag("jackknife", jackknife)
+        if jackknife and method == "bias-corrected":
+            raise OptionError("'bias-corrected' and jackknife=True remove the same bias; use one.")
         model = self._for_method(by_entity, jackknife)
         names = model._names(by_entity)
-        estimator = fit_mean_group if by_entity else fit_pooled
-        found = estimator(model._regression(), names, jackknife)
-        notes = [*found.notes, *model._dynamic_notes(jackknife), *model._rare_notes()]
+        if by_entity:
+            found = fit_mean_group(model._regression(), names, jackknife, self.fixed)
+        elif method == "bias-corrected":
+            found = fit_bias_corrected(model._regression(), names)
+        else:
+            found = fit_pooled(model._regression(), names, jackknife)
+        notes = [*found.notes, *model._dynamic_notes(method, jackknife), *model._rare_notes()]
         return PanelRegressionResults(
             model, found, names, notes, method, jackknife, cov_type, bandwidth
         )
@@ -236,7 +247,9 @@ class PanelRegression(RegressionModel):
         """The model without the entities that are too short for the method."""
         if not by_entity and not jackknife:
             return self
-        slopes = len(self._regressor_names) + len(self._dates) * len(self._varying)
+        if by_entity and not self._varying:
+            raise OptionError("fixed names every term, which leaves no slope for a mean group.")
+        slopes = (len(self._dates) + 1) * len(self._varying)
         columns = self._own_columns + slopes * by_entity
         least = (columns + 1) * (1 + jackknife)
         longest = self._panel.mask.sum(axis=1).max()
@@ -252,14 +265,17 @@ class PanelRegression(RegressionModel):
         model._keep_entities_with(least)
         return model
 
-    def _dynamic_notes(self, jackknife: bool) -> list[str]:
+    def _dynamic_notes(self, method: str, jackknife: bool) -> list[str]:
         if not self._own_columns or not outcome_lags(self._panel):
             return []
         notes = []
-        if not jackknife:
+        if method != "bias-corrected" and not jackknife:
+            remedy = "fit('mean-group', jackknife=True)"
+            if method == "pooled":
+                remedy = "fit('bias-corrected'), or in a long panel with fit(jackknife=True)"
             notes.append(
                 "With a lagged outcome the coefficients have a bias of order 1/T, which the "
-                "intervals do not allow for. Remove it with fit(jackknife=True)."
+                f"intervals do not allow for. Remove it with {remedy}."
             )
         if self.csa and not any(self.csa_lags.values()):
             notes.append(

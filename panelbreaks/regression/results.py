@@ -9,8 +9,9 @@ import pandas as pd
 
 from panelbreaks.core.arrays import FloatArray, IntArray
 from panelbreaks.core.base.estimates import FittedResults, by_part
-from panelbreaks.core.errors import DataError, listing, spell
+from panelbreaks.core.errors import DataError, listing, quietly, spell
 from panelbreaks.core.inference.covariance import pooled_spread_covariance
+from panelbreaks.core.regression.corrected import fit_bias_corrected
 from panelbreaks.core.regression.fits import Estimate
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.core.report.summary import number
@@ -26,7 +27,7 @@ class PanelRegressionResults(FittedResults):
 
     Attributes
     ----------
-    method : {"pooled", "mean-group"}
+    method : {"pooled", "mean-group", "bias-corrected"}
     jackknife : bool
     rsquared_within : float
         The share explained of what the effects and averages leave of the outcome. For a mean
@@ -39,6 +40,9 @@ class PanelRegressionResults(FittedResults):
         A row for each group. None without ``groups``.
     break_dates : tuple
     """
+
+    #: Each entity's group (N,), if the groups were given by entity.
+    _group_of_entity: IntArray | None = None
 
     def __init__(
         self,
@@ -58,6 +62,12 @@ class PanelRegressionResults(FittedResults):
         self._parts, self._by_group = model._parts(), model._groups is not None
         terms = model._grid_terms()
         self._outline = replace(terms, groups=None)
+        if self._by_group and model._groups.by_entity:
+            self._group_of_entity = terms.groups[
+                np.arange(self.n_entities), self._panel.mask.argmax(axis=1)
+            ]
+        if self._is_mean_group:
+            self._fixed = model.fixed
         y = found.within
         if terms.constant:
             ones = self._panel.scaled(1.0 * self._panel.mask)
@@ -72,6 +82,8 @@ class PanelRegressionResults(FittedResults):
 
     @property
     def _estimator(self) -> str:  # type: ignore[override]
+        if self.method == "bias-corrected":
+            return f"Bias-corrected {'pooled CCE' if self.model.csa else 'fixed effects'}"
         if self.model.csa:
             return "CCE-MG" if self._is_mean_group else "Pooled CCE"
         if self._is_mean_group:
@@ -86,7 +98,15 @@ class PanelRegressionResults(FittedResults):
     def _title(self) -> str:  # type: ignore[override]
         return f"{self._estimator}, half-panel jackknife" if self.jackknife else self._estimator
 
+    def _refit(self) -> Estimate:
+        if self.method == "bias-corrected":
+            with quietly():
+                return fit_bias_corrected(self._regression(), list(self.params.index))
+        return super()._refit()
+
     def _cov_types(self) -> list[str]:
+        if self.method == "bias-corrected":  # only an entity's whole moment has a mean of zero
+            return ["auto", "cluster"]
         return super()._cov_types() if self.jackknife else [*super()._cov_types(), "nonparametric"]
 
     def _covariance(self) -> FloatArray:
@@ -98,7 +118,8 @@ class PanelRegressionResults(FittedResults):
                 f"cov_type='nonparametric' needs the entities' own slopes, and they have none for "
                 f"{listing(rare)}. Use cov_type='auto'."
             )
-        return pooled_spread_covariance(self._linear(), slopes.to_numpy())
+        sizes = self._regression().entity_sizes
+        return pooled_spread_covariance(self._linear(), slopes.to_numpy(), sizes)
 
     def _table(self, values: pd.Series, by_group: bool) -> pd.DataFrame:
         if by_group != self._by_group:
@@ -152,12 +173,14 @@ class PanelRegressionResults(FittedResults):
     def _groups_of(self, data: Any, rows: Any) -> IntArray | None:
         if not self._by_group:
             return None
+        if self._group_of_entity is not None:
+            return np.append(self._group_of_entity, -1)[rows.entity]
         return self._parts.get_indexer(group_column(self._parts.name, data))
 
     def _facts(self) -> list[tuple[str, str]]:
         model, periods = self.model, self._panel.periods
         facts = [*self._averaged_facts(), ("Effects", self._terms.describe())]
-        facts += model._facts()
+        facts += model._facts(fixed=bool(self._fixed))
         if self.break_dates:
             ends = [*(periods.get_loc(date) for date in self.break_dates), len(periods) - 1]
             spans = zip([-1, *ends], ends, strict=False)

@@ -22,8 +22,9 @@ class MeanGroupResults(FittedResults):
     def __init__(self, model: Any) -> None:
         super().__init__(model, [])
         self.method = "CCE-MG" if model.csa_lags else "MG"
-        names = self._panel.names
-        self._take(fit_mean_group(self._regression(), names), names, "auto", None)
+        names, self._fixed = self._panel.names, model.fixed
+        found = fit_mean_group(self._regression(), names, fixed=self._fixed)
+        self._take(found, names, "auto", None)
 
     def _from_format_1(self) -> None:
         self._adopt("nonparametric")
@@ -38,4 +39,4 @@ class MeanGroupResults(FittedResults):
 
     def _facts(self) -> list[tuple[str, str]]:
         effects = [("Effects", self._terms.describe())]
-        return [*self._averaged_facts(), *effects, *self.model._facts()]
+        return [*self._averaged_facts(), *effects, *self.model._facts(fixed=True)]

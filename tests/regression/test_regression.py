@@ -146,7 +146,8 @@ def test_groups_have_the_slopes_of_their_own_samples(any_data, method):
         assert_allclose(res.params_by_group.loc[region], regression(rows).fit(method).params)
     assert res.params.index[0] == "x1:region[north]"
     assert_allclose(res.predict(data), res.fittedvalues)
-    assert res.predict(data.assign(region="west")).isna().all()
+    with pytest.warns(pb.PanelWarning, match="Every prediction is NaN"):
+        assert res.predict(data.assign(region="west")).isna().all()
     indexed = data.set_index(["entity", "time"])
     arrays = pb.PanelRegression(indexed["y"], indexed[X], groups=indexed["region"]).fit(method)
     pd.testing.assert_series_equal(arrays.bse, res.bse)

@@ -5,7 +5,7 @@ the weights alone, so they are written once, in `core.inference.covariance`.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -135,12 +135,54 @@ class EntityFits:
         return outcome - einsum("npt,np->nt", self.x, slopes)
 
     def confounded(self, shares: FloatArray) -> BoolArray:
-        """Which means of slopes (p,) the shared effects can mimic."""
-        if self._whole.dummies is None:
+        """Which means of slopes (p,) the shared terms can mimic."""
+        if not self._whole.shared:
             return np.zeros(shares.shape[1], dtype=bool)
-        by_level = self._whole.dummies.sums(np.moveaxis(self.mean_weights(shares), 0, 2))
-        size = einsum("npt,nt,np->p", np.abs(self.weights), self.effects.scale, shares)
-        return np.abs(by_level).sum(axis=0) > 1e-7 * size
+        weights, dummies = self.mean_weights(shares), self._whole.dummies
+        moved = np.zeros(len(weights))
+        if dummies is not None:
+            moved += np.abs(dummies.sums(np.moveaxis(weights, 0, 2))).sum(axis=0)
+        for control in self.net_controls:
+            moved += divide(np.abs(np.tensordot(weights, control, 2)), np.abs(control).max())
+        return moved > 1e-7 * einsum(
+            "npt,nt,np->p", np.abs(self.weights), self.effects.scale, shares
+        )
+
+    def mimicked(self) -> BoolArray:
+        """Which entities' slopes (N, p) the shared terms can mimic.
+
+        An outcome that is made of shared terms alone leaves every other slope at zero.
+        """
+        dummies, controls = self._whole.dummies, self._whole.controls
+        # Any fixed numbers without a pattern will do: the answer does not depend on them.
+        rng, made = np.random.default_rng(0), np.zeros(self.effects.mask.shape)
+        if dummies is not None:
+            made += dummies.spread(rng.standard_normal((dummies.size, 1)))[..., 0]
+        for control in () if controls is None else controls:
+            made += rng.standard_normal() * divide(control, np.abs(control).max())
+        size = einsum("npt,nt->np", np.abs(self.weights), self.effects.scale)
+        return np.abs(self.slopes(self.outcome(made))) > 1e-6 * size
+
+    @cached_property
+    def net_controls(self) -> FloatArray:
+        """The columns (f, N, T) with one slope for all, net of the entities' own terms."""
+        controls = self._whole.controls
+        if controls is None:
+            return np.zeros((0, *self.effects.mask.shape))
+        return self.effects.remove_each(controls)
+
+    @cached_property
+    def control_weights(self) -> FloatArray:
+        """What turns an outcome into the controls' slopes, (f, N, T)."""
+        return self.net_controls if self._whole.controls is None else self.joint.control_weights()
+
+    @property
+    def identified_controls(self) -> BoolArray:
+        """Which controls (f,) keep some variation beside all the other terms."""
+        net = self.net_controls
+        mixing = np.tensordot(self.control_weights, net, ((1, 2), (1, 2))) - np.eye(len(net))
+        size = np.sqrt(einsum("fnt,fnt->f", net, net))
+        return (np.abs(mixing * divide(size[:, None], size)) < 1e-5).all(axis=1) & (size > 0)
 
     def mean_weights(self, shares: FloatArray) -> FloatArray:
         """The weights (p, N, T) of the entities' slopes averaged with ``shares`` (N, p)."""
@@ -154,17 +196,24 @@ class MeanGroup:
     """The mean of the entities' slopes (Pesaran and Smith 1995), each over those that have it.
 
     ``fits`` holds the whole sample's regressions and then, for the jackknife, each half's.
-    ``sizes`` (N,) weight the entities in the mean.
+    ``sizes`` (N,) weight the entities in the mean, and the slopes ``left_out`` (N, p) do not enter
+    it. The effects' controls have one slope for all, which follows the others in every result.
     """
 
     fits: Sequence[EntityFits]
     y: FloatArray
     sizes: FloatArray | None = None
+    left_out: BoolArray | None = None
 
     @cached_property
     def counted(self) -> BoolArray:
         """Which entity's slopes (N, p) enter the mean."""
-        return np.all([fit.identified for fit in self.fits], axis=0)
+        counted = np.all([fit.identified for fit in self.fits], axis=0)
+        return counted if self.left_out is None else counted & ~self.left_out
+
+    def without_mimicked(self) -> "MeanGroup":
+        """The mean over the entities whose slopes can be told from the shared terms."""
+        return replace(self, left_out=np.any([fit.mimicked() for fit in self.fits], axis=0))
 
     @cached_property
     def shares(self) -> FloatArray:
@@ -182,8 +231,26 @@ class MeanGroup:
 
     @property
     def slopes_by_fit(self) -> FloatArray:
-        """The slopes (fits, N, p) in each sample; NaN where they are not counted."""
-        return np.where(self.counted, self._slopes, np.nan)
+        """The slopes (fits, N, p + f) in each sample; NaN where they are not counted."""
+        own = np.where(self.counted, self._slopes, np.nan)
+        common = np.tensordot(self._control_weights, self.y, 2)[:, None]
+        return np.concatenate([own, common.repeat(len(self.y), axis=1)], axis=2)
+
+    @property
+    def means_by_fit(self) -> FloatArray:
+        """The estimates (fits, p + f) in each sample."""
+        means = (np.array(self._slopes) * self.shares).sum(axis=1)
+        return np.c_[means, np.tensordot(self._control_weights, self.y, 2)]
+
+    @cached_property
+    def controls_in_every_fit(self) -> BoolArray:
+        """Which controls (f,) every sample identifies. The jackknife corrects only those."""
+        return np.all([fit.identified_controls for fit in self.fits], axis=0)
+
+    @cached_property
+    def _control_weights(self) -> FloatArray:
+        weights = np.array([fit.control_weights for fit in self.fits])
+        return np.where(self.controls_in_every_fit[:, None, None], weights, weights[0])
 
     @property
     def confounded(self) -> BoolArray:
@@ -198,9 +265,13 @@ class MeanGroup:
     def linear(self, params: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The weights, the net regressors, and the residuals at the mean slopes ``params``."""
         whole = self.fits[0]
-        at_mean = whole.resid(self._outcomes[0], np.where(self.counted, params, self._slopes[0]))
-        weights = over_fits([fit.mean_weights(self.shares) for fit in self.fits])
-        return weights, whole.x.swapaxes(0, 1), at_mean
+        slopes = np.where(self.counted, params[: self.counted.shape[1]], self._slopes[0])
+        weights, x = over_fits([fit.mean_weights(self.shares) for fit in self.fits]), whole.x
+        x = x.swapaxes(0, 1)
+        if len(whole.net_controls):
+            weights = np.concatenate([weights, over_fits(self._control_weights)])
+            x = np.concatenate([x, whole.net_controls])
+        return weights, x, whole.resid(self._outcomes[0], slopes)
 
 
 def over_fits(values: Sequence[FloatArray] | FloatArray) -> FloatArray:
@@ -228,6 +299,10 @@ class Linear:
         Whether the sample has lost entities, such as those that never adopt a law.
     clusters : Clusters or None
         The units that the user takes to be independent, if they are not the entities.
+    controls : places
+        The coefficients of a mean group that are the controls of ``omitted``.
+    feedback : bool
+        Whether the regressors are taken to answer to earlier errors, as a lagged outcome does.
     """
 
     weights: FloatArray
@@ -239,3 +314,5 @@ class Linear:
     bias: FloatArray | None = None
     lost_controls: bool = False
     clusters: Clusters | None = None
+    controls: Sequence[int] = ()
+    feedback: bool = False

@@ -9,13 +9,14 @@ import pandas as pd
 
 from panelbreaks.core import options
 from panelbreaks.core.algebra.estimators import MeanGroup, over_fits
-from panelbreaks.core.arrays import FloatArray
+from panelbreaks.core.arrays import FloatArray, einsum
 from panelbreaks.core.base.coefficients import CoefficientResults
 from panelbreaks.core.base.results import sample_facts
 from panelbreaks.core.errors import listing
-from panelbreaks.core.inference.covariance import Linear, spread_covariance
+from panelbreaks.core.inference.covariance import Linear, pulls_covariance, spread_covariance
 from panelbreaks.core.inference.robust import auto_covariance
-from panelbreaks.core.regression.fits import Estimate, fit_mean_group, fit_pooled
+from panelbreaks.core.regression.fits import Estimate, fit_mean_group, fit_pooled, with_controls
+from panelbreaks.core.regression.predictor import Predictor
 from panelbreaks.core.report import plotting
 from panelbreaks.core.report.summary import Report, Table
 
@@ -85,6 +86,9 @@ class EstimateResults(CoefficientResults):
 class FittedResults(EstimateResults):
     """The result of `fit_pooled` or `fit_mean_group`."""
 
+    #: The regressors that have one slope for all entities in a mean group.
+    _fixed: Sequence[str] = ()
+
     def _take(self, found: Estimate, names: Sequence[str], cov_type: str, bandwidth: Any) -> None:
         self._set_coefficients(names, found.params, found.resid, found.df)
         self._by_entity = found.by_entity
@@ -96,17 +100,24 @@ class FittedResults(EstimateResults):
             del self.__dict__["_fresh"]
 
     def _linear(self) -> Linear:
-        fit = fit_mean_group if self._is_mean_group else fit_pooled
-        arguments = self._regression(), list(self.params.index), self._jackknife
-        return (vars(self).get("_fresh") or fit(*arguments)).linear()
+        return (vars(self).get("_fresh") or self._refit()).linear()
+
+    def _refit(self) -> Estimate:
+        regression, names = self._regression(), list(self.params.index)
+        if self._is_mean_group:
+            return fit_mean_group(regression, names, self._jackknife, self._fixed)
+        return fit_pooled(regression, names, self._jackknife)
 
     def _covariance(self) -> FloatArray:
         if not self._is_mean_group:
             return super()._covariance()
+        if self.cov_type == "nonparametric" and self._fixed:
+            # The error of the fixed slopes moves every entity's, which their spread cannot show.
+            linear = self._linear()
+            return pulls_covariance(linear, linear.resid)
         if self.cov_type == "nonparametric":
-            return spread_covariance(
-                self.params_by_entity.to_numpy(), self._regression().entity_sizes
-            )
+            sizes = self._regression().entity_sizes
+            return spread_covariance(self.params_by_entity.to_numpy(), sizes, self._panel.units)
         # With averages the spread of the slopes is valid under any weak dependence that is left
         # (Pesaran and Tosetti 2011), so "auto" is the usual CCE-MG variance.
         by_period = not self._terms.averages
@@ -115,6 +126,20 @@ class FittedResults(EstimateResults):
     @property
     def _common_slopes(self) -> FloatArray | None:
         return None if self._is_mean_group else self.params.to_numpy()
+
+    def _explained(self) -> FloatArray:
+        if not self._fixed:
+            return super()._explained()
+        regression = with_controls(self._regression(), self._fixed)
+        fits, y = regression.entity_fits(), regression.y
+        own = einsum("np,pnt->nt", fits.slopes(fits.outcome(y)), regression.x)
+        return own + np.tensordot(np.tensordot(fits.control_weights, y, 2), fits.joint.controls, 1)
+
+    def _fitted_terms(self) -> Predictor:
+        if self._fixed and self._predictor is None:
+            regression = with_controls(self._regression(), self._fixed)
+            self._predictor = Predictor(regression, None, self._fitted)
+        return super()._fitted_terms()
 
     @cached_property
     def params_by_entity(self) -> pd.DataFrame:
@@ -128,10 +153,14 @@ class FittedResults(EstimateResults):
             slopes = MeanGroup([regression.entity_fits()], regression.y).slopes_by_fit[0]
         return pd.DataFrame(slopes, self._panel.entities, self.params.index)
 
+    def _counts(self) -> pd.Series:
+        """How many entities each mean of slopes is over."""
+        return self.params_by_entity.count().drop(list(self._fixed))
+
     def _averaged_count(self) -> str:
         if not self._averaged_facts():
             return ""
-        counts = self.params_by_entity.count()
+        counts = self._counts()
         return " to ".join(f"{count:,}" for count in sorted({counts.min(), counts.max()}))
 
     def _averaged_facts(self) -> list[tuple[str, str]]:
@@ -139,7 +168,7 @@ class FittedResults(EstimateResults):
         if not self._is_mean_group:
             return []
         total = self.n_entities + len(self.dropped_entities)
-        counts = self.params_by_entity.count()
+        counts = self._counts()
         if (counts == total).all():
             return []
         parts = [

@@ -11,7 +11,7 @@ from panelbreaks.core import options
 from panelbreaks.core.algebra.clusters import Clusters
 from panelbreaks.core.algebra.estimators import Linear
 from panelbreaks.core.algebra.linalg import pooled_gram
-from panelbreaks.core.arrays import FloatArray, IntArray, chunks, einsum
+from panelbreaks.core.arrays import FloatArray, IntArray, chunks, divide, einsum, sums_by
 from panelbreaks.core.errors import OptionError
 
 #: Each ``cov_type``, and what it allows for in the words of a summary.
@@ -54,6 +54,8 @@ def describe(cov_type: str, lags: int | None, clusters: Mapping[str, int] | None
         ways = " and by ".join(f"{name} ({count:,})" for name, count in clusters.items())
         if cov_type == "auto":
             return f"clustered by {ways}, and {words}"
+        if cov_type == "nonparametric":
+            return f"{words}, summed within the clusters that hold them"
         words = words.replace("by entity", f"by {ways}")
     return f"{words}, bandwidth {lags}" if cov_type in WITH_LAGS and lags is not None else words
 
@@ -106,23 +108,42 @@ def named_covariance(linear: Linear, cov_type: str, lags: int, df: int) -> Float
     return meat(cov_type, linear.weights * linear.resid, lags, linear.clusters)
 
 
-def spread_covariance(slopes: FloatArray, sizes: FloatArray | None = None) -> FloatArray:
-    """The covariance of the column means of ``slopes`` (N, p), each over its values not NaN.
+def weighted_mean(slopes: FloatArray, sizes: FloatArray | None) -> FloatArray:
+    """The column means of ``slopes`` (N, p), without NaN, and weighted by ``sizes``."""
+    return np.nansum(slopes * _shares(slopes, sizes), axis=0)
 
-    ``sizes`` (N,) weight the means.
-    """
+
+def _shares(slopes: FloatArray, sizes: FloatArray | None) -> FloatArray:
     shares = np.isfinite(slopes) * (1.0 if sizes is None else sizes[:, None])
-    shares /= shares.sum(axis=0)
-    gaps = np.nan_to_num(slopes - np.nansum(slopes * shares, axis=0)) * shares
-    gaps /= np.sqrt(1 - np.square(shares).sum(axis=0))
+    return shares / shares.sum(axis=0)
+
+
+def spread_covariance(
+    slopes: FloatArray, sizes: FloatArray | None = None, units: IntArray | None = None
+) -> FloatArray:
+    """The covariance of the `weighted_mean`; ``units`` (N,) are clusters of entities."""
+    shares = _shares(slopes, sizes)
+    gaps = np.nan_to_num(slopes - weighted_mean(slopes, sizes)) * shares
+    if units is not None:
+        gaps, shares = sums_by(units, gaps), sums_by(units, shares)
+    gaps = divide(gaps, np.sqrt((1 - np.square(shares).sum(axis=0)).clip(0)))
     return gaps.T @ gaps
 
 
-def pooled_spread_covariance(linear: Linear, slopes: FloatArray) -> FloatArray:
+def pulls_covariance(linear: Linear, resid: FloatArray) -> FloatArray:
+    """The covariance from how far the ``resid`` of each entity, or cluster, pull the estimate."""
+    pulls = einsum("pnt,nt->np", linear.weights, resid)
+    if linear.clusters is not None and linear.clusters.units is not None:
+        pulls = sums_by(linear.clusters.units, pulls)
+    return pulls.T @ pulls * len(pulls) / (len(pulls) - 1)
+
+
+def pooled_spread_covariance(
+    linear: Linear, slopes: FloatArray, sizes: FloatArray | None = None
+) -> FloatArray:
     """Pesaran's (2006) covariance (69) of a pooled estimate, from the entities' ``slopes``."""
-    gaps = np.nan_to_num(slopes - np.nanmean(slopes, axis=0))
-    pulls = einsum("pnt,nt->np", linear.weights, einsum("pnt,np->nt", linear.x, gaps))
-    return pulls.T @ pulls * len(gaps) / (len(gaps) - 1)
+    gaps = np.nan_to_num(slopes - weighted_mean(slopes, sizes))
+    return pulls_covariance(linear, einsum("pnt,np->nt", linear.x, gaps))
 
 
 def ar1_variance(weights: FloatArray, rho: FloatArray | float, positions: IntArray) -> FloatArray:

@@ -33,6 +33,9 @@ _MOST_COSINES = 150
 #: The sums by period count beyond this many of their standard errors under independence.
 #: Calibrated on random designs and placebos, against the width under independent errors.
 _NOISE_MARGIN = 1.5
+#: Under feedback each period's scores have a mean, though those means sum to nothing. They add
+#: up to this times N / T^3 to the variance of the sums. Calibrated on first-order autoregressions.
+_FEEDBACK_PATTERN = 50.0
 #: The squared shift from time effects counts beyond this many times its variance. Calibrated alike.
 _SHIFT_MARGIN = 2.0
 #: Without its controls a law is nearly a trend, so the shift is noisy just when it matters.
@@ -68,6 +71,8 @@ def _sampling_covariance(linear: Linear, by_period: bool, df: float) -> FloatArr
         observed, noise, widen = frame.period_part()
         margin = _apply(noise, lambda v: np.sqrt(1 + _NOISE_MARGIN * np.sqrt(2 * len(own) * v)))
         expected = margin @ own @ margin
+        if linear.feedback:
+            expected *= 1 + _FEEDBACK_PATTERN * n / periods**3
         common = widen @ (_larger(observed, expected) - expected) @ widen
     if linear.omitted is not None:
         shift = frame.time_effects_shift(scores, own)
@@ -219,7 +224,10 @@ class _Frame:
         """How far time effects would move the estimate, shrunk by that distance's own variance."""
         linear, effects = self.linear, self.linear.omitted
         assert effects is not None
-        lever = np.tensordot(self.root, effects.lever(linear.weights), 1)
+        lever = effects.lever(linear.weights)
+        if len(linear.controls):
+            lever[list(linear.controls)] -= effects.control_weights()
+        lever = np.tensordot(self.root, lever, 1)
         if linear.own_resid is None:
             shift, gaps = self._pooled_shift(lever, scores, effects.remove)
         else:

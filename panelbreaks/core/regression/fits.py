@@ -1,13 +1,14 @@
 """The pooled and mean-group fits of a regression, checked."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from panelbreaks.core.algebra import estimators
 from panelbreaks.core.algebra.estimators import Linear, MeanGroup, over_fits
-from panelbreaks.core.arrays import FloatArray, IntArray
+from panelbreaks.core.arrays import FloatArray, IntArray, sums_by
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, listing
 from panelbreaks.core.regression.regression import Regression
@@ -83,45 +84,93 @@ def fit_pooled(regression: Regression, names: Sequence[str], jackknife: bool = F
         bias = _leftover(regression.panel, effects.entity_rank, np.tensordot(plain, resid, 2))
 
     def linear() -> Linear:
-        return replace(regression.linear(weights, net, resid), bias=bias)
+        return replace(regression.linear(weights, net, resid), bias=bias, feedback=jackknife)
 
     return Estimate(params, resid, y, regression.df_resid, linear, None, notes)
 
 
+def with_controls(regression: Regression, fixed: Collection[str]) -> Regression:
+    """The regression in which the ``fixed`` regressors are removed with the effects."""
+    names = regression.panel.names
+    names = ["Intercept", *names] if regression.terms.constant else names
+    return regression.changed(controls=[j for j, name in enumerate(names) if name in fixed])
+
+
 def fit_mean_group(
-    regression: Regression, names: Sequence[str], jackknife: bool = False
+    regression: Regression,
+    names: Sequence[str],
+    jackknife: bool = False,
+    fixed: Collection[str] = (),
 ) -> Estimate:
-    """The mean of the entities' own slopes; with averages, CCE-MG."""
-    samples = [regression, *_halves(regression)] if jackknife else [regression]
-    group = MeanGroup(
-        [sample.entity_fits() for sample in samples], regression.y, regression.entity_sizes
-    )
-    counts = group.counted.sum(axis=0)
-    if (counts < 2).any():
-        where, remedy = (
-            (" in both halves", "jackknife=False") if jackknife else ("", "pooled slopes")
-        )
-        raise DataError(
-            f"There is no mean-group estimate: {listing(np.array(names)[counts < 2])} is constant, "
-            f"or collinear with other terms, within nearly every entity{where}. Drop the term, or "
-            f"use {remedy}."
-        )
-    if (lost := group.confounded).any():
-        raise DataError(
-            f"The time effects absorb the mean slope of {listing(np.array(names)[lost])}: the "
-            "entities that share an effect have the same path of it, up to scale. Drop the term, "
-            "or those effects."
-        )
-    slopes, resid = group.slopes_by_fit, group.resid
+    """The mean of the entities' own slopes; with averages, CCE-MG.
+
+    The regressors in ``fixed`` have one slope for all entities, estimated jointly with the others.
+    """
+    is_fixed = np.array([name in fixed for name in regression.names])
+    joint = with_controls(regression, fixed) if is_fixed.any() else regression
+    group = _mean_group(joint, np.array(names)[~is_fixed], np.array(names)[is_fixed], jackknife)
+    # The group lists the fixed terms last.
+    order = np.argsort(np.argsort(is_fixed, kind="stable")) if is_fixed.any() else slice(None)
+    resid, means = group.resid, group.means_by_fit
     regression.check_residuals(resid)
-    params = np.nansum(over_fits(slopes) * group.shares, axis=0)
-    df = int(counts.max()) - 1
+    params, notes = over_fits(means), []
+    if len(plain := np.array(names)[is_fixed][~group.controls_in_every_fit]):
+        notes.append(
+            f"{listing(plain)} does not vary within each half of the sample, so the jackknife "
+            "leaves that slope uncorrected."
+        )
 
     def linear() -> Linear:
-        found = regression.linear(*group.linear(params))
-        whole, correction = group.fits[0], params - np.nansum(slopes[0] * group.shares, axis=0)
-        bias = _leftover(regression.panel, whole.ranks, correction) if jackknife else None
-        omitted = found.omitted and whole.joint.with_time()
-        return replace(found, omitted=omitted, own_resid=resid, bias=bias)
+        weights, net, at_mean = group.linear(params)
+        found, whole = regression.linear(weights[order], net[order], at_mean), group.fits[0]
+        bias = _leftover(regression.panel, whole.ranks, params - means[0])[order]
+        return replace(
+            found,
+            omitted=found.omitted and whole.joint.with_time(),
+            own_resid=resid,
+            bias=bias if jackknife else None,
+            feedback=jackknife,
+            controls=np.flatnonzero(is_fixed).tolist(),
+        )
 
-    return Estimate(params, resid, regression.effects.remove(regression.y), df, linear, slopes)
+    within, slopes = regression.effects.remove(regression.y), group.slopes_by_fit[..., order]
+    return Estimate(
+        params[order], resid, within, _group_df(regression, group), linear, slopes, notes
+    )
+
+
+def _group_df(regression: Regression, group: MeanGroup) -> int:
+    """One less than the entities, or their clusters, in the mean that has the most."""
+    units = regression.panel.units
+    counted = group.counted if units is None else sums_by(units, 1.0 * group.counted) > 0
+    return max(int(counted.sum(axis=0).max()) - 1, 1)
+
+
+def _mean_group(
+    regression: Regression, names: NDArray[np.str_], fixed: NDArray[np.str_], jackknife: bool
+) -> MeanGroup:
+    """The entities' regressions; raises unless each of ``names`` and ``fixed`` has a slope."""
+    samples = [regression, *_halves(regression)] if jackknife else [regression]
+    fits = [sample.entity_fits() for sample in samples]
+    group = MeanGroup(fits, regression.y, regression.entity_sizes)
+    if (rare := group.counted.sum(axis=0) < 2).any():
+        where = " in both halves" if jackknife else ""
+        remedy = "use jackknife=False" if jackknife else "list it in fixed, or use pooled slopes"
+        raise DataError(
+            f"There is no mean-group estimate: {listing(names[rare])} is constant, or collinear "
+            f"with other terms, within nearly every entity{where}. Drop the term, or {remedy}."
+        )
+    if not (known := fits[0].identified_controls).all():
+        raise DataError(
+            f"The effects, the entities' own slopes and the other fixed terms absorb "
+            f"{listing(fixed[~known])}: no variation is left for its slope. Drop the term."
+        )
+    if group.confounded.any():
+        group = group.without_mimicked()
+        if (lost := group.confounded | (group.counted.sum(axis=0) < 2)).any():
+            raise DataError(
+                f"The effects that entities share absorb the mean slope of {listing(names[lost])}: "
+                "the entities that share an effect have the same path of it, up to scale. Drop "
+                "the term or those effects, or list the term in fixed."
+            )
+    return group

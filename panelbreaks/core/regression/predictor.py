@@ -23,6 +23,8 @@ class Predictor:
 
     #: The name, the columns and the estimates by label of each absorbed effect.
     by_level: Sequence[tuple[str, Any, pd.Series]] = ()
+    #: The slopes of the terms' controls.
+    of_controls: FloatArray = np.zeros(0)
 
     def __init__(
         self, regression: Regression, params: FloatArray | None, fitted: FloatArray
@@ -36,6 +38,9 @@ class Predictor:
         else:
             fitted = fitted - panel.unscaled(np.tensordot(params, regression.x, 1))
             effects = regression.effects
+        if effects.controls is not None:
+            self.of_controls = np.tensordot(effects.control_weights(), panel.scaled(fitted), 2)
+            fitted = fitted - panel.unscaled(np.tensordot(self.of_controls, effects.controls, 1))
         self.by_period = np.zeros(mask.shape[1])
         if effects.dummies:
             shared = effects.level_effects(panel.scaled(fitted))
@@ -69,6 +74,7 @@ class Predictor:
         columns = terms.split(x, terms.regime(period) if group is None else group)
         own = terms.entity_columns(x, period, rows.times)
         out = self.by_period[period] + sum(_looked_up(*each, rows.frame) for each in self.by_level)
+        out = out + self.of_controls @ x[list(terms.controls)]
         if self.params is None:
             own += list(columns)
         else:

@@ -1,0 +1,109 @@
+"""Every path of PanelRegression under every option, against least squares on dense dummies."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import build
+from numpy.testing import assert_allclose
+from slow.common import dummies
+from slow.regression import OPTIONS, nuisance, structured
+
+import panelbreaks as pb
+
+X = ["x1", "x2"]
+every_option = pytest.mark.parametrize(
+    "options", [{"effects": "twoway"}, *OPTIONS.values()], ids=["twoway", *OPTIONS]
+)
+
+
+def regression(data, formula="y ~ x1 + x2", **options):
+    return build(pb.PanelRegression, data, formula, **options)
+
+
+class Dense:
+    """Weighted least squares with a slope for each entity on ``own``, and one on ``common``."""
+
+    def __init__(self, data, own, common, **options):
+        self.data, self.root, effects = nuisance(data, **options)
+        self.entities = dummies(self.data["entity"])
+        by_entity = [self.entities * self.data[[name]].to_numpy() for name in own]
+        self.x = np.hstack([*by_entity, self.data[common].to_numpy()])
+        design = np.hstack([self.x, effects]) * self.root[:, None]
+        solver, y = np.linalg.pinv(design, rcond=1e-10), self.data["y"].to_numpy()
+        self.weights = solver[: self.x.shape[1]]
+        self.slopes = self.weights @ (y * self.root)
+        self.resid = y - design @ (solver @ (y * self.root)) / self.root
+        sizes = self.root**2 @ self.entities / self.entities.sum(axis=0)
+        self.shares, n = sizes / sizes.sum(), len(sizes)
+        self.own = self.slopes[: n * len(own)].reshape(len(own), n).T
+        self.params = np.r_[self.shares @ self.own, self.slopes[n * len(own) :]]
+
+
+@every_option
+@pytest.mark.parametrize("fixed", [[], ["x1"]])
+def test_a_mean_group_is_one_regression(options, fixed):
+    data, own = structured(), [name for name in X if name not in fixed]
+    res = regression(data, fixed=fixed, **options).fit("mean-group")
+    dense = Dense(data, own, fixed, **options)
+    assert list(res.params.index) == X
+    assert_allclose(res.params[own + fixed], dense.params)
+    assert_allclose(res.params_by_entity[own], dense.own, atol=1e-9)
+    assert_allclose(res.params_by_entity[fixed] - res.params[fixed], 0, atol=1e-12)
+    assert_allclose(res.resid, dense.resid, atol=1e-9)
+    fitted = dense.data["y"] - dense.resid
+    assert_allclose(res.predict(data)[fitted.index], fitted, atol=1e-8)
+    effects = fitted - dense.x @ dense.slopes
+    assert_allclose(res.estimated_effects["estimated_effects"], effects, atol=1e-8)
+    assert res.df_resid == (11 if "cluster" in options else 23)
+
+
+@every_option
+def test_the_errors_beside_a_fixed_slope_follow_the_entities_influence(options):
+    data = structured()
+    res = regression(data, fixed="x1", **options).fit("mean-group", cov_type="nonparametric")
+    dense = Dense(data, ["x2"], ["x1"], **options)
+    weights = np.array([dense.weights[-1], dense.shares @ dense.weights[:-1]])
+    influence = (weights * dense.resid * dense.root) @ dense.entities
+    influence[1] += dense.shares * (dense.own[:, 0] - dense.params[0])
+    if "cluster" in options:
+        influence = influence.reshape(2, -1, 2).sum(axis=2)
+    n = influence.shape[1]
+    assert_allclose(res.cov_params(), influence @ influence.T * n / (n - 1))
+
+
+def test_the_delta_tests_mean_group_keeps_its_fixed_slopes():
+    data = structured()
+    ours = regression(data, fixed="x1", weights="w").fit("mean-group")
+    test = build(pb.SlopeHeterogeneity, data, fixed="x1", weights="w").fit(bootstrap=None)
+    pd.testing.assert_frame_equal(test.mean_group().summary_frame(), ours.summary_frame())
+
+
+def test_entities_whose_slopes_the_effects_mimic_leave_the_mean():
+    data = structured(missing=0)
+    start = np.where(data["region"] == "north", 2009, 2004 + data["entity"] % 8)
+    data["law"] = 1.0 * ((data["time"] > start) & ((data["entity"] % 4 > 0) | (data.entity < 8)))
+    res = regression(data, "y ~ law", absorb="region^time").fit("mean-group")
+    others = regression(data.query("region != 'north'"), "y ~ law", absorb="region^time")
+    assert res.params_by_entity["law"].count() == 12
+    assert_allclose(res.params, others.fit("mean-group").params)
+
+
+@pytest.mark.parametrize("method", ["pooled", "mean-group"])
+def test_groups_may_be_given_by_entity(method):
+    data = structured()
+    labels = data.groupby("entity")["region"].first().iloc[::-1]
+    res = regression(data, groups=labels).fit(method)
+    by_row = regression(data, groups="region").fit(method)
+    pd.testing.assert_frame_equal(res.summary_frame(), by_row.summary_frame())
+    assert_allclose(res.predict(data.drop(columns="region")), res.fittedvalues)
+    with pytest.raises(pb.DataError, match="region is missing"):
+        regression(data, groups=labels.iloc[1:], missing="raise")
+    with pytest.raises(pb.OptionError, match="indexed by entity"):
+        regression(data, groups=data["region"].iloc[:100])
+
+
+def test_two_periods_give_the_slopes_of_their_difference():
+    data = structured(periods=2, missing=0)
+    res = regression(data, effects="twoway").fit(cov_type="cluster")
+    change = regression(data, "D(y) ~ D(x1) + D(x2)", effects="none").fit(cov_type="HC")
+    assert_allclose(res.summary_frame(), change.summary_frame().iloc[1:])
