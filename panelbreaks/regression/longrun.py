@@ -18,6 +18,9 @@ from panelbreaks.core.errors import DataError, OptionError, counted, listing, wa
 from panelbreaks.core.inference.covariance import spread_covariance, weighted_mean
 from panelbreaks.core.regression.terms import Terms
 
+#: The share of entities in each tail whose ratios are clipped, for the jackknife's correction.
+_WINSORISED = 0.05
+
 
 def _stated(found: LagStructure, lags: Any, panel: Panel) -> tuple[LagStructure, dict[int, str]]:
     """The structure with the families that ``lags`` states, and the names of their ratios."""
@@ -88,6 +91,18 @@ def _described(found: LagStructure, panel: Panel, labels: dict[int, str]) -> str
     return "; ".join(parts)
 
 
+def _jackknifed_ratios(ratios: FloatArray) -> FloatArray:
+    """The entities' long runs (N, ratios), from those (fits, N, ratios) of each sample.
+
+    In half a sample some entity's divisor is nearly zero, so the correction is taken from ratios
+    that are winsorised at the whole sample's quantiles.
+    """
+    if len(ratios) == 1 or np.isnan(ratios[0]).all(axis=0).any():
+        return ratios[0]
+    tame = ratios.clip(*np.nanquantile(ratios[0], [_WINSORISED, 1 - _WINSORISED], axis=0))
+    return ratios[0] + over_fits(tame) - tame[0]
+
+
 class LongRunResults(EstimateResults):
     """The long-run slopes of a `PanelRegression`, with the methods of any other coefficients.
 
@@ -112,7 +127,7 @@ class LongRunResults(EstimateResults):
         params = self._ratios(source.params.to_numpy())
         self.params_by_entity = None
         if self._is_mean_group:
-            slopes = over_fits(self._ratios(source._by_entity))
+            slopes = _jackknifed_ratios(self._ratios(source._by_entity))
             self.params_by_entity = pd.DataFrame(slopes, self._panel.entities, names)
             if (self.params_by_entity.count() < 2).any():
                 raise DataError("Fewer than two entities identify all the terms of a long run.")
@@ -158,15 +173,14 @@ class LongRunResults(EstimateResults):
                 "these ratios are not long-run slopes. Fit the model in differences."
             )
             self.notes.append(warn(message))
-        elif self._is_mean_group:
-            count = int((self._speeds(source._by_entity) <= 0).any(axis=(0, 2)).sum())
-            where = " in some half or whole sample" if source.jackknife else ""
-            if count:
-                self.notes.append(
-                    f"The outcome does not settle in {counted(count, 'entity', 'entities')}"
-                    f"{where}, whose ratios can "
-                    "swing the mean: see params_by_entity."
-                )
+            return
+        own = self._speeds(source._by_entity[0]) if self._is_mean_group else np.ones((1, 1))
+        if count := int((own <= 0).any(axis=1).sum()):
+            self.notes.append(
+                f"The outcome does not settle in {counted(count, 'entity', 'entities')}, whose "
+                "ratios can swing the mean: see params_by_entity. PanelARDL pools the long run, "
+                "which no single entity can swing."
+            )
 
     def _cov_types(self) -> list[str]:
         return self._source._cov_types()

@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import replace
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -15,7 +16,7 @@ from panelbreaks.core.data.lags import outcome_lags
 from panelbreaks.core.errors import DataError, LimitError, OptionError, counted, spell
 from panelbreaks.core.inference.robust import FEWEST_CLUSTERS
 from panelbreaks.core.regression.corrected import fit_bias_corrected
-from panelbreaks.core.regression.fits import fit_mean_group, fit_pooled
+from panelbreaks.core.regression.fits import Estimate, fit_mean_group, fit_pooled
 from panelbreaks.core.regression.specification import Specification
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.regression.groups import Groups, stated_groups
@@ -226,6 +227,16 @@ class PanelRegression(RegressionModel):
         -------
         PanelRegressionResults
         """
+        return self._fitted(method, jackknife, cov_type, bandwidth)[0]
+
+    def _fitted(
+        self,
+        method: str,
+        jackknife: bool = False,
+        cov_type: str = "auto",
+        bandwidth: int | None = None,
+    ) -> tuple[PanelRegressionResults, Estimate]:
+        """The result, and the estimate behind it, whose `Linear` is built only once."""
         by_entity = options.choice("method", method, METHODS) == "mean-group"
         jackknife = options.flag("jackknife", jackknife)
         if jackknife and method == "bias-corrected":
@@ -239,9 +250,11 @@ class PanelRegression(RegressionModel):
         else:
             found = fit_pooled(model._regression(), names, jackknife)
         notes = [*found.notes, *model._dynamic_notes(method, jackknife), *model._rare_notes()]
-        return PanelRegressionResults(
+        found = replace(found, linear=cache(found.linear))
+        results = PanelRegressionResults(
             model, found, names, notes, method, jackknife, cov_type, bandwidth
         )
+        return results, found
 
     def _for_method(self, by_entity: bool, jackknife: bool) -> Self:
         """The model without the entities that are too short for the method."""

@@ -11,6 +11,7 @@ from panelbreaks.core import options
 from panelbreaks.core.algebra.estimators import MeanGroup, over_fits
 from panelbreaks.core.arrays import FloatArray, einsum
 from panelbreaks.core.base.coefficients import CoefficientResults
+from panelbreaks.core.base.labelling import coefficient_labels
 from panelbreaks.core.base.results import sample_facts
 from panelbreaks.core.errors import listing
 from panelbreaks.core.inference.covariance import Linear, pulls_covariance, spread_covariance
@@ -18,6 +19,7 @@ from panelbreaks.core.inference.robust import auto_covariance
 from panelbreaks.core.regression.fits import Estimate, fit_mean_group, fit_pooled, with_controls
 from panelbreaks.core.regression.predictor import Predictor
 from panelbreaks.core.report import plotting
+from panelbreaks.core.report.labels import namer
 from panelbreaks.core.report.summary import Report, Table
 
 if TYPE_CHECKING:
@@ -76,7 +78,8 @@ class EstimateResults(CoefficientResults):
         axes.axvline(0, color=plotting.REFERENCE, linewidth=0.8)
         style = {"color": plotting.ESTIMATE, "fmt": "o", "label": "estimate, 95% interval"}
         axes.errorbar(shown["coef"], rows, xerr=shown["upper"] - shown["coef"], **style)
-        plotting.term_ticks(axes.yaxis, rows, shown.index)
+        names = coefficient_labels(self, namer(labels))
+        plotting.term_ticks(axes.yaxis, rows, [names[term] for term in shown.index])
         axes.set(xlabel="coefficient", ylabel="term", ylim=(len(shown) - 0.5, -0.5))
         plotting.title(axes, f"{self._title}: {plotting.named(axes, self._panel.outcome)}")
         plotting.legend(figure, [axes], own_figure=ax is None)
