@@ -8,7 +8,7 @@ import numpy as np
 
 from panelbreaks.core.algebra.linalg import orthonormal_rows
 from panelbreaks.core.algebra.scores import PeriodScores
-from panelbreaks.core.arrays import FloatArray, IntArray, einsum
+from panelbreaks.core.arrays import FloatArray, IntArray, chunks, einsum
 from panelbreaks.core.inference.bootstrap import Draw, Engine
 from panelbreaks.core.inference.common import MeanChange
 from panelbreaks.core.inference.dynamics import Lags
@@ -17,13 +17,14 @@ from panelbreaks.core.inference.serial import Plan, Resampler
 from panelbreaks.core.inference.shortcut import Ingredients
 from panelbreaks.core.inference.world import Function, World
 from panelbreaks.dating.covariance import RobustBatch
-from panelbreaks.dating.design import NO_CUTS, BreakDesign, RegimeFit
+from panelbreaks.dating.design import NO_CUTS, BreakDesign, RegimeFit, Tested
 from panelbreaks.dating.regimes import RegimeBatch
+from panelbreaks.dating.separate import SeparateRegimes
 from panelbreaks.dating.statistic import BreakFits, BreakStatistics, f_ratio
 
 SCHEMES = ["auto", "panel-sieve", "entity", "wild", "sieve", None]
-#: Known cuts; or the numbers of breaks over which to maximise supF; or None, for one more break.
-Tested = IntArray | range | None
+#: `SeparateRegimes` gains from batches this many times the usual size.
+_LARGE_BATCH = 5
 
 
 def clean_fit(outcome: BreakFits, partitions: list[IntArray]) -> tuple[FloatArray, FloatArray]:
@@ -74,6 +75,13 @@ class BreakResampler(Resampler):
             self.serial = plan.fit(self._clean[0], self.design.mask, self._clean[1])
         #: The tables that the tests of one fit share.
         self._shift_scores = cache(partial(ShiftScores, self.design))
+        moving = list(self.design.regression.lags) if plan.modelled else []
+        self._regime_batch = cache(partial(RegimeBatch, self.design, statistics.least, moving))
+        self._separate = None
+        if self.design.own_breaks and statistics.covariance.robust and not moving:
+            self._separate = SeparateRegimes.of(
+                self.design, statistics.covariance, statistics.least
+            )
         self._robust_batch = cache(partial(_robust_batch, statistics, plan))
 
     def under(self, null: IntArray, tested: Tested) -> "BreakResampler":
@@ -97,6 +105,8 @@ class BreakResampler(Resampler):
         return self.design.x[:, 0].size
 
     def _literal_cells(self) -> int:
+        if self._separate is not None and self.plan.chosen:
+            return self.design.mask.size // _LARGE_BATCH
         return max(self.design.mask.size, 2**12) if self._one_by_one else super()._literal_cells()
 
     def _ingredients(self) -> Ingredients | None:
@@ -109,17 +119,20 @@ class BreakResampler(Resampler):
 
     def _in_world(self, world: World) -> Draw:
         if self._one_by_one:
-            return world.each(self._literal(self.model.lags))
+            panels = 1 if self._separate is None else 1 / (4 * _LARGE_BATCH)
+            return world.each(self._literal(self.model.lags), panels)
         return super()._in_world(world)
 
     def _literal(self, lags: Lags | None) -> Function:
         """The statistics as a function of whole panels of errors."""
         design, statistics, null, tested = self.design, self.statistics, self.null, self.tested
-        # With fixed terms the batch's search stops early, and the named schemes keep the full one.
-        plain = design.own_columns == 1 and (self.plan.modelled or not len(design.fixed))
-        if design.own_breaks and plain and not statistics.covariance.robust:
-            batch = RegimeBatch(design, statistics.least, [*lags.columns] if lags else [])
-            return partial(_regimes, batch, lags, null, tested)
+        if design.own_breaks and not statistics.covariance.robust:
+            # With fixed terms the batch's search stops early; named schemes keep the full one.
+            quick = self.plan.chosen or (self.plan.modelled and design.own_columns == 1)
+            if quick or not len(design.fixed):
+                return partial(_regimes, self._regime_batch(), lags, null, tested)
+        if self._separate is not None:
+            return partial(_separate, self._regime_batch(), self._separate, null, tested)
         if design.own_breaks and lags is not None:
             return partial(_one_design_each, statistics, lags, null, tested)
         return partial(statistics.replicate, null=null, tested=tested, batch=self._robust_batch())
@@ -160,6 +173,19 @@ def _regimes(
     changes = () if lags is None else lags.changes(errors)
     (before, df_before), *others = batch.fits(errors, changes, null, tested)
     return np.max([f_ratio(before, ssr, df_before, df) for ssr, df in others], axis=0)
+
+
+def _separate(
+    batch: RegimeBatch,
+    separate: SeparateRegimes,
+    null: IntArray,
+    tested: Tested,
+    errors: FloatArray,
+) -> FloatArray:
+    parts = [errors[..., part] for part in chunks(errors.shape[2], errors[..., 0].size, 2**18)]
+    found = [batch.cuts(part, null, tested) for part in parts]
+    sets = [np.concatenate(each) for each in zip(*found, strict=True)]
+    return np.max(separate(errors, sets, [~np.isin(cuts, null) for cuts in sets]), axis=0)
 
 
 def _one_design_each(

@@ -15,6 +15,8 @@ from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, einsum
 from panelbreaks.core.regression.regression import Regression
 
 NO_CUTS = np.zeros(0, dtype=np.intp)
+#: Known cuts; or the numbers of breaks over which to maximise supF; or None, for one more break.
+Tested = IntArray | range | None
 
 
 @dataclass(frozen=True)

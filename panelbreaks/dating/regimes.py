@@ -1,4 +1,4 @@
-"""F statistics for many outcomes at once, when each entity's constant breaks too."""
+"""F statistics for many outcomes at once, when each entity's own terms break too."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -9,9 +9,10 @@ from panelbreaks.core.algebra.effects import period_gram
 from panelbreaks.core.algebra.linalg import COLLINEAR, inverse_root, quadratic, solve
 from panelbreaks.core.algebra.partition import best_partitions, segment_starts
 from panelbreaks.core.arrays import FloatArray, IntArray, divide, einsum
-from panelbreaks.dating.design import BreakDesign
+from panelbreaks.dating.design import BreakDesign, Tested
 
 _MOST_NODES_BY_GRAM = 100
+_MOST_KEPT_CELLS = 2**23
 
 
 class RegimeBatch:
@@ -31,24 +32,22 @@ class RegimeBatch:
         self._late = {j: columns[j] for j in range(len(columns)) if j in moving or j >= k}
         static = np.delete(columns, list(self._late), axis=0)
         self._static = np.ascontiguousarray(static.transpose(2, 0, 1))
-        #: Each entity's one term (T, N), which is constant up to the root of any weights.
-        self._term = 1.0 * design.effects.scale.T
-        self._uniform = bool((self._term == 1).all())
-        self._sums = self._running(self._static * self._term[:, None])
-        self._lengths, cells = (
-            self._running(np.square(self._term)),
-            self._running(1.0 * design.mask.T),
-        )
-        pooled = self._running(period_gram(static))
+        #: Each entity's terms (T, N, m), scaled so that a constant on a full series is one.
+        self._terms = design.effects.basis.transpose(2, 0, 1) * np.sqrt(design.mask.shape[1])
+        self._uniform = design.own_columns == 1 and bool(np.abs(self._terms - 1).max() < 1e-12)
+        self._sums = self._running(self._static.swapaxes(1, 2)[:, :, None] * self._terms[..., None])
+        self._grams = self._running(self._terms[..., None] * self._terms[:, :, None])
+        self._kept: dict[int, tuple[FloatArray, FloatArray]] = {}
+        pooled, cells = self._running(period_gram(static)), self._running(1.0 * design.mask.T)
         # The ridge keeps a regressor that is constant in a segment from fitting rounding error.
         pooled *= 1 + 1e-12 * np.eye(len(static))
         self._roots, df = [], []
         for stop, count in enumerate(self._counts):
-            weights, sums = self._between(stop, count)
-            gram = pooled[stop] - pooled[:count] - sums @ sums.swapaxes(1, 2)
-            self._roots.append(inverse_root(gram))
-            lengths = cells[stop] - cells[:count]
-            df.append(lengths.sum(axis=1) - np.count_nonzero(weights, axis=1) - k)
+            sums = self._between(stop, count)[1]
+            self._roots.append(
+                inverse_root(pooled[stop] - pooled[:count] - sums @ sums.swapaxes(1, 2))
+            )
+            df.append((cells[stop] - cells[:count] - design.own_columns).clip(0).sum(axis=1) - k)
         self._df = np.concatenate(df)
 
     def _running(self, by_period: FloatArray) -> FloatArray:
@@ -57,26 +56,37 @@ class RegimeBatch:
             np.add(out[j], by_period[start:stop].sum(axis=0), out=out[j + 1])
         return out
 
+    def _running_loadings(self, column: FloatArray) -> FloatArray:
+        """The running products (nodes, N, m, reps) of the entities' terms with a column."""
+        if self._uniform:
+            return self._running(column)[:, :, None]
+        return self._running(self._terms[..., None] * column[:, :, None])
+
     def _between(self, stop: int, count: int) -> tuple[FloatArray, FloatArray]:
-        """One over the root of each entity's length in the segments, and its sums times that."""
-        weights = divide(1.0, np.sqrt(self._lengths[stop] - self._lengths[:count]))
-        return weights, (self._sums[stop] - self._sums[:count]) * weights[:, None]
+        """What makes each entity's terms orthonormal in the segments (count, N, m, m), and the
+        static columns' products with the result (count, k, N m)."""
+        if stop in self._kept:
+            return self._kept[stop]
+        roots = inverse_root(self._grams[stop] - self._grams[:count])
+        sums = _whitened(roots, self._sums[stop] - self._sums[:count])
+        found = roots, np.ascontiguousarray(sums.swapaxes(1, 2))
+        if self._counts.sum() * (self._grams[0].size + self._sums[0].size) <= _MOST_KEPT_CELLS:
+            self._kept[stop] = found
+        return found
 
     def _entity_parts(
         self, sums: list[FloatArray], pairs: list[tuple[int, int]]
     ) -> Iterator[tuple[Any, Any, FloatArray, list[FloatArray], list[FloatArray]]]:
-        """What the entities' means take from the segments' cross-products, some segments at a time.
+        """What the entities' terms take from the cross-products, some segments at a time.
 
-        ``sums`` (nodes, N, reps) are running sums. Yields the segments' first and last nodes, their
+        ``sums`` (nodes, N, m, reps) are running sums. Yields the segments' first and last nodes, their
         roots, each column's products with the static columns, and the products of the ``pairs``.
         """
         nodes = len(self.nodes)
         if not self._uniform or nodes > _MOST_NODES_BY_GRAM:
             for stop, count in enumerate(self._counts[1:], 1):
-                weights, static = self._between(stop, count)
-                own = [each[stop] - each[:count] for each in sums]
-                for each in own:
-                    each *= weights[..., None]
+                roots, static = self._between(stop, count)
+                own = [_whitened(roots, each[stop] - each[:count]) for each in sums]
                 products = [einsum("snb,snb->sb", own[a], own[b]) for a, b in pairs]
                 yield slice(count), stop, self._roots[stop], [static @ c for c in own], products
             return
@@ -89,7 +99,8 @@ class RegimeBatch:
             out = gram[stops, stops] + gram[starts, starts] - gram[starts, stops]
             return ((out - gram[stops, starts]).T / lengths).T
 
-        flat, k = self._sums.reshape(-1, self._sums.shape[2]), self._sums.shape[1]
+        sums, (_, n, _, k) = [each[:, :, 0] for each in sums], self._sums.shape
+        flat = self._sums[:, :, 0].swapaxes(1, 2).reshape(-1, n)
         crosses = [segments((flat @ c).reshape(nodes, nodes, k, c.shape[2])) for c in sums]
         left = [np.ascontiguousarray(each.transpose(2, 0, 1)) for each in sums]
         right = [np.ascontiguousarray(each.swapaxes(1, 2)) for each in left]
@@ -102,7 +113,7 @@ class RegimeBatch:
         ``columns`` (T, N, reps or 1) end with those. The result is (segments, pairs, reps).
         """
         pairs = [(a, b) for a in range(len(columns)) for b in range(a, len(columns))]
-        sums = [self._running(c if self._uniform else c * self._term[..., None]) for c in columns]
+        sums = [self._running_loadings(column) for column in columns]
         with_static = [self._running(self._static @ column) for column in columns]
         products = [self._running(einsum("tnb,tnb->tb", columns[a], columns[b])) for a, b in pairs]
         breaking, costs = len(columns) - 1 - len(self.design.fixed), []
@@ -162,12 +173,31 @@ class RegimeBatch:
         edges = np.pad(dates + 1, ((0, 0), (1, 1)), constant_values=(0, len(self.nodes) - 1))
         return self._first[edges[:, 1:]] + edges[:, :-1]
 
+    def cuts(self, errors: FloatArray, null: IntArray, tested: Tested) -> list[IntArray]:
+        """The cuts (reps, s) of each alternative, for outcomes ``errors`` (N, T, reps)."""
+        sets = self._alternatives(self._costs([errors.swapaxes(0, 1)]), null, tested)
+        return [self.design.cuts[dates].repeat(errors.shape[2] // len(dates), 0) for dates in sets]
+
+    def _alternatives(self, costs: FloatArray, null: IntArray, tested: Tested) -> list[IntArray]:
+        base = np.searchsorted(self.design.cuts, null)[None]
+        if tested is None:
+            return [self._with_one_more(costs, base)]
+        if not isinstance(tested, range):
+            return [np.searchsorted(self.design.cuts, tested)[None]]
+        found = self._programme(costs, base, tested[-1])
+        if len(self.design.fixed):
+            # One break is exact, and more get one step of Bai and Perron's iteration.
+            found[1] = self._with_one_more(costs, base)
+            for s in (s for s in tested if s > 1):
+                found[s] = self._programme(costs, found[s], s)[s]
+        return [found[s] for s in tested]
+
     def fits(
         self,
         errors: FloatArray,
         changes: FloatArray | tuple[()],
         null: IntArray,
-        tested: IntArray | range | None,
+        tested: Tested,
     ) -> list[tuple[FloatArray, FloatArray]]:
         """The sums of squares and degrees of freedom (reps,) of the null, then each alternative.
 
@@ -179,18 +209,14 @@ class RegimeBatch:
             columns[j] = columns[j] + change
         costs = self._costs([column.swapaxes(0, 1) for column in [*columns.values(), errors]])
         base, fixed = np.searchsorted(self.design.cuts, null)[None], len(self.design.fixed)
-        if isinstance(tested, range):
-            found = self._programme(costs, base, tested[-1])
-            if fixed:  # one break is exact, and more get one step of Bai and Perron's iteration
-                found[1] = self._with_one_more(costs, base)
-                for s in (s for s in tested if s > 1):
-                    found[s] = self._programme(costs, found[s], s)[s]
-            sets = [found[s] for s in tested]
-        elif tested is None:
-            sets = [self._with_one_more(costs, base)]
-        else:
-            sets = [np.searchsorted(self.design.cuts, tested)[None]]
         return [
             (self._ssr(self._totals(costs, d)), self._df[self._segments(d)].sum(axis=1) - fixed)
-            for d in [base, *sets]
+            for d in [base, *self._alternatives(costs, null, tested)]
         ]
+
+
+def _whitened(roots: FloatArray, sums: FloatArray) -> FloatArray:
+    """``roots`` (count, N, m, m) times ``sums`` (count, N, m, c), as (count, N m, c)."""
+    count, n, m, columns = sums.shape
+    white = np.multiply(sums, roots, out=sums) if m == 1 else roots @ sums
+    return white.reshape(count, n * m, columns)

@@ -1,11 +1,13 @@
 """Limit laws of Bai and Perron's (1998) tests, for any trim and number of restrictions.
 
 Every statistic is a Wald statistic over its number of restrictions, q per break. supF(1) and
-F(s+1|s) are exact; the others rest on seeded draws, made once per process.
+F(s+1|s) are exact; the others rest on seeded draws, made once per process. Those of the default
+options are stored, by tools/build_limit_laws.py, which spares a first call half a second.
 """
 
 from dataclasses import dataclass
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,8 @@ _GRID = 120
 _DRAWS = 10_000
 _BATCH = 1000
 _MOST_DIMENSIONS = 16
+STORED = Path(__file__).with_name("supf.npy")
+STORED_DIMENSIONS, STORED_TRIM, STORED_BREAKS = 8, 0.15, 5
 
 
 @dataclass(frozen=True)
@@ -120,7 +124,13 @@ def _carry(values: FloatArray, df: int, new_df: int) -> FloatArray:
 
 @lru_cache(maxsize=32)
 def _wald_draws(dimensions: int, trim: float, most: int) -> FloatArray:
-    """The suprema of the Wald statistics.
+    if dimensions <= STORED_DIMENSIONS and trim == STORED_TRIM and most <= STORED_BREAKS:
+        return np.load(STORED)[dimensions - 1, :most].astype(float)
+    return simulated_walds(dimensions, trim, most)
+
+
+def simulated_walds(dimensions: int, trim: float, most: int) -> FloatArray:
+    """The suprema (most, draws) of the Wald statistics.
 
     A supremum on a grid falls short by a multiple of the root of the step. The same paths on a
     grid half as fine measure that multiple, and it is added back.

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from panelbreaks.distributions import supf
 from panelbreaks.distributions.argmax import error_quantile
 from panelbreaks.distributions.bridge import SupBridge
 from panelbreaks.distributions.functionals import functional_law
@@ -74,3 +75,8 @@ def test_the_symmetric_date_error_has_the_known_quantiles():
     """Bai (1997) gives 7.7 and 11.0 for the 95% and 97.5% points."""
     found = [error_quantile(level, 1.0, 1.0, 1.0, 1.0) for level in (0.05, 0.025)]
     assert found == pytest.approx([7.7, 11.0], abs=0.05)
+
+
+def test_the_stored_draws_are_those_of_the_simulation():
+    stored = supf.sup_f_draws(2, 0.15, 3) * 2 * np.arange(1, 4)[:, None]
+    np.testing.assert_allclose(stored, supf.simulated_walds(2, 0.15, 3), rtol=1e-5)

@@ -91,8 +91,11 @@ class World:
     def __call__(self, rng: np.random.Generator, count: int) -> FloatArray:
         return self.colour(self.weights(rng, count))
 
-    def each(self, function: Function, panels: int = 1) -> Draw:
-        """Draws of any ``function`` of the errors, which works on this many ``panels`` for each."""
+    def each(self, function: Function, panels: float = 1) -> Draw:
+        """Draws of any ``function`` of the errors, which works on this many ``panels`` for each.
+
+        A fraction asks for larger batches than fit the processor's cache.
+        """
         return partial(_literal, self, function, panels)
 
     def linear(self, function: LinearFunction, engine: Engine) -> Draw:
@@ -183,10 +186,10 @@ def _weights(
 
 
 def _literal(
-    world: World, function: Function, panels: int, rng: np.random.Generator, count: int
+    world: World, function: Function, panels: float, rng: np.random.Generator, count: int
 ) -> FloatArray:
     weights, cells = world.weights(rng, count), world.own.mask.size
-    parts = chunks(count, cells * panels, max(2**18, min(16 * cells, 2**22)))
+    parts = chunks(count, int(cells * panels), max(2**18, min(16 * cells, 2**22)))
     return np.concatenate([function(world.colour(weights[part])) for part in parts])
 
 

@@ -304,3 +304,12 @@ def test_dummies_for_thousands_of_entities_are_never_built():
     built = build(pb.PanelBreakTest, data, "y ~ x1 + C(entity)")
     assert_allclose(built._panel.x[0], wide(data, "x1"))
     assert "The model has entity effects, which stand in for C(entity)." in built._panel.notes
+
+
+def test_a_law_is_not_the_lag_of_an_outcome_that_seldom_moves(solow):
+    some = solow.query("isocode < 'E'")
+    keys = {"entity": "isocode", "time": "year"}
+    data = pb.simulate.placebo_panel("D(log_hc)", some, **keys, regressor="law", rng=3)
+    res = pb.PanelRegression.from_formula("y ~ x1", data, entity="entity", time="time").fit()
+    with pytest.raises(pb.DataError, match="No regressor was found to be a lag"):
+        res.long_run()

@@ -17,6 +17,11 @@ from panelbreaks.core.algebra import dummies as solver
 from panelbreaks.core.algebra.scores import PeriodScores
 from panelbreaks.core.inference.bootstrap import Engine
 from panelbreaks.core.inference.errormodel import ErrorModel
+from panelbreaks.core.inference.serial import Plan
+from panelbreaks.dating.bootstrap import BreakResampler
+from panelbreaks.dating.covariance import Covariance
+from panelbreaks.dating.design import NO_CUTS
+from panelbreaks.dating.statistic import BreakStatistics
 
 every_option = pytest.mark.parametrize("options", slow.OPTIONS.values(), ids=slow.OPTIONS)
 
@@ -188,3 +193,18 @@ def test_a_weighted_lag_is_regenerated_as_the_unweighted_one_is(data):
     change = panel.unscaled(lags.changes((lags.resid + shock)[..., None])[0, ..., 0])[entity]
     expected = lags.slopes[0] * change[:-1] + panel.unscaled(shock)[entity, :-1]
     assert_allclose(change[1:], expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("options", [{}, {"weights": "w", "cluster": "state", "csa": ["x1"]}])
+@pytest.mark.parametrize("kind", ["nonrobust", "HC", "HAC", "cluster", "driscoll-kraay"])
+def test_batches_of_breaking_effects_equal_one_fit_each(data, kind, options):
+    model = build(pb.MultipleBreaks, data, effects="regime", **options)
+    covariance = Covariance(kind, 2, model._panel.clusters)
+    statistics = BreakStatistics(model._design(np.arange(5, 14)), 5, covariance)
+    fits = statistics.on(statistics.design.regression.y)
+    plan, engine = Plan.of(model._panel, "auto"), Engine(9, 0, 1, False)
+    resampler = BreakResampler(plan, engine, statistics, fits, fits.least_squares(2))
+    errors = resampler.model.by_period()(np.random.default_rng(0), 4)
+    for null, tested in ((NO_CUTS, range(1, 3)), (np.array([6]), None), (NO_CUTS, np.array([9]))):
+        expected = [statistics.on(y).statistic(null, tested) for y in np.moveaxis(errors, 2, 0)]
+        assert_allclose(resampler.under(null, tested)._literal(None)(errors), expected, rtol=1e-5)

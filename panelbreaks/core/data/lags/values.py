@@ -117,7 +117,10 @@ class Comparison:
         moving = known & ((own != 0) | (other != 0))
         drift = divide(np.where(known, own, 0).sum(axis=1), known.sum(axis=1))[:, None]
         typical = np.abs(own - drift) if self.in_changes else np.abs(own - own[known].mean())
-        size, gap = np.quantile([typical[moving], np.abs(own - scale * other)[moving]], _SHARE, 1)
+        gaps = np.abs(own - scale * other)
+        size, gap = np.quantile([typical[moving], gaps[moving]], _SHARE, 1)
+        # A column that seldom moves must also match where it does.
+        gap = max(gap, np.quantile(gaps[known & (own != 0)], _SHARE))
         if size <= 1e-9 * np.abs(own[known]).max():  # a straight line is its own lag
             return None
         enough = self.in_changes and np.count_nonzero(both) >= _FEWEST_FOR_NEARLY
