@@ -15,6 +15,7 @@ from panelbreaks.core.data.fitted import (
     ReportedSlopes,
     check_same_keys,
     find_own_rows,
+    key_names,
     read_fitted,
     respelled,
 )
@@ -121,9 +122,7 @@ class UsersFit:
             return panel
         if origin.data is None:
             raise OptionError(f"{new[0]!r} is no term of the fit; pass its frame as data=....")
-        keys = read_keys(
-            origin.frame, list(panel.entities.names), panel.periods.name, one_series=False
-        )
+        keys = read_keys(origin.frame, *key_names(panel, origin.frame), one_series=False)
         evaluate = Evaluator(origin.frame, keys, origin.names)
         for term in new:
             code = quoted(term) if frames.has_column(origin.frame, term) else term

@@ -96,6 +96,14 @@ def test_options_name_the_frames_columns_or_hold_its_rows(frame, as_values):
         assert_same(pb.PanelRegression.from_fit(fit, data, **FIRMS, **given, **averages), expected)
 
 
+def test_keys_as_series_serve_the_options_too(frame):
+    keys = {role: frame[name] for role, name in FIRMS.items()}
+    own = pb.PanelRegression(frame["y"], frame[["x"]], **keys).fit()
+    expected = pb.PanelRegression.from_formula("y ~ x", frame, **FIRMS, csa="z", weights="W")
+    for fit in own, pf.feols("y ~ x | firm", frame):
+        assert_same(pb.PanelRegression.from_fit(fit, frame, **keys, csa="z", weights="W"), expected)
+
+
 def test_none_removes_the_fits_weights_and_clusters(frame):
     fit = pf.feols("y ~ x | firm", frame, weights="W", vcov={"CRV1": "pair"})
     model = pb.PanelRegression.from_fit(fit, **FIRMS, weights=None, cluster=None)

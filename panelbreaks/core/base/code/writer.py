@@ -18,7 +18,7 @@ from panelbreaks.core.errors import PanelError, listing, quietly
 
 
 @dataclass(frozen=True)
-class Code:
+class WrittenCode:
     """One expression in ``pb``, ``np``, ``pd`` and ``data``.
 
     Attributes
@@ -32,7 +32,7 @@ class Code:
     notes: list[str]
 
 
-def write_code(result: Any, origin: Origin, **fit_options: Any) -> Code:
+def write_code(result: Any, origin: Origin, **fit_options: Any) -> WrittenCode:
     """The call that gives ``result``, an estimate of a regression model, on its user's frame.
 
     ``fit_options`` are those with which its model was fitted. Where the frame is known, the code
@@ -53,7 +53,7 @@ def write_code(result: Any, origin: Origin, **fit_options: Any) -> Code:
                 again = _run(text, type(model), arguments)
             same = _gives(again, fit_options, result)
     text = f"{text}.fit({', '.join(keywords(fit_options))})"
-    return Code(text, _notes(model, arguments, wording, same))
+    return WrittenCode(text, _notes(model, arguments, wording, same))
 
 
 def _sample(model: Any) -> Panel:

@@ -3,7 +3,7 @@
 The names of a fit's columns are labels. Only the formula that its user typed is ever evaluated.
 """
 
-from panelbreaks.core.data.fitted.matching import check_same_keys, find_own_rows
+from panelbreaks.core.data.fitted.matching import check_same_keys, find_own_rows, key_names
 from panelbreaks.core.data.fitted.reader import Fitted, read_fitted
 from panelbreaks.core.data.fitted.record import ReportedSlopes
 from panelbreaks.core.data.fitted.spellings import FrameReader, proportional, respelled, same_column
@@ -16,6 +16,7 @@ __all__ = [
     "as_factor",
     "check_same_keys",
     "find_own_rows",
+    "key_names",
     "proportional",
     "read_fitted",
     "respelled",

@@ -66,14 +66,22 @@ def check_same_keys(panel: Panel, entity: Any, time: Any) -> None:
             )
 
 
+def key_names(panel: Panel, frame: pd.DataFrame) -> tuple[Any, Any]:
+    """A panel's ``entity`` and ``time`` as options; None for a key that the frame does not name."""
+    entity, time = list(panel.entities.names), panel.periods.name
+
+    def has(name: Any) -> bool:
+        return name is not None and frames.has_column(frame, name)
+
+    return entity if all(map(has, entity)) else None, time if has(time) else None
+
+
 def find_own_rows(panel: Panel, frame: pd.DataFrame, entity: Any, time: Any) -> IntArray:
     """The row of ``frame`` for each row that one of our panels was read from, by its keys."""
-    if entity is None and all(frames.has_column(frame, n) for n in panel.entities.names if n):
-        entity = None if None in panel.entities.names else list(panel.entities.names)
-    if time is None and panel.periods.name and frames.has_column(frame, panel.periods.name):
-        time = panel.periods.name
+    own = key_names(panel, frame)
+    entity, time = own[0] if entity is None else entity, own[1] if time is None else time
     same_rows = frame.index.equals(panel.index)
-    if same_rows and None in (entity, time) and frame.index.nlevels != 2:
+    if same_rows and (entity is None or time is None) and frame.index.nlevels != 2:
         return np.arange(len(frame))  # the keys were arrays
     keys, rows = read_keys(frame, entity, time, one_series=False), panel.rows[panel.mask]
     i, t = panel.mask.nonzero()
