@@ -1,0 +1,1 @@
+"""Breaks in each entity's own slopes, at its own date."""
