@@ -81,6 +81,6 @@ class OwnFits:
         if not len(idle):
             return []
         return [
-            f"There is no statistic for {counted(len(idle), 'entity', 'entities')} whose regressors "
-            f"vary too little, or fit exactly: {listing(idle)}. They stay in the regression."
+            f"There is no statistic for {counted(len(idle), 'entity', 'entities')} whose "
+            f"regressors vary too little, or fit exactly: {listing(idle)}. They stay in the sample."
         ]

@@ -132,8 +132,10 @@ class EntityBreaksResults(CoefficientResults, PanelTestResults):
 
     def _finding(self, rejected: bool) -> str:
         if self.breaking:
-            lead = "The slopes break in" if rejected else "Yet, taken one by one, slopes break in"
-            return f"{lead} {counted(len(self.breaking), 'entity', 'entities')} at least: {listing(self.breaking)}."
+            named = f"{counted(len(self.breaking), 'entity', 'entities')}: {listing(self.breaking)}"
+            if rejected:
+                return f"The slopes break in at least {named}."
+            return f"The mean hides a few breaks, though. They are clear in {named}."
         if rejected:
             return "Some entities' slopes break, but the evidence singles out none of them."
         return "There is no evidence of breaks, so the entities' dates mean little."
@@ -168,7 +170,7 @@ class EntityBreaksResults(CoefficientResults, PanelTestResults):
         shown = self._shown(0)
         named = [f"{name(entity)} (after {spell(date)})" for entity, date in shown["date"].items()]
         which = ", among them" if len(shown) < len(self.breaking) else ":"
-        return [f"{level}, {self._count} entities are found to break{which} {joined(named)}."]
+        return [f"{level}, we find a break in {self._count} entities{which} {joined(named)}."]
 
     def plot(self, ax: Any = None, *, labels: plotting.Labels = None) -> "Figure":
         """Draw the dates of the entities most in doubt, and every entity's change by its date.

@@ -7,8 +7,10 @@ at that date lowers the sum of squares by ``e'Z inv(Z'MZ) Z'e``. Both parts are 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from panelbreaks.core.algebra.linalg import orthonormal_rows
 from panelbreaks.core.arrays import (
@@ -182,9 +184,9 @@ def _running(values: FloatArray) -> FloatArray:
     return values
 
 
-def _in_blocks(values: FloatArray | IntArray) -> FloatArray:
+def _in_blocks(values: NDArray[Any]) -> NDArray[Any]:
     """``values`` (n, T, ...) as (n, blocks, B, ...), with zeros after the last period."""
     if short := -values.shape[1] % _BLOCK:
         padding = np.zeros((len(values), short, *values.shape[2:]), values.dtype)
         values = np.concatenate([values, padding], axis=1)
-    return values.reshape(len(values), -1, _BLOCK, *values.shape[2:])  # type: ignore[return-value]
+    return values.reshape(len(values), -1, _BLOCK, *values.shape[2:])
