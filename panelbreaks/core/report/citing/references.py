@@ -49,7 +49,7 @@ def joined(words: list[str]) -> str:
 
 
 def _plain(latex: str) -> str:
-    text = _ACCENT.sub(lambda found: found[2] + _COMBINING[found[1]], latex)
+    text = _ACCENT.sub(lambda found: found[2] + _COMBINING[found[1]], latex).replace(r"\O", "Ø")
     return unicodedata.normalize("NFC", re.sub("[{}]", "", text).replace("--", "-"))
 
 
