@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from panelbreaks.core import options
 from panelbreaks.core.algebra.estimators import over_fits
 from panelbreaks.core.arrays import FloatArray
+from panelbreaks.core.base.account import Namer
 from panelbreaks.core.base.estimates import EstimateResults
 from panelbreaks.core.data.formula.shifts import gain, read_shifts
 from panelbreaks.core.data.lags import LagStructure, lag_structure
@@ -133,7 +135,7 @@ class LongRunResults(EstimateResults):
                 raise DataError("Fewer than two entities identify all the terms of a long run.")
             params = weighted_mean(slopes, self._regression().entity_sizes)
         self._set_coefficients(names, params, source._errors, source.df_resid, source.cov_type)
-        self._lags = source._lags
+        self._lags, self._neighbours = source._lags, source._neighbours
         self._note_instability()
 
     def _read_lags(self, lags: Any) -> list[str]:
@@ -182,13 +184,25 @@ class LongRunResults(EstimateResults):
                 "which no single entity can swing."
             )
 
+    def _method(self, name: Namer) -> list[str]:
+        ratio = "the sum of a regressor's coefficients over the speed at which the outcome adjusts"
+        sentence = f"A long-run slope is {ratio}, and its error is by the delta method."
+        if self._is_mean_group:
+            sentence = f"We report the mean of the entities' long-run slopes, each {ratio}."
+        sentences = [*self._source._method(name), sentence]
+        if self._is_mean_group and self._jackknife and self._matched:
+            sentences.append(f"Their correction is from ratios winsorised at {_WINSORISED:.0%}.")
+        return sentences
+
     def _cov_types(self) -> list[str]:
         return self._source._cov_types()
 
     def _covariance(self) -> FloatArray:
         source = self._source
-        if (source.cov_type, source._lags) != (self.cov_type, self._lags):
-            source = source.get_robustcov_results(self.cov_type, self._lags)
+        kind = attrgetter("cov_type", "_lags", "_neighbours")
+        if kind(source) != kind(self):
+            neighbours = self._neighbours or self.cov_type != "auto"
+            source = source.get_robustcov_results(self.cov_type, self._lags, neighbours=neighbours)
         gradient = self._gradient(source.params.to_numpy())
         if self.params_by_entity is None:
             return gradient @ source._cov @ gradient.T

@@ -5,24 +5,22 @@ from dataclasses import replace
 from functools import cache
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 import patsy
 
 from panelbreaks.core import options
 from panelbreaks.core.base.model import PanelModel
 from panelbreaks.core.base.regression import RegressionModel
-from panelbreaks.core.data.lags import outcome_lags
 from panelbreaks.core.errors import DataError, LimitError, OptionError, counted, spell
-from panelbreaks.core.inference.robust import FEWEST_CLUSTERS
-from panelbreaks.core.regression.corrected import fit_bias_corrected
-from panelbreaks.core.regression.fits import Estimate, fit_mean_group, fit_pooled
+from panelbreaks.core.regression.fits import Estimate
+from panelbreaks.core.regression.imputation import imputable
 from panelbreaks.core.regression.specification import Specification
 from panelbreaks.core.regression.terms import Terms
+from panelbreaks.regression.estimator import Estimator
 from panelbreaks.regression.groups import Groups, stated_groups
+from panelbreaks.regression.notes import dynamic_notes, rare_notes
 from panelbreaks.regression.results import PanelRegressionResults
 
-METHODS = ("pooled", "mean-group", "bias-corrected")
 #: The standard errors take a matrix of this order for each period.
 MOST_SLOPES = 500
 #: Slopes times cells of the grid, or for a mean group, times entities' slopes: 2 GB an array.
@@ -206,55 +204,61 @@ class PanelRegression(RegressionModel):
         cov_type: str = "auto",
         bandwidth: int | None = None,
         jackknife: bool = False,
+        treatment: str | None = None,
     ) -> PanelRegressionResults:
         """Estimate the slopes.
 
         Parameters
         ----------
-        method : {"pooled", "mean-group", "bias-corrected"}
+        method : {"pooled", "mean-group", "bias-corrected", "imputation"}
             One slope for all, or the mean of the entities' own. With ``csa`` these are pooled
             CCE and CCE-MG. "bias-corrected" is pooled, and free of the bias of a lagged outcome
-            however short the panel (Breitung, Kripfganz and Hayakawa 2022).
+            however short the panel (Breitung, Kripfganz and Hayakawa 2022). "imputation" is the
+            mean effect of a treatment that entities adopt at different dates (Borusyak, Jaravel
+            and Spiess 2024).
         cov_type : str
-            "auto" allows for serial correlation, common shocks and unequal variances. See
-            `PanelRegressionResults.get_robustcov_results` for the others.
+            "auto" allows for serial correlation, common or regional shocks and unequal variances.
+            See `PanelRegressionResults.get_robustcov_results` for the others.
         bandwidth : int, optional
             Bartlett lags for "HAC" and "driscoll-kraay".
         jackknife : bool
             Remove the bias that a lagged outcome causes, by the half-panel jackknife.
+        treatment : str, optional
+            For "imputation", the regressor that is zero in untreated rows, if there are several.
 
         Returns
         -------
         PanelRegressionResults
         """
-        return self._fitted(method, jackknife, cov_type, bandwidth)[0]
+        return self._fitted(method, jackknife, treatment, cov_type, bandwidth)[0]
 
     def _fitted(
         self,
         method: str,
         jackknife: bool = False,
+        treatment: str | None = None,
         cov_type: str = "auto",
         bandwidth: int | None = None,
     ) -> tuple[PanelRegressionResults, Estimate]:
         """The result, and the estimate behind it, whose `Linear` is built only once."""
-        by_entity = options.choice("method", method, METHODS) == "mean-group"
-        jackknife = options.flag("jackknife", jackknife)
-        if jackknife and method == "bias-corrected":
-            raise OptionError("'bias-corrected' and jackknife=True remove the same bias; use one.")
-        model = self._for_method(by_entity, jackknife)
-        names = model._names(by_entity)
-        if by_entity:
-            found = fit_mean_group(model._regression(), names, jackknife, self.fixed)
-        elif method == "bias-corrected":
-            found = fit_bias_corrected(model._regression(), names)
+        estimator = Estimator.checked(self, method, jackknife, treatment)
+        if estimator.treatment is not None:
+            model = self._with_comparisons(estimator.treatment)
         else:
-            found = fit_pooled(model._regression(), names, jackknife)
-        notes = [*found.notes, *model._dynamic_notes(method, jackknife), *model._rare_notes()]
+            model = self._for_method(estimator.by_entity, estimator.jackknife)
+        names = model._names(estimator.by_entity)
+        found = estimator(model._regression(), names, self.fixed)
         found = replace(found, linear=cache(found.linear))
-        results = PanelRegressionResults(
-            model, found, names, notes, method, jackknife, cov_type, bandwidth
-        )
+        notes = [*found.notes, *dynamic_notes(model, method, jackknife), *rare_notes(model)]
+        results = PanelRegressionResults(model, found, names, notes, estimator, cov_type, bandwidth)
         return results, found
+
+    def _with_comparisons(self, treatment: str) -> Self:
+        """The model without the treated rows whose untreated outcome cannot be imputed."""
+        known = imputable(self._regression(), self._regressor_names.index(treatment))
+        model = copy.copy(self)
+        model._attach(self._panel.keep_cells(known, "treated, with no untreated comparison"))
+        return model
 
     def _for_method(self, by_entity: bool, jackknife: bool) -> Self:
         """The model without the entities that are too short for the method."""
@@ -277,36 +281,3 @@ class PanelRegression(RegressionModel):
         )
         model._keep_entities_with(least)
         return model
-
-    def _dynamic_notes(self, method: str, jackknife: bool) -> list[str]:
-        if not self._own_columns or not outcome_lags(self._panel):
-            return []
-        notes = []
-        if method != "bias-corrected" and not jackknife:
-            remedy = "fit('mean-group', jackknife=True)"
-            if method == "pooled":
-                remedy = "fit('bias-corrected'), or in a long panel with fit(jackknife=True)"
-            notes.append(
-                "With a lagged outcome the coefficients have a bias of order 1/T, which the "
-                f"intervals do not allow for. Remove it with {remedy}."
-            )
-        if self.csa and not any(self.csa_lags.values()):
-            notes.append(
-                "With a lagged outcome the averages stand in for a common factor only together "
-                "with their lags, and the coefficients are biased without. Pass csa_lags=1 or more."
-            )
-        return notes
-
-    def _rare_notes(self) -> list[str]:
-        """A caution on a slope that rests on very few of many entities, as a rare policy's does."""
-        panel = self._panel
-        if not self.specification.has("entity") or panel.shape[0] < 2 * FEWEST_CLUSTERS:
-            return []
-        first = panel.x[:, np.arange(panel.shape[0]), panel.mask.argmax(axis=1), None]
-        counts = ((panel.x != first) & panel.mask).any(axis=2).sum(axis=1)
-        return [
-            f"{name} varies within only {counted(count, 'entity', 'entities')}, too few to measure "
-            "its slope's error well: treat that interval as rough."
-            for name, count in zip(panel.names, counts.tolist(), strict=True)
-            if count < FEWEST_CLUSTERS
-        ]

@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from panelbreaks.core.arrays import FloatArray, IntArray
+from panelbreaks.core.base.account import Namer, joined
 from panelbreaks.core.base.estimates import FittedResults, by_part
+from panelbreaks.core.base.labelling import column_label
 from panelbreaks.core.errors import DataError, listing, quietly, spell
 from panelbreaks.core.inference.covariance import pooled_spread_covariance
-from panelbreaks.core.regression.corrected import fit_bias_corrected
 from panelbreaks.core.regression.fits import Estimate
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.core.report.summary import number
+from panelbreaks.regression.estimator import Estimator
 from panelbreaks.regression.groups import group_column
 from panelbreaks.regression.longrun import LongRunResults
 
@@ -27,8 +29,9 @@ class PanelRegressionResults(FittedResults):
 
     Attributes
     ----------
-    method : {"pooled", "mean-group", "bias-corrected"}
+    method : {"pooled", "mean-group", "bias-corrected", "imputation"}
     jackknife : bool
+    treatment : str or None
     rsquared_within : float
         The share explained of what the effects and averages leave of the outcome. For a mean
         group it is that of the entities' own regressions.
@@ -41,6 +44,7 @@ class PanelRegressionResults(FittedResults):
     break_dates : tuple
     """
 
+    treatment: str | None = None
     #: Each entity's group (N,), if the groups were given by entity.
     _group_of_entity: IntArray | None = None
 
@@ -50,15 +54,14 @@ class PanelRegressionResults(FittedResults):
         found: Estimate,
         names: Sequence[str],
         notes: Sequence[str],
-        method: str,
-        jackknife: bool,
+        estimator: Estimator,
         cov_type: str,
         bandwidth: int | None,
     ) -> None:
         super().__init__(model, notes)
-        self.method, self.break_dates = method, model.break_dates
-        self.jackknife = self._jackknife = jackknife
-        self._is_mean_group = method == "mean-group"
+        self.method, self.treatment = estimator.method, estimator.treatment
+        self.jackknife = self._jackknife = estimator.jackknife
+        self._is_mean_group, self.break_dates = estimator.by_entity, model.break_dates
         self._parts, self._by_group = model._parts(), model._groups is not None
         terms = model._grid_terms()
         self._outline = replace(terms, groups=None)
@@ -82,6 +85,8 @@ class PanelRegressionResults(FittedResults):
 
     @property
     def _estimator(self) -> str:  # type: ignore[override]
+        if self.method == "imputation":
+            return "Imputation"
         if self.method == "bias-corrected":
             return f"Bias-corrected {'pooled CCE' if self.model.csa else 'fixed effects'}"
         if self.model.csa:
@@ -98,14 +103,42 @@ class PanelRegressionResults(FittedResults):
     def _title(self) -> str:  # type: ignore[override]
         return f"{self._estimator}, half-panel jackknife" if self.jackknife else self._estimator
 
-    def _refit(self) -> Estimate:
+    def _estimator_words(self) -> str:
         if self.method == "bias-corrected":
-            with quietly():
-                return fit_bias_corrected(self._regression(), list(self.params.index))
-        return super()._refit()
+            return "by the bias-corrected moments of Breitung, Kripfganz and Hayakawa (2022)"
+        if self.method == "imputation":
+            return "by the imputation estimator of Borusyak, Jaravel and Spiess (2024)"
+        return super()._estimator_words()
+
+    def _method(self, name: Namer) -> list[str]:
+        sentences = super()._method(name)
+        if self.treatment is not None:
+            treatment = column_label(self._panel, self.treatment, name)
+            sentences.append(
+                f"The other terms are fitted where {treatment} is zero, and its slope is the mean "
+                "gap between the other rows and what that fit predicts for them."
+            )
+        elif self._by_group:
+            groups = f"{len(self._parts):,} groups of {name(self._split_by)}"
+            sentences.append(f"Each of the {groups} has its own slopes{self._but_fixed(name)}.")
+        elif self.break_dates:
+            dates = joined([spell(date) for date in self.break_dates])
+            sentences.append(
+                f"The slopes{self._but_fixed(name)} change after {dates}, taken as known."
+            )
+        return sentences
+
+    def _but_fixed(self, name: Namer) -> str:
+        fixed = [column_label(self._panel, term, name) for term in self.model.fixed]
+        return f" (but for {joined(fixed)})" if fixed else ""
+
+    def _refit(self) -> Estimate:
+        estimator = Estimator(self.method, self.jackknife, self.treatment)
+        with quietly():
+            return estimator(self._regression(), list(self.params.index), self._fixed)
 
     def _cov_types(self) -> list[str]:
-        if self.method == "bias-corrected":  # only an entity's whole moment has a mean of zero
+        if self.method in ("bias-corrected", "imputation"):  # no single row's score has mean zero
             return ["auto", "cluster"]
         return super()._cov_types() if self.jackknife else [*super()._cov_types(), "nonparametric"]
 
@@ -180,6 +213,8 @@ class PanelRegressionResults(FittedResults):
     def _facts(self) -> list[tuple[str, str]]:
         model, periods = self.model, self._panel.periods
         facts = [*self._averaged_facts(), ("Effects", self._terms.describe())]
+        if self.treatment is not None:
+            facts.append(("Treatment", self.treatment))
         facts += model._facts(fixed=bool(self._fixed))
         if self.break_dates:
             ends = [*(periods.get_loc(date) for date in self.break_dates), len(periods) - 1]

@@ -153,7 +153,7 @@ class SlopeHeterogeneityResults(CoefficientResults, PanelTestResults):
             return super()._covariance()
         linear, passed = self._weighted()
         gain = np.eye(len(passed)) + passed
-        return gain @ auto_covariance(linear) @ gain.T
+        return gain @ auto_covariance(linear, neighbours=self._neighbours) @ gain.T
 
     @cached_property
     def bse_by_entity(self) -> pd.DataFrame:

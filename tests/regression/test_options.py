@@ -107,3 +107,22 @@ def test_two_periods_give_the_slopes_of_their_difference():
     res = regression(data, effects="twoway").fit(cov_type="cluster")
     change = regression(data, "D(y) ~ D(x1) + D(x2)", effects="none").fit(cov_type="HC")
     assert_allclose(res.summary_frame(), change.summary_frame().iloc[1:])
+
+
+def test_imputation_recovers_the_mean_of_growing_effects():
+    data = structured(missing=0)
+    since = (data["time"] - 2000 - data["entity"].clip(upper=16) + 1).clip(0)
+    data = data.assign(law=1.0 * (since > 0), y=data["x1"] + since + data["y"] / 1000)
+    model = regression(data, "y ~ x1 + law", effects="twoway")
+    res = model.fit("imputation", treatment="law")
+    used = since[res.resid.index]
+    assert (res.nobs, list(res.dropped_entities)) == (23 * 16, [0])
+    assert res.params["law"] == pytest.approx(used[used > 0].mean(), abs=0.01)
+    assert res.get_robustcov_results("cluster").bse["law"] < res.bse["law"]
+    assert "Borusyak" in res.methods()
+    with pytest.raises(pb.OptionError, match="needs treatment"):
+        model.fit("imputation")
+    with pytest.raises(pb.OptionError, match="only to fit"):
+        model.fit(treatment="law")
+    with pytest.raises(pb.OptionError, match="lagged outcome"):
+        regression(data, "y ~ L(y) + law").fit("imputation", treatment="law")

@@ -48,6 +48,8 @@ class CoefficientResults(PanelResults):
     #: What the slopes differ by, if they do.
     _split_by = "regime"
     _lags: int | None = None
+    #: Whether "auto" allows for neighbours, which it does not in results of formats 1 and 2.
+    _neighbours = False
     _predictor: Predictor | None = None
 
     def _set_coefficients(
@@ -63,7 +65,7 @@ class CoefficientResults(PanelResults):
         self.params = pd.Series(params, index=list(names))
         self.df_resid, self.cov_type = int(df), cov_type
         self._resid: FloatArray | None = resid
-        self._known = known or {}
+        self._known, self._neighbours = known or {}, True
         self._name_params()
 
     def _name_params(self) -> None:
@@ -105,7 +107,7 @@ class CoefficientResults(PanelResults):
 
     def _covariance(self) -> FloatArray:
         if self.cov_type == "auto":
-            return auto_covariance(self._linear())
+            return auto_covariance(self._linear(), neighbours=self._neighbours)
         lags = covariance.bartlett_lags(self.cov_type, self._lags, self.n_periods)
         return covariance.named_covariance(self._linear(), self.cov_type, lags, self.df_resid)
 
@@ -115,7 +117,9 @@ class CoefficientResults(PanelResults):
         cov = self._covariance() if known is None else known
         return (cov + cov.T) / 2
 
-    def get_robustcov_results(self, cov_type: str = "auto", bandwidth: int | None = None) -> Self:
+    def get_robustcov_results(
+        self, cov_type: str = "auto", bandwidth: int | None = None, *, neighbours: bool = True
+    ) -> Self:
         """The same result with other standard errors. A test's statistic and p-value stay.
 
         Parameters
@@ -126,12 +130,17 @@ class CoefficientResults(PanelResults):
             "driscoll-kraay" or "nonparametric". Only "auto" has small-sample corrections.
         bandwidth : int, optional
             Bartlett lags for "HAC" and "driscoll-kraay"; by default ``4 (T / 100) ** (2 / 9)``.
+        neighbours : bool
+            With False, "auto" takes the entities as independent but for shocks that all share.
         """
         twin = self._copy()
         twin.notes = list(self.notes)
         for name in self._follow_cov_type:
             twin.__dict__.pop(name, None)
         twin._use(cov_type, bandwidth)
+        twin._neighbours = options.flag("neighbours", neighbours)
+        if not neighbours and cov_type != "auto":
+            raise OptionError("neighbours applies only to cov_type='auto'.")
         twin._cov  # noqa: B018 - so that a kind which these data cannot give fails here
         return twin
 
@@ -153,7 +162,9 @@ class CoefficientResults(PanelResults):
         lags = self._lags
         if lags is None and self.cov_type not in self._known:
             lags = covariance.bartlett_lags(self.cov_type, None, self.n_periods)
-        return covariance.describe(self.cov_type, lags, self._panel.cluster_counts)
+        return covariance.describe(
+            self.cov_type, lags, self._panel.cluster_counts, self._neighbours
+        )
 
     @property
     def _law(self) -> Any:

@@ -10,13 +10,16 @@ import pandas as pd
 from panelbreaks.core import options
 from panelbreaks.core.algebra.estimators import MeanGroup, over_fits
 from panelbreaks.core.arrays import FloatArray, einsum
+from panelbreaks.core.base.account import Namer, joined, regression_words
 from panelbreaks.core.base.coefficients import CoefficientResults
-from panelbreaks.core.base.labelling import coefficient_labels
+from panelbreaks.core.base.labelling import coefficient_labels, column_label
 from panelbreaks.core.base.results import sample_facts
+from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import listing
 from panelbreaks.core.inference.covariance import Linear, pulls_covariance, spread_covariance
-from panelbreaks.core.inference.robust import auto_covariance
-from panelbreaks.core.regression.fits import Estimate, fit_mean_group, fit_pooled, with_controls
+from panelbreaks.core.inference.robust import auto_errors, error_notes
+from panelbreaks.core.regression.corrected import can_correct
+from panelbreaks.core.regression.fits import Estimate, fit_mean_group, with_controls
 from panelbreaks.core.regression.predictor import Predictor
 from panelbreaks.core.report import plotting
 from panelbreaks.core.report.labels import namer
@@ -30,6 +33,15 @@ def by_part(values: pd.Series, parts: pd.Index, terms: Sequence[str]) -> pd.Data
     """The leading coefficients, which list ``terms`` for each regime or group, as a table."""
     shape = len(parts), len(terms)
     return pd.DataFrame(values.to_numpy()[: shape[0] * shape[1]].reshape(shape), parts, terms)
+
+
+def _unit_labels(panel: Panel) -> pd.Index:
+    """The labels of the clusters that hold the entities, or else of the entities."""
+    clusters = panel.clusters
+    if clusters is None or clusters.units is None:
+        return panel.entities
+    (way,) = set(range(len(clusters.ways))) - set(clusters.crossing)
+    return panel.side.clusters[way].on_grid(panel.rows)[1]
 
 
 class EstimateResults(CoefficientResults):
@@ -52,6 +64,19 @@ class EstimateResults(CoefficientResults):
     def _facts(self) -> list[tuple[str, str]]:
         """The estimator and its options, for the head of the summary."""
         raise NotImplementedError
+
+    def _outcome(self, name: Namer) -> list[str]:
+        if self.cov_type != "auto":
+            return []
+        unit = "cluster" if self._panel.cluster_counts else "entity"
+        sentences = [
+            f"They come from leaving out one {unit} at a time (MacKinnon, Nielsen and Webb 2023), "
+            "with the effective degrees of freedom of Carter, Schnepel and Steigerwald (2017), and "
+            "are widened where the scores show shocks that all entities share (Lazarus et al. 2018)"
+        ]
+        if self._neighbours and not self._panel.cluster_counts:
+            sentences.append("or that some share (Moulton 1990)")
+        return [f"{' '.join(sentences)}."]
 
     def summary(self, alpha: float = 0.05) -> Report:
         """The estimates, with intervals at level ``alpha``."""
@@ -91,6 +116,8 @@ class FittedResults(EstimateResults):
 
     #: The regressors that have one slope for all entities in a mean group.
     _fixed: Sequence[str] = ()
+    #: The notes that go with these standard errors.
+    _error_notes: Sequence[str] = ()
 
     def _take(self, found: Estimate, names: Sequence[str], cov_type: str, bandwidth: Any) -> None:
         self._set_coefficients(names, found.params, found.resid, found.df)
@@ -102,29 +129,69 @@ class FittedResults(EstimateResults):
         finally:
             del self.__dict__["_fresh"]
 
+    def _method(self, name: Namer) -> list[str]:
+        sentences = [f"We estimate {regression_words(self, name)}, {self._estimator_words()}."]
+        if self._fixed:
+            fixed = joined([column_label(self._panel, term, name) for term in self._fixed])
+            sentences.append(f"All entities share the slope of {fixed}.")
+        if self._jackknife:
+            sentences.append(
+                "The half-panel jackknife (Dhaene and Jochmans 2015) removes the bias of order 1/T."
+            )
+        return sentences
+
+    def _estimator_words(self) -> str:
+        """How the slopes are estimated, as the end of a sentence."""
+        if not self._is_mean_group:
+            return "by weighted least squares" if self.model.weights else "by least squares"
+        mean = ", weighted by the entity's mean weight" if self.model.weights else ""
+        return f"by the mean of each entity's own slopes (Pesaran and Smith 1995){mean}"
+
     def _linear(self) -> Linear:
         return (vars(self).get("_fresh") or self._refit()).linear()
 
     def _refit(self) -> Estimate:
+        """The estimate again; by default that of a mean group."""
         regression, names = self._regression(), list(self.params.index)
-        if self._is_mean_group:
-            return fit_mean_group(regression, names, self._jackknife, self._fixed)
-        return fit_pooled(regression, names, self._jackknife)
+        return fit_mean_group(regression, names, self._jackknife, self._fixed)
+
+    def _use(self, cov_type: str, bandwidth: int | None) -> None:
+        super()._use(cov_type, bandwidth)
+        self.notes = [note for note in self.notes if note not in self._error_notes]
 
     def _covariance(self) -> FloatArray:
+        if self.cov_type == "auto":
+            return self._auto_covariance()
         if not self._is_mean_group:
             return super()._covariance()
-        if self.cov_type == "nonparametric" and self._fixed:
+        if self._fixed:
             # The error of the fixed slopes moves every entity's, which their spread cannot show.
             linear = self._linear()
             return pulls_covariance(linear, linear.resid)
-        if self.cov_type == "nonparametric":
-            sizes = self._regression().entity_sizes
-            return spread_covariance(self.params_by_entity.to_numpy(), sizes, self._panel.units)
-        # With averages the spread of the slopes is valid under any weak dependence that is left
-        # (Pesaran and Tosetti 2011), so "auto" is the usual CCE-MG variance.
-        by_period = not self._terms.averages
-        return auto_covariance(self._linear(), by_period=by_period, df=self.df_resid)
+        sizes = self._regression().entity_sizes
+        return spread_covariance(self.params_by_entity.to_numpy(), sizes, self._panel.units)
+
+    def _auto_covariance(self) -> FloatArray:
+        """The "auto" covariance; adds the notes that explain it."""
+        linear, by_period, df = self._linear(), True, np.inf
+        if self._is_mean_group:
+            # Averages leave no common shock for the spread of the slopes to miss.
+            by_period, df = not self._terms.averages, self.df_resid
+        errors = auto_errors(linear, by_period=by_period, df=df, neighbours=self._neighbours)
+        notes = error_notes(linear, errors, self.params, _unit_labels(self._panel))
+        if self._jackknife and (np.diag(errors.cov) > 2 * np.diag(errors.sampling)).any():
+            notes.append(self._short_panel_note())
+        self._error_notes, self.notes = notes, [*self.notes, *notes]
+        return errors.cov
+
+    def _short_panel_note(self) -> str:
+        note = (
+            "The panel is short for the jackknife: most of some interval allows for the bias that "
+            "it may leave, and does not shrink with more entities."
+        )
+        if self._is_mean_group or not can_correct(self._regression()):
+            return note
+        return f"{note} fit('bias-corrected') leaves no such bias."
 
     @property
     def _common_slopes(self) -> FloatArray | None:

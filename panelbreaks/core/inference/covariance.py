@@ -47,9 +47,16 @@ def bartlett_lags(cov_type: str, bandwidth: Any, periods: int) -> int:
     return int(bandwidth)
 
 
-def describe(cov_type: str, lags: int | None, clusters: Mapping[str, int] | None = None) -> str:
+def describe(
+    cov_type: str,
+    lags: int | None,
+    clusters: Mapping[str, int] | None = None,
+    neighbours: bool = False,
+) -> str:
     """What the standard errors allow for; ``clusters`` counts those of each named way."""
     words = COV_TYPES.get(cov_type, f"from the {cov_type}")
+    if cov_type == "auto" and neighbours and not clusters:
+        words = words.replace("common shocks", "common or regional shocks")
     if clusters:
         ways = " and by ".join(f"{name} ({count:,})" for name, count in clusters.items())
         if cov_type == "auto":

@@ -16,7 +16,7 @@ from panelbreaks.core.algebra.estimators import Linear, pooled_weights
 from panelbreaks.core.algebra.linalg import inverse_root, pooled_gram
 from panelbreaks.core.arrays import FloatArray, divide, einsum
 from panelbreaks.core.data.lags import lag_structure
-from panelbreaks.core.errors import DataError, OptionError, listing, warn
+from panelbreaks.core.errors import DataError, OptionError, PanelError, listing, warn
 from panelbreaks.core.regression.fits import Estimate, fit_pooled
 from panelbreaks.core.regression.regression import Regression
 
@@ -50,9 +50,18 @@ def fit_bias_corrected(regression: Regression, names: Sequence[str]) -> Estimate
         net = regression.net_x
         mixing = np.linalg.inv(np.tensordot(weights, net, ((1, 2), (1, 2))))
         found = regression.linear(weights, np.tensordot(mixing.T, net, 1), resid)
-        return replace(found, bias=bias, feedback=True)
+        return replace(found, bias=bias)
 
     return Estimate(params, resid, plain.within, plain.df, linear, None, notes)
+
+
+def can_correct(regression: Regression) -> bool:
+    """Whether `fit_bias_corrected` applies to a regression."""
+    try:
+        _check(regression)
+    except PanelError:
+        return False
+    return True
 
 
 def _check(regression: Regression) -> None:

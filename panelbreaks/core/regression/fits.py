@@ -84,7 +84,8 @@ def fit_pooled(regression: Regression, names: Sequence[str], jackknife: bool = F
         bias = _leftover(regression.panel, effects.entity_rank, np.tensordot(plain, resid, 2))
 
     def linear() -> Linear:
-        return replace(regression.linear(weights, net, resid), bias=bias, feedback=jackknife)
+        found = regression.linear(weights, net, resid)
+        return replace(found, bias=bias, feedback=found.feedback or jackknife)
 
     return Estimate(params, resid, y, regression.df_resid, linear, None, notes)
 
@@ -129,7 +130,7 @@ def fit_mean_group(
             omitted=found.omitted and whole.joint.with_time(),
             own_resid=resid,
             bias=bias if jackknife else None,
-            feedback=jackknife,
+            feedback=found.feedback or jackknife,
             controls=np.flatnonzero(is_fixed).tolist(),
         )
 

@@ -163,7 +163,8 @@ class Regression:
         exposed = not (self.effects.time or self.terms.averages)
         comparable = exposed and n > 2 and periods <= _MOST_PERIODS_TO_COMPARE
         omitted = self.effects.with_time() if comparable else None
-        return Linear(weights, net, resid, self.mask, omitted, clusters=self.panel.clusters)
+        clusters, feedback = self.panel.clusters, bool(self.lags)
+        return Linear(weights, net, resid, self.mask, omitted, clusters=clusters, feedback=feedback)
 
     def least_squares(self, resid: FloatArray) -> Linear:
         """The pooled estimator of this model, whose residuals are ``resid``."""

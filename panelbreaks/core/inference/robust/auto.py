@@ -1,9 +1,10 @@
-"""The "auto" covariance: clustered by entity, plus what common shocks visibly add.
+"""The "auto" covariance: clustered by entity, plus what shared shocks visibly add.
 
 Given the common shocks, entities are independent, so an estimate's error has two parts. The
 entities' own part is found by leaving each out in turn. The part due to the shocks is the larger
 of two estimates: from the scores' sums by period, and, in a model without time effects, from how
-far time effects would move the slopes. Each counts only beyond its own sampling noise.
+far time effects would move the slopes. Shocks that only neighbours share are a third estimate
+of that part. Each counts only beyond its own sampling noise.
 
 Few clusters call for t quantiles, with degrees of freedom that differ by part and by slope. They
 are folded into the covariance, so that the normal 95% interval is the t interval.
@@ -13,16 +14,18 @@ units or recombination of the regressors.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
 
 from panelbreaks.core.algebra.clusters import clustered, crossed
 from panelbreaks.core.algebra.effects import period_scores
-from panelbreaks.core.algebra.estimators import EntityFits
 from panelbreaks.core.algebra.linalg import inverse_root, pooled_gram
-from panelbreaks.core.arrays import FloatArray, IntArray, chunks, divide, einsum, sums_by
-from panelbreaks.core.inference.covariance import Linear, ar1_variance
+from panelbreaks.core.arrays import FloatArray, IntArray, chunks, einsum, sums_by
+from panelbreaks.core.inference.covariance import Linear
+from panelbreaks.core.inference.robust.axes import joint_axes, larger, of_eigenvalues, t_factor
+from panelbreaks.core.inference.robust.neighbours import with_neighbours
 
 #: With fewer entities than this, and over twice as many periods, time has more to say than they.
 FEWEST_CLUSTERS = 6
@@ -43,94 +46,89 @@ _SHIFT_MARGIN = 2.0
 _SHIFT_MARGIN_WITHOUT_CONTROLS = 0.5
 
 
-def t_factor(df: FloatArray | float) -> FloatArray:
-    """How much wider a 95% t interval is than the normal one."""
-    return stdtrit(df, 0.975) / ndtri(0.975)
+@dataclass(frozen=True)
+class AutoErrors:
+    """The covariance, and what it is made of.
+
+    Attributes
+    ----------
+    cov : (p, p)
+    sampling : (p, p)
+        ``cov`` without the square of any bias that is left.
+    clustered, own, regional : (p, p)
+        The usual clustered covariance; the units' own part; and that with what neighbours add.
+    changes : (units, p) or None
+        How far each unit moves the estimate. None if there are too few to rest on them.
+    by_entity : bool
+        Whether the units are the entities, and not clusters of them.
+    """
+
+    cov: FloatArray
+    sampling: FloatArray
+    clustered: FloatArray
+    own: FloatArray
+    regional: FloatArray
+    changes: FloatArray | None = None
+    by_entity: bool = True
 
 
-def auto_covariance(linear: Linear, *, by_period: bool = True, df: float = np.inf) -> FloatArray:
+def auto_covariance(
+    linear: Linear, *, by_period: bool = True, df: float = np.inf, neighbours: bool = False
+) -> FloatArray:
+    """The covariance of `auto_errors`."""
+    return auto_errors(linear, by_period=by_period, df=df, neighbours=neighbours).cov
+
+
+def auto_errors(
+    linear: Linear, *, by_period: bool = True, df: float = np.inf, neighbours: bool = False
+) -> AutoErrors:
     """The covariance, for intervals from the t law with ``df`` degrees of freedom.
 
-    ``by_period=False`` leaves out the part from the scores' sums by period.
+    ``by_period=False`` leaves out the part from the scores' sums by period. ``neighbours`` adds
+    that of entities which are alike, unless the user's clusters hold the entities.
     """
-    cov = _sampling_covariance(linear, by_period, df)
-    return cov if linear.bias is None else cov + np.outer(linear.bias, linear.bias)
-
-
-def _sampling_covariance(linear: Linear, by_period: bool, df: float) -> FloatArray:
-    frame = _Frame(linear)
+    frame, bias = _Frame(linear), 0.0 if linear.bias is None else np.outer(linear.bias, linear.bias)
     n, periods = frame.n_units, linear.mask.shape[1]
     if by_period and n < FEWEST_CLUSTERS and periods > 2 * n and np.isinf(df):
         observed, _, widen = frame.period_part()
         cells = frame.root @ pooled_gram(linear.weights * linear.resid) @ frame.root.T
-        return frame.restore(_larger(cells, widen @ observed @ widen))
+        cov = frame.restore(larger(cells, widen @ observed @ widen))
+        return AutoErrors(cov + bias, cov, cov, cov, cov)
     scores = frame.by_unit(einsum("pnt,nt->np", linear.weights, linear.resid)) @ frame.root.T
-    own = frame.entity_part(scores, df)
-    common = np.zeros_like(own)
+    own, changes = frame.entity_part(scores, df)
+    shared, regional = _shocks_part(frame, scores, own, by_period), own
+    if neighbours and frame.units is None and n >= FEWEST_CLUSTERS:
+        regional = with_neighbours(linear, frame.root, own, frame.effective_units)
+        shared = shared if regional is own else larger(shared, regional - own)
+    sampling, usual, own, regional = map(
+        frame.restore, (own + shared, scores.T @ scores, own, regional)
+    )
+    changes, by_entity = changes @ frame.back.T, frame.units is None
+    return AutoErrors(sampling + bias, sampling, usual, own, regional, changes, by_entity)
+
+
+def _shocks_part(
+    frame: "_Frame", scores: FloatArray, own: FloatArray, by_period: bool
+) -> FloatArray:
+    """What common shocks, and the user's clusters that cut across the units, add to ``own``."""
+    linear, common = frame.linear, np.zeros_like(own)
+    periods = linear.mask.shape[1]
     if by_period and periods > 2:
         observed, noise, widen = frame.period_part()
-        margin = _apply(noise, lambda v: np.sqrt(1 + _NOISE_MARGIN * np.sqrt(2 * len(own) * v)))
+        margin = of_eigenvalues(
+            noise, lambda v: np.sqrt(1 + _NOISE_MARGIN * np.sqrt(2 * len(own) * v))
+        )
         expected = margin @ own @ margin
         if linear.feedback:
-            expected *= 1 + _FEEDBACK_PATTERN * n / periods**3
-        common = widen @ (_larger(observed, expected) - expected) @ widen
+            expected *= 1 + _FEEDBACK_PATTERN * frame.n_units / periods**3
+        common = widen @ (larger(observed, expected) - expected) @ widen
     if linear.omitted is not None:
         shift = frame.time_effects_shift(scores, own)
-        common = _larger(common, np.outer(shift, shift))
+        common = larger(common, np.outer(shift, shift))
     if linear.clusters is not None:
         for way in linear.clusters.crossing:
-            common = _larger(common, frame.crossing_part(linear.clusters.ways[way]))
-    return frame.restore(own + common)
-
-
-def entity_errors(fits: EntityFits, resid: FloatArray, positions: IntArray) -> FloatArray:
-    """The standard errors (N, p) of each entity's own slopes, for normal intervals.
-
-    One series is too short for a kernel, so its errors are taken as AR(1), with a coefficient
-    halfway between its own and the panel's. Unequal variances widen the result.
-    """
-    mask, used = fits.effects.mask, fits.ranks
-    lengths, steps = mask.sum(axis=1), np.diff(positions)
-    step = max(1, int(np.median(steps)))
-    squares = einsum("nt,nt->n", resid, resid)
-    pairs = (mask[:, 1:] & mask[:, :-1]).sum(axis=1)
-    rho = divide(einsum("nt,nt->n", resid[:, 1:], resid[:, :-1]) * lengths, squares * pairs)
-    # Kendall's bias, (1 + 3 rho) / T for a mean, with (1 + rho) / T for each further coefficient.
-    rho = (rho + (used * (1 + rho) + 2 * rho) / lengths).clip(-0.5, 1.1)
-    rho = ((rho + rho.mean()) / 2).clip(0, 0.99)
-    each_period = rho[:, None] ** (1 / step)
-    lost = sum(
-        ar1_variance(basis, each_period, positions).sum(axis=1)
-        for basis in (fits.effects.basis, fits.basis)
-    )
-    variance = ar1_variance(fits.weights, each_period, positions)
-    variance *= divide(squares, lengths - lost)[:, None]
-    weights = np.square(fits.weights)
-    usual = weights.sum(axis=2) * (squares / lengths)[:, None]
-    variance *= divide(einsum("npt,nt->np", weights, np.square(resid)), usual).clip(1)
-    df = ((lengths - used) * (1 - rho**2) / (1 + rho**2)).clip(3)
-    return np.where(fits.identified, np.sqrt(variance) * t_factor(df)[:, None], np.nan)
-
-
-def _apply(matrix: FloatArray, function: Callable[[FloatArray], FloatArray]) -> FloatArray:
-    """A function of the eigenvalues of a matrix's symmetric part, none of them below zero."""
-    values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
-    return (vectors * function(values.clip(0))) @ vectors.T
-
-
-def _joint_axes(a: FloatArray, b: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """``a``'s share of ``a + b`` on axes that make both diagonal; the maps to and from them."""
-    values, vectors = np.linalg.eigh(a + b)
-    kept = values > 1e-14 * values[-1]
-    to_axes = (vectors[:, kept] / np.sqrt(values[kept])).T
-    shares, turn = np.linalg.eigh(to_axes @ a @ to_axes.T)
-    return shares.clip(0, 1), turn.T @ to_axes, vectors[:, kept] * np.sqrt(values[kept]) @ turn
-
-
-def _larger(a: FloatArray, b: FloatArray) -> FloatArray:
-    """The covariance that is, on each of their joint axes, the larger of ``a`` and ``b``."""
-    shares, _, back = _joint_axes(a, b)
-    return (back * np.maximum(shares, 1 - shares)) @ back.T
+            common = larger(common, frame.crossing_part(linear.clusters.ways[way]))
+    return common
 
 
 class _Frame:
@@ -155,37 +153,51 @@ class _Frame:
         between = clustered(scores, codes) - clustered(scores, crossed(codes, units[:, None]))
         count = int(codes.max()) + 1
         widen = count / (count - 1) * t_factor(count - 1) ** 2
-        return _apply(self.root @ between @ self.root.T, lambda values: values * widen)
+        return of_eigenvalues(self.root @ between @ self.root.T, lambda values: values * widen)
 
     def restore(self, cov: FloatArray) -> FloatArray:
         """A covariance in the units of the parameters."""
         return self.back @ cov @ self.back.T
 
-    def entity_part(self, scores: FloatArray, df: float) -> FloatArray:
-        """The leave-one-entity-out covariance (CR3), widened for the effective number of entities.
+    @cached_property
+    def _shares(self) -> FloatArray:
+        """Each unit's leverage, summed over the coefficients."""
+        return self.by_unit(einsum("pnt,pnt->n", self.linear.weights, self.linear.x))
+
+    @property
+    def effective_units(self) -> float:
+        """How many units of equal leverage would have the same sum of squared leverages."""
+        return min(self.n_units, len(self.root) ** 2 / float(self._shares @ self._shares))
+
+    def entity_part(self, scores: FloatArray, df: float) -> tuple[FloatArray, FloatArray]:
+        """The leave-one-entity-out covariance (CR3), widened for the effective number of entities;
+        and the changes (units, p) behind it.
 
         That number is one over the sum of squared leverages (Carter, Schnepel and Steigerwald
         2017): about the number of treated entities for a rare policy, and N for a mean group.
+        Leaving out a unit that has most of the leverage overstates its part already, so that part
+        is not widened.
         """
-        weights, x = self.linear.weights, self.linear.x
-        n, p = scores.shape
-        share = self.by_unit(einsum("pnt,pnt->n", weights, x))
+        (n, p), share = scores.shape, self._shares
         changes, squares = scores / (1 - share.clip(max=0.5)[:, None] / p), np.zeros((p, p))
+        dominant = np.zeros_like(changes)
         heavy = np.flatnonzero(share > _LOW_LEVERAGE)
-        for part in chunks(len(heavy), p * max(p, x.shape[2])):
+        for part in chunks(len(heavy), p * max(p, self.linear.mask.shape[1])):
             some = heavy[part]
             leverage = self.root @ self._leverage(some) @ self.back
             # The ridge is for an entity that alone identifies a slope, where its score is zero.
             rest = (1 + 1e-9) * np.eye(p) - leverage
             changes[some] = np.linalg.solve(rest, scores[some, :, None])[..., 0]
             squares += (leverage @ leverage).sum(axis=0)
+            for unit, own in zip(some[share[some] > 0.5], leverage[share[some] > 0.5], strict=True):
+                dominant[unit] = of_eigenvalues(own, lambda v: 1.0 * (v > 0.5)) @ changes[unit]
 
         def factor(values: FloatArray) -> FloatArray:
             effective = np.maximum(1 / values.clip(1e-9) - 1, 1)
             return np.maximum(t_factor(effective) / t_factor(df), 1)
 
-        widen = _apply(squares, factor)
-        return widen @ (changes.T @ changes) @ widen * (n - 1) / n
+        widened = (changes - dominant) @ of_eigenvalues(squares, factor) + dominant
+        return widened.T @ widened * (n - 1) / n, changes
 
     def _leverage(self, some: IntArray) -> FloatArray:
         """The products (units, p, p) of some units' weights and regressors."""
@@ -215,9 +227,9 @@ class _Frame:
         waves, fitted = cosines @ scores, np.tensordot(cosines, leverage, 1)
         fitted = fitted @ fitted
         left = np.tensordot(np.square(cosines).mean(axis=0), leverage, 1) - fitted.mean(axis=0)
-        unbias = _apply(left, lambda v: v.clip(0.2) ** -0.5)
+        unbias = of_eigenvalues(left, lambda v: v.clip(0.2) ** -0.5)
         noise = (np.eye(p) + np.tensordot(1 - order / count, fitted, 1)) / count
-        widen = _apply(noise, lambda v: t_factor(np.maximum(1 / v, 2)))
+        widen = of_eigenvalues(noise, lambda v: t_factor(np.maximum(1 / v, 2)))
         return unbias @ (waves.T @ waves / count) @ unbias, noise, widen
 
     def time_effects_shift(self, scores: FloatArray, own: FloatArray) -> FloatArray:
@@ -234,7 +246,7 @@ class _Frame:
             shift = np.tensordot(lever, linear.own_resid, 2)
             gaps = einsum("pnt,nt->np", lever, effects.remove(linear.own_resid))
         gaps = self.by_unit(gaps)
-        shares, to_axes, back = _joint_axes(gaps.T @ gaps, own)
+        shares, to_axes, back = joint_axes(gaps.T @ gaps, own)
         along = to_axes @ shift
         # The noisier the distance is beside the estimate itself, the more it has to stand out.
         margin = _SHIFT_MARGIN_WITHOUT_CONTROLS if linear.lost_controls else _SHIFT_MARGIN
