@@ -6,7 +6,7 @@ import numpy as np
 
 from panelbreaks.cips.law import CIPSLaw
 from panelbreaks.cips.results import CIPSResults
-from panelbreaks.cips.statistic import MeanRatio, mean_level
+from panelbreaks.cips.statistic import MeanRatio
 from panelbreaks.core import options
 from panelbreaks.core.algebra.correction import Levels, Orders, usable_rows
 from panelbreaks.core.arrays import BoolArray, FloatArray
@@ -15,7 +15,7 @@ from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import OptionError, listing
 from panelbreaks.core.inference.bootstrap import Engine, Seed
 from panelbreaks.core.inference.covariance import newey_west_lags
-from panelbreaks.core.inference.walks import null_worlds
+from panelbreaks.core.inference.walks import mean_level, null_worlds
 
 #: The cost of a search grows with the square of its lags; the bootstrap allows for what is left.
 _MOST_DEFAULT_LAGS = 4

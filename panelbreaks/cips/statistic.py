@@ -3,35 +3,16 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
 from panelbreaks.core.algebra.correction import (
     CorrectionDesign,
     Levels,
     Orders,
     Outcomes,
-    usable_rows,
 )
-from panelbreaks.core.arrays import BoolArray, FloatArray, divide
-from panelbreaks.core.inference.walks import spread_steps
+from panelbreaks.core.arrays import FloatArray
 
 #: Pesaran's bounds on one t ratio, by the number of deterministic terms.
 _BOUNDS = {0: (-6.12, 4.16), 1: (-6.19, 2.61), 2: (-6.42, 1.70)}
-
-
-def mean_level(y: FloatArray, mask: BoolArray, rounding: float = 0.0) -> FloatArray:
-    """The cross-section mean (T,), summed from mean differences so that entry does not move it.
-
-    Where no entity has a difference, the changes across the gap take its place. A mean that
-    moves no more than the values' ``rounding`` (a mean square) can move it is zero.
-    """
-    steps, rows = spread_steps(y, mask), usable_rows(mask, 0, 0)
-    used = np.where(rows.any(axis=0), rows, steps != 0)
-    mean = divide((steps * used).sum(axis=0), used.sum(axis=0))
-    noise = 2 * rounding * divide(1.0, used.sum(axis=0)).sum() + (1e-12 * np.abs(steps).max()) ** 2
-    if mean @ mean <= noise:  # period means were already removed
-        return np.zeros_like(mean)
-    return y[mask[:, 0], 0].mean() + mean.cumsum()
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,9 @@ from slow import longrun as slow
 
 import panelbreaks as pb
 from panelbreaks.cips import law
-from panelbreaks.cips.statistic import MeanRatio, mean_level
+from panelbreaks.cips.statistic import MeanRatio
 from panelbreaks.core.algebra.correction import Levels, Orders
+from panelbreaks.core.inference.walks import mean_level
 
 SHAPES = {"balanced": {}, "holes and late entry": {"holes": 0.03, "late": True}}
 

@@ -8,7 +8,6 @@ from helpers import KEYS, PWT, wide
 from slow import longrun as slow
 
 import panelbreaks as pb
-from panelbreaks.ardl.model import PanelARDL
 
 SHAPES = {"balanced": {}, "holes and late entry": {"holes": 0.04, "late": True}}
 
@@ -103,7 +102,7 @@ def test_waves_are_refused_with_a_remedy_that_runs():
     assert fitted(data.assign(time=data["time"].rank(method="dense"))).n_periods == 24
 
 
-@pytest.mark.parametrize("trend", ["c"])
+@pytest.mark.parametrize("trend", ["c", "ct"])
 def test_the_estimators_that_a_rejection_names_find_the_relation(trend):
     data = slow.walks(20, 40, 0, root=0.3).rename(columns={"x1": "x"})
     res = pb.CointegrationTest.from_formula("y ~ x", data, trend=trend, **KEYS).fit(reps=39, rng=0)
@@ -111,7 +110,7 @@ def test_the_estimators_that_a_rejection_names_find_the_relation(trend):
     options = {"entity_trends": 1} if "entity_trends=1" in verdict else {}
     assert "PanelARDL" in verdict
     assert bool(options) == (trend == "ct")
-    ardl = PanelARDL.from_formula("y ~ x", data, **KEYS, **options)
+    ardl = pb.PanelARDL.from_formula("y ~ x", data, **KEYS, **options)
     dynamic = pb.PanelRegression.from_formula(re.findall("'(y ~ .*?)'", verdict)[0], data, **KEYS)
     assert [each.fit().params["x"] for each in (ardl, dynamic)] == pytest.approx([1, 1], abs=0.1)
 

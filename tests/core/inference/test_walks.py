@@ -110,7 +110,7 @@ def test_estimates_keep_the_share_of_their_mean_and_spread_that_is_not_noise():
     rng = np.random.default_rng(0)
     noise = rng.standard_normal((400, 2, 60))
     estimates = rng.standard_normal((400, 2)) * [2, 0.9] + [0.5, 0.0]
-    kept, _ = responses._shrink(estimates, noise)
+    kept, _ = responses.shrink(estimates, noise)
     assert kept[:, 0].var(ddof=1) == pytest.approx(estimates[:, 0].var(ddof=1) - 1, abs=0.03)
     assert kept[:, 0].mean() ** 2 == pytest.approx(estimates[:, 0].mean() ** 2 - 1 / 400, abs=1e-3)
     assert not kept[:, 1].any()

@@ -61,18 +61,18 @@ class Responses:
 def keep(
     estimates: FloatArray, noise: FloatArray, constant: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """`_shrink` the drift, and then the responses that go with it.
+    """`shrink` the drift, and then the responses that go with it.
 
     The drift is judged last in the basis, where x has explained what it can. ``constant`` (N, m)
     holds the coordinates of a column of ones.
     """
-    last, own_drift = _shrink(estimates[:, -1:], noise[:, -1:])
+    last, own_drift = shrink(estimates[:, -1:], noise[:, -1:])
     drift = last * divide(constant, constant[:, -1:])
-    responses, own = _shrink((estimates - drift)[:, :-1], noise[:, :-1])
+    responses, own = shrink((estimates - drift)[:, :-1], noise[:, :-1])
     return drift + np.pad(responses, ((0, 0), (0, 1))), np.r_[own, own_drift]
 
 
-def _shrink(estimates: FloatArray, noise: FloatArray) -> tuple[FloatArray, FloatArray]:
+def shrink(estimates: FloatArray, noise: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Estimates (N, m) whose mean and spread are no larger than the evidence for them.
 
     A world built on the raw estimates would hold their noise twice: as a drift, say, that the

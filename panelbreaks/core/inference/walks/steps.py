@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from panelbreaks.core.algebra.correction import lagged
+from panelbreaks.core.algebra.correction import lagged, usable_rows
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, chunks, divide
 
 #: An outlier is a jump away and a jump back, each of more than this many robust standard
@@ -26,6 +26,21 @@ def spread_steps(values: FloatArray, mask: BoolArray) -> FloatArray:
     entity = np.arange(len(mask))[:, None]
     change = values[..., entity, after * inside] - values[..., entity, before * inside]
     return divide(change, (after - before) * inside)
+
+
+def mean_level(y: FloatArray, mask: BoolArray, rounding: float = 0.0) -> FloatArray:
+    """The cross-section mean (T,), summed from mean differences so that entry does not move it.
+
+    Where no entity has a difference, the changes across the gap take its place. A mean that
+    moves no more than the values' ``rounding`` (a mean square) can move it is zero.
+    """
+    steps, rows = spread_steps(y, mask), usable_rows(mask, 0, 0)
+    used = np.where(rows.any(axis=0), rows, steps != 0)
+    mean = divide((steps * used).sum(axis=0), used.sum(axis=0))
+    noise = 2 * rounding * divide(1.0, used.sum(axis=0)).sum() + (1e-12 * np.abs(steps).max()) ** 2
+    if mean @ mean <= noise:  # period means were already removed
+        return np.zeros_like(mean)
+    return y[mask[:, 0], 0].mean() + mean.cumsum()
 
 
 def find_outliers(steps: FloatArray, mask: BoolArray) -> FloatArray:

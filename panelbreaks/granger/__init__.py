@@ -1,0 +1,1 @@
+"""Tests of Granger non-causality."""
