@@ -17,7 +17,6 @@ from benchmarks import outcomes
 from benchmarks.report import machine, table, verdict
 from benchmarks.timings.clock import KEYS, seconds
 from benchmarks.timings.rivals import in_r
-from panelbreaks.granger.model import GrangerTest
 
 SIZE = {
     "stationary": {},
@@ -55,7 +54,7 @@ def panel(n, periods, rng, *, roots=(0.5, 0.5), slope=(0.0, 0.0), **faults):
 
 
 def rejects(data, args, seed, csa=False):
-    model = GrangerTest.from_formula("y ~ x1", data, csa=csa, **KEYS)
+    model = pb.GrangerTest.from_formula("y ~ x1", data, csa=csa, **KEYS)
     res = model.fit(args.method, lags=args.lags, reps=args.reps, rng=seed, progress=False)
     return {"default": res.pvalue <= 0.05, "published": res.pvalue_asymptotic <= 0.05}
 
@@ -99,7 +98,7 @@ def speed(args):
     ols = seconds(lambda: smf.ols("y ~ x1", data).fit())
 
     def fit(method="dumitrescu-hurlin", **settings):
-        return GrangerTest.from_formula("y ~ x1", data, **KEYS).fit(method, rng=0, **settings)
+        return pb.GrangerTest.from_formula("y ~ x1", data, **KEYS).fit(method, rng=0, **settings)
 
     theirs, value = in_r("plm", data, "pgrangertest(y ~ x1, pdata.frame(d))", "r$statistic")
     assert_allclose(fit().statistic, value, rtol=1e-5)

@@ -18,6 +18,8 @@ from panelbreaks.dependence.results import CDResults
 from panelbreaks.diagnosis.checks import diagnose
 from panelbreaks.diagnosis.results import Diagnosis
 from panelbreaks.files.reader import read_panel
+from panelbreaks.granger.model import GrangerTest
+from panelbreaks.granger.results import GrangerResults, PooledGrangerResults
 from panelbreaks.regression.model import PanelRegression
 from panelbreaks.regression.results import PanelRegressionResults
 from panelbreaks.slopes.comparison import HacComparison
@@ -44,6 +46,8 @@ __all__ = [
     "Diagnosis",
     "FixedTUnitRoot",
     "FixedTUnitRootResults",
+    "GrangerResults",
+    "GrangerTest",
     "HacComparison",
     "HausmanResults",
     "LimitError",
@@ -59,6 +63,7 @@ __all__ = [
     "PanelRegression",
     "PanelRegressionResults",
     "PanelWarning",
+    "PooledGrangerResults",
     "SlopeHeterogeneity",
     "SlopeHeterogeneityResults",
     "SmoothChangeResults",

@@ -17,9 +17,9 @@ GROWTH = (
 REGRESSIONS = [pb.PanelBreakTest, pb.SlopeHeterogeneity, pb.SmoothChangeTest, pb.MultipleBreaks]
 #: The tests of one series, and the models that take regressors.
 UNIVARIATE = [pb.FixedTUnitRoot, pb.CIPSTest]
-WITH_REGRESSORS = [*REGRESSIONS, pb.CointegrationTest, pb.PanelRegression]
+WITH_REGRESSORS = [*REGRESSIONS, pb.CointegrationTest, pb.GrangerTest, pb.PanelRegression]
 #: The models that are tests, with a statistic and a bootstrap.
-MODELS = [*REGRESSIONS, pb.CointegrationTest, *UNIVARIATE]
+MODELS = [*REGRESSIONS, pb.CointegrationTest, pb.GrangerTest, *UNIVARIATE]
 
 
 def on_each(models):

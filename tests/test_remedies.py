@@ -18,6 +18,7 @@ MODELS = {
     "cips": pb.CIPSTest,
     "cointegration": pb.CointegrationTest,
     "dating": pb.MultipleBreaks,
+    "granger": pb.GrangerTest,
     "regression": pb.PanelRegression,
     "slopes": pb.SlopeHeterogeneity,
     "smooth": pb.SmoothChangeTest,

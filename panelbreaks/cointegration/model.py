@@ -9,14 +9,15 @@ from panelbreaks.cointegration.results import CointegrationResults
 from panelbreaks.cointegration.statistic import ErrorCorrection
 from panelbreaks.core import options
 from panelbreaks.core.algebra.correction import Levels, Orders
-from panelbreaks.core.algebra.effects import Effects, check_regressors
-from panelbreaks.core.arrays import BoolArray, FloatArray, einsum
+from panelbreaks.core.arrays import BoolArray, FloatArray
 from panelbreaks.core.base.longrun import TRENDS, LongRunModel
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, OptionError
 from panelbreaks.core.inference.bootstrap import Engine, Seed
 from panelbreaks.core.inference.covariance import newey_west_lags
 from panelbreaks.core.inference.walks import null_worlds
+from panelbreaks.core.regression.regression import Regression
+from panelbreaks.core.regression.terms import Terms
 
 #: A lag costs k + 1 coefficients, so BIC seldom goes further; the bootstrap allows for the rest.
 _MOST_DEFAULT_LAGS = 2
@@ -81,13 +82,9 @@ class CointegrationTest(LongRunModel):
                 "'y ~ x'. For a unit root in one series, use CIPSTest."
             )
         panel = self._long_enough(panel)
-        trends = [panel.positions * 1.0] if trend == "ct" else []
-        effects = Effects(panel.mask, entity=trend != "n", columns=trends)
-        net = effects.remove_each(panel.x)
-        rounding = panel.rounding_of(panel.names) @ panel.mask.sum(axis=1)
-        if (lost := einsum("knt,knt->k", net, net) <= rounding).any():
-            net = np.where(lost[:, None, None], 0.0, net)
-        check_regressors(panel.x, net, panel.names)
+        span = int(panel.times[0]), int(panel.times[-1])
+        terms = Terms(entity=trend != "n", trend=int(trend == "ct"), span=span)
+        Regression(panel, terms).check_regressors()
         self._attach(panel)
 
     def _regressors(self, panel: Panel, y: FloatArray, mask: BoolArray) -> FloatArray:

@@ -18,7 +18,7 @@ def long_enough(panel: Panel, series: Histories, lags: int, extra: int, *, poole
     """The panel without the entities that are too short for these lags."""
     depth, width = lags + extra, untested_width(series, lags, extra)
     if pooled:
-        least, masks, where = width + 1, halves(series.mask), " in each half"
+        least, masks, where = width + 1, list(halves(series.mask)), " in each half"
     else:
         least, masks, where = width + len(series.x) * lags + LEAST_WALD_DF, [series.mask], ""
     method = "jks" if pooled else "dumitrescu-hurlin"

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from panelbreaks.core import options
+from panelbreaks.core.algebra.linalg import pooled_gram, solve
 from panelbreaks.core.arrays import BoolArray, FloatArray, divide
 from panelbreaks.core.base.model import PanelModel
 from panelbreaks.core.data.averages import averaged_terms
@@ -15,6 +16,8 @@ from panelbreaks.core.errors import DataError, OptionError, listing
 from panelbreaks.core.inference.bootstrap import Bootstrap, Engine, Seed
 from panelbreaks.core.inference.covariance import newey_west_lags
 from panelbreaks.core.inference.walks import mean_level
+from panelbreaks.core.regression.regression import Regression
+from panelbreaks.core.regression.terms import Terms
 from panelbreaks.granger import checks
 from panelbreaks.granger.regressions import (
     Histories,
@@ -33,6 +36,8 @@ from panelbreaks.granger.statistic import (
 from panelbreaks.granger.world import GrangerDraws, moves_in_steps
 
 _MOST_DEFAULT_LAGS = 4
+#: Two halves of a constant, a lag and one row to spare. The default method needs one more.
+_FEWEST_PERIODS = 8
 #: The engine gets at least 64 replications at a time; `GrangerDraws` splits the entities instead.
 _MOST_CELLS = 2**14
 
@@ -95,7 +100,12 @@ class GrangerTest(PanelModel):
                 "the formula, and set their number with fit's lags."
             )
         self.csa = averaged_terms(panel, csa, with_outcome=True)
-        panel.require("GrangerTest", entities=2, periods=2)
+        panel.require("GrangerTest", entities=2, periods=_FEWEST_PERIODS)
+        static = Regression(panel, Terms())
+        static.check_regressors()
+        net_y = static.effects.remove(static.y)
+        slopes = solve(pooled_gram(static.net_x), np.tensordot(static.net_x, net_y))
+        static.check_residuals(net_y - np.tensordot(slopes, static.net_x, 1))
         self._attach(panel)
 
     def fit(

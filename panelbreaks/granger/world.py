@@ -5,6 +5,7 @@ present, is independent of the outcome's whole path. So the draws need no model 
 whose unit roots, breaks and common shocks stay as they are.
 """
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,8 +28,8 @@ from panelbreaks.granger.statistic import GrangerStatistic
 
 #: From this many periods an entity, the autoregression has at least two lags.
 _PERIODS_FOR_TWO_LAGS = 20
-#: The simulation that removes the autoregression's bias: rounds, draws, and the most cells.
-_ROUNDS, _BIAS_DRAWS, _BIAS_CELLS = 4, 16, 10_000
+#: The simulation that removes the autoregression's bias: last rounds, draws, the most cells.
+_ROUNDS, _BIAS_DRAWS, _BIAS_CELLS = 3, 16, 10_000
 #: A sign lasts about this many periods, or fewer if that leaves fewer than this many signs.
 _RUN, _LEAST_RUNS = 5, 10
 #: The cells times draws of the entities that are worked on at once.
@@ -38,10 +39,12 @@ _BLOCK_CELLS = 2**18
 def lasting_signs(rng: np.random.Generator, count: int, periods: int) -> FloatArray:
     """Signs (count, periods) that stay the same within each run of periods.
 
-    A run keeps the serial dependence that a pooled autoregression leaves in its innovations.
+    A run keeps the serial dependence that a pooled autoregression leaves in its innovations. The
+    runs start at a random period, and wrap around.
     """
     runs = min(periods, max(_LEAST_RUNS, periods // _RUN))
-    return signs(rng, count, runs)[:, np.arange(periods) * runs // periods]
+    shifted = (np.arange(periods) + rng.integers(0, periods, (count, 1))) % periods
+    return np.take_along_axis(signs(rng, count, runs), shifted * runs // periods, axis=1)
 
 
 def moves_in_steps(x: FloatArray, mask: BoolArray) -> bool:
@@ -51,7 +54,7 @@ def moves_in_steps(x: FloatArray, mask: BoolArray) -> bool:
 
 @dataclass(frozen=True)
 class RedrawnRegressor:
-    """A regressor (N, T) with its ``innovations`` (N, T) and its slopes ``ar`` on its own lags."""
+    """A regressor and its ``innovations`` (N, T), and its slopes ``ar`` (N, order) on its lags."""
 
     x: FloatArray
     innovations: FloatArray
@@ -63,8 +66,9 @@ class RedrawnRegressor:
         All else in the regressor's equation is fixed, so only the change is coloured.
         """
         change = self.innovations[entities].T[..., None] * (weights.T - 1)[:, None]
+        ar = self.ar[entities].T[..., None]
         for t in range(1, len(change)):
-            for j, slope in enumerate(self.ar[:t], 1):
+            for j, slope in enumerate(ar[:t], 1):
                 change[t] += slope * change[t - j]
         return np.add(change.swapaxes(0, 1), self.x[entities, :, None], order="C")
 
@@ -77,15 +81,22 @@ class _Equation:
 
     def __init__(self, y: FloatArray, basis: FloatArray, rows: BoolArray, order: int) -> None:
         self.basis, self.order, self.rows = basis, order, rows[:, None, order:] * 1.0
-        y = _units(self._net(y[..., None])[..., 0], rows)[0]
+        y = _units(self.net(y[..., None])[..., 0], rows)[0]
         self._of_y = np.stack([lagged(y, j)[:, order:] for j in range(order + 1)], axis=1)
 
-    def _net(self, values: FloatArray) -> FloatArray:
+    def __getitem__(self, entities: IntArray) -> "_Equation":
+        part = copy(self)
+        part.basis, part.rows = self.basis[entities], self.rows[entities]
+        part._of_y = self._of_y[entities]
+        return part
+
+    def net(self, values: FloatArray) -> FloatArray:
+        """Paths (N, T, B) less what the basis explains."""
         return values - self.basis.swapaxes(1, 2) @ (self.basis @ values)
 
     def columns(self, x: FloatArray) -> FloatArray:
         """For paths (N, T, B), the columns (B, m + 1, N, rows), the last of which is x itself."""
-        net, periods = np.moveaxis(self._net(x), 2, 0), x.shape[1]
+        net, periods = np.moveaxis(self.net(x), 2, 0), x.shape[1]
         own = [net[..., self.order - j : periods - j] for j in (*range(1, self.order + 1), 0)]
         of_y = [np.broadcast_to(each, own[0].shape) for each in self._of_y.swapaxes(0, 1)]
         return np.stack([*own[:-1], *of_y, own[-1]], axis=1) * self.rows[:, 0]
@@ -101,6 +112,13 @@ class _Equation:
         gram = flat @ flat.swapaxes(1, 2) - totals @ means.swapaxes(1, 2)
         return solve(gram[:, :-1, :-1], gram[:, :-1, -1])
 
+    def departures(self, columns: FloatArray, slopes: FloatArray) -> FloatArray:
+        """How far each entity's own slope (B, N) on the first lag lies above their mean."""
+        first = (columns[:, 0] - self.means(columns[:, :1])[:, 0, :, None]) * self.rows[:, 0]
+        resid = einsum("bm,bmnt->bnt", np.c_[-slopes, np.ones(len(slopes))], columns)
+        own = divide((first * resid).sum(axis=2), np.square(first).sum(axis=2))
+        return own - own.mean(axis=1, keepdims=True)
+
 
 def _units(values: FloatArray, rows: BoolArray) -> tuple[FloatArray, FloatArray]:
     """Series (N, T) in units of the spread of their changes, and those units (N, 1)."""
@@ -111,8 +129,57 @@ def _units(values: FloatArray, rows: BoolArray) -> tuple[FloatArray, FloatArray]
     return divide(values, unit), unit
 
 
+class _Fit:
+    """The equation of a regressor: pooled ``slopes``, and each entity's ``offsets`` and ``drifts``.
+
+    An offset is added to the slope on the first lag.
+    """
+
+    def __init__(self, x: FloatArray, equation: _Equation) -> None:
+        self.x, self.equation, self.order = x, equation, equation.order
+        self.columns = equation.columns(x[..., None])
+        self.slopes = self.least_squares = equation.slopes(self.columns)[0]
+        self.offsets: FloatArray = np.zeros(len(x))
+        self.drifts: FloatArray = np.zeros(len(x))
+
+    def _contrasts(self) -> FloatArray:
+        """Each entity's weights (N, m + 1) that turn the columns into residuals."""
+        slopes = np.tile(self.slopes, (len(self.x), 1))
+        slopes[:, 0] += self.offsets
+        slopes[:, : self.order] = _not_explosive(slopes[:, : self.order])
+        return np.c_[-slopes, np.ones(len(slopes))]
+
+    def world(self) -> RedrawnRegressor:
+        """The regressor's world at the present values."""
+        contrasts = self._contrasts()
+        resid = einsum("nm,mnt->nt", contrasts, self.columns[0])
+        resid -= self.drifts[:, None] * self.equation.rows[:, 0]
+        innovations = np.pad(resid, ((0, 0), (self.order, 0)))
+        return RedrawnRegressor(self.x, innovations, -contrasts[:, : self.order])
+
+    def improve(self, some: IntArray, weights: FloatArray, *, offsets: bool) -> None:
+        """Estimate again on draws of ``some`` entities, and remove the bias and noise found."""
+        whole, sample = self.equation, self.equation[some]
+        drawn = sample.columns(self.world().draw(some, weights))
+        again = sample.slopes(drawn)
+        noise = einsum("nm,bmn->nb", self._contrasts()[some], sample.means(drawn))
+        noise -= self.drifts[some, None]
+        if offsets:
+            seen = whole.departures(self.columns, self.least_squares[None])[0]
+            self.offsets = _shrunk(seen, sample.departures(drawn, again).T)
+        slopes = self.slopes + self.least_squares - again.mean(axis=0)
+        self.slopes = np.r_[_not_explosive(slopes[None, : self.order])[0], slopes[self.order :]]
+        drifts = einsum("nm,mn->n", self._contrasts(), whole.means(self.columns)[0])
+        self.drifts = _shrunk(drifts, noise)
+
+
+def _shrunk(estimates: FloatArray, noise: FloatArray) -> FloatArray:
+    """Estimates (N,) with no more mean and spread than stands out from ``noise`` (., draws)."""
+    return shrink(estimates[:, None], noise[:, None])[0][:, 0]
+
+
 def fit_regressor(x: FloatArray, series: Histories, depth: int) -> RedrawnRegressor:
-    """The equation of one regressor, without the bias of least squares or noise in its drifts.
+    """The world of one regressor, without the bias of least squares or noise in its drifts.
 
     A test that averages N entities magnifies a bias of order 1 / T by sqrt(N). So the slopes are
     moved until draws from them give the estimates that the data gave.
@@ -120,37 +187,26 @@ def fit_regressor(x: FloatArray, series: Histories, depth: int) -> RedrawnRegres
     mask, periods = series.mask, x.shape[1]
     order = max(depth, 2 if mask.sum(axis=1).mean() >= _PERIODS_FOR_TWO_LAGS else 1)
     rows, shared = complete_rows(mask, order), np.r_[np.ones((1, periods)), series.averages]
-    basis = orthonormal_rows(shared * mask[:, None])
-    own = x - einsum("nm,nmt->nt", einsum("nmt,nt->nm", basis, x), basis)
-    own, unit = _units(own, rows)
-    equation = _Equation(series.y, basis, rows, order)
-    columns = equation.columns(own[..., None])
-    found, means = equation.slopes(columns)[0], equation.means(columns)[0]
-
-    some = spread_sample(series.y, max(_BIAS_CELLS // periods, 20))
-    sample = _Equation(series.y[some], basis[some], rows[some], order)
+    equation = _Equation(series.y, orthonormal_rows(shared * mask[:, None]), rows, order)
+    own, unit = _units(equation.net(x[..., None])[..., 0], rows)
+    fit, some = _Fit(own, equation), spread_sample(series.y, max(_BIAS_CELLS // periods, 20))
     weights = lasting_signs(np.random.default_rng(0), _BIAS_DRAWS, periods)
-    innovations, slopes, drifts = np.zeros(x.shape), found, np.zeros(len(x))
-    for remaining in reversed(range(_ROUNDS + 1)):
-        slopes = _not_explosive(slopes, order)
-        contrast = np.r_[-slopes, 1.0]
-        resid = np.tensordot(contrast, columns[0], 1)
-        innovations[:, order:] = resid - drifts[:, None] * rows[:, order:]
-        if not remaining:
-            break
-        drawn = sample.columns(
-            RedrawnRegressor(own, innovations, slopes[:order]).draw(some, weights)
-        )
-        noise = (contrast @ sample.means(drawn) - drifts[some]).T
-        slopes = _not_explosive(found - (sample.slopes(drawn).mean(axis=0) - slopes), order)
-        drifts = shrink((np.r_[-slopes, 1.0] @ means)[:, None], noise[:, None])[0][:, 0]
-    return RedrawnRegressor(x, innovations * unit, slopes[:order])
+    fit.improve(some, weights, offsets=False)
+    # Runs would carry the entities' differences into the draws, where they would pass for noise.
+    fit.improve(some, signs(np.random.default_rng(0), _BIAS_DRAWS, periods), offsets=True)
+    for _ in range(_ROUNDS):
+        fit.improve(some, weights, offsets=False)
+    world = fit.world()
+    return RedrawnRegressor(x, world.innovations * unit, world.ar)
 
 
-def _not_explosive(slopes: FloatArray, order: int) -> FloatArray:
-    """The slopes, with those on the regressor's own lags scaled so that no root passes one."""
-    largest = np.abs(np.roots(np.r_[1.0, -slopes[:order]])).max(initial=1.0)
-    return np.r_[slopes[:order] / largest ** np.arange(1, order + 1), slopes[order:]]
+def _not_explosive(ar: FloatArray) -> FloatArray:
+    """Autoregressions (N, order), scaled so that no root passes one."""
+    distinct, which = np.unique(ar, axis=0, return_inverse=True)
+    companion = np.tile(np.eye(ar.shape[1], k=-1), (len(distinct), 1, 1))
+    companion[:, 0] = distinct
+    largest = np.abs(np.linalg.eigvals(companion)).max(axis=1, initial=1.0)
+    return ar / largest[which.ravel(), None] ** np.arange(1, ar.shape[1] + 1)
 
 
 def _filled(x: FloatArray, mask: BoolArray) -> FloatArray:

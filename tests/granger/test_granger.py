@@ -10,14 +10,13 @@ from slow import granger as slow
 from slow.longrun import mean_level, walks
 
 import panelbreaks as pb
-from panelbreaks.granger.model import GrangerTest
 
 METHODS = ["dumitrescu-hurlin", "jks"]
 each_method = pytest.mark.parametrize("method", METHODS)
 
 
 def granger(data, formula="u ~ x1", method=METHODS[0], csa=False, **settings):
-    model = GrangerTest.from_formula(formula, data, csa=csa, **KEYS)
+    model = pb.GrangerTest.from_formula(formula, data, csa=csa, **KEYS)
     return model.fit(method, **{"bootstrap": None} | settings)
 
 
@@ -33,7 +32,7 @@ def caused(lag, slope=0.8):
 )
 def test_the_statistics_are_those_of_plm(lags, expected):
     data = sm.datasets.grunfeld.load_pandas().data.query("firm != 'American Steel'")
-    model = GrangerTest.from_formula("invest ~ value", data, entity="firm", time="year")
+    model = pb.GrangerTest.from_formula("invest ~ value", data, entity="firm", time="year")
     res = model.fit(lags=lags, bootstrap=None)
     assert [res.wbar, res.zbar, res.statistic] == pytest.approx(expected, abs=1e-9)
 

@@ -6,7 +6,7 @@ from panelbreaks.core.algebra.correction import lagged, usable_rows
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, chunks, divide
 
 #: An outlier is a jump away and a jump back, each of more than this many robust standard
-#: deviations. One in 13,000 values of a Gaussian random walk passes for one.
+#: deviations. About one value in 6,000 of a Gaussian random walk passes for one.
 _JUMP = 2.5
 #: The most periods that an outlier lasts.
 _LONGEST = 2
