@@ -12,10 +12,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from panelbreaks.core.algebra.effects import Effects
-from panelbreaks.core.arrays import FloatArray, IntArray, divide, einsum
+from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, divide, einsum
 from panelbreaks.core.inference.bootstrap import Engine
 from panelbreaks.core.inference.dependence import scattered
 from panelbreaks.dependence.laws import PairMoments
@@ -30,7 +30,7 @@ _FEWEST_ENTITIES = 5
 _FREE_LAGS, _DECAYS = range(5), (0.5, 0.75, 0.9, 0.99)
 #: For effects by group: the rounds that estimate variances, and the sweeps that remove the effects.
 _VARIANCE_ROUNDS, _MOST_SWEEPS, _SWEEP_TOLERANCE = 3, 50, 1e-3
-_RANKS_IN_A_SEED = 12
+_RANKS_IN_A_SEED, _SMALL_CELL = 12, 10
 
 
 def pair_sum(series: Series, engine: Engine) -> PairMoments:
@@ -59,7 +59,8 @@ def _span_sum(series: Series, span: slice) -> PairMoments:
         stand_ins = dynamics.series(shocks, window.positions)
         cells = [codes[part] for codes in series.cells]
         window = _with_lost_cells(window, dynamics, stand_ins, scale, cells)
-    elif series.centred_by:
+        return PairMoments.of(pair_products(window, dynamics) * ~_in_small_cell(window.mask, cells))
+    if series.centred_by:
         # A fixed seed keeps the test a function of the data; this is one series among N.
         shocks = np.random.default_rng(span.start).standard_normal(len(window.positions))
         stand_in = dynamics.series(shocks, window.positions)
@@ -139,6 +140,21 @@ def _with_lost_cells(
         rest = _net_of_cells(window.resid / spread - noise, window, loading, levels)
         mended = replace(window, resid=(rest + noise) * spread)
     return mended
+
+
+def _in_small_cell(mask: BoolArray, cells: list[IntArray]) -> BoolArray:
+    """The pairs (N, N) that ever share a small cell.
+
+    There a correlation cannot be told from unequal variances, so such pairs are no evidence.
+    """
+    entity, together = mask.nonzero()[0], np.zeros((len(mask), len(mask)), dtype=bool)
+    for codes in cells:
+        _, level, sizes = np.unique(codes[mask], return_inverse=True, return_counts=True)
+        small = sizes[level] <= min(_SMALL_CELL, len(mask) // 2)
+        shape = len(mask), len(sizes)
+        members = sparse.csr_array((np.ones(small.sum()), (entity[small], level[small])), shape)
+        together |= (members @ members.T).toarray() > 0
+    return together
 
 
 def _shrunk(variances: FloatArray, df: IntArray) -> FloatArray:

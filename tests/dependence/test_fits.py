@@ -71,6 +71,12 @@ def test_the_sweeps_remove_crossed_effects_as_dense_dummies_do():
     )
 
 
+def test_pairs_in_a_small_cell_are_no_evidence():
+    group = np.repeat([0, 1, 2], [2, 11, 11])
+    found = robust._in_small_cell(np.ones((24, 3), dtype=bool), [group[:, None] * 3 + np.arange(3)])
+    assert np.argwhere(found).tolist() == [[0, 0], [0, 1], [1, 0], [1, 1]]
+
+
 def test_effects_that_entities_do_not_share_leave_the_test_at_cd():
     data = firms().eval("half = year // 2008")
     for effects in "firm + g", "firm^half", "ind":
