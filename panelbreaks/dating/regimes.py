@@ -79,8 +79,8 @@ class RegimeBatch:
     ) -> Iterator[tuple[Any, Any, FloatArray, list[FloatArray], list[FloatArray]]]:
         """What the entities' terms take from the cross-products, some segments at a time.
 
-        ``sums`` (nodes, N, m, reps) are running sums. Yields the segments' first and last nodes, their
-        roots, each column's products with the static columns, and the products of the ``pairs``.
+        ``sums`` (nodes, N, m, reps) are running sums. Yields the segments' first and last nodes,
+        their roots, each column's products with the static columns, and those of the ``pairs``.
         """
         nodes = len(self.nodes)
         if not self._uniform or nodes > _MOST_NODES_BY_GRAM:

@@ -8,7 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from panelbreaks.core.algebra.linalg import inverse, orthonormal_rows, pooled_gram, quadratic
+from panelbreaks.core.algebra.linalg import (
+    inverse,
+    inverse_root,
+    orthonormal_rows,
+    pooled_gram,
+    quadratic,
+)
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, einsum, sums_by
 from panelbreaks.core.inference.covariance import WITH_LAGS, moving_sums
 from panelbreaks.dating.covariance import Covariance
@@ -44,6 +50,9 @@ class SeparateRegimes:
     def __init__(self, design: BreakDesign, covariance: Covariance) -> None:
         self.design, self.covariance = design, covariance
         self.lags = covariance.lags if covariance.kind in WITH_LAGS else 0
+        x = design.regression.net_x
+        #: Orthonormal, which changes no statistic and lets single precision serve for products.
+        self._x = np.tensordot(inverse_root(pooled_gram(x)), x, 1)
         self._kept: dict[tuple[int, int], tuple[FloatArray, FloatArray, FloatArray]] = {}
 
     @classmethod
@@ -60,7 +69,7 @@ class SeparateRegimes:
         if (start, stop) in self._kept:
             return self._kept[start, stop]
         basis = orthonormal_rows(self.design.effects.basis[..., start:stop])
-        x = self.design.regression.net_x[..., start:stop].swapaxes(0, 1)
+        x = self._x[..., start:stop].swapaxes(0, 1)
         x = np.ascontiguousarray((x - x @ basis.swapaxes(1, 2) @ basis).swapaxes(0, 1))
         found = basis, x, np.tensordot(inverse(pooled_gram(x)), x, 1)
         if len(self._kept) * self.design.x.size < _MOST_KEPT_CELLS:
@@ -86,6 +95,7 @@ class SeparateRegimes:
             sums[..., start:stop] = (weights.transpose(2, 0, 1) @ resid.T).T
             shared = moving_sums(sums, lags + 1) / np.sqrt(lags + 1)
         else:
+            weights, resid = weights.astype(np.float32), resid.astype(np.float32)
             for lag in range(min(lags + 1, stop - start)):
                 late, early = slice(lag, None), slice(stop - start - lag)
                 pairs = (weights[:, None, :, late] * weights[..., early]).reshape(k * k, -1)
@@ -122,8 +132,9 @@ class SeparateRegimes:
         which those marked ``new`` are tested."""
         _, periods, count = errors.shape
         edges = [np.pad(cuts, ((0, 0), (1, 1)), constant_values=(0, periods)) for cuts in sets]
+        size = np.sqrt(einsum("ntb,ntb->b", errors, errors)).clip(1e-300)
         fields = self._fits(
-            np.ascontiguousarray(errors.transpose(2, 0, 1)),
+            np.divide(errors.transpose(2, 0, 1), size[:, None, None], order="C"),
             np.concatenate([np.repeat(np.arange(count), each.shape[1] - 1) for each in edges]),
             np.concatenate([each[:, :-1].ravel() for each in edges]),
             np.concatenate([each[:, 1:].ravel() for each in edges]),

@@ -11,6 +11,8 @@ from panelbreaks.core.arrays import FloatArray
 
 #: Below this p-value rounding error dominates the series, and a tail expansion takes over.
 _FAR_TAIL = 1e-9
+#: A mode that has decayed by this many powers of e counts as gone.
+_GONE = 20.0
 
 
 def invert(
@@ -20,7 +22,11 @@ def invert(
     high = 1.5 * low + 1
     while pvalue(high) > level:
         low, high = high, 1.5 * high
-    return float(optimize.brentq(lambda x: pvalue(x) - level, low, high, xtol=tolerance))
+
+    def gap(x: float) -> float:  # nearly a straight line, so that few steps find its root
+        return np.log(max(pvalue(x), 1e-300) / level)
+
+    return float(optimize.brentq(gap, low, high, xtol=tolerance))
 
 
 @dataclass(frozen=True)
@@ -82,6 +88,7 @@ def _kiefer(x: float, k: int) -> float:
     return float(1 - np.exp(terms + np.log(4) - scale - k / 2 * np.log(2 * x)).sum())
 
 
+@lru_cache(maxsize=256)
 def _killed_process(x: float, k: int, trim: float) -> float:
     """The chance that a stationary radial Ornstein-Uhlenbeck process reaches sqrt(x).
 
@@ -110,8 +117,10 @@ def _share_killed(x: float, k: int, duration: float, cells: int) -> float:
     flow /= 2 * step**2
     leaving = flow + np.r_[0.0, flow[:-1]]
     leaving[-1] += flow[-1]  # the barrier is half a cell away
-    rates, modes = linalg.eigh_tridiagonal(
-        leaving / mass, -flow[:-1] / np.sqrt(mass[:-1] * mass[1:])
-    )
-    shares = np.square(np.sqrt(mass) @ modes) / mass.sum()
-    return float(shares @ -np.expm1(-rates * duration))
+    generator = leaving / mass, -flow[:-1] / np.sqrt(mass[:-1] * mass[1:])
+    # All but the slowest modes are gone by the end.
+    slow = {"select": "v", "select_range": (-1.0, _GONE / duration), "check_finite": False}
+    rates, modes = linalg.eigh_tridiagonal(*generator, **slow)
+    loadings = np.sqrt(mass) @ modes
+    fast = np.square(np.sqrt(mass) - modes @ loadings).sum()
+    return float((np.square(loadings) @ -np.expm1(-rates * duration) + fast) / mass.sum())

@@ -46,7 +46,13 @@ class DeltaResampler(Resampler):
         self.serial = self.sieve.serial if plan.modelled else own_autoregression(fit, plan.scheme)
 
     def _modelled_draws(self) -> FloatArray:
+        if self._takes_shortcut:
+            return self.sieve.predicted_draws(self.engine, self._full)
         return self.sieve.draws(self.engine)
+
+    @property
+    def _takes_shortcut(self) -> bool:
+        return self.lags is not None and self._full < self.engine.reps
 
     def _named(self) -> tuple[Draw, int]:
         fit, positions = self.fit, self.fit.design.positions
@@ -72,7 +78,8 @@ class DeltaResampler(Resampler):
     def _reason(self) -> str:
         if self.plan.modelled:
             why = "chosen as it allows for persistent errors and common shocks; "
-            return (why if self.plan.chosen else "") + self.sieve.describe()
+            few = f"; {self._full} full replications" if self._takes_shortcut else ""
+            return (why if self.plan.chosen else "") + self.sieve.describe() + few
         if self.plan.scheme == "block":
             return f"blocks of {self.block_length}"
         return f"errors modelled as {self._redrawn.describe()}"

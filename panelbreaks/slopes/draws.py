@@ -46,11 +46,11 @@ class Deltas:
         """How many arrays of the panel's size one replication needs."""
         return 1 if self.hac is None and self.changes is None else self.design.x.shape[1] + 1
 
-    def __call__(self, errors: FloatArray) -> FloatArray:
-        """Delta for each panel of errors (N, T, reps)."""
+    def __call__(self, errors: FloatArray, *, net: bool = False) -> FloatArray:
+        """Delta for each panel of errors (N, T, reps), which may be ``net`` of the effects."""
         design, effects = self.design, self.design.effects
         if self.hac is None and self.changes is None:
-            return self._standard(errors)
+            return self._standard(effects.remove(errors) if effects.shared and not net else errors)
         x = design.x[None]
         y = np.ascontiguousarray(effects.remove(errors).transpose(2, 0, 1))
         if self.changes is not None:
@@ -66,8 +66,6 @@ class Deltas:
     def _standard(self, errors: FloatArray) -> FloatArray:
         """With a fixed design, each entity's scores and sum of squares are all that is needed."""
         design, k = self.design, self.design.x.shape[1]
-        if design.effects.shared:
-            errors = design.effects.remove(errors)
         sums = transposed((self._columns @ errors).reshape(len(errors), -1))
         sums = sums.reshape(-1, errors.shape[2], len(errors))
         score, absorbed = sums[:k].transpose(1, 2, 0), sums[k:]

@@ -15,6 +15,7 @@ from panelbreaks.core.arrays import FloatArray, spread_sample
 from panelbreaks.core.base.results import CAUTION
 from panelbreaks.core.inference.bootstrap import Draw, Engine
 from panelbreaks.core.inference.resampling import Sieve
+from panelbreaks.core.inference.shortcut import predicted
 from panelbreaks.slopes.design import DeltaFit
 from panelbreaks.slopes.draws import DeltaDraw, Deltas, NullLags, null_errors
 from panelbreaks.slopes.swapping import Swaps, transfer
@@ -59,7 +60,8 @@ class PanelSieve:
         if not self.dynamic and len(design.mask) >= _FEWEST_ENTITIES and self.model.shock is None:
             self.paths = self._paths()
             self._some = some = spread_sample(self.paths, _MOST_ENTITIES)
-            self._swaps = Swaps(self.paths[some], design.mask[some])
+            spread = None if self.model.spread is None else self.model.spread[some]
+            self._swaps = Swaps(self.paths[some], design.mask[some], spread)
             likeness = self._swaps.likeness(orthonormal_rows(design.x[some]))
             self.swapping = likeness <= self._most_likeness()
 
@@ -119,12 +121,17 @@ class PanelSieve:
         exact = _run(engine, 1, count, DeltaDraw(deltas, errors), deltas)
         return _rescaled(shape, exact.mean(), exact.std())
 
+    def predicted_draws(self, engine: Engine, full: int) -> FloatArray:
+        """The same, from only ``full`` replications of a dynamic model."""
+        exact = _run(engine, 1, full, DeltaDraw(self.deltas, self.errors.scheme()), self.deltas)
+        return predicted(exact, self.fit.slopes.size, 1.0, engine.stream(2, 0), engine.reps)
+
     def _swapped_draws(self, engine: Engine) -> FloatArray:
         deltas, fit, some = self.deltas, self.fit, self._some
         design = fit.design if len(some) == len(fit.df) else fit.design.among(some)
-        swaps = Swaps(self.paths, fit.design.mask)
+        swaps = Swaps(self.paths, fit.design.mask, self.model.spread)
         # The common part is redrawn with the rest, as it too can be tied to a regressor's scale.
-        sieve = Sieve(self.paths, fit.design.mask, self.serial.partial)
+        sieve = Sieve(self.paths, fit.design.mask, self.serial.partial, self.model.spread)
         if design is fit.design:
             standard, few = replace(deltas, hac=None), swaps
         else:
@@ -162,4 +169,4 @@ def _before_and_after(
 ) -> FloatArray:
     """Delta (count, 2) on the model's errors, and on a swap of their residuals."""
     resid = deltas.design.effects.remove(sieve(rng, count))
-    return np.c_[deltas(resid), deltas(swaps.of(resid, rng))]
+    return np.c_[deltas(resid, net=True), deltas(swaps.of(resid, rng))]

@@ -18,11 +18,13 @@ class Swaps:
 
     A path keeps its scale and its share of any common part: fitted to its new entity's scale, a
     trending one is no longer exchangeable. Each entity keeps its empty cells, and a donor's are
-    filled from its other periods.
+    filled from its other periods. It also keeps any ``spread`` (N, T) that its weights give it.
     """
 
-    def __init__(self, resid: FloatArray, mask: BoolArray) -> None:
-        self.mask = mask
+    def __init__(
+        self, resid: FloatArray, mask: BoolArray, spread: FloatArray | None = None
+    ) -> None:
+        self.mask, self._spread = mask, spread
         self._source = None if mask.all() else _stand_ins(mask)
         self._paths = self._filled(resid[..., None])[..., 0]
         order = data_order(resid)
@@ -50,11 +52,15 @@ class Swaps:
         return self._dealt(paths.take(donors * count + np.arange(count), axis=0))
 
     def _filled(self, resid: FloatArray) -> FloatArray:
+        if self._spread is not None:
+            resid = resid / self._spread[..., None]
         if self._source is None:
             return resid
         return resid.reshape(-1, resid.shape[2]).take(self._source, axis=0)
 
     def _dealt(self, paths: FloatArray) -> FloatArray:
+        if self._spread is not None:
+            paths *= self._spread[:, None]
         if not self.mask.all():
             paths *= self.mask[:, None]
         return paths.swapaxes(1, 2)

@@ -158,7 +158,8 @@ class Effects:
 
     def _remove_into(self, out: FloatArray, values: FloatArray) -> None:
         out, values = np.atleast_3d(out, values)
-        parts = list(chunks(len(out), out[0].size, CACHE_CELLS))
+        # Each piece of crossed dummies is a new sparse matrix, so those pieces are larger.
+        parts = list(chunks(len(out), out[0].size, CACHE_CELLS * (8 if self.factors else 1)))
         for part in parts:
             out[part] = self._within(values[part], part)
         if dummies := self.dummies:

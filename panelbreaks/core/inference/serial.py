@@ -15,9 +15,8 @@ from panelbreaks.core.inference.bootstrap import Bootstrap, Draw, Engine
 from panelbreaks.core.inference.common import MeanChange
 from panelbreaks.core.inference.errormodel import ErrorModel
 from panelbreaks.core.inference.shortcut import (
-    FULL_REPLICATIONS,
     Ingredients,
-    is_costly,
+    full_replications,
     shifted_draws,
     statistics,
 )
@@ -29,7 +28,8 @@ _NEAR_UNIT_ROOT = 0.9
 #: Below this many periods, signs by period have too few patterns to reject.
 FEWEST_PERIODS = 12
 #: Signs by entity need this many entities to stand alone. As a check on signs by period they
-#: need more, or they cost more power than the check is worth.
+#: need more, or they cost more power than the check is worth; but clusters, whose shared
+#: errors may be more persistent than an entity's, are always checked.
 _FEWEST_ENTITIES, _FEWEST_FOR_A_CHECK = 8, 15
 #: Gaps between two worlds' mean statistics, in standard deviations: within the inner pair each
 #: world gives half the draws, and beyond the outer pair one gives all. Calibrated on
@@ -94,7 +94,8 @@ class Plan:
         """
         if self.scheme == "entity":
             return [model.by_entity(regenerated=regenerated)]
-        check = self.by_entity and self.panel.n_units >= _FEWEST_FOR_A_CHECK
+        fewest = _FEWEST_FOR_A_CHECK if self.panel.units is None else _FEWEST_ENTITIES
+        check = self.by_entity and self.panel.n_units >= fewest
         return [model.by_period(), *([model.by_entity(regenerated=regenerated)] if check else [])]
 
 
@@ -119,7 +120,7 @@ class Resampler:
     def _model_errors(
         self,
         regression: Regression,
-        clean: tuple[FloatArray, FloatArray],
+        clean: tuple[FloatArray, FloatArray] | None,
         tests_mean: MeanChange = None,
     ) -> None:
         """Model the errors of the null ``regression``; the rest is as in `ErrorModel`."""
@@ -140,10 +141,15 @@ class Resampler:
         )
 
     @property
+    def _full(self) -> int:
+        """In how many replications any lags are regenerated. A named scheme does so in all."""
+        reps = self.engine.reps
+        return full_replications(self.plan.panel.mask.size, reps) if self.plan.chosen else reps
+
+    @property
     def _takes_shortcut(self) -> bool:
-        """Whether only a few replications regenerate the lags. A named scheme does so in all."""
-        costly = is_costly(self.model.mask.size, self.engine.reps) and self.model.lags is not None
-        return self.plan.chosen and costly and self._ingredients() is not None
+        few = self._full < self.engine.reps and self.model.lags is not None
+        return few and self._ingredients() is not None
 
     def _cells(self) -> int:
         """The array elements that one replication needs, if it is tabulated."""
@@ -179,7 +185,7 @@ class Resampler:
     def _reason(self) -> str:
         """Why this scheme, and what it took the errors to be."""
         plan = self.plan
-        few = f" in {FULL_REPLICATIONS} of them" if plan.modelled and self._takes_shortcut else ""
+        few = f" in {self._full} of them" if plan.modelled and self._takes_shortcut else ""
         if plan.scheme == "entity":
             why = f"chosen as there are fewer than {FEWEST_PERIODS} periods" if plan.chosen else ""
             return f"{why}; lags regenerated{few}" if few else why

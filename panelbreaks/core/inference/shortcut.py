@@ -16,8 +16,10 @@ from panelbreaks.core.inference.bootstrap import Draw, Engine
 from panelbreaks.core.inference.dynamics import Lags
 from panelbreaks.core.inference.world import Function, LinearFunction, World
 
-#: The bias is then known to a fifth of a standard deviation or better.
-FULL_REPLICATIONS = 48
+#: With this many the bias is known to a fifth of a standard deviation or better.
+_FEWEST_FULL = 48
+#: A smaller panel gets as many full replications as fit in this many cells.
+_CHEAP_CELLS = 500_000
 #: Up to here 999 full replications cost no more than some dozens of least-squares fits.
 _MOST_CELLS_REGENERATED = 4000
 
@@ -47,9 +49,11 @@ class Ingredients:
         return world.each(partial(self.regenerated, lags))
 
 
-def is_costly(cells: int, reps: int) -> bool:
-    """Whether to regenerate the lags in only a few of the replications."""
-    return cells > _MOST_CELLS_REGENERATED and reps > FULL_REPLICATIONS
+def full_replications(cells: int, reps: int) -> int:
+    """In how many of ``reps`` replications to regenerate the lags of a panel of this size."""
+    if cells <= _MOST_CELLS_REGENERATED:
+        return reps
+    return min(reps, max(_FEWEST_FULL, _CHEAP_CELLS // cells))
 
 
 def shifted_draws(
@@ -62,11 +66,12 @@ def shifted_draws(
     world, with signs by entity, the data show that themselves.
     """
     tabulated = [world.linear(parts.linear, engine) for world in worlds]
-    with engine.bar(FULL_REPLICATIONS, "Full replications") as bar:
-        exact = regenerated(engine.stream(2, 1), FULL_REPLICATIONS)
-        bar.update(FULL_REPLICATIONS)
+    count = full_replications(worlds[0].own.mask.size, engine.reps)
+    with engine.bar(count, "Full replications") as bar:
+        exact = regenerated(engine.stream(2, 1), count)
+        bar.update(count)
     # One seed gives both the same signs, so that most of their noise cancels.
-    fixed = tabulated[0](engine.stream(2, 1), FULL_REPLICATIONS)
+    fixed = tabulated[0](engine.stream(2, 1), count)
     bias = (exact - fixed).mean(axis=0)
     ratio = parts.statistic(exact).mean() / max(parts.statistic(fixed + bias).mean(), 1e-300)
     return [
@@ -87,3 +92,19 @@ def statistics(
     """The ``statistic`` of drawn values, shifted by a ``bias`` and scaled by a ``ratio``."""
     values = draw(rng, count)
     return ratio * statistic(values if bias is None else values + bias)
+
+
+def predicted(
+    exact: FloatArray, df: float, variance: float, rng: np.random.Generator, count: int
+) -> FloatArray:
+    """Draws of a sum over many entities, given a few ``exact`` ones.
+
+    For independent entities it is a rescaled chi-squared on ``df`` degrees of freedom with this
+    ``variance``; a larger variance lowers them in proportion (Satterthwaite 1946). The mean and
+    the variance are drawn too, with the error that so few replications leave, as in a t test.
+    """
+    full, spread = len(exact), exact.std(ddof=1)
+    df = max(df / max(spread**2 / variance, 1.0), 1.0)
+    shape = (rng.chisquare(df, count) - df) / np.sqrt(2 * df)
+    shape += rng.standard_normal(count) / np.sqrt(full)
+    return exact.mean() + spread * shape * np.sqrt((full - 1) / rng.chisquare(full - 1, count))
