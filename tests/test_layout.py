@@ -1,6 +1,7 @@
 """Folders stay small, and imports run one way."""
 
 import ast
+from collections import Counter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -54,3 +55,66 @@ def test_the_core_imports_one_way(folder):
 def test_no_folder_has_more_than_14_modules():
     folders = [file.parent for file in FILES]
     assert {folder.name for folder in folders if folders.count(folder) > 14} == set()
+
+
+#: The models on the one regression, and what is built on them.
+ON_THE_REGRESSION = [
+    "regression",
+    "breaks",
+    "dating",
+    "smooth",
+    "slopes",
+    "entitybreaks",
+    "grouping",
+    "diagnosis",
+]
+
+
+def nodes(folder):
+    for file in (ROOT / folder).rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+            yield f"{file.name}:{getattr(node, 'lineno', 0)}", node
+
+
+def called(node):
+    function = node.func if isinstance(node, ast.Call) else None
+    return getattr(function, "id", getattr(function, "attr", ""))
+
+
+@pytest.mark.parametrize("folder", ON_THE_REGRESSION)
+def test_no_method_builds_effects(folder):
+    builders = {"Effects", "PeriodDummies", "CrossedDummies", "Clusters"}
+    assert [place for place, node in nodes(folder) if called(node) in builders] == []
+
+
+@pytest.mark.parametrize("folder", ON_THE_REGRESSION)
+def test_no_method_branches_on_the_kind_of_effects(folder):
+    def compares_effects(node):
+        return (
+            isinstance(node, ast.Compare)
+            and any(
+                getattr(part, "value", None) == "twoway"
+                for part in ast.walk(node)
+                if isinstance(part, ast.Constant)
+            )
+            and "effects" in ast.unparse(node)
+        )
+
+    def looks_inside(node):
+        return isinstance(node, ast.Attribute) and node.attr in ("are_means", "_timed_factor")
+
+    assert [
+        place for place, node in nodes(folder) if compares_effects(node) or looks_inside(node)
+    ] == []
+
+
+def test_the_diagnosis_rewrites_no_data():
+    def rewrites(node):
+        return called(node) == "replace" and any(each.arg == "y" for each in node.keywords)
+
+    assert [place for place, node in nodes("diagnosis") if rewrites(node)] == []
+
+
+def test_a_class_name_means_one_thing():
+    names = Counter(node.name for _, node in nodes("") if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []

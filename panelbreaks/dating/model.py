@@ -87,7 +87,7 @@ class MultipleBreaks(RegressionModel):
         panel = self._specify(endog, exog, entity, time, missing, asked)
         panel.require("MultipleBreaks", periods=3)
         panel = self._trimmed(panel, 1 + self.specification.has("entity"), "MultipleBreaks", 1)
-        if self.effects == "twoway" or self.absorb or self.csa:
+        if self.specification.has("time") or self.absorb or self.csa:
             panel.require("A model with time effects or averages", entities=2)
         self._attach(panel)
         if not self._varying and not self._effects_break:

@@ -43,7 +43,8 @@ def formula_test(model: Any, formula: str | None = None, **settings: Any) -> Cal
     model : class
         One of the test models, such as `PanelBreakTest`.
     formula : str, optional
-        By default each data set's own, ``data.attrs["formula"]``, as `random_design` gives.
+        By default each data set's own, ``data.attrs["formula"]`` with its ``"options"``, as
+        `random_design` gives.
     **settings
         Options of the constructor and of ``fit``, together.
     """
@@ -61,7 +62,9 @@ def _fit(
     data: Any,
     rng: Seed = None,
 ) -> Any:
-    formula = formula or getattr(data, "attrs", {}).get("formula")
+    if not formula:
+        attrs = getattr(data, "attrs", {})
+        formula, model_options = attrs.get("formula"), attrs.get("options", {}) | model_options
     if formula is None:
         raise OptionError("formula_test needs a formula: this generator's data bring none.")
     keys = {"entity": "entity", "time": "time"} | model_options

@@ -48,6 +48,10 @@ class EntityRegressions:
         """Each entity's least-squares slopes (N, k)."""
         return solve(self.gram, einsum("nkt,nt->nk", self.x, self.y))
 
+    def pooled_slopes(self) -> FloatArray:
+        """The least-squares slopes (k,) of all entities together."""
+        return inverse(self.gram.sum(axis=0)) @ einsum("nkt,nt->k", self.x, self.y)
+
     def resid(self, slopes: FloatArray) -> FloatArray:
         """Residuals (N, T) at common slopes (k,) or at each entity's own (N, k)."""
         fitted = einsum("nkt,nk->nt", self.x, np.atleast_2d(slopes))
@@ -134,7 +138,7 @@ def estimate(panel: Panel, design: EntityRegressions, hac: Hac | None, ar: bool)
     lengths, absorbed = design.mask.sum(axis=1), design.effects.entity_rank * (not ar)
     df, hac = 1.0 * (lengths - absorbed), hac and hac.on(design.positions)
     # Working from pooled residuals keeps digits when the regressors explain most of y.
-    start = inverse(design.gram.sum(axis=0)) @ einsum("nkt,nt->k", design.x, design.y)
+    start = design.pooled_slopes()
     pooled_resid = design.resid(start)
     noise = float(panel.rounding_of([panel.outcome])[0] @ lengths)
     check_residuals(panel.scaled(panel.y), pooled_resid, panel.outcome, noise)

@@ -28,7 +28,8 @@ class Deltas:
     Attributes
     ----------
     design
-        In a dynamic model its first ``partialled`` columns are lags that are not tested.
+        In a dynamic model its first ``partialled`` columns are lags on which each entity has its
+        own slope, and the next ``pooled`` are lags with one slope. Neither kind is tested.
     changes, moving
         In a dynamic model, how the errors move the lag columns, and where those stand in
         ``design.x``.
@@ -40,6 +41,7 @@ class Deltas:
     changes: Callable[[FloatArray], FloatArray] | None = None
     moving: tuple[int, ...] = ()
     partialled: int = 0
+    pooled: int = 0
 
     @property
     def columns(self) -> int:
@@ -57,10 +59,12 @@ class Deltas:
             x = np.repeat(x, len(y), axis=0)
             for j, change in zip(self.moving, self.changes(errors), strict=True):
                 x[:, :, j] += effects.remove(change).transpose(2, 0, 1)
-        for _ in range(self.partialled):
+        for j in range(self.partialled + self.pooled):
             lag, x = x[:, :, :1], x[:, :, 1:]
-            dual = divide(lag, np.square(lag).sum(axis=-1, keepdims=True)).swapaxes(-1, -2)
-            x, y = x - (x @ dual) * lag, y - ((y[:, :, None] @ dual) * lag)[:, :, 0]
+            sums = [each @ lag.swapaxes(-1, -2) for each in (lag, x, y[:, :, None])]
+            if j >= self.partialled:
+                sums = [each.sum(axis=1, keepdims=True) for each in sums]
+            x, y = x - divide(sums[1], sums[0]) * lag, y - (divide(sums[2], sums[0]) * lag)[:, :, 0]
         return dispersion(x, y, design.mask, self.df, self.hac).delta
 
     def _standard(self, errors: FloatArray) -> FloatArray:
@@ -105,18 +109,21 @@ class NullLags:
     Attributes
     ----------
     design
-        The regressions on the partialled lags, then the tested columns.
+        The regressions on the partialled lags, the fixed lags, and then the tested columns.
     slopes : (N or 1, columns of the design)
     columns : dict
         The lag of each column of the design that is a lagged outcome.
     averaged
         Whether the model has cross-section averages.
+    free : int
+        How many of the first columns have a slope for each entity.
     """
 
     design: EntityRegressions
     slopes: FloatArray
     columns: dict[int, Lag]
     averaged: bool
+    free: int = 0
 
     @classmethod
     def of(
@@ -129,7 +136,7 @@ class NullLags:
         own = design.gram[:, :free]
         moments = einsum("nkt,nt->nk", design.x[:, :free], design.y) - own[..., free:] @ params
         slopes = np.c_[solve(own[..., :free], moments), np.tile(params, (len(own), 1))]
-        return cls(design, slopes, columns, averaged)
+        return cls(design, slopes, columns, averaged, free)
 
     def changes(self, errors: FloatArray) -> FloatArray:
         """How each lag column (lags, N, T, reps) moves when ``errors`` replace the residuals."""
@@ -147,8 +154,8 @@ class NullLags:
 
     def deltas(self, fit: DeltaFit) -> Deltas:
         """The statistic, with these lags regenerated."""
-        free = self.design.x.shape[1] - len(fit.params)
-        return Deltas(self.design, fit.df, fit.hac, self.changes, tuple(self.columns), free)
+        untested = self.free, self.design.x.shape[1] - len(fit.params) - self.free
+        return Deltas(self.design, fit.df, fit.hac, self.changes, tuple(self.columns), *untested)
 
 
 @dataclass(frozen=True)
@@ -199,7 +206,7 @@ def null_errors(fit: DeltaFit, lags: NullLags | None) -> tuple[NullErrors, Delta
     if lags is None:
         model = ErrorModel(y, x, *terms, clean=(fit.own_resid, design.own_basis()))
         deltas = Deltas(design, fit.df, fit.hac)
-    elif free := len(x) - len(fit.params):
+    elif free := lags.free:
         # The error model regenerates only lags whose slopes the entities share.
         y, x = design.resid(lags.slopes), x[free:]
         model, deltas = ErrorModel(y, x, *terms), lags.deltas(fit)

@@ -107,7 +107,7 @@ class SlopeHeterogeneity(RegressionModel):
             raise OptionError(
                 "absorb and entity_trends need the constants that '0 +' or constant=False removes."
             )
-        if self.effects == "twoway" and not panel.intercept:
+        if self.specification.has("time") and not panel.intercept:
             raise OptionError(
                 "effects='twoway' gives each entity a constant, which '0 +' or constant=False "
                 "removes; drop one of the two."
@@ -126,6 +126,11 @@ class SlopeHeterogeneity(RegressionModel):
             raise OptionError(f"{option} names every regressor, which leaves no slope to test.")
         columns = len(self._varying) + self._own_columns - (not panel.intercept)
         purpose = f"SlopeHeterogeneity with {counted(columns, 'coefficient')} per entity"
+        if panel.shape[1] < columns + 2 <= panel.shape[1] + len(tested) - 1:
+            raise DataError(
+                f"{purpose} needs at least {columns + 2} periods; the sample has {panel.shape[1]}. "
+                "List the controls in fixed: a term with one slope for all costs no periods."
+            )
         self._panel = panel = self._trimmed(panel, columns + 2, purpose)
         lost = self._design.unidentified
         if lost.any():
@@ -133,8 +138,8 @@ class SlopeHeterogeneity(RegressionModel):
             if (~lost.any(axis=1)).sum() < 2:
                 raise DataError(
                     f"{terms} is constant, or collinear with other terms, within nearly every "
-                    "entity, so the entities have no slope of their own for it. Drop the term, "
-                    "or list it in partial."
+                    "entity, so the entities have no slope of their own for it. List the term "
+                    "in fixed or in partial, or drop it."
                 )
             panel = panel.drop_entities(lost.any(axis=1), f"no separate variation in {terms}")
             del self._design
@@ -260,9 +265,16 @@ class SlopeHeterogeneity(RegressionModel):
         lags = outcome_lags(self._panel)
         if not lags:
             return None
-        columns, design = [j for j in self._partialled if j in lags] + self._tested, fit.design
-        if columns != self._tested:
+
+        def regressions(columns: list[int]) -> EntityRegressions:
+            if columns == self._tested:
+                return fit.design
             design = self._regressions(columns)
-            design = design if rho is None else design.whitened(rho)
+            return design if rho is None else design.whitened(rho)
+
+        pooled = [j for j in self._controls if j in lags] + self._tested
+        columns, params = [j for j in self._partialled if j in lags] + pooled, fit.params
+        if pooled != self._tested:
+            params = regressions(pooled).pooled_slopes()
         moving = {columns.index(j): lag for j, lag in lags.items()}
-        return NullLags.of(design, fit.params, moving, bool(self.csa_lags))
+        return NullLags.of(regressions(columns), params, moving, bool(self.csa_lags))

@@ -34,7 +34,11 @@ def as_frame(data: Any) -> pd.DataFrame:
         return pd.DataFrame({column.name: _from_polars(column) for column in data.get_columns()})
     if hasattr(data, "to_pandas"):
         return data.to_pandas()
-    path = " Read the file with pandas first." if isinstance(data, str | PathLike) else ""
+    path = (
+        " Read the file first, with read_panel or with pandas."
+        if isinstance(data, str | PathLike)
+        else ""
+    )
     raise DataError(f"data must be a pandas or polars DataFrame; got {type(data).__name__}.{path}")
 
 

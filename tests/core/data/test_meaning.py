@@ -269,12 +269,9 @@ def test_the_slopes_are_those_of_least_squares_with_the_dummies(data, model, tai
 
 
 @every_test_and_estimator
-@pytest.mark.parametrize(
-    "tail", ["| kind", "| entity + kind", "| entity^time", "| entity | x2 ~ z"]
-)
-def test_only_the_keys_can_follow_the_bar(data, model, tail):
-    with pytest.raises(pb.OptionError, match=r"'\| entity \+ time'.*C\(name\)"):
-        effects_of(model, data, tail)
+def test_instruments_after_the_bar_are_refused(data, model):
+    with pytest.raises(pb.OptionError, match="instruments are not supported"):
+        effects_of(model, data, "| entity | x2 ~ z")
 
 
 def test_the_bar_and_the_options_must_agree(data):

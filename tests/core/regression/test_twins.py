@@ -22,6 +22,7 @@ from panelbreaks.dating.bootstrap import BreakResampler
 from panelbreaks.dating.covariance import Covariance
 from panelbreaks.dating.design import NO_CUTS
 from panelbreaks.dating.statistic import BreakStatistics
+from panelbreaks.slopes.design import estimate
 
 every_option = pytest.mark.parametrize("options", slow.OPTIONS.values(), ids=slow.OPTIONS)
 
@@ -208,3 +209,17 @@ def test_batches_of_breaking_effects_equal_one_fit_each(data, kind, options):
     for null, tested in ((NO_CUTS, range(1, 3)), (np.array([6]), None), (NO_CUTS, np.array([9]))):
         expected = [statistics.on(y).statistic(null, tested) for y in np.moveaxis(errors, 2, 0)]
         assert_allclose(resampler.under(null, tested)._literal(None)(errors), expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("options", [{"fixed": ["L(y)", "x2"]}, {"fixed": "L(y)", "weights": "w"}])
+def test_a_fixed_lag_is_regenerated_and_partialled_out_of_delta(options):
+    data = slow.structured(missing=0)
+    model = build(pb.SlopeHeterogeneity, data, "y ~ x1 + L(y) + x2", **options)
+    panel, fit = model._panel, estimate(model._panel, model._design, None, False)
+    lags = model._lags(fit, None)
+    errors = np.random.default_rng(0).standard_normal((*panel.shape, 1))
+    lag = panel.x[1] + panel.unscaled(lags.changes(errors)[0, ..., 0])
+    rows = data[data["time"] > 2000].assign(y=panel.unscaled(errors[..., 0]).ravel(), z=lag.ravel())
+    fixed = [name.replace("L(y)", "z") for name in model.fixed]
+    refitted = build(pb.SlopeHeterogeneity, rows, "y ~ x1 + z + x2", **options | {"fixed": fixed})
+    assert lags.deltas(fit)(errors).item() == pytest.approx(refitted.fit(bootstrap=None).statistic)
