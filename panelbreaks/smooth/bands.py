@@ -11,7 +11,7 @@ from panelbreaks.core.inference.covariance import Linear, ar1_variance
 from panelbreaks.core.inference.robust import FEWEST_CLUSTERS, auto_covariance, t_factor
 from panelbreaks.core.regression.pulls import crossing_variance, pull_variance, unit_sums
 from panelbreaks.core.regression.regression import Regression
-from panelbreaks.smooth.estimators import LocalLinear
+from panelbreaks.smooth.estimators import local_estimator
 from panelbreaks.smooth.inference import level_weights
 from panelbreaks.smooth.regressors import Regressors
 from panelbreaks.smooth.windows import Windows, smooth
@@ -66,21 +66,19 @@ def lsdv_covariance(regression: Regression, windows: Windows, slopes: Linear) ->
 class Bands:
     """The pointwise variances (T, k + 1) of the intercept's path and the slopes'."""
 
-    def __init__(self, regression: Regression, varying: list[int], windows: Windows) -> None:
-        self.regression, self.windows = regression, windows
-        self.data = data = Regressors.of(regression, varying)
-        self.local = local = LocalLinear.of(data, windows)
-        root, k = windows.root_mass_inverse, len(varying)
-        means = local.sums[0] * root[:, None]
-        share = windows.sizes / windows.entities[:, None]
-        lever = (means @ share[..., None])[..., 0] + np.r_[data.origin, np.zeros(k + 1)]
+    def __init__(self, regression: Regression, data: Regressors, windows: Windows) -> None:
+        self.regression, self.data, self.windows = regression, data, windows
+        self.local = local = local_estimator(data, windows)
+        k = len(data.varying)
+        lever = local.mean_regressors[0, :, 0] + np.r_[data.origin, np.zeros(k + 1)]
         bread = inverse(local.gram[0])
         #: A path weighs each cell by ``rows`` times the window's columns, plus its entity's offset.
         self._rows = np.concatenate(
             [-lever[:, None] @ bread, bread[:, :k] / data.unit[:, None]], axis=1
         )
-        self._offset = -self._rows @ means
-        self._offset[:, 0] += share * np.square(root)
+        offset = -self._rows @ local.window_means()
+        offset[:, 0] += local.level_weights()
+        self._offset = np.broadcast_to(offset, (*offset.shape[:2], len(windows.sizes)))
 
     def resid(self, slopes: FloatArray, paths: FloatArray) -> FloatArray:
         """The residuals (N, T) of ``paths``, given constant ``slopes`` of all the regressors."""

@@ -10,7 +10,8 @@ from panelbreaks.core.inference.bootstrap import Draw, Engine
 from panelbreaks.core.inference.common import MeanChange
 from panelbreaks.core.inference.dynamics import Lags, Recursion
 from panelbreaks.core.inference.resampling import PeriodBlocks, Scheme, Sieve
-from panelbreaks.core.inference.serial import Plan, Resampler
+from panelbreaks.core.inference.serial import Plan, Resampler, cautious_draws
+from panelbreaks.core.inference.shortcut import Ingredients, statistics
 from panelbreaks.core.inference.world import World
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.smooth.distance import FixedDesign, RegeneratedDesign
@@ -88,7 +89,9 @@ class DistanceResampler(Resampler):
     ) -> None:
         super().__init__(plan, engine)
         self.regression, self.search, self.fit, self.found = regression, search, fit, found
-        self.lags, basis = regression.lags, regression.effects.basis
+        basis = regression.effects.basis
+        #: The lags to regenerate. The estimator for feedback takes out their bias itself.
+        self.lags = regression.lags if search.data.bias is None else {}
         self._draw = partial(SmoothDraw, search, moving=[*self.lags])
         # True drift does not contaminate the local residuals.
         self.local_resid = transposed(fit.resid[0, ..., 0])
@@ -100,24 +103,42 @@ class DistanceResampler(Resampler):
             self.serial = plan.fit(*(plan.panel.on_calendar(a[plan.entities()]) for a in arrays))
 
     def _cells(self) -> int:
-        return self.model.cells(self.search.data.x[..., 0].size * 4 * len(self.search.tests))
+        return self.search.data.x[..., 0].size * 4 * len(self.search.tests)
+
+    def _ingredients(self) -> Ingredients:
+        distance = partial(_distance, self._fixed, self._scales, *self._own_scale)
+        return Ingredients(self._fixed, self._regenerated.paths, distance)
+
+    def _modelled_draws(self) -> FloatArray:
+        """Draws of the distance, on the scale that the sample gives it."""
+        if self.lags:
+            draws = super()._modelled_draws()
+        else:
+            worlds = self.plan.worlds(self.model, regenerated=False)
+            draws = cautious_draws(self.engine, list(map(self._in_world, worlds)), self._cells())
+        return (draws - self._own_scale[0]) / self._own_scale[1]
 
     def _in_world(self, world: World) -> Draw:
-        """Draws of the distance, on the scale that the sample gives it."""
-        search, panel, model = self.search, self.plan.panel, self.model
-        if model.lags is None:
-            paths = world.linear(self._fixed, self.engine)
-            return partial(_on_fixed_design, paths, self._fixed, self._scales)
-        if search.predictors:
-            periods = np.arange(panel.shape[1])
-            draw = self._draw(world, periods, np.zeros((1, 1)), model.lags)
-            return world.each(draw.statistics, draw.cells // panel.y.size)
-        design = RegeneratedDesign(search.tests[0], model.lags)
-        return world.each(partial(_on_regenerated_design, design, self._scales[0]))
+        lags, panel = self.model.lags, self.plan.panel
+        if lags is None or not self.lags:
+            parts = self._ingredients()
+            return partial(statistics, parts.draws(world, None, self.engine), parts.statistic)
+        if not self.search.predictors:
+            return world.each(partial(self._regenerated.distances, lags))
+        draw = self._draw(world, np.arange(panel.shape[1]), np.zeros((1, 1)), lags)
+        return world.each(partial(_refitted, draw, *self._own_scale), draw.cells // panel.y.size)
+
+    @property
+    def _own_scale(self) -> tuple[float, float]:
+        return self.fit.centre.item(), self.fit.scale.item()
 
     @cached_property
     def _fixed(self) -> FixedDesign:
         return FixedDesign(self.search)
+
+    @cached_property
+    def _regenerated(self) -> RegeneratedDesign:
+        return RegeneratedDesign(self.search)
 
     @cached_property
     def _scales(self) -> FloatArray:
@@ -148,14 +169,14 @@ class DistanceResampler(Resampler):
         return draw, draw.cells
 
 
-def _on_fixed_design(
-    paths: Draw, design: FixedDesign, scales: FloatArray, rng: np.random.Generator, count: int
+def _distance(
+    design: FixedDesign, scales: FloatArray, centre: float, scale: float, paths: FloatArray
 ) -> FloatArray:
-    distances, chosen = design.distances(paths(rng, count))
-    return (distances - scales[chosen, 0]) / scales[chosen, 1]
+    """The distances of ``paths``, each carried from its own bandwidth to the sample's."""
+    distances, chosen = design.distances(paths)
+    return centre + scale * (distances - scales[chosen, 0]) / scales[chosen, 1]
 
 
-def _on_regenerated_design(
-    design: RegeneratedDesign, scales: FloatArray, errors: FloatArray
-) -> FloatArray:
-    return (design(errors) - scales[0]) / scales[1]
+def _refitted(draw: SmoothDraw, centre: float, scale: float, errors: FloatArray) -> FloatArray:
+    """The statistics of whole refits, as distances at the sample's bandwidth."""
+    return centre + scale * draw.statistics(errors)

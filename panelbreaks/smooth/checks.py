@@ -36,6 +36,13 @@ def bandwidths(panel: Panel, given: Any, kernel: Kernel) -> tuple[list[float], l
     return [max(rule, least)], [note] if rule < least else []
 
 
+def feedback(given: Any) -> bool | str:
+    """The option ``feedback``, checked."""
+    if isinstance(given, bool | np.bool_):
+        return bool(given)
+    return str(options.choice("feedback, if not True or False,", given, ["auto"]))
+
+
 def scheme(panel: Panel, bootstrap: str | None) -> None:
     """Refuse a bootstrap that would ignore the clusters."""
     if bootstrap == "iid" and panel.clusters is not None:

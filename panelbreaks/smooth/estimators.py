@@ -68,7 +68,7 @@ class LocalSystem:
         self.flat[..., :-1] |= lost
         if self.flat.any():
             gram *= ~(self.flat[..., None] | self.flat[..., None, :])
-        self._mean_regressors = levels / windows.entities[:, None, None]
+        self.mean_regressors = levels / windows.entities[:, None, None]
 
     @cached_property
     def _inverse(self) -> FloatArray:
@@ -84,7 +84,7 @@ class LocalSystem:
             coefficients = solve(self.gram, scores[..., 0])[..., None]
         else:
             coefficients = self._inverse @ scores
-        level = level / windows.entities[:, None, None] - self._mean_regressors @ coefficients
+        level = level / windows.entities[:, None, None] - self.mean_regressors @ coefficients
         return level, coefficients[:, :, :k]
 
 
@@ -95,30 +95,19 @@ class LocalLinear(LocalSystem):
         self.x, self.lost = x, lost
         designs, periods, k, n = x.shape
         weighed = windows.weigh(x.swapaxes(2, 3)).swapaxes(2, 3)
-        #: Each entity's weighted sums over the root of its weight: (designs, T, 2 k + 1, N)
-        self.sums = np.empty((designs, periods, 2 * k + 1, n))
+        #: Each entity's weighted sums over the root of its weight, and a last row that gives the
+        #: sum of the entities' levels: (designs, T, 2 k + 2, N)
+        self.sums = np.empty((designs, periods, 2 * k + 2, n))
         flat, sums = weighed.reshape(designs, periods, -1), self.sums.reshape(designs, periods, -1)
         np.matmul(windows.weights, flat, out=sums[..., : k * n])
-        np.matmul(windows.tilted, flat, out=sums[..., k * n : -n])
-        self.sums[:, :, -1] = windows.tilted @ np.square(windows.scale, dtype=float)
+        np.matmul(windows.tilted, flat, out=sums[..., k * n : 2 * k * n])
+        self.sums[:, :, -2] = windows.tilted @ np.square(windows.scale, dtype=float)
+        self.sums[:, :, -1] = windows.sizes
         self.sums *= windows.root_mass_inverse[:, None]
 
-        moments = np.empty((designs, periods, k + 1, k + 1))
-        moments[..., :k, :k] = x @ x.swapaxes(2, 3)
-        moments[..., k, :k] = moments[..., :k, k] = weighed.sum(axis=3)
-        moments[..., k, k] = windows.counts
-        across = self.sums.swapaxes(2, 3)
-        levels = (windows.root_mass_inverse * windows.sizes)[:, None] @ across
-        super().__init__(windows, moments, self.sums @ across, levels, lost)
-
-    @classmethod
-    def of(cls, data: Regressors, windows: Windows) -> "LocalLinear":
-        """The estimator on ``data``. Removing the effects can make a law seem to vary before anyone
-        adopts it, so what a window can identify is judged on the columns as they came."""
-        lost = np.zeros((len(windows.counts), 2 * len(data.varying)), dtype=bool)
-        if data.raw is not None:
-            lost = redundant(cls(data.raw, windows, lost).gram)[0, :, :-1]
-        return cls(data.x, windows, lost)
+        moments = _moments(x, windows)
+        self.between = between = self.sums @ self.sums.swapaxes(2, 3)
+        super().__init__(windows, moments, between[..., :-1, :-1], between[..., -1:, :-1], lost)
 
     def products(self, y: FloatArray, rows: slice | IntArray = slice(None)) -> FloatArray:
         """All that the estimates need of the outcomes of the entities in ``rows``.
@@ -131,8 +120,7 @@ class LocalLinear(LocalSystem):
         sums = windows.means(weighed)
         sums *= roots[..., None]
         own = [self.x[..., rows] @ y, np.ones((1, y.shape[2])) @ weighed]
-        level = (roots * windows.sizes[rows])[:, None] @ sums
-        return np.concatenate([*own, self.sums[..., rows] @ sums, level], axis=2)
+        return np.concatenate([*own, self.sums[..., rows] @ sums], axis=2)
 
     def __call__(self, y: FloatArray) -> tuple[FloatArray, FloatArray]:
         return self.solve(self.products(y))
@@ -144,6 +132,15 @@ class LocalLinear(LocalSystem):
         out += self.windows.spread(level)
         return out
 
+    def window_means(self) -> FloatArray:
+        """The means (T, 2 k + 1, N) that each window takes out of each entity's columns."""
+        return self.sums[0, :, :-1] * self.windows.root_mass_inverse[:, None]
+
+    def level_weights(self) -> FloatArray:
+        """The weight (T, N) of each entity's kernel-weighted sum in a window's mean level."""
+        windows = self.windows
+        return np.square(windows.root_mass_inverse) * windows.sizes / windows.entities[:, None]
+
     def local_deviations(self) -> FloatArray:
         """Each regressor less its entity's kernel-weighted mean at that period."""
         means = self.sums[:, :, : self.x.shape[2]] * self.windows.root_mass_inverse[:, None]
@@ -151,3 +148,69 @@ class LocalLinear(LocalSystem):
         np.subtract(self.x, means, out=means)
         means[np.abs(means) < 1e-12] = 0.0  # rounding error, where a regressor is constant
         return means
+
+
+class CorrectedLinear(LocalLinear):
+    """The local linear estimator that allows for feedback.
+
+    Entity constants in a window bias the slopes by one over its length. Here they are fitted only
+    over the whole sample, each window has one constant, and the bias that remains is estimated
+    and taken out of the scores.
+    """
+
+    def __init__(self, data: Regressors, windows: Windows, lost: BoolArray) -> None:
+        assert data.bias is not None
+        self.x, self.lost, self._bias = data.x, lost, data.bias
+        unit = np.r_[data.unit, 1.0][:, None]
+        self._correction = data.bias.weights[:, [*data.varying, -1]] / unit
+        moments, self._mass = _moments(data.x, windows), windows.weights @ windows.counts
+        totals = moments[0, :, -1]
+        sums = np.c_[windows.weights @ totals[:, :-1], windows.tilted @ totals][..., None]
+        self._means = sums / self._mass[:, None, None]
+        across = self._means.swapaxes(1, 2)[None]
+        levels = across * windows.entities[:, None, None]
+        LocalSystem.__init__(self, windows, moments, sums @ across, levels, lost)
+
+    def products(self, y: FloatArray, rows: slice | IntArray = slice(None)) -> FloatArray:
+        """As in `LocalLinear`, with all entities as one."""
+        windows = self.windows
+        own = np.concatenate(
+            [self.x[..., rows] @ y, np.ones((1, y.shape[2])) @ windows.weigh(y, rows)], axis=2
+        )
+        own -= self._correction @ self._bias.moments(rows, y[0].swapaxes(0, 1))
+        total = smooth(windows.weights, own[:, :, -1:])
+        level = total * (windows.entities / self._mass)[:, None, None]
+        return np.concatenate([own, self._means * total, level], axis=2)
+
+    def window_means(self) -> FloatArray:
+        """The same for every entity: (T, 2 k + 1, 1)."""
+        return self._means
+
+    def level_weights(self) -> FloatArray:
+        """The same for every entity: (T, 1)."""
+        return 1 / self._mass[:, None]
+
+    def local_deviations(self) -> FloatArray:
+        """Each regressor less the window's mean."""
+        return self.x - self._means[:, : self.x.shape[2]] * self.windows.scale[:, None]
+
+
+def local_estimator(data: Regressors, windows: Windows) -> LocalLinear:
+    """The estimator on ``data``. Removing the effects can make a law seem to vary before anyone
+    adopts it, so what a window can identify is judged on the columns as they came."""
+    lost = np.zeros((len(windows.counts), 2 * len(data.varying)), dtype=bool)
+    if data.raw is not None:
+        lost = redundant(LocalLinear(data.raw, windows, lost).gram)[0, :, :-1]
+    if data.bias is not None:
+        return CorrectedLinear(data, windows, lost)
+    return LocalLinear(data.x, windows, lost)
+
+
+def _moments(x: FloatArray, windows: Windows) -> FloatArray:
+    """Each period's cross-products (designs, T, k + 1, k + 1) of ``x`` and a constant."""
+    designs, periods, k, _ = x.shape
+    moments = np.empty((designs, periods, k + 1, k + 1))
+    moments[..., :k, :k] = x @ x.swapaxes(2, 3)
+    moments[..., k, :k] = moments[..., :k, k] = windows.weigh(x.swapaxes(2, 3)).sum(axis=2)
+    moments[..., k, k] = windows.counts
+    return moments

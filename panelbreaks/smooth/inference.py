@@ -1,6 +1,6 @@
 """One sample's estimates in the caller's units: the null model, and the paths with their errors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,6 +20,8 @@ class PathEstimates:
     trend: FloatArray
     paths: FloatArray
     path_errors: FloatArray
+    bandwidth: float
+    notes: list[str] = field(default_factory=list)
 
 
 def level_weights(windows: Windows) -> FloatArray:
@@ -58,7 +60,8 @@ def estimates(
         resid, trend = _detrend(resid - np.tensordot(change, data.net[0], 1), test.windows)
     if test.intercept == "constant":
         names, slopes = ["Intercept", *names], np.r_[intercept, slopes]
-    return PathEstimates(names, slopes, resid, trend, paths, np.sqrt(variances.clip(0)))
+    errors = np.sqrt(variances.clip(0))
+    return PathEstimates(names, slopes, resid, trend, paths, errors, test.windows.bandwidth)
 
 
 def _detrend(net: FloatArray, windows: Windows) -> tuple[FloatArray, FloatArray]:

@@ -1,5 +1,6 @@
 """The options and steps of `SmoothChangeTest`."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,19 +10,22 @@ from panelbreaks.core import options
 from panelbreaks.core.base.regression import RegressionModel
 from panelbreaks.core.errors import LimitError, OptionError
 from panelbreaks.core.inference.bootstrap import Engine, Seed
+from panelbreaks.core.inference.feedback.leads import feedback_pvalue
 from panelbreaks.core.inference.serial import Plan
 from panelbreaks.core.regression.drift import absorbs_the_mean
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.core.regression.specification import Specification
 from panelbreaks.smooth import checks
 from panelbreaks.smooth.bootstrap import SCHEMES, DistanceResampler
-from panelbreaks.smooth.inference import estimates
+from panelbreaks.smooth.inference import PathEstimates, estimates
 from panelbreaks.smooth.regressors import Regressors
 from panelbreaks.smooth.results import SmoothChangeResults
-from panelbreaks.smooth.statistic import BandwidthSearch, Intercept
+from panelbreaks.smooth.statistic import BandwidthSearch, Intercept, SmoothFit
 from panelbreaks.smooth.windows import FEWEST_PERIODS, KERNELS, Kernel, Windows
 
 _MOST_PERIODS = 5000
+#: The level of the test for feedback.
+FEEDBACK_LEVEL = 0.05
 
 
 class SmoothChangeTest(RegressionModel):
@@ -105,6 +109,7 @@ class SmoothChangeTest(RegressionModel):
         *,
         kernel: str = "uniform",
         bandwidth: float | str | None = None,
+        feedback: bool | str = "auto",
         bootstrap: str | None = "auto",
         reps: int = 999,
         rng: Seed = None,
@@ -122,6 +127,11 @@ class SmoothChangeTest(RegressionModel):
         bandwidth : float or "cv", optional
             Half the window, as a share of the sample; by default ``(N T) ** -0.2``. With "cv",
             the sample and each bootstrap replication choose it by cross-validation.
+        feedback : bool or "auto"
+            Whether to allow for regressors that answer to earlier errors, which the paper's
+            estimator mistakes for drift. True corrects the paths and the statistic. "auto" keeps
+            the paper's, but with ``bootstrap="auto"`` it tests for feedback and, if there is some,
+            takes the p-value of the corrected test.
         bootstrap : {"auto", "panel-sieve", "entity", "iid", "period", "wild", "sieve", None}
             "iid" is the paper's. "auto" is "entity" below 12 periods, else "panel-sieve".
         reps, rng, n_jobs, progress
@@ -135,34 +145,52 @@ class SmoothChangeTest(RegressionModel):
         options.choice("test", test, ["all", "slopes"])
         shape = KERNELS[options.choice("kernel", kernel, list(KERNELS))]
         plan = Plan.of(panel, options.choice("bootstrap", bootstrap, SCHEMES))
+        feedback = checks.feedback(feedback)
         checks.scheme(panel, bootstrap)
         bandwidths, notes = checks.bandwidths(panel, bandwidth, shape)
 
         regression = self._regression()
         regression.check_regressors()
+        leads = feedback_pvalue(regression) if feedback == "auto" and plan.chosen else None
+        corrected = "p-value" if leads is not None and leads <= FEEDBACK_LEVEL else None
         search = self._search(regression, bandwidths, shape, test)
-        slopes, null_resid = search.data.null_fit(regression.y[..., None])
-        regression.check_residuals(null_resid)
+        if feedback is True:
+            search, corrected = search.on(search.data.with_feedback(regression)), "paths"
+        fit, found = self._estimate(regression, search)
+        statistic, tested = fit.statistic.item(), found
+        if corrected == "p-value":
+            search = search.on(search.data.with_feedback(regression))
+            fit, tested = self._estimate(regression, search)
 
-        chosen = search.tests[search.choose(null_resid).item()]
-        blank, gaps = checks.unidentified(panel, self._varying, chosen)
-        fit = chosen(null_resid)
-        found = estimates(regression, chosen, slopes[0, :, 0], null_resid, fit)
-        found.paths[:, 1:][blank] = found.path_errors[:, 1:][blank] = np.nan
-        regression.check_residuals(found.resid)
-
-        resampler = DistanceResampler(plan, engine, regression, search, fit, found)
+        resampler = DistanceResampler(plan, engine, regression, search, fit, tested)
+        # The draws stand as far from the reported statistic as from the one that was tested.
+        draws = resampler.draws() + (statistic - fit.statistic.item()) if plan.scheme else None
         return SmoothChangeResults(
             self,
-            fit.statistic.item(),
-            resampler.run(),
-            notes + gaps + resampler.notes(),
+            statistic,
+            resampler.run(draws),
+            notes + found.notes + resampler.notes(),
             found,
             intercept=search.intercept,
             df_resid=regression.df_resid,
             kernel=kernel,
-            bandwidth=chosen.windows.bandwidth,
+            corrected=corrected,
+            feedback_pvalue=leads,
         )
+
+    def _estimate(
+        self, regression: Regression, search: BandwidthSearch
+    ) -> tuple[SmoothFit, PathEstimates]:
+        """The sample's test and its estimates, at the bandwidth that the search chooses."""
+        slopes, null_resid = search.data.null_fit(regression.y[..., None])
+        regression.check_residuals(null_resid)
+        chosen = search.tests[search.choose(null_resid).item()]
+        blank, notes = checks.unidentified(self._panel, self._varying, chosen)
+        fit = chosen(null_resid)
+        found = estimates(regression, chosen, slopes[0, :, 0], null_resid, fit)
+        found.paths[:, 1:][blank] = found.path_errors[:, 1:][blank] = np.nan
+        regression.check_residuals(found.resid)
+        return fit, replace(found, notes=notes)
 
     @property
     def _varying_columns(self) -> list[int]:

@@ -13,6 +13,7 @@ import numpy as np
 from panelbreaks.core.algebra.effects import Effects
 from panelbreaks.core.algebra.linalg import inverse
 from panelbreaks.core.arrays import FloatArray, einsum, transposed
+from panelbreaks.core.inference.feedback.bias import ScoreBias
 from panelbreaks.core.regression.drift import Levels
 from panelbreaks.core.regression.regression import Regression
 
@@ -31,6 +32,8 @@ class Regressors:
         Those, with their `Levels`, as ``column / unit - origin``, which keeps the algebra stable.
     raw : (1, T, k, N) or None
         The sample's own columns, centred, if the effects make ``x`` differ from them.
+    bias : ScoreBias or None
+        What feedback does to the scores, if the test allows for it. ``x`` then has no levels.
     """
 
     levels: Levels
@@ -40,6 +43,7 @@ class Regressors:
     origin: FloatArray
     unit: FloatArray
     raw: FloatArray | None
+    bias: ScoreBias | None = None
 
     @classmethod
     def of(cls, regression: Regression, varying: list[int]) -> "Regressors":
@@ -51,6 +55,14 @@ class Regressors:
         if not levels.restore_all:
             raw = _standardised((x[j] for j in varying), len(varying), regression)[0]
         return cls(levels, net[None], varying, columns, origin, unit, raw)
+
+    def with_feedback(self, regression: Regression) -> "Regressors":
+        """The same columns, for the estimator that allows for feedback."""
+        resid = transposed(self.null_fit(regression.y[..., None])[1][0, ..., 0])
+        x = np.ascontiguousarray(self.net[:, self.varying].transpose(0, 3, 1, 2))
+        x /= self.unit[:, None]
+        raw = self.x if self.raw is None else self.raw
+        return replace(self, x=x, raw=raw, bias=ScoreBias(regression, resid))
 
     @property
     def effects(self) -> Effects:

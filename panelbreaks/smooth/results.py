@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from panelbreaks.core.arrays import FloatArray
+from panelbreaks.core.base.account import stated
 from panelbreaks.core.base.coefficients import CoefficientResults
 from panelbreaks.core.base.results import PanelTestResults
 from panelbreaks.core.inference.bootstrap import Bootstrap
@@ -19,6 +20,7 @@ from panelbreaks.core.report.summary import Table, number
 from panelbreaks.distributions.normal import Normal
 from panelbreaks.smooth import bands
 from panelbreaks.smooth.inference import PathEstimates
+from panelbreaks.smooth.regressors import Regressors
 from panelbreaks.smooth.statistic import Intercept
 from panelbreaks.smooth.windows import KERNELS, Windows
 
@@ -41,11 +43,17 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
     test : {"all", "slopes"}
         What was tested.
     bandwidth : float
+    feedback_pvalue : float or None
+        Of the test for feedback, if ``feedback="auto"`` ran it.
+    corrected : {None, "p-value", "paths"}
+        What allows for feedback: nothing, the p-value, or the paths and the statistic too.
     """
 
     _title = "Test for smooth change in the coefficients (Chen and Huang)"
     _short_title = "Smooth change"
     _follow_cov_type = ("_cov", "bse_by_period")
+    corrected: str | None = None
+    feedback_pvalue: float | None = None
 
     def __init__(
         self,
@@ -58,14 +66,16 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
         intercept: Intercept,
         df_resid: int,
         kernel: str,
-        bandwidth: float,
+        corrected: str | None,
+        feedback_pvalue: float | None,
     ) -> None:
         test = "all" if intercept == "constant" else "slopes"
         name = "H" if test == "all" else "H1"
         super().__init__(model, name, statistic, Normal("upper"), bootstrap, notes)
         panel = self._panel
         self._set_coefficients(found.names, found.params, found.resid, df_resid)
-        self.test, self.kernel, self.bandwidth = test, kernel, bandwidth
+        self.test, self.kernel, self.bandwidth = test, kernel, found.bandwidth
+        self.corrected, self.feedback_pvalue = corrected, feedback_pvalue
         self.null_hypothesis = "The intercept and the slopes are constant over time."
         self.alternative_hypothesis = "They change, smoothly or abruptly."
         self.notes.append(
@@ -77,6 +87,13 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
             self.alternative_hypothesis = "The slopes change, smoothly or abruptly."
         if intercept == "trend":
             self.notes.append("H1 depends on the regressors' origin: adding a constant changes it.")
+        if corrected == "p-value":
+            self.notes.append(
+                "A regressor seems to answer to earlier errors (test of the leads: "
+                f"{stated(feedback_pvalue or 0.0)}), which biases {name} and the paths. The "
+                "p-value is that of the corrected test, and the critical values are moved to "
+                "match. For the corrected paths, use feedback=True."
+            )
         columns = ["Intercept", *model._varying]
         paths, errors = (
             pd.DataFrame(each, panel.periods, columns) for each in (found.paths, found.path_errors)
@@ -130,7 +147,10 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
 
     def _bands(self) -> bands.Bands:
         regression = self.model._regression()
-        return bands.Bands(regression, self.model._varying_columns, self._windows(regression))
+        data = Regressors.of(regression, self.model._varying_columns)
+        if self.corrected == "paths":
+            data = data.with_feedback(regression)
+        return bands.Bands(regression, data, self._windows(regression))
 
     @cached_property
     def bse_by_period(self) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import numpy as np
 
 from panelbreaks.core.algebra.linalg import inverse
 from panelbreaks.core.arrays import FloatArray, IntArray, einsum
-from panelbreaks.smooth.estimators import LocalLinear, Profile
+from panelbreaks.smooth.estimators import Profile, local_estimator
 from panelbreaks.smooth.regressors import Regressors
 from panelbreaks.smooth.windows import Windows, smooth
 
@@ -34,7 +34,7 @@ class SmoothStatistic:
 
     def __init__(self, data: Regressors, windows: Windows, intercept: Intercept) -> None:
         self.data, self.windows, self.intercept = data, windows, intercept
-        self.local = LocalLinear.of(data, windows)
+        self.local = local_estimator(data, windows)
         self.profile = Profile(data.gram, data.by_period, windows) if intercept == "trend" else None
         #: H1's weight matrix is uncentred, unless the effects leave the regressors no mean.
         self.origin = np.zeros(len(data.origin)) if intercept == "absorbed" else data.origin
@@ -148,7 +148,7 @@ class BandwidthSearch:
     ) -> None:
         self.data, self.intercept = data, intercept
         self.tests = [SmoothStatistic(data, each, intercept) for each in windows]
-        self.predictors = [LocalLinear.of(data, each) for each in left_out]
+        self.predictors = [local_estimator(data, each) for each in left_out]
 
     def on(self, data: Regressors) -> "BandwidthSearch":
         """The same search on other regressors."""

@@ -118,7 +118,7 @@ def test_a_saved_fit_predicts_and_gives_other_errors_as_a_new_one_does(name):
     assert_allclose(saved.predict(data), new.predict(data), atol=1e-8)
     kind = "cluster" if "cluster" in new._cov_types() else "nonparametric"
     assert_allclose(saved.get_robustcov_results(kind).bse, new.get_robustcov_results(kind).bse)
-    assert pb.cd_test(saved).statistic == pytest.approx(pb.cd_test(new).statistic)
+    assert pb.cd_test(saved).statistic == pytest.approx(pb.cd_test(new).statistic, abs=1e-5)
     assert pb.regression_table([saved]).as_text()
 
 

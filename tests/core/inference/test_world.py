@@ -19,9 +19,9 @@ def drawn(request, monkeypatch):
     """Holds the bootstrap to one world, and keeps that world and its weights."""
     kept, worlds, weights = {}, serial.Plan.worlds, world._weights
 
-    def one_world(plan, model):
+    def one_world(plan, model, **how):
         kept.setdefault("model", model)
-        return [kept.setdefault("world", worlds(plan, model)[-request.param])]
+        return [kept.setdefault("world", worlds(plan, model, **how)[-request.param])]
 
     def spy(*arguments):
         return kept.setdefault("weights", weights(*arguments))
@@ -51,7 +51,7 @@ def fit(model, data, formula="y ~ x1 + x2", options=None, **settings):
     return built.fit(**{"bootstrap": None} | settings)
 
 
-DRAW = {"bootstrap": "auto", "reps": REPS, "rng": 0}
+DRAW = {"bootstrap": "panel-sieve", "reps": REPS, "rng": 0}
 either_shape = pytest.mark.parametrize("missing", [0.0, 0.1])
 
 

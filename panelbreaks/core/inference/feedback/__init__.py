@@ -1,0 +1,1 @@
+"""Regressors that answer to earlier errors: a test for them, and the bias that they cause."""
