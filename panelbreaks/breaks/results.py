@@ -11,6 +11,7 @@ from panelbreaks.core.algebra.effects import period_gram, period_scores
 from panelbreaks.core.algebra.estimators import identified
 from panelbreaks.core.algebra.linalg import COLLINEAR, inverse
 from panelbreaks.core.arrays import BoolArray, FloatArray, divide, einsum, sums_by
+from panelbreaks.core.base.account import Namer, held_sentence, regression_words, sign_draws
 from panelbreaks.core.base.coefficients import CoefficientResults
 from panelbreaks.core.base.results import PanelTestResults
 from panelbreaks.core.errors import spell
@@ -181,7 +182,33 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
             return f"The slopes change over time; the evidence peaks at {spell(self.break_date)}."
         return "There is no evidence of a break, so the date means little."
 
-    def plot(self, ax: Any = None) -> "Figure":
+    def _method(self, name: Namer) -> list[str]:
+        kind = "CUSUM" if self.method == "cusum" else "Hausman-type"
+        path = {"sup": "largest value", "mean": "mean", "exp": "exponential mean"}[self.functional]
+        trimmed = (
+            f", leaving out {100 * self.trim:g}% of the periods at each end" if self.trim else ""
+        )
+        unit = "cluster" if self._panel.cluster_counts else "entity"
+        departures = {
+            "entity": f"Unlike theirs, its covariance takes each {unit} as independent, not each period.",
+            "bootstrap": "Its covariance is that of the bootstrap estimates.",
+        }
+        return [
+            f"We test for a break at an unknown date in {regression_words(self, name)}, by the "
+            f"{kind} test of Hidalgo and Schafgans (2017).",
+            held_sentence(self, name, "in every period"),
+            f"The statistic is the {path} of its path over the candidate dates{trimmed}.",
+            departures.get(self.variance, ""),
+        ]
+
+    def _draws(self) -> str:
+        return sign_draws(self)
+
+    def _outcome(self, name: Namer) -> list[str]:
+        date = f"The path peaks at {spell(self.break_date)}, the last period of the old regime."
+        return [date] if self._rejects else []
+
+    def plot(self, ax: Any = None, *, labels: plotting.Labels = None) -> "Figure":
         """Draw the path with its critical line, and the slopes of each period.
 
         The date is marked if the test rejects at 5%.
@@ -190,10 +217,12 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
         ----------
         ax : matplotlib Axes or a list of them, optional
             One Axes gets the path; further ones get the slopes.
+        labels : dict, optional
+            New names for terms, entities or the time variable, such as ``{"log_ck": "Capital"}``.
         """
         panel = self._panel
         names = list(self.params_by_period.dropna(axis=1, how="all"))
-        figure, axes = plotting.axes(ax, len(names), lead=True)
+        figure, axes = plotting.axes(ax, len(names), lead=True, labels=labels)
         where = pd.Series(panel.positions, index=panel.periods)
         critical = self.critical_values["5%"] if self.functional == "sup" else None
         plotting.path(axes[0], where[self.path.index], self.path, "statistic by date", critical)

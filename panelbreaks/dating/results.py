@@ -9,12 +9,13 @@ import pandas as pd
 
 from panelbreaks.core import options
 from panelbreaks.core.arrays import FloatArray, IntArray
+from panelbreaks.core.base.account import Namer, held_sentence, joined, regression_words, sign_draws
 from panelbreaks.core.base.coefficients import CoefficientResults
 from panelbreaks.core.base.estimates import by_part
 from panelbreaks.core.base.results import PanelTestResults
 from panelbreaks.core.errors import OptionError, counted, listing, spell
 from panelbreaks.core.inference.bootstrap import Bootstrap
-from panelbreaks.core.inference.covariance import WITH_LAGS, bartlett_lags
+from panelbreaks.core.inference.covariance import COV_TYPES, WITH_LAGS, bartlett_lags
 from panelbreaks.core.inference.pvalues import LEVELS, bootstrap_pvalue
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.core.report import plotting
@@ -239,7 +240,51 @@ class MultipleBreaksResults(CoefficientResults, PanelTestResults):
             return "The coefficients break; refit with breaks=1 or a larger alpha to date it."
         return f"The coefficients break after {listing(self.break_dates, 10)}."
 
-    def plot(self, ax: Any = None) -> "Figure":
+    def _method(self, name: Namer) -> list[str]:
+        regression, source = regression_words(self, name), "Bai and Perron (1998, 2003)"
+        dating = (
+            "The dates minimise the sum of squared residuals, with each regime at least "
+            f"{100 * self.trim:g}% of the periods long"
+        )
+        if self._how == "known":
+            opening = (
+                f"We test for breaks at given dates in {regression}, by an F test, as in {source}."
+            )
+        else:
+            opening = (
+                f"We test for common breaks at unknown dates in {regression}, following {source}."
+            )
+        details = {
+            "known": "",
+            "sequential": f"{dating}, and sequential F tests choose their number, up to "
+            f"{self.fit_by_breaks.index.max()}.",
+        }
+        errors = COV_TYPES.get(self._test_cov, self._test_cov)
+        return [
+            opening,
+            held_sentence(self, name, "in every regime"),
+            details.get(self._how, f"{dating}; their number is given."),
+            "" if self._test_cov == "nonrobust" else f"The statistic's covariance is {errors}.",
+        ]
+
+    def _draws(self) -> str:
+        return sign_draws(self)
+
+    def _outcome(self, name: Namer) -> list[str]:
+        if not self.n_breaks:
+            return []
+        dates = [spell(date) for date in self.break_dates]
+        if self._how == "known":
+            return [f"The given regimes end in {joined(dates)}."]
+        limits = self.break_conf_int()
+        spans = [
+            f"{spell(a)} to {spell(b)}"
+            for a, b in zip(limits["lower"], limits["upper"], strict=True)
+        ]
+        found = joined([f"{date} ({span})" for date, span in zip(dates, spans, strict=True)])
+        return [f"The regimes end in {found}, with 95% intervals after Bai (1997) in brackets."]
+
+    def plot(self, ax: Any = None, *, labels: plotting.Labels = None) -> "Figure":
         """Draw each slope by regime with its 95% band, and the dates with their intervals.
 
         The dates are marked only if the test rejects at 5%.
@@ -248,9 +293,11 @@ class MultipleBreaksResults(CoefficientResults, PanelTestResults):
         ----------
         ax : matplotlib Axes or a list of them, optional
             One for each breaking term; a single Axes gets the first.
+        labels : dict, optional
+            New names for terms, entities or the time variable, such as ``{"log_ck": "Capital"}``.
         """
         panel, names = self._panel, list(self.params_by_regime)
-        figure, axes = plotting.axes(ax, len(names) or 1)
+        figure, axes = plotting.axes(ax, len(names) or 1, labels=labels)
         where = pd.Series(panel.positions, index=panel.periods)
         edges = np.r_[0, panel.positions[self._cuts - 1] + 0.5, panel.positions[-1]]
         marked = self._rejects

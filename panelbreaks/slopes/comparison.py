@@ -3,6 +3,7 @@
 import pandas as pd
 
 from panelbreaks.core import options
+from panelbreaks.core.base.account import Described, Namer, sample_sentence, stated
 from panelbreaks.core.base.results import sample_facts
 from panelbreaks.core.base.saving import Saved
 from panelbreaks.core.errors import listing
@@ -12,7 +13,7 @@ from panelbreaks.distributions.normal import Normal
 from panelbreaks.slopes.results import SlopeHeterogeneityResults
 
 
-class HacComparison(Saved, Shown):
+class HacComparison(Saved, Shown, Described):
     """Both delta tests, and Pesaran's CD test of each variable.
 
     Attributes
@@ -34,6 +35,20 @@ class HacComparison(Saved, Shown):
         values = [cd_statistic(column, panel.mask)[0] for column in [panel.y, *panel.x]]
         self.cd = pd.DataFrame({"statistic": values}, index=[panel.outcome, *panel.names])
         self.cd["pvalue"] = self.cd["statistic"].map(Normal("both").pvalue)
+
+    def _account(self, name: Namer) -> list[str]:
+        standard, hac = (
+            f"{res.statistic_name} = {res.statistic:.3f} ({stated(res.pvalue)})"
+            for res in (self.standard, self.hac)
+        )
+        return [
+            *self.standard._method(name),
+            "We compare it with the HAC test of Blomquist and Westerlund (2013).",
+            self.hac._hac_sentence(),
+            sample_sentence(self.hac._panel),
+            f"With asymptotic p-values, {standard} and {hac}, so the tests "
+            f"{'disagree' if self.disagree else 'agree'} at the {100 * self.alpha:g}% level.",
+        ]
 
     def summary_frame(self) -> pd.DataFrame:
         """A row for each delta test, with the columns of every test's ``summary_frame``."""

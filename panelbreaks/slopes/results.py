@@ -10,6 +10,7 @@ import pandas as pd
 from panelbreaks.core.algebra.estimators import EntityFits
 from panelbreaks.core.algebra.linalg import inverse
 from panelbreaks.core.arrays import FloatArray, divide, einsum
+from panelbreaks.core.base.account import Namer, held_sentence, joined, regression_words, sign_draws
 from panelbreaks.core.base.coefficients import CoefficientResults
 from panelbreaks.core.base.results import PanelTestResults
 from panelbreaks.core.errors import listing
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_PLOTTED = 200
+_KERNELS = {"qs": "quadratic spectral", "bartlett": "Bartlett", "truncated": "truncated"}
 
 
 class SlopeHeterogeneityResults(CoefficientResults, PanelTestResults):
@@ -59,6 +61,8 @@ class SlopeHeterogeneityResults(CoefficientResults, PanelTestResults):
     #: Each entity's HAC covariance of its scores, by which the HAC test weights it.
     _long_run: FloatArray | None = None
     whitening: float | None = None
+    #: Whether the HAC steps were Stata's. Formats 1 and 2 did not record it.
+    _compat = False
 
     def __init__(
         self,
@@ -93,6 +97,7 @@ class SlopeHeterogeneityResults(CoefficientResults, PanelTestResults):
         self.pvalue_adj = law.pvalue(self.statistic_adj)
         self.kernel = None if hac is None else hac.kernel
         self.prewhiten = hac is not None and hac.prewhiten
+        self._compat = hac is not None and hac.compat
         long_run = observed.long_run
         self.bandwidth = None if long_run is None else float(long_run.bandwidth.mean())
         self._long_run = None if long_run is None else long_run.cov[0]
@@ -184,7 +189,11 @@ class SlopeHeterogeneityResults(CoefficientResults, PanelTestResults):
         adjusted = f"{number(self.statistic_adj)}, asymptotic p {probability(self.pvalue_adj)}"
         shares = self.contributions.nlargest(5) / self.contributions.sum()
         drivers = ", ".join(f"{entity} ({share:.0%})" for entity, share in shares.items())
-        return [*facts, ("Adj. delta", adjusted), ("Furthest out", drivers)]
+        return [
+            *facts,
+            ("Adj. delta", adjusted),
+            ("Largest shares", f"of the dispersion behind delta: {drivers}"),
+        ]
 
     def _tables(self, alpha: float) -> list[Table]:
         return [self._coefficient_table("Weighted pooled slopes, valid under the null", alpha)]
@@ -199,7 +208,42 @@ class SlopeHeterogeneityResults(CoefficientResults, PanelTestResults):
             return "The slopes differ across entities: see mean_group() and params_by_entity."
         return "There is no evidence against pooling the entities."
 
-    def plot(self, ax: Any = None) -> "Figure":
+    def _method(self, name: Namer) -> list[str]:
+        model, source = self.model, "the delta test of Pesaran and Yamagata (2008)"
+        if self.kernel is not None:
+            source = "the HAC delta test of Blomquist and Westerlund (2013)"
+        sentences = [
+            f"We test whether the entities share their slopes in {regression_words(self, name)}, "
+            f"by {source}, with the conventions of Bersvendsen and Ditzen (2021).",
+            held_sentence(self, name, "for every entity"),
+        ]
+        if model.partial:
+            own = joined([name(term) for term in model.partial])
+            sentences.append(f"Each entity has its own, untested, coefficient on {own}.")
+        if self.kernel is not None:
+            sentences.append(self._hac_sentence())
+        if self.whitening is not None:
+            sentences.append(
+                "The regression is first quasi-differenced by the errors' autocorrelation, "
+                f"{self.whitening:.2f}."
+            )
+        return sentences
+
+    def _hac_sentence(self) -> str:
+        kernel = _KERNELS[str(self.kernel)]
+        prewhitened = ", after prewhitening (Andrews and Monahan 1992)" if self.prewhiten else ""
+        copied = ", and copy the steps of Stata's xthst" if self._compat else ""
+        return (
+            f"The long-run covariances use the {kernel} kernel with a mean bandwidth of "
+            f"{self.bandwidth:.3g}{prewhitened}{copied}."
+        )
+
+    def _draws(self) -> str:
+        if "swapped" not in self._bootstrap_reason:
+            return sign_draws(self)
+        return f"{sign_draws(self)} Swapping the entities' real residuals among them corrects it."
+
+    def plot(self, ax: Any = None, *, labels: plotting.Labels = None) -> "Figure":
         """Draw the entities' slopes in order, with 95% intervals, against the pooled slope.
 
         Outlying entities are named.
@@ -208,8 +252,10 @@ class SlopeHeterogeneityResults(CoefficientResults, PanelTestResults):
         ----------
         ax : matplotlib Axes or a list of them, optional
             One for each tested regressor; a single Axes gets the first.
+        labels : dict, optional
+            New names for terms, entities or the time variable, such as ``{"log_ck": "Capital"}``.
         """
-        figure, axes = plotting.axes(ax, len(self.params))
+        figure, axes = plotting.axes(ax, len(self.params), labels=labels)
         for each, name in zip(axes, self.params.index, strict=False):
             slopes = self.params_by_entity[name].dropna().sort_values()
             ranks = np.arange(1, len(slopes) + 1)

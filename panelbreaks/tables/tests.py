@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from panelbreaks.core import options
-from panelbreaks.core.base.account import averages_words
+from panelbreaks.core.base.account import averages_words, null_words
 from panelbreaks.core.base.labelling import column_label
 from panelbreaks.core.base.results import PanelTestResults
 from panelbreaks.core.errors import OptionError, spell
@@ -64,7 +64,7 @@ def summary_table(
             )
     stars, name = options.flag("stars", stars), namer(labels)
     rows, sentences = side_by_side.fact_rows([_column(res, name, stars) for res in results])
-    sentences += _nulls(results, heads)
+    sentences += _nulls(results, heads, name)
     sentences += side_by_side.averages_sentences([averages_words(r, name) for r in results], heads)
     if any(res.bootstrap for res in results):
         sentences.append(
@@ -78,14 +78,12 @@ def summary_table(
     return Report(title, [Table(rows, ["", *heads])], [" ".join(sentences)])
 
 
-def _nulls(results: list[PanelTestResults], heads: list[str]) -> list[str]:
+def _nulls(results: list[PanelTestResults], heads: list[str], name: Namer) -> list[str]:
     """A sentence for each null hypothesis, with the columns that test it."""
     tested: dict[str, list[str]] = {}
     for res, head in zip(results, heads, strict=True):
-        tested.setdefault(res.null_hypothesis, []).append(head)
-    return [
-        f"Null of {joined(which)}: {null[0].lower()}{null[1:]}" for null, which in tested.items()
-    ]
+        tested.setdefault(null_words(res, name), []).append(head)
+    return [f"Null of {joined(which)}: {null}." for null, which in tested.items()]
 
 
 def _column(res: PanelTestResults, name: Namer, stars: bool) -> dict[str, str]:

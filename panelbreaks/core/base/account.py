@@ -1,5 +1,6 @@
 """The sentences of ``methods()`` that all results share: the sample, the errors, the p-value."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,13 +10,28 @@ from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import counted, spell
 from panelbreaks.core.report.citing.paragraph import Described, Namer, joined
 
-__all__ = ["Accounted", "Namer", "joined", "regression_words", "stated"]
+__all__ = ["Accounted", "Described", "Namer", "joined", "regression_words", "sign_draws", "stated"]
 
 _MOST_TERMS_NAMED = 8
 _SOURCES = {
     "HC": "White 1980",
     "cluster": "Arellano 1987",
     "twoway": "Cameron, Gelbach and Miller 2011",
+}
+_SCHEMES = {
+    "panel-sieve": (
+        "The errors are redrawn under the null by a panel form of the sieve bootstrap (Bühlmann "
+        "1997), with random signs that keep serial correlation, unequal variances and common "
+        "shocks."
+    ),
+    "entity": "Each replication gives the residuals under the null random signs by {unit}.",
+    "sieve": (
+        "Each replication gives the innovations of an autoregression of the residuals one random "
+        "sign per period (a sieve bootstrap; Bühlmann 1997)."
+    ),
+    "wild": "Each replication multiplies each period's residuals by one random weight.",
+    "efron": "Each replication resamples whole periods of the period-by-period residuals.",
+    "block": "Each replication resamples blocks of periods of the entities' own residuals.",
 }
 #: Words of a summary that name a work without its year.
 _DATED = {
@@ -49,7 +65,7 @@ class Accounted(Described):
         sentences = [*self._method(name), sample_sentence(self._panel)]
         sentences.append(design_sentence(self._panel, name))
         if hasattr(self, "pvalue_asymptotic"):
-            sentences += _test_sentences(self)
+            sentences += _test_sentences(self, name)
         else:
             sentences.append(errors_sentence(self))
         return [*sentences, *self._outcome(name)]
@@ -157,22 +173,52 @@ def errors_words(res: Any) -> str:
     return f"{words}{source}"
 
 
+def null_words(res: Any, name: Namer) -> str:
+    """A test's null as a clause, with labels for the terms that it lists."""
+    panel, null = res._panel, res.null_hypothesis.rstrip(".")
+    terms = sorted([panel.outcome, *panel.names], key=len, reverse=True)
+    listed = rf"(?<!\S)({'|'.join(map(re.escape, terms))})(?=[ ,:]|$)"
+    start, *rest = re.split(listed, null)
+    pieces = [text if j % 2 else column_label(panel, text, name) for j, text in enumerate(rest)]
+    return start[:1].lower() + start[1:] + "".join(pieces)
+
+
+def sign_draws(res: Any) -> str:
+    """The `_draws` of the schemes that the tests of a regression share."""
+    unit = "cluster" if res._panel.cluster_counts else "entity"
+    sentence = _SCHEMES[res.bootstrap].format(unit=unit)
+    if few := re.search(r"in (\d+) of them|(\d+) full replications", res._bootstrap_reason):
+        return (
+            f"{sentence} The lagged outcome is regenerated in {few[1] or few[2]} replications, "
+            "which measure its bias for the others."
+        )
+    if "lags regenerated" in res._bootstrap_reason:
+        return f"{sentence} Each replication regenerates the lagged outcome."
+    return sentence
+
+
+def held_sentence(res: Any, name: Namer, where: str) -> str:
+    """The controls, which keep one slope ``where``; blank if there are none."""
+    terms = [column_label(res._panel, term, name) for term in res.model.fixed]
+    slopes = "slope of {} is" if len(terms) == 1 else "slopes of {} are"
+    return f"The {slopes.format(_some(terms))} held the same {where}." if terms else ""
+
+
 def stated(pvalue: float) -> str:
     """A p-value in a sentence."""
     return "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.3f}"
 
 
-def _test_sentences(res: Any) -> list[str]:
+def _test_sentences(res: Any, name: Namer) -> list[str]:
     if res.bootstrap is None:
         inference = ["The p-value is asymptotic."]
     else:
         seed = f", seed {res.seed}" if isinstance(res.seed, int) else ""
         source = f"{res._reps:,} bootstrap replications (scheme '{res.bootstrap}'{seed})"
         inference = [f"The p-value comes from {source}.", res._draws()]
-    null = res.null_hypothesis.rstrip(".")
     verdict = "rejected" if res.pvalue <= 0.05 else "not rejected"
     return [
         *inference,
-        f"The null hypothesis ({null[0].lower()}{null[1:]}) is {verdict} at the 5% level: "
+        f"The null hypothesis ({null_words(res, name)}) is {verdict} at the 5% level: "
         f"{res.statistic_name} = {res.statistic:.3f}, {stated(res.pvalue)}.",
     ]
