@@ -190,7 +190,7 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
         )
         unit = "cluster" if self._panel.cluster_counts else "entity"
         departures = {
-            "entity": f"Unlike theirs, its covariance takes each {unit} as independent, not each period.",
+            "entity": f"Its covariance is clustered by {unit}, and not by period as theirs is.",
             "bootstrap": "Its covariance is that of the bootstrap estimates.",
         }
         return [

@@ -275,14 +275,14 @@ class MultipleBreaksResults(CoefficientResults, PanelTestResults):
             return []
         dates = [spell(date) for date in self.break_dates]
         if self._how == "known":
-            return [f"The given regimes end in {joined(dates)}."]
+            return [f"The given breaks come after {joined(dates)}."]
         limits = self.break_conf_int()
         spans = [
             f"{spell(a)} to {spell(b)}"
             for a, b in zip(limits["lower"], limits["upper"], strict=True)
         ]
         found = joined([f"{date} ({span})" for date, span in zip(dates, spans, strict=True)])
-        return [f"The regimes end in {found}, with 95% intervals after Bai (1997) in brackets."]
+        return [f"The breaks come after {found}, with 95% intervals (Bai 1997) in brackets."]
 
     def plot(self, ax: Any = None, *, labels: plotting.Labels = None) -> "Figure":
         """Draw each slope by regime with its 95% band, and the dates with their intervals.
