@@ -10,7 +10,8 @@ fe <- plm(growth, panel, model = "within")
 cd <- pcdtest(fe, test = "cd")
 
 # 3. A unit root in the level
-cips <- cipstest(panel$log_rgdpo, lags = 1, type = "trend")
+cips <- cipstest(panel$log_rgdpo, lags = 1,
+                 type = "trend", truncated = TRUE)
 
 
 # 4. Cointegration
@@ -31,6 +32,16 @@ pooled <- pcce(growth, panel, model = "p")
 mg <- pcce(growth, panel, model = "mg")
 
 
-# 8. The table
+# 8. The long run, and Hausman's test
+# (plm's pmg is the mean group, not the pooled one)
+
+
+
+# 9. Granger causality
+panel$dy <- diff(panel$log_rgdpo)
+panel$dk <- diff(panel$log_ck)
+granger <- pgrangertest(dy ~ dk, subset(panel, !is.na(dy)))
+
+# 10. The table
 table <- sapply(list(fe, pooled, mg), coef)
 print(table)

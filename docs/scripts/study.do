@@ -7,7 +7,8 @@ local means cr(`growth')
 
 * 2. Fixed effects, and common shocks in the residuals
 eststo fe: xtreg `growth', fe vce(cluster id)
-xtcsd, pesaran
+predict residual, e
+xtcd2 residual
 
 * 3. A unit root in the level
 pescadf log_rgdpo, lags(1) trend
@@ -29,8 +30,19 @@ xtbreak `growth'
 * 7. Pooled CCE and CCE mean group
 eststo pooled: xtdcce2 `growth', `means' ///
     pooled(d.log_ck d.log_hc)
-eststo mg: xtdcce2 `growth', `means'
+eststo ccemg: xtdcce2 `growth', `means'
 
-* 8. The table
-esttab fe pooled mg using table.tex, se booktabs
+* 8. The long run, and Hausman's test
+local ecm d.log_rgdpo d.log_ck, lr(l.log_rgdpo log_ck)
+xtpmg `ecm' ec(ec) replace pmg
+xtpmg `ecm' ec(ec) replace mg
+hausman mg pmg, sigmamore
+
+* 9. Granger causality
+generate dy = d.log_rgdpo
+generate dk = d.log_ck
+xtgcause dy dk if year > 1960, lags(1)
+
+* 10. The table
+esttab fe pooled ccemg using table.tex, se booktabs
 

@@ -12,7 +12,8 @@ cd = pb.cd_test(fe)
 
 # 3. A unit root in the level
 cips = pb.CIPSTest.from_formula(
-    "log_rgdpo", **panel, trend="ct").fit(lags=1, rng=0)
+    "log_rgdpo", **panel, trend="ct",
+).fit(lags=1, truncate=True, rng=0)
 
 # 4. Cointegration
 coint = pb.CointegrationTest.from_formula(
@@ -32,6 +33,17 @@ cce = pb.PanelRegression.from_formula(
     growth, **panel, csa=True)
 pooled, mg = cce.fit(), cce.fit("mean-group")
 
-# 8. The table
+# 8. The long run, and Hausman's test
+ardl = pb.PanelARDL.from_formula(
+    "log_rgdpo ~ log_ck", **panel)
+pmg, mg_long = ardl.fit(), ardl.fit("mean-group")
+hausman = pmg.hausman()
+
+# 9. Granger causality
+granger = pb.GrangerTest.from_formula(
+    "D(log_rgdpo) ~ D(log_ck)", **panel,
+).fit(lags=1, rng=0)
+
+# 10. The table
 table = pb.regression_table([fe, pooled, mg])
 latex = table.as_latex()
