@@ -12,9 +12,10 @@ from panelbreaks.ardl.checks import describe_orders
 from panelbreaks.ardl.inference import classical_covariance, paired_covariance
 from panelbreaks.core.algebra.linalg import quadratic, redundant
 from panelbreaks.core.arrays import FloatArray
-from panelbreaks.core.base.account import Namer, joined
+from panelbreaks.core.base.account import Namer, regression_words
 from panelbreaks.core.base.results import CAUTION, PanelTestResults
 from panelbreaks.core.errors import DataError
+from panelbreaks.core.regression.terms import Terms
 from panelbreaks.core.report import plotting
 from panelbreaks.core.report.summary import Table, number
 
@@ -98,6 +99,10 @@ class HausmanResults(PanelTestResults):
         self.null_hypothesis = f"All entities have the same {shared}."
         self.alternative_hypothesis = "They differ, and pooling them biases the long-run slopes."
 
+    @property
+    def _terms(self) -> Terms:
+        return self.model._grid_terms()
+
     def _cautions(self, cov: FloatArray) -> list[str]:
         if self.variance == "paired":
             return []
@@ -125,6 +130,7 @@ class HausmanResults(PanelTestResults):
         }
         facts = [
             ("Compared", f"{self._restricted}, {describe_orders(self.model._orders)}"),
+            *self.model._facts(),
             ("Covariance", words[self.variance]),
         ]
         if self.variance != "classical":
@@ -148,7 +154,6 @@ class HausmanResults(PanelTestResults):
         )
 
     def _method(self, name: Namer) -> Sequence[str]:
-        panel = self._panel
         covariance = {
             "paired": (
                 "The covariance of the difference is clustered by entity, and allows for common "
@@ -160,8 +165,8 @@ class HausmanResults(PanelTestResults):
         }
         return [
             f"We compare the {self._restricted.lower()} and mean-group estimates of the long-run "
-            f"slopes of {name(panel.outcome)} on {joined([name(term) for term in panel.names])}, "
-            f"in an {describe_orders(self.model._orders)} model, by the test of Hausman (1978).",
+            f"slopes in {regression_words(self, name)}, by the test of Hausman (1978).",
+            f"The model is an {describe_orders(self.model._orders)}.",
             covariance[self.variance],
         ]
 
