@@ -69,6 +69,7 @@ class PanelARDL(RegressionModel):
     """
 
     _allowed_effects = ("entity",)
+    _fits_its_panel = False
     #: On a result's model, the lag orders, and which of their columns are in the regression.
     _orders: Orders
     _columns: list[int]

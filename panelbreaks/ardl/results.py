@@ -179,6 +179,15 @@ class PanelARDLResults(EstimateResults):
             variance = self.compat or "classical"
         return HausmanResults(model, "pooled" if self.method == "pooled" else "pmg", variance)
 
+    def _own_regressors(self) -> list[FloatArray]:
+        """The columns on which each entity has its own slope, for `cd_test`."""
+        if self.method == "pooled":
+            return []
+        lagged, *others = self.model._error_correction().x
+        if self._is_mean_group:
+            return [lagged, *others]
+        return [lagged - np.tensordot(self.params, self._panel.x, 1), *others[len(self.params) :]]
+
     def _fitted_terms(self) -> Predictor:
         if self._predictor is None:
             regression = self.model._error_correction()

@@ -211,6 +211,17 @@ def test_another_covariance_also_changes_the_short_runs(data):
     assert res.hausman().statistic_classical == twin.hausman().statistic
 
 
+def test_a_static_fit_gives_the_long_run_relation_but_not_the_reverse(data):
+    static = pb.PanelRegression.from_formula("y ~ x1 + x2", data, **KEYS).fit()
+    res = pb.PanelARDL.from_fit(static).fit()
+    assert_same(res, model_of(data).fit())
+    with pytest.raises(pb.OptionError, match="holds no regression"):
+        pb.PanelRegression.from_fit(res)
+    weighted = pb.PanelRegression.from_formula("y ~ x1", data, **KEYS, weights="entity").fit()
+    with pytest.raises(pb.OptionError, match="weights"):
+        pb.PanelARDL.from_fit(weighted)
+
+
 def test_tables_plots_and_methods(data):
     model = model_of(data)
     fits = [model.fit(method) for method in ("pmg", "mean-group", "pooled")]
