@@ -19,6 +19,8 @@ from panelbreaks.core.report.summary import number
 
 #: Half the 5% critical value of chi-squared(1): a maximum this near the best is as good a fit.
 _RIVAL_DISTANCE = 1.92
+#: With fewer periods than this for each entity, the default intervals can cover under 90%.
+_SHORT = 25
 _RELATION = "The formula is the long-run relation, as in 'y ~ x', and fit(lags=...) adds the rest."
 
 
@@ -81,7 +83,7 @@ def require_errors(exact: BoolArray, outcome: str) -> None:
 
 
 def model_notes(panel: Panel, omitted: list[str], csa_lags: dict[str, int]) -> list[str]:
-    """Notes on the terms: ``omitted`` are the short-run terms that `usable_columns` left out."""
+    """Notes on the terms and the sample; ``omitted`` is what `usable_columns` left out."""
     notes = []
     if panel.design is not None and not gain(
         read_shifts(panel.column(panel.outcome).number).weights
@@ -94,6 +96,12 @@ def model_notes(panel: Panel, omitted: list[str], csa_lags: dict[str, int]) -> l
         notes.append(
             f"The short run leaves out {listing(omitted)}, which the entities' other terms hold "
             "already."
+        )
+    if (periods := panel.nobs / panel.shape[0]) < _SHORT:
+        notes.append(
+            f"With about {periods:.0f} periods for each entity the slopes' bias is large, and is "
+            "measured only roughly. If adjustment is slow, or a regressor responds to past "
+            "outcomes, even the default 95% intervals can cover less than 90% of the time."
         )
     if csa_lags and not any(csa_lags.values()):
         notes.append(

@@ -120,6 +120,7 @@ def test_an_entity_that_fits_exactly_is_dropped(data):
 def test_the_shortest_sample_has_an_answer(data, method):
     res = model_of(data[data["time"] <= 8]).fit(method, lags="auto")
     assert np.isfinite([*res.bse, res.adjustment_bse]).all()
+    assert noted(res, "With about 8 periods")
 
 
 @pytest.mark.parametrize(
