@@ -243,7 +243,7 @@ class PanelARDLResults(EstimateResults):
     def _table_facts(self) -> dict[str, str]:
         return {
             "Lags": self._orders_words,
-            "Adjustment": f"{number(self.adjustment, 3)} ({number(self.adjustment_bse, 3)})",
+            "Adjustment": f"{self.adjustment:.3f} ({self.adjustment_bse:.3f})",
             "Log likelihood": f"{self.llf:.1f}",
         }
 
