@@ -1,7 +1,6 @@
-"""The delta test: its power, its speed, and its distance from Stata's logged HAC values.
+"""The delta test: its power, and its distance from Stata's logged HAC values.
 
     python -m benchmarks.delta power
-    python -m benchmarks.delta speed
     python -m benchmarks.delta xthst PATH
 
 PATH is Example_9_3_1.dta of the GitHub repository higher-ed-policy-analysis-2nd-edition/data.
@@ -9,16 +8,14 @@ Size is measured by benchmarks.size.
 """
 
 import argparse
-import time
 import warnings
 from functools import partial
 
 import numpy as np
 import pandas as pd
-import statsmodels.formula.api as smf
 
 import panelbreaks as pb
-from benchmarks.report import machine, table, verdict
+from benchmarks.report import table, verdict
 from panelbreaks.simulate import formula_test, regression_panel, rejection_rate
 
 #: N, T, regressors, the errors' autocorrelation, and the standard deviation of the first slope at
@@ -30,25 +27,6 @@ ALTERNATIVES = [
     (100, 50, 1, 0.5, 0.125),
 ]
 MOST_POWER_LOST = 0.08
-STATIC, DYNAMIC = "y ~ x1 + x2 + x3 + x4", "y ~ L(y) + x1 + x2 + x3"
-HAC = {"cov_type": "HAC"}
-#: N, T, the share of cells missing, the formula, options, and the most multiples of smf.ols.
-TIMED = [
-    (100, 50, 0, STATIC, {}, 100),
-    (100, 50, 0, STATIC, {"csa": True, "csa_lags": "auto"}, 100),
-    (100, 50, 0, STATIC, {"effects": "twoway"}, 100),
-    (100, 50, 0, STATIC, {"whiten": True}, 100),
-    (100, 50, 0, STATIC, HAC, 100),
-    (100, 50, 0, STATIC, HAC | {"prewhiten": True}, 100),
-    (100, 50, 0, STATIC, HAC | {"bootstrap": "sieve"}, 100),
-    (100, 50, 0, DYNAMIC, {}, 100),
-    (100, 50, 0, DYNAMIC, {"partial": "L(y)"}, 100),
-    (100, 50, 0, DYNAMIC, HAC, 100),
-    (50, 1000, 0, STATIC, {}, 200),
-    (20_000, 10, 0, STATIC, {}, 40),
-    (10_000, 100, 0, STATIC, {}, 25),
-    (10_000, 100, 0.1, STATIC, {}, 50),
-]
 #: What ``xthst ..., hac whitening`` logged: delta and the adjusted delta.
 LOGGED = {
     "D(lny1) ~ D(L(lny1)) + D(lnx1) + D(lnx2) + D(lnx3)": (3.671, 3.957),
@@ -81,30 +59,6 @@ def power(args):
     return table(header, rows)
 
 
-def seconds(work, repeats):
-    """The least CPU time of several runs."""
-    found = []
-    for _ in range(repeats):
-        start = time.process_time()
-        work()
-        found.append(time.process_time() - start)
-    return min(found)
-
-
-def speed(args):
-    rows = []
-    for n, periods, missing, formula, options, most in TIMED:
-        data = regression_panel(n, periods, k=4, ar=0.5, missing=missing, rng=0)
-        ols = seconds(lambda data=data: smf.ols(STATIC, data).fit(), 3)
-        test = partial(formula_test(pb.SlopeHeterogeneity, formula, **options), data, 0)
-        ratio = seconds(test, 2 if len(data) < 10**4 else 1) / ols
-        rows.append(
-            [n, periods, missing, formula, options, round(ratio), most, verdict(ratio <= most)]
-        )
-    header = ["N", "T", "missing", "formula", "options", "times smf.ols", "at most", "passes"]
-    return f"{machine()}\n\n{table(header, rows)}"
-
-
 def xthst(args):
     data, rows = pd.read_stata(args.path), []
     for formula, logged in LOGGED.items():
@@ -120,7 +74,7 @@ def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parts = {part.__name__: part for part in (power, speed, xthst)}
+    parts = {part.__name__: part for part in (power, xthst)}
     parser.add_argument("part", choices=parts)
     parser.add_argument("path", nargs="?", help="the data for xthst")
     parser.add_argument("--draws", type=int, default=400)

@@ -7,14 +7,17 @@ import argparse
 import warnings
 from pathlib import Path
 
+from threadpoolctl import threadpool_limits
+
 import panelbreaks as pb
 from benchmarks.report import machine, prose
 from benchmarks.timings import rivals, sizes
 
 PARTS = {
     "defaults": sizes.defaults,
+    "specifications": sizes.specifications,
+    "regressions": sizes.regressions,
     "variants": sizes.variants,
-    "growth": sizes.growth,
     "rivals": rivals.sections,
 }
 PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
@@ -26,7 +29,8 @@ def main():
     parser.add_argument("--only", nargs="+", choices=PARTS, help="print these parts")
     args = parser.parse_args()
     warnings.simplefilter("ignore", pb.PanelWarning)
-    blocks = [prose(f"Measured on {machine()}.")]
+    threadpool_limits(1)
+    blocks = [prose(f"Measured on {machine()}, with one thread.")]
     for name in args.only or PARTS:
         for block in PARTS[name]():
             print(block, end="\n\n", flush=True)

@@ -1,10 +1,12 @@
-"""Time and peak memory of a fit, from formula to result."""
+"""The benchmarks' one timer, and the peak memory of a fit, from formula to result."""
 
+import subprocess
 import sys
 import time
 import tracemalloc
 
 import statsmodels.formula.api as smf
+from threadpoolctl import threadpool_limits
 
 import panelbreaks as pb
 from benchmarks.report import verdict
@@ -14,12 +16,12 @@ KEYS = {"entity": "entity", "time": "time"}
 
 
 def seconds(work, repeats=3):
-    """The fastest of a few runs; slow work runs once."""
+    """The least processor time of a few runs; slow work runs once."""
     times = []
-    while len(times) < repeats and sum(times) < 2:
-        started = time.perf_counter()
+    while len(times) < repeats and sum(times) < 1.5:
+        started = time.process_time()
         work()
-        times.append(time.perf_counter() - started)
+        times.append(time.process_time() - started)
     return min(times)
 
 
@@ -31,11 +33,10 @@ def peak_bytes(work):
     return peak
 
 
-def forget_limit_laws():
-    """Empty the package's caches, as in a new process."""
-    for name, module in list(sys.modules.items()):
-        for value in vars(module).values() if name.startswith("panelbreaks.") else ():
-            getattr(value, "cache_clear", lambda: None)()
+def first_call(name):
+    """What the first call of a model in a new process costs beyond a later one, in OLS fits."""
+    command = [sys.executable, "-m", "benchmarks.timings.clock", name]
+    return float(subprocess.check_output(command, text=True))
 
 
 def ols_seconds(data):
@@ -48,7 +49,12 @@ def fitter(model, data, options=None, formula=FORMULA, **settings):
     if model is pb.cd_test:
         return lambda: pb.cd_test("y", data, **KEYS, **settings)
     if model is pb.diagnose:
-        return lambda: pb.diagnose(formula, data, **KEYS, **seeded)
+        return lambda: pb.diagnose(formula, data, **KEYS, **options or {}, **seeded)
+    if model in (pb.PanelRegression, pb.PanelARDL):
+        return lambda: (
+            model.from_formula(formula, data, **KEYS, **options or {}).fit(**settings).bse
+        )
+    formula = "y ~ x1" if model is pb.GrangerTest else formula
     formula = "y" if model in (pb.FixedTUnitRoot, pb.CIPSTest) else formula
     return lambda: model.from_formula(formula, data, **KEYS, **options or {}).fit(**seeded)
 
@@ -58,3 +64,10 @@ def ratio(name, value, limit=None):
     if limit is not None:
         print(f"{name}: {value:.1f}; at most {limit}? {verdict(value <= limit)}", file=sys.stderr)
     return f"{value:.1f}" if value < 10 else f"{value:,.0f}"
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        sample = pb.simulate.regression_panel(100, 50, k=4, ar=0.5, rng=0)
+        ols, fit = ols_seconds(sample), fitter(getattr(pb, sys.argv[1]), sample)
+        print((seconds(fit, 1) - seconds(fit)) / ols)

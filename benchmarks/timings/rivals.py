@@ -1,4 +1,4 @@
-"""The same jobs in other packages: R's strucchange and plm, and PyPI's westerlund and xtbreak.
+"""The same jobs in other packages: R's strucchange and plm, and pyfixest, westerlund and xtbreak.
 
 Each job checks that both give the same answer.
 """
@@ -14,7 +14,8 @@ from numpy.testing import assert_allclose
 
 import panelbreaks as pb
 from benchmarks.report import prose, table
-from benchmarks.timings.clock import KEYS, ratio, seconds
+from benchmarks.timings.clock import FORMULA, KEYS, fitter, ratio, seconds
+from benchmarks.timings.sizes import weighted_panel
 from panelbreaks.simulate import regression_panel
 
 
@@ -24,7 +25,8 @@ def in_r(package, data, call, value):
         data.to_csv(Path(folder) / "data.csv", index=False)
         script = (
             f"suppressMessages(library({package})); d <- read.csv('data.csv');"
-            f"s <- system.time(r <- suppressWarnings({call}))[['elapsed']]; cat(s, {value})"
+            f"s <- system.time(r <- suppressWarnings({call}));"
+            f"cat(s[['user.self']] + s[['sys.self']], {value})"
         )
         output = subprocess.check_output(["Rscript", "-e", script], cwd=folder, text=True)
     took, *values = map(float, output.split())
@@ -70,6 +72,32 @@ def plm_cce():
     return "CCE mean group at 500 x 50", "plm", theirs, seconds(ours)
 
 
+def plm_granger():
+    data = regression_panel(100, 50, k=1, rng=0)
+    theirs, value = in_r("plm", data, "pgrangertest(y ~ x1, pdata.frame(d))", "r$statistic")
+    ours = fitter(pb.GrangerTest, data)
+    assert_allclose(ours().statistic, value, rtol=1e-5)
+    return "Granger causality at 100 x 50; only ours has a bootstrap", "plm", theirs, seconds(ours)
+
+
+def pyfixest():
+    from pyfixest import feols
+
+    data = weighted_panel(10_000, 100)
+    formula = f"{FORMULA} | entity + region^time + industry^time"
+    theirs = partial(feols, formula, data, {"CRV1": "state"}, weights="w")
+
+    def ours():
+        options = {"weights": "w", "cluster": "state"}
+        return pb.PanelRegression.from_formula(formula, data, **KEYS, **options).fit()
+
+    assert_allclose(ours().params, theirs().coef(), rtol=1e-6)
+    job = "a million rows with weights, clusters and three crossed effects"
+    times = seconds(theirs), seconds(ours)
+    ratio(f"{job}, over pyfixest", times[1] / times[0], 1.5)
+    return job, "pyfixest", *times
+
+
 def westerlund():
     from Westerlund import WesterlundTest
 
@@ -104,7 +132,10 @@ def xtbreak():
 
 
 def sections():
-    jobs = [job() for job in (strucchange, plm_cips, plm_cce, westerlund, xtbreak)]
+    jobs = [
+        job()
+        for job in (pyfixest, strucchange, plm_cips, plm_cce, plm_granger, westerlund, xtbreak)
+    ]
     yield "### Beside other packages"
     yield prose("""The same job on the same data, with the same answer. Ours is timed from formula
         to result, after a first call.""")

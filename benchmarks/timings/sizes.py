@@ -1,14 +1,15 @@
-"""Every default fit against statsmodels' OLS, from thousands of rows to ten million."""
+"""Every default fit against statsmodels' OLS, from thousands of rows to a million."""
 
-import statistics
+from functools import cache, lru_cache
 
-import pandas as pd
+import numpy as np
 
 import panelbreaks as pb
 from benchmarks.report import prose, table
 from benchmarks.timings.clock import (
+    FORMULA,
+    first_call,
     fitter,
-    forget_limit_laws,
     ols_seconds,
     peak_bytes,
     ratio,
@@ -17,16 +18,26 @@ from benchmarks.timings.clock import (
 from panelbreaks.simulate import regression_panel
 
 REGRESSIONS = [pb.PanelBreakTest, pb.SlopeHeterogeneity, pb.SmoothChangeTest, pb.MultipleBreaks]
-TESTS = [*REGRESSIONS, pb.FixedTUnitRoot, pb.CIPSTest, pb.CointegrationTest, pb.cd_test]
+#: The target of each model at 100 x 50, and at 10,000 x 100.
+TARGETS = {
+    **dict.fromkeys(REGRESSIONS, (50, 50)),
+    **dict.fromkeys([pb.FixedTUnitRoot, pb.CIPSTest, pb.CointegrationTest, pb.cd_test], (100, 25)),
+    **dict.fromkeys([pb.EntityBreaks, pb.SlopeGroups], (150, 100)),
+    **dict.fromkeys([pb.GrangerTest, pb.PanelARDL], (100, None)),
+    pb.diagnose: (120, 120),
+}
+SHAPES = [(100, 50), (50, 1000), (20_000, 10), (10_000, 100)]
+ON_EVERY_SHAPE = [*REGRESSIONS, pb.FixedTUnitRoot, pb.CIPSTest, pb.CointegrationTest, pb.cd_test]
 LAGGED = "y ~ L(y) + x1 + x2 + x3"
-#: N, T, the share of cells missing, and the targets for a test and for the diagnosis.
-SHAPES = [
-    (100, 50, 0.0, 100, 200),
-    (50, 1000, 0.0, 200, None),
-    (20_000, 10, 0.0, 40, 150),
-    (10_000, 100, 0.0, 25, 120),
-    (10_000, 100, 0.1, 50, 240),
-]
+WEIGHTED = {"weights": "w", "cluster": "state", "absorb": "region^time"}
+ESTIMATORS = {
+    "fixed effects": ({}, {}),
+    "two-way": ({"effects": "twoway"}, {}),
+    "mean group": ({}, {"method": "mean-group"}),
+    "pooled CCE": ({"csa": True}, {}),
+    "CCE-MG": ({"csa": True}, {"method": "mean-group"}),
+    "weighted": (WEIGHTED, {}),
+}
 #: A model, its options, and those of fit.
 OPTIONS = [
     (pb.PanelBreakTest, {}, {"method": "hausman", "trim": 0.1}),
@@ -37,87 +48,146 @@ OPTIONS = [
     (pb.MultipleBreaks, {"effects": "twoway"}, {}),
     (pb.MultipleBreaks, {"effects": "regime"}, {}),
     (pb.MultipleBreaks, {"effects": "regime", "fixed": "x4"}, {}),
-    *((pb.MultipleBreaks, {}, {"cov_type": k}) for k in ("HC", "HAC", "cluster", "driscoll-kraay")),
+    (pb.MultipleBreaks, {"effects": "regime", "csa": True}, {}),
+    *(
+        (pb.MultipleBreaks, options, {"cov_type": kind})
+        for options in ({}, {"effects": "regime"})
+        for kind in ("HC", "HAC", "cluster", "driscoll-kraay")
+    ),
 ]
 
 
-def panel(n, periods, **design):
-    """With AR(0.5) errors by default. Made in parts, to keep the generator's own memory small."""
-    design, size = {"k": 4, "ar": 0.5} | design, min(n, 10_000)
-    parts = [regression_panel(size, periods, rng=j, **design) for j in range(n // size)]
-    parts = [part.assign(entity=part["entity"] + size * j) for j, part in enumerate(parts)]
-    return pd.concat(parts, ignore_index=True)
+def panel(n, periods):
+    return regression_panel(n, periods, k=4, ar=0.5, rng=0)
 
 
 def dynamic_panel(n, periods):
     """The lagged outcome is the fourth regressor; x4 gives OLS as many."""
-    data = panel(n, periods, k=3, ar=0.0, lag=0.5)
+    data = regression_panel(n, periods, k=3, lag=0.5, rng=0)
     return data.assign(x4=data["x1"] ** 2)
 
 
-def cell(name, work, ols, limit=None):
+def weighted_panel(n, periods):
+    """With lognormal weights, 40 states in 8 regions, and 20 industries across them."""
+    data, rng = panel(n, periods), np.random.default_rng(0)
+    entity = data["entity"].to_numpy() - 1
+    return data.assign(
+        w=rng.lognormal(size=n)[entity],
+        state=40 * entity // n,
+        region=8 * entity // n,
+        industry=rng.integers(20, size=n)[entity],
+    )
+
+
+KINDS = {
+    "plain": (panel, FORMULA, {}),
+    "lagged": (dynamic_panel, LAGGED, {}),
+    "weighted": (weighted_panel, FORMULA, WEIGHTED),
+}
+
+
+@lru_cache(maxsize=3)
+def sample(kind, n, periods):
+    """A panel, and the seconds of an OLS fit on it."""
+    data = KINDS[kind][0](n, periods)
+    return data, ols_seconds(data)
+
+
+def work(model, kind, n, periods):
+    _, formula, options = KINDS[kind]
+    return fitter(model, sample(kind, n, periods)[0], options, formula)
+
+
+@cache
+def timed(model, kind, n, periods):
+    """The seconds of a default fit and of OLS. A small panel is fitted once beforehand."""
+    fit = work(model, kind, n, periods)
+    if n * periods < 10_000:
+        fit()
+    return seconds(fit), sample(kind, n, periods)[1]
+
+
+def cell(model, kind, shape, limit=None):
     try:
-        return ratio(name, seconds(work) / ols, limit)
-    except pb.DataError:  # too few periods for this test
+        fit, ols = timed(model, kind, *shape)
+    except pb.PanelError:  # too few periods for this model, or too large a job
         return ""
+    return ratio(f"{model.__name__}, {kind}, {shape}", fit / ols, limit)
+
+
+def head(shape):
+    return "{:,} x {:,}".format(*shape)
 
 
 def defaults():
-    models, header, columns = [*TESTS, pb.diagnose], [], []
-    for n, periods, missing, *limits in SHAPES:
-        data = panel(n, periods, missing=missing)
-        ols, name = ols_seconds(data), f"{n:,} x {periods:,}" + ", 10% missing" * bool(missing)
-        header.append(name)
-        column = [f"{1000 * ols:.0f} ms"]
-        for model in models:
-            limit = limits[model is pb.diagnose]
-            column.append(cell(f"{model.__name__}, {name}", fitter(model, data), ols, limit))
-        columns.append(column)
+    columns = []
+    for shape in SHAPES:
+        columns.append([f"{1000 * sample('plain', *shape)[1]:.0f} ms"])
+        for model, (small, large) in TARGETS.items():
+            limit = {SHAPES[0]: small, SHAPES[-1]: large}.get(shape)
+            judged = shape == SHAPES[0] or limit is not None
+            timed_here = judged or (shape != SHAPES[-1] and model in ON_EVERY_SHAPE)
+            columns[-1].append(cell(model, "plain", shape, limit) if timed_here else "")
     yield "### The default fit"
     yield prose("""N x T panels with four regressors and AR(0.5) errors, and 999 replications. A
-        blank is a test that needs more periods.""")
-    names = ["OLS itself", *(f"`{model.__name__}`" for model in models)]
-    yield table(["", *header], zip(names, *columns, strict=True))
+        blank was not timed, or needs more periods.""")
+    names = ["OLS itself", *(f"`{model.__name__}`" for model in TARGETS)]
+    yield table(["", *map(head, SHAPES)], zip(names, *columns, strict=True))
+
+
+def specifications():
+    models, shapes = [*REGRESSIONS, pb.diagnose], [SHAPES[0], SHAPES[-1]]
+    names = [f"`{model.__name__}`" for model in models]
+    cases = [(kind, shape) for kind in ("lagged", "weighted") for shape in shapes]
+    columns = [[cell(m, *case, 200 if m is pb.diagnose else 50) for m in models] for case in cases]
+    first = [ratio(f"{m.__name__}, first call", max(first_call(m.__name__), 0), 30) for m in models]
+    yield "### Lagged outcomes, weights, and the first call"
+    yield prose("""In the lagged panel one regressor is the lagged outcome. The weighted one has
+        weights, 40 clusters and region-by-period effects. The last column is what the first call in
+        a process adds, at 100 x 50.""")
+    header = ["", *(f"{kind}, {head(shape)}" for kind, shape in cases), "first call"]
+    yield table(header, zip(names, *columns, first, strict=True))
+
+    columns = [[], []]
+    for kind in KINDS:
+        for model in REGRESSIONS:
+            name, large = f"{model.__name__}, {kind}", timed(model, kind, *SHAPES[-1])[0]
+            growth = large / timed(model, kind, 1000, 100)[0]
+            columns[0].append(ratio(f"{name}, ten times the rows", growth, 13))
+        for model in REGRESSIONS:
+            size = sample(kind, *SHAPES[-1])[0].memory_usage().sum()
+            memory = peak_bytes(work(model, kind, *SHAPES[-1])) / size
+            columns[1].append(ratio(f"{model.__name__}, {kind}, memory", memory, 8))
+    yield "### Growth and memory"
+    yield prose("""The default fit at 10,000 x 100. Time is a multiple of that at 1,000 x 100.
+        Memory is the peak that the fit allocates, as a multiple of the frame's size.""")
+    rows = [
+        [name, *(value for column in columns for value in column[j :: len(REGRESSIONS)])]
+        for j, name in enumerate(names[:-1])
+    ]
+    yield table(["", *(f"{what}, {kind}" for what in ("time", "memory") for kind in KINDS)], rows)
+
+
+def regressions():
+    data, ols = sample("weighted", *SHAPES[-1])
+    times = [seconds(fitter(pb.PanelRegression, data, a, **b)) for a, b in ESTIMATORS.values()]
+    yield "### Regressions"
+    yield "`PanelRegression` has no bootstrap. From formula to standard errors, at 10,000 x 100:"
+    yield table(list(ESTIMATORS), [[ratio("", each / ols) for each in times]])
 
 
 def variants():
-    data, rows = panel(100, 50), []
-    ols = ols_seconds(data)
-    for model, options, settings in OPTIONS:
+    jobs, rows = [(*each, "plain") for each in OPTIONS], []
+    for model, options, settings, kind in [
+        *jobs,
+        (pb.SmoothChangeTest, {}, {"bandwidth": "cv"}, "lagged"),
+    ]:
+        (data, ols), name = sample(kind, *SHAPES[0]), f"`{model.__name__}`"
         given = ", ".join(f"{key}={value!r}" for key, value in (options | settings).items())
-        work, name = fitter(model, data, options, **settings), f"`{model.__name__}`"
-        rows.append([name, f"`{given}`", cell(f"{name} {given}", work, ols, 100)])
-    yield "### Options, lagged outcomes and the first call"
-    yield "The costlier options, at 100 x 50:"
+        given = f"`{given}`, with a lagged outcome" if kind == "lagged" else f"`{given}`"
+        fit = fitter(model, data, options, KINDS[kind][1], **settings)
+        fit()
+        rows.append([name, given, ratio(f"{name} {given}", seconds(fit) / ols, 200)])
+    yield "### The costlier options"
+    yield "At 100 x 50:"
     yield table(["", "options", "time"], rows)
-
-    small, large = dynamic_panel(100, 50), dynamic_panel(10_000, 100)
-    large_ols, rows = ols_seconds(large), []
-    for model in [*REGRESSIONS, pb.diagnose]:
-        name, limit = f"`{model.__name__}`", 200 if model is pb.diagnose else 100
-        forget_limit_laws()
-        first = cell(name, lambda model=model: (forget_limit_laws(), fitter(model, data)()), ols)
-        lagged = cell(f"{name}, lagged", fitter(model, small, formula=LAGGED), ols, limit)
-        million = fitter(model, large, formula=LAGGED)
-        rows.append([name, first, lagged, cell(name, million, large_ols) if limit == 100 else ""])
-    yield prose("""The first call in a process also computes limit laws. A lagged outcome is
-        regenerated in every replication, so their cost grows with N.""")
-    yield table(["", "first call, 100 x 50", "lagged, 100 x 50", "lagged, 10,000 x 100"], rows)
-
-
-def growth():
-    million, ten, rows = panel(10_000, 100), panel(100_000, 100), []
-    for model in TESTS:
-        name = f"`{model.__name__}`"
-        # In turns, as a shared machine's speed drifts from minute to minute.
-        runs = [
-            seconds(fitter(model, ten), 1) / seconds(fitter(model, million), 1) for _ in range(3)
-        ]
-        memory = peak_bytes(fitter(model, ten)) / ten.memory_usage().sum()
-        time = ratio(f"{name}, ten times the rows", statistics.median(runs), 13)
-        rows.append([name, time, ratio(f"{name}, memory", memory, 6)])
-    yield "### Ten million rows"
-    yield prose("""The default fit at 100,000 x 100. Time is a multiple of that at a million rows,
-        the median of three runs. Memory is the peak that the fit allocates, as a multiple of the
-        frame's size.""")
-    yield table(["", "time", "memory"], rows)

@@ -12,7 +12,7 @@ from panelbreaks.core.errors import LimitError, OptionError
 from panelbreaks.core.inference.bootstrap import Engine, Seed
 from panelbreaks.core.regression.specification import Specification
 from panelbreaks.core.regression.terms import Terms
-from panelbreaks.dating import checks, selection, xtbreak
+from panelbreaks.dating import checks, selection
 from panelbreaks.dating.bootstrap import BreakResampler
 from panelbreaks.dating.design import BreakDesign
 from panelbreaks.dating.results import MultipleBreaksResults
@@ -184,8 +184,8 @@ class MultipleBreaks(RegressionModel):
             if compat is None:
                 tests |= selection.sequential_tests(outcome, partitions, q, trim)
             else:
-                tests |= xtbreak.sequential_tests(statistics, y, partitions, trim)
-                notes.append(xtbreak.NOTE)
+                tests |= selection.xtbreak_tests(statistics, y, partitions, trim)
+                notes.append(selection.XTBREAK_NOTE)
             headline, count = f"supF({breaks})" if breaks else "UDmax", breaks
         else:
             checks.check_known(self, known, outcome)
