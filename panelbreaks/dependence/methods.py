@@ -84,7 +84,14 @@ def robust_lm(series: Series, engine: Engine) -> DependenceStatistic:
     moments = robust.pair_sum(series, engine)
     if moments.squares == 0:
         return DependenceStatistic("robust-lm", 0.0, NoEvidence())
-    return DependenceStatistic("robust-lm", *moments.studentised())
+    found = DependenceStatistic("robust-lm", *moments.studentised())
+    if not robust.has_small_groups(series):
+        return found
+    note = (
+        "The effects divide the entities into small groups. If the entities also differ much in "
+        "variance and persistence, the test can reject up to twice as often as its level says."
+    )
+    return replace(found, notes=(note,))
 
 
 def published(method: str, series: Series, engine: Engine, factors: int) -> DependenceStatistic:

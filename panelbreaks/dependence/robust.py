@@ -142,6 +142,17 @@ def _with_lost_cells(
     return mended
 
 
+def _small_cells(mask: BoolArray, codes: IntArray) -> tuple[IntArray, BoolArray]:
+    """Each observation's cell, and whether that is small."""
+    _, level, sizes = np.unique(codes[mask], return_inverse=True, return_counts=True)
+    return level, sizes[level] <= min(_SMALL_CELL, len(mask) // 2)
+
+
+def has_small_groups(series: Series) -> bool:
+    """Whether some effects put most of the observations in small cells."""
+    return any(_small_cells(series.panel.mask, codes)[1].mean() > 0.5 for codes in series.cells)
+
+
 def _in_small_cell(mask: BoolArray, cells: list[IntArray]) -> BoolArray:
     """The pairs (N, N) that ever share a small cell.
 
@@ -149,9 +160,8 @@ def _in_small_cell(mask: BoolArray, cells: list[IntArray]) -> BoolArray:
     """
     entity, together = mask.nonzero()[0], np.zeros((len(mask), len(mask)), dtype=bool)
     for codes in cells:
-        _, level, sizes = np.unique(codes[mask], return_inverse=True, return_counts=True)
-        small = sizes[level] <= min(_SMALL_CELL, len(mask) // 2)
-        shape = len(mask), len(sizes)
+        level, small = _small_cells(mask, codes)
+        shape = len(mask), level.max() + 1
         members = sparse.csr_array((np.ones(small.sum()), (entity[small], level[small])), shape)
         together |= (members @ members.T).toarray() > 0
     return together

@@ -52,7 +52,8 @@ def test_group_effects_and_trends_are_known_however_they_were_written():
 def test_small_groups_are_not_taken_for_dependence_but_a_factor_is_found():
     data, rng = firms(60, 12).eval("trio = firm // 3"), np.random.default_rng(1)
     fit = pf.feols("y ~ x + z | firm + trio^year", data)
-    assert pb.cd_test(fit, **FIRMS).pvalue > 0.05
+    res = pb.cd_test(fit, **FIRMS)
+    assert res.pvalue > 0.05 and "small groups" in res.notes[-1]
     assert pb.cd_test(fit, **FIRMS, method="cd").pvalue < 0.05
     data["y"] += 1.5 * rng.normal(size=60)[data["firm"]] * rng.normal(size=12)[data["year"] - 2000]
     assert pb.cd_test(pf.feols("y ~ x + z | firm + trio^year", data), **FIRMS).pvalue < 0.01
