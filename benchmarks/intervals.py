@@ -2,6 +2,7 @@
 
     python -m benchmarks.intervals random placebo holdout --draws 2000 --seed 2026
     python -m benchmarks.intervals lagged bands dates width did speed
+    python -m benchmarks.intervals random placebo --structure   # weights, effects, clusters
     python -m benchmarks.intervals highered --data Example_9_3_1.dta
 
 Each study prints a table, with a mark where it has a target.
@@ -20,6 +21,7 @@ from benchmarks.report import table, verdict
 from benchmarks.size import draw
 from panelbreaks.core.errors import quietly
 from panelbreaks.simulate.processes import stationary
+from panelbreaks.simulate.structure import FACTORS
 
 KEYS = {"entity": "entity", "time": "time"}
 NO_BOOTSTRAP, MEAN_GROUP = {"bootstrap": None}, {"method": "mean-group"}
@@ -61,11 +63,13 @@ def misses(res, truth):
 
 def fits(frame, models, args, **more):
     """Each model's result, unless it refuses the data. The formula is read once."""
-    panel = pb.PanelRegression.from_formula(frame.attrs["formula"], frame, **KEYS)._panel
+    shared = frame.attrs.get("options", {})
+    first = pb.PanelRegression.from_formula(frame.attrs["formula"], frame, **KEYS, **shared)
+    panel, trends = first._untrimmed, {"entity_trends": first.entity_trends}
     for name, (model, options, settings) in models.items():
         if not args.only or name in args.only:
             try:
-                yield name, model(panel, None, **options).fit(**settings, **more)
+                yield name, model(panel, None, **options, **trends).fit(**settings, **more)
             except pb.PanelError:
                 continue
 
@@ -88,14 +92,22 @@ def miss_table(records, judged):
 
 def static(benchmark, args):
     """Every result with slopes, on draws without a lagged outcome."""
-    records = []
+    records, models, structure = [], REGRESSIONS | TESTS, {}
+    if args.structure:
+        models, structure = REGRESSIONS, dict.fromkeys(FACTORS, "random")
     for index in range(args.draws):
-        frame = draw(benchmark, args.seed, index)
+        frame = draw(benchmark, args.seed, index, **structure)
         truth, levels = frame.attrs["params"], frame.attrs["levels"]
+        if args.structure:
+            levels["ways"] = 2 if index % 4 == 0 else 1
+            if levels["ways"] == 2:
+                first = "cluster" if levels["clusters"] else "entity"
+                frame.attrs["options"]["cluster"] = [first, "time"]
         if "L(y)" not in truth:
-            for name, res in fits(frame, REGRESSIONS | TESTS, args):
+            for name, res in fits(frame, models, args):
                 records.append({"model": name, "miss": misses(res, truth).mean(), **levels})
-    return miss_table(records, None if benchmark == "random" else ["cell"])
+    judged = [*structure, "ways"] if args.structure else ["cell"]
+    return miss_table(records, None if benchmark == "random" else judged)
 
 
 def lagged(args):
@@ -287,6 +299,7 @@ def main():
     parser.add_argument("--draws", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", nargs="+", choices=REGRESSIONS | TESTS, help="some models alone")
+    parser.add_argument("--structure", action="store_true", help="with the shared options too")
     parser.add_argument("--data", help="the path of the higher-education data, for highered")
     args = parser.parse_args()
     if "highered" in args.studies and args.data is None:

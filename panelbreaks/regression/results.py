@@ -132,6 +132,14 @@ class PanelRegressionResults(FittedResults):
         fixed = [column_label(self._panel, term, name) for term in self.model.fixed]
         return f" (but for {joined(fixed)})" if fixed else ""
 
+    def _bias_note(self) -> str:
+        if self.method != "bias-corrected":
+            return super()._bias_note()
+        return (
+            "The errors' variance changes over time, which this correction takes as constant. Most "
+            "of some interval allows for the bias that this may leave."
+        )
+
     def _refit(self) -> Estimate:
         estimator = Estimator(self.method, self.jackknife, self.treatment)
         with quietly():

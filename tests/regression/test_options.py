@@ -23,8 +23,8 @@ def regression(data, formula="y ~ x1 + x2", **options):
 class Dense:
     """Weighted least squares with a slope for each entity on ``own``, and one on ``common``."""
 
-    def __init__(self, data, own, common, **options):
-        self.data, self.root, effects = nuisance(data, **options)
+    def __init__(self, data, own, common, rows=slice(None), **options):
+        self.data, self.root, effects = (each[rows] for each in nuisance(data, **options))
         self.entities = dummies(self.data["entity"])
         by_entity = [self.entities * self.data[[name]].to_numpy() for name in own]
         self.x = np.hstack([*by_entity, self.data[common].to_numpy()])
@@ -126,3 +126,67 @@ def test_imputation_recovers_the_mean_of_growing_effects():
         model.fit(treatment="law")
     with pytest.raises(pb.OptionError, match="lagged outcome"):
         regression(data, "y ~ L(y) + law").fit("imputation", treatment="law")
+
+
+@every_option
+@pytest.mark.parametrize(("method", "fixed"), [("pooled", X), ("mean-group", ["x1"])])
+def test_the_jackknife_refits_each_half_with_its_own_effects(options, method, fixed):
+    data, own = structured(n=12, periods=24), [name for name in X if name not in fixed]
+    res = regression(data, fixed=fixed, **options).fit(method, jackknife=True)
+    if "absorb" in options:  # a row that is alone in its level leaves before the halves are cut
+        data = data.loc[res.resid.index]
+    whole = Dense(data, own, fixed, **options)
+    by_entity = whole.data.groupby("entity")["y"]
+    early = (2 * (by_entity.cumcount() + 1) <= by_entity.transform("size")).to_numpy()
+    halves = [Dense(data, own, fixed, rows, **options) for rows in (early, ~early)]
+    means = [np.r_[whole.shares @ half.own, half.params[len(own) :]] for half in halves]
+    assert_allclose(res.params[own + fixed], 2 * whole.params - np.mean(means, axis=0))
+
+
+@every_option
+@pytest.mark.parametrize("split", ["groups", "break_dates"])
+def test_split_slopes_have_the_dense_fit_errors_and_effects(options, split):
+    data = structured()
+    late = data["time"] > 2008 if split == "break_dates" else data["entity"] % 4 > 1
+    data = data.assign(late=late, a=data["x1"] * ~late, b=data["x1"] * late)
+    given = {split: 2008 if split == "break_dates" else "late"}
+    res = regression(data, fixed="x2", **given, **options).fit(cov_type="cluster")
+    dense = Dense(data, [], ["a", "b", "x2"], **options)
+    clusters = dummies(dense.data[options.get("cluster", "entity")])
+    influence = (dense.weights * dense.resid * dense.root) @ clusters
+    assert_allclose(res.params, dense.params)
+    assert_allclose(res.cov_params(), influence @ influence.T, atol=1e-12)
+    fitted = dense.data["y"] - dense.resid
+    assert_allclose(res.predict(data)[fitted.index], fitted, atol=1e-8)
+    assert_allclose(res.estimated_effects.iloc[:, 0], fitted - dense.x @ dense.slopes, atol=1e-8)
+    within = Dense(data, [], [], **options).resid * dense.root
+    unexplained = np.square(dense.resid * dense.root).sum() / np.square(within).sum()
+    assert res.rsquared_within == pytest.approx(1 - unexplained)
+
+
+def test_a_mean_groups_spread_and_long_run_follow_weights_and_clusters():
+    data = structured(periods=30)
+    model = regression(data, "y ~ L(y) + x1", weights="w", cluster="state")
+    res = model.fit("mean-group", cov_type="nonparametric")
+    sizes = data.loc[res.resid.index].groupby("entity")["w"].mean()
+    shares, own = sizes / sizes.sum(), res.params_by_entity
+    for found, slopes in [(res, own["x1"]), (res.long_run(), own["x1"] / (1 - own["L(y)"]))]:
+        gaps = (shares * (slopes - shares @ slopes)).groupby(shares.index // 2).sum()
+        left = 1 - np.square(shares.groupby(shares.index // 2).sum()).sum()
+        assert found.params["x1"] == pytest.approx(shares @ slopes)
+        assert found.bse["x1"] ** 2 == pytest.approx(gaps @ gaps / left)
+    assert found.df_resid == 11
+
+
+@pytest.mark.parametrize(
+    "fit",
+    [{}, {"method": "mean-group"}, {"method": "bias-corrected"}, {"jackknife": True}],
+)
+def test_constant_weights_and_a_cluster_for_each_entity_change_nothing(fit):
+    data = structured().assign(w=3.0)
+    plain, res = (
+        regression(data, "y ~ L(y) + x1", **options).fit(**fit)
+        for options in ({}, {"weights": "w", "cluster": "entity"})
+    )
+    pd.testing.assert_frame_equal(res.summary_frame(), plain.summary_frame())
+    pd.testing.assert_frame_equal(res.long_run().summary_frame(), plain.long_run().summary_frame())

@@ -119,7 +119,10 @@ class EntityFits:
     @cached_property
     def joint(self) -> Effects:
         """The residual maker of the entities' own terms and regressors, and of the shared terms."""
-        basis = np.concatenate([self.effects.basis, self.basis], axis=1)
+        (n, own, periods), p = self.effects.basis.shape, self.x.shape[1]
+        basis = np.empty((n, own + p, periods))
+        basis[:, :own] = self.effects.basis
+        np.matmul(self._root, self.x, out=basis[:, own:])
         return self._whole.changed(basis=basis)
 
     def outcome(self, y: FloatArray) -> FloatArray:

@@ -179,12 +179,13 @@ class FittedResults(EstimateResults):
             by_period, df = not self._terms.averages, self.df_resid
         errors = auto_errors(linear, by_period=by_period, df=df, neighbours=self._neighbours)
         notes = error_notes(linear, errors, self.params, _unit_labels(self._panel))
-        if self._jackknife and (np.diag(errors.cov) > 2 * np.diag(errors.sampling)).any():
-            notes.append(self._short_panel_note())
+        if (np.diag(errors.cov) > 2 * np.diag(errors.sampling)).any():
+            notes.append(self._bias_note())
         self._error_notes, self.notes = notes, [*self.notes, *notes]
         return errors.cov
 
-    def _short_panel_note(self) -> str:
+    def _bias_note(self) -> str:
+        """What to say when most of an error allows for a bias."""
         note = (
             "The panel is short for the jackknife: most of some interval allows for the bias that "
             "it may leave, and does not shrink with more entities."

@@ -22,6 +22,8 @@ from panelbreaks.core.regression.regression import Regression
 
 #: An absorbed effect may tie this many outcomes to their lags, for each that entity effects tie.
 _MOST_UNCORRECTED = 0.1
+#: The periods' variances count as unequal beyond this many times the dispersion of chance.
+_VARIANCE_MARGIN = 2.0
 #: The step of numerical derivatives, in standard deviations of the error over those of the lag.
 _STEP = 1e-5
 #: Short first steps keep the search from passing the nearest root.
@@ -215,10 +217,13 @@ class _Moments:
         return (left * sizes.clip(chord)) @ right
 
     def _period_variances(self, resid: FloatArray, variances: FloatArray) -> FloatArray:
-        """The errors' relative variance (T,) in each period.
+        """The errors' relative variance (T,) in each period, shrunk to one by its own noise.
 
         A squared residual holds ``(1 - 2h)`` of its own period's, and ``h`` of the mean.
         """
         leverage = einsum("nmt,nmt->nt", self._basis, self._basis)
-        excess = np.square(resid).sum(axis=0) - variances @ (self._mask - leverage)
-        return 1 + divide(excess, variances @ (self._mask - 2 * leverage).clip(0))
+        gaps = np.square(resid) - variances[:, None] * (self._mask - leverage)
+        excess = gaps.sum(axis=0)
+        evidence = divide(np.square(excess), np.square(gaps).sum(axis=0)).mean()
+        shrunk = excess * max(1 - _VARIANCE_MARGIN / max(evidence, 1.0), 0.0)
+        return 1 + divide(shrunk, variances @ (self._mask - 2 * leverage).clip(0))

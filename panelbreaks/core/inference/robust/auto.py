@@ -13,7 +13,6 @@ All algebra is in coordinates where the weights are orthonormal, so it commutes 
 units or recombination of the regressors.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -22,10 +21,11 @@ import numpy as np
 from panelbreaks.core.algebra.clusters import clustered, crossed
 from panelbreaks.core.algebra.effects import period_scores
 from panelbreaks.core.algebra.linalg import inverse_root, pooled_gram
-from panelbreaks.core.arrays import FloatArray, IntArray, chunks, einsum, sums_by
+from panelbreaks.core.arrays import CACHE_CELLS, FloatArray, IntArray, chunks, einsum, sums_by
 from panelbreaks.core.inference.covariance import Linear
-from panelbreaks.core.inference.robust.axes import joint_axes, larger, of_eigenvalues, t_factor
+from panelbreaks.core.inference.robust.axes import larger, of_eigenvalues, t_factor
 from panelbreaks.core.inference.robust.neighbours import with_neighbours
+from panelbreaks.core.inference.robust.shift import time_effects_shift
 
 #: With fewer entities than this, and over twice as many periods, time has more to say than they.
 FEWEST_CLUSTERS = 6
@@ -39,11 +39,6 @@ _NOISE_MARGIN = 1.5
 #: Under feedback each period's scores have a mean, though those means sum to nothing. They add
 #: up to this times N / T^3 to the variance of the sums. Calibrated on first-order autoregressions.
 _FEEDBACK_PATTERN = 50.0
-#: The squared shift from time effects counts beyond this many times its variance. Calibrated alike.
-_SHIFT_MARGIN = 2.0
-#: Without its controls a law is nearly a trend, so the shift is noisy just when it matters.
-#: Calibrated on the delta test's slopes, with placebo laws on outcomes in differences.
-_SHIFT_MARGIN_WITHOUT_CONTROLS = 0.5
 
 
 @dataclass(frozen=True)
@@ -123,7 +118,7 @@ def _shocks_part(
             expected *= 1 + _FEEDBACK_PATTERN * frame.n_units / periods**3
         common = widen @ (larger(observed, expected) - expected) @ widen
     if linear.omitted is not None:
-        shift = frame.time_effects_shift(scores, own)
+        shift = time_effects_shift(linear, frame.root, frame.back, scores, own)
         common = larger(common, np.outer(shift, shift))
     if linear.clusters is not None:
         for way in linear.clusters.crossing:
@@ -204,8 +199,13 @@ class _Frame:
         weights, x = self.linear.weights, self.linear.x
         if self.units is None:
             return weights[:, some].swapaxes(0, 1) @ x[:, some].transpose(1, 2, 0)
-        members = (self.units == unit for unit in some)
-        return np.array([np.tensordot(weights[:, m], x[:, m], ((1, 2), (1, 2))) for m in members])
+        total = np.zeros((len(some), len(x), len(x)))
+        members = np.flatnonzero(np.isin(self.units, some))
+        for part in chunks(len(members), len(x) * max(len(x), x.shape[2]), CACHE_CELLS):
+            rows = members[part]
+            products = weights[:, rows].swapaxes(0, 1) @ x[:, rows].transpose(1, 2, 0)
+            np.add.at(total, np.searchsorted(some, self.units[rows]), products)
+        return total
 
     def period_part(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The long-run covariance of the sums by period; one over its degrees of freedom; and
@@ -231,46 +231,6 @@ class _Frame:
         noise = (np.eye(p) + np.tensordot(1 - order / count, fitted, 1)) / count
         widen = of_eigenvalues(noise, lambda v: t_factor(np.maximum(1 / v, 2)))
         return unbias @ (waves.T @ waves / count) @ unbias, noise, widen
-
-    def time_effects_shift(self, scores: FloatArray, own: FloatArray) -> FloatArray:
-        """How far time effects would move the estimate, shrunk by that distance's own variance."""
-        linear, effects = self.linear, self.linear.omitted
-        assert effects is not None
-        lever = effects.lever(linear.weights)
-        if len(linear.controls):
-            lever[list(linear.controls)] -= effects.control_weights()
-        lever = np.tensordot(self.root, lever, 1)
-        if linear.own_resid is None:
-            shift, gaps = self._pooled_shift(lever, scores, effects.remove)
-        else:
-            shift = np.tensordot(lever, linear.own_resid, 2)
-            gaps = einsum("pnt,nt->np", lever, effects.remove(linear.own_resid))
-        gaps = self.by_unit(gaps)
-        shares, to_axes, back = joint_axes(gaps.T @ gaps, own)
-        along = to_axes @ shift
-        # The noisier the distance is beside the estimate itself, the more it has to stand out.
-        margin = _SHIFT_MARGIN_WITHOUT_CONTROLS if linear.lost_controls else _SHIFT_MARGIN
-        noise = margin * shares * (1 - np.log((1 - shares).clip(1e-12)))
-        return back @ (np.sign(along) * np.sqrt((np.square(along) - noise).clip(0)))
-
-    def _pooled_shift(
-        self, lever: FloatArray, scores: FloatArray, remove: Callable[[FloatArray], FloatArray]
-    ) -> tuple[FloatArray, FloatArray]:
-        """The distance (p,) and each entity's part (N, p) in its error.
-
-        The moved estimate is by instrumental variables: the weights, net of time effects.
-        """
-        linear = self.linear
-        x = np.tensordot(lever, linear.x, ((1, 2), (1, 2))) @ self.back
-        # A regressor that is common to all entities has no slope beside time effects.
-        left, sizes, right = np.linalg.svd(np.eye(len(lever)) - x)
-        kept = sizes > 1e-6
-        bread = (right[kept].T / sizes[kept]) @ left[:, kept].T
-        shift = bread @ (np.tensordot(lever, linear.resid, 2) - scores.sum(axis=0))
-        resid = remove(linear.resid + np.tensordot(self.back @ shift, linear.x, 1))
-        stayed = einsum("pnt,nt->np", linear.weights, resid) @ self.root.T
-        moved = stayed - einsum("pnt,nt->np", lever, resid)
-        return shift, moved @ bread.T - stayed @ right[kept].T @ right[kept]
 
 
 def _cosine_count(scores: FloatArray) -> int:

@@ -10,17 +10,29 @@ wave of the errors, so nobody has to say who the neighbours are. Pairs of equal 
 out: omitted lags, feedback and unequal slopes fill those even when the entities are independent.
 """
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 
+from panelbreaks.core.algebra.effects import period_gram
 from panelbreaks.core.algebra.estimators import Linear
 from panelbreaks.core.algebra.linalg import pooled_gram
-from panelbreaks.core.arrays import CACHE_CELLS, FloatArray, IntArray, chunks, divide, einsum
+from panelbreaks.core.arrays import (
+    FloatArray,
+    IntArray,
+    divide,
+    einsum,
+    spread_sample,
+)
 from panelbreaks.core.inference.robust.axes import larger, t_factor
 
 #: Fewer periods than this leave no two frequencies.
 _FEWEST_PERIODS = 5
 #: More frequencies than this would add time but little precision.
-_MOST_FREQUENCIES = 20
+_MOST_FREQUENCIES = 12
+#: This many entities give an autocorrelation as well as a filter needs.
+_MOST_ENTITIES_TO_FILTER = 500
 #: A factor starts to count this many standard errors above one, and counts in full at twice that.
 #: Calibrated on regional and spatial designs, against the width under independence.
 _MARGIN = 1.25
@@ -48,16 +60,23 @@ def with_neighbours(linear: Linear, root: FloatArray, own: FloatArray, n: float)
     if np.vdot(weights, weights) < 1e-16:  # the weights are constant in time, or common to all
         return own
     gains = 1 + roots**2 - 2 * roots * np.cos(2 * np.pi * frequency / (periods - 1))[:, None]
-    spectra = einsum("nk,nk->k", errors, errors), einsum("pnk,pnk->k", weights, weights)
+    by_wave = period_gram(weights)
+    spectra = einsum("nk,nk->k", errors, errors), einsum("kpp->k", by_wave)
     apart, in_variance = frequency[:, None] != frequency, np.outer(*spectra / gains.prod(axis=1))
     products, widened = weights.swapaxes(1, 2) @ errors, own
     floor = 1 + linear.feedback * _FEEDBACK_ENDS * len(errors) / periods**2
     for pairs in (1.0 * apart, apart * in_variance**_SLOW_EXPONENT):
         alone = pooled_gram(weights * np.sqrt(np.square(errors) @ pairs.T))
         axes, factors = _factors(pooled_gram(products * np.sqrt(pairs)), alone)
-        if not (factors > floor).any():
+        # The noise is costly to measure, and most factors fall short even of its lower bound.
+        power = einsum("kpr,pr->rk", by_wave @ axes, axes)
+        least = divide(
+            np.square(power) @ np.square(pairs) @ np.square(spectra[0]),
+            np.square(power @ pairs @ spectra[0]),
+        )
+        if (_beyond_noise(factors / floor, least) == 1).all():
             continue
-        noise = _noise(np.tensordot(axes.T, weights, 1), errors, pairs)
+        noise = _noise(np.tensordot(axes.T, weights, 1), errors, pairs).clip(least)
         share = einsum("pa,pq,qa->a", axes, local, axes) / np.square(axes).sum(axis=0)
         factors = 1 + share.clip(0, 1) * (_beyond_noise(factors / floor, noise) - 1)
         if (factors > 1).any():
@@ -85,13 +104,11 @@ def _waves(periods: int) -> tuple[FloatArray, IntArray]:
 
 def _autocorrelations(linear: Linear, root: FloatArray) -> FloatArray:
     """Those (2,) of the weights and of the errors, each pooled over the entities."""
-    flat, resid = linear.weights.reshape(len(root), -1), linear.resid
-    # An entity's last cell is no lag of the next entity's first.
-    ends = linear.weights[:, :-1, -1] @ linear.weights[:, 1:, 0].T
-    weights = np.trace(root @ (flat[:, :-1] @ flat[:, 1:].T - ends) @ root.T) / len(root)
-    errors = einsum("nt,nt->", resid[:, 1:], resid[:, :-1]) / np.vdot(resid, resid)
-    found, periods = np.array([weights, errors]), resid.shape[1]
-    return (found + (1 + 4 * found) / periods).clip(0, 1)  # Marriott and Pope's bias
+    resid, some = linear.resid, spread_sample(linear.resid, _MOST_ENTITIES_TO_FILTER)
+    series = np.tensordot(root, linear.weights[:, some], 1), resid[some]
+    found = np.array([np.vdot(each[..., 1:], each[..., :-1]) for each in series])
+    found = divide(found, np.array([np.vdot(each, each) for each in series]))
+    return (found + (1 + 4 * found) / resid.shape[1]).clip(0, 1)  # with its bias
 
 
 def _filtered(basis: FloatArray, rho: float) -> FloatArray:
@@ -109,19 +126,28 @@ def _on_waves(
     columns, local = [*linear.weights, linear.resid], np.eye(len(root))
     bases = [bases[0]] * len(root) + [bases[1]]
     waves = np.empty((len(columns), len(linear.resid), bases[0].shape[1]))
-    if linear.omitted is None:
-        for column, basis, out in zip(columns, bases, waves, strict=True):
-            np.matmul(column, basis, out=out)
-    else:
-        scale = linear.omitted.scale.astype(float)
-        mass = einsum("nt,nt->t", scale, scale)
-        means = divide(np.array([einsum("nt,nt->t", each, scale) for each in columns]), mass)
-        for part in chunks(len(scale), scale.shape[1], CACHE_CELLS):
-            for column, mean, basis, out in zip(columns, means, bases, waves, strict=True):
-                np.matmul(column[part] - scale[part] * mean, basis, out=out[part])
+    for column, basis, out in zip(columns, bases, waves, strict=True):
+        np.matmul(column, basis, out=out)
+    if linear.omitted is not None:
+        scale = linear.omitted.scale
+        means, mass = period_means(columns, scale)
+        # Where every cell counts alike, one row stands for all.
+        rows = 1.0 * (scale[:1] if scale.dtype == bool and scale.all() else scale)
+        for mean, basis, out in zip(means, bases, waves, strict=True):
+            out -= rows @ (mean[:, None] * basis)
         common = root @ means[:-1]
         local -= (common * mass) @ common.T
     return np.tensordot(root, waves[:-1], 1), waves[-1], local
+
+
+def period_means(columns: Iterable[FloatArray], scale: Any) -> tuple[FloatArray, FloatArray]:
+    """Each column's (N, T) mean in each period, and the periods' weights, on a ``scale``."""
+    if scale.dtype == bool:
+        sums, mass = [column.sum(axis=0) for column in columns], scale.sum(axis=0)
+    else:
+        sums = [einsum("nt,nt->t", column, scale) for column in columns]
+        mass = einsum("nt,nt->t", scale, scale)
+    return divide(np.array(sums), mass), mass
 
 
 def _factors(together: FloatArray, alone: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -149,8 +175,7 @@ def _noise(weights: FloatArray, errors: FloatArray, pairs: FloatArray) -> FloatA
 
     (power, of_weights), (spectrum, of_errors) = moments(weights), moments(errors)
     variance = einsum("rkl,kl->r", of_weights, pairs @ of_errors @ pairs.T)
-    least = np.square(power) @ np.square(pairs) @ np.square(spectrum)
-    return divide(np.maximum(variance, least), np.square(power @ pairs @ spectrum))
+    return divide(variance, np.square(power @ pairs @ spectrum))
 
 
 def _beyond_noise(factors: FloatArray, noise: FloatArray) -> FloatArray:

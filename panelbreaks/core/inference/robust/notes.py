@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from panelbreaks.core.algebra.estimators import Linear
-from panelbreaks.core.arrays import BoolArray, FloatArray, divide, einsum
+from panelbreaks.core.arrays import BoolArray, FloatArray, divide
 from panelbreaks.core.errors import listing, spell
 from panelbreaks.core.inference.robust.auto import AutoErrors
+from panelbreaks.core.inference.robust.neighbours import period_means
 
 #: The ratios of standard errors from which a note reports neighbours, their one series, and any
 #: other cause.
@@ -71,10 +72,8 @@ def _rests_on_one_series(linear: Linear, alike: BoolArray) -> BoolArray:
     """
     weights, found = linear.weights, np.zeros(len(alike), dtype=bool)
     if linear.omitted is not None:
-        scale = linear.omitted.scale.astype(float)
-        sums = np.square(einsum("pnt,nt->pt", weights, scale))
-        common = divide(sums, einsum("nt,nt->t", scale, scale)).sum(axis=1)
-        found = common > einsum("pnt,pnt->p", weights, weights) / 2
+        means, mass = period_means(weights, linear.omitted.scale)
+        found = np.square(means) @ mass > np.array([np.vdot(each, each) for each in weights]) / 2
     for j in np.flatnonzero(alike & ~found):
         tall = weights[j] if weights.shape[1] > weights.shape[2] else weights[j].T
         squares = np.linalg.eigvalsh(tall.T @ tall)
