@@ -15,7 +15,7 @@ from panelbreaks.dating.model import MultipleBreaks
 from panelbreaks.dating.results import MultipleBreaksResults
 from panelbreaks.dependence.model import cd_test
 from panelbreaks.dependence.results import CDResults
-from panelbreaks.diagnosis.checks import diagnose
+from panelbreaks.diagnosis.diagnose import diagnose
 from panelbreaks.diagnosis.results import Diagnosis
 from panelbreaks.files.reader import read_panel
 from panelbreaks.granger.model import GrangerTest

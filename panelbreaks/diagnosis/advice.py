@@ -1,20 +1,45 @@
-"""What a diagnosis recommends, in plain words."""
+"""What a diagnosis says, in plain words."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
-from panelbreaks.core.base.results import CAUTION
+from panelbreaks.core.base.account import joined
 from panelbreaks.core.errors import listing
-from panelbreaks.diagnosis import call, series
-from panelbreaks.diagnosis.candidate import Candidate
-from panelbreaks.diagnosis.regression import Regression
-from panelbreaks.diagnosis.rows import Row
-from panelbreaks.diagnosis.steps import CHANGE, Path
+from panelbreaks.core.regression.omission import is_alone
+from panelbreaks.diagnosis import rules, series
+from panelbreaks.diagnosis.checks import CHEAP, LEADS, TRIMMED, Check, Checker, Shift
+from panelbreaks.diagnosis.estimates import Slope
+from panelbreaks.diagnosis.rows import TITLES, cause_of
+from panelbreaks.diagnosis.steps import CHANGE
 
+STANDS, LESS_CERTAIN, SENSITIVE = "stands", "less certain", "sensitive"
+MOVES, UNTRUSTED = "moves", "cannot be trusted"
+#: A unit carries an estimate if it has this share of its variation, or of its standard error.
+_CARRIES = 0.5
+#: With fewer periods, the jackknife leaves much of a bias of order 1/T.
+_FEWEST_TO_CORRECT = 10
 #: Part of the note of any test that finds a lagged outcome beside autocorrelated errors.
 _INCONSISTENT = "so least squares is inconsistent"
+#: The bootstrapped tests that decide whether a check runs.
+_GATES = {
+    rules.DIFFERENCES: ("unit_root", "cointegration", "residual_unit_root"),
+    rules.REGIMES: CHANGE,
+    rules.MEAN_GROUP: ("heterogeneity",),
+}
+#: What a mend does to the meaning of a slope, where it does anything.
+_MEANINGS = {
+    rules.ENTITY_EFFECTS: "The slopes then come from changes within entities alone.",
+    rules.TIME_EFFECTS: "The slopes then compare entities within a period.",
+    rules.AVERAGES: "Each entity gets its own loadings on cross-section averages (CCE), and the "
+    "slopes come from what it does not share with the others.",
+    rules.LAG: "For lasting effects, see refit().long_run().",
+    rules.IMPUTATION: "Imputation compares each treated row with what the untreated rows predict "
+    "for it, and gives the mean effect on the treated.",
+    rules.DIFFERENCES: "With the lags that are added, the slope of a first difference is its "
+    "lasting effect, as far as that arrives within them.",
+    rules.MEAN_GROUP: "The mean group estimates the mean of the entities' slopes, where a pooled "
+    "slope weights each by its variation.",
+}
 
 
 @dataclass(frozen=True)
@@ -28,196 +53,239 @@ class Advice:
     steps : list of str
         Each way in which the recommended model differs from the user's, and what that means.
     model : str
-        The recommended model in a few words; empty if it is the user's own.
-    terms : dict
-        The user's name for each regressor that the two models share.
+        The recommended model's mends; empty if it is the user's own.
+    verdict, headline : str
+        The answer in a word or two, and in a sentence or two. Release 0.2.0 saved neither.
     """
 
     findings: list[str]
     steps: list[str]
     cautions: list[str]
     model: str
-    terms: dict[str, str]
     code: str
+    verdict: str = ""
+    headline: str = ""
+    notes: list[str] = field(default_factory=list)
 
 
-def advise(
-    regression: Regression, own: Candidate, best: Candidate, path: Path, rows: dict[str, Row]
-) -> Advice:
-    """Put the way from ``own`` to ``best`` into words."""
-    differenced = best.panel.outcome != own.panel.outcome
-    spelled = {series.change_of(own.panel, n) if differenced else n: n for n in own.panel.names}
-    terms = {name: spelled[name] for name in best.panel.names if name in spelled}
-    faults = {
-        "common shocks": rows["dependence"].problem and _common_shocks(own, best, path),
-        "a unit root": rows["unit_root"].problem and _unit_root(path, differenced),
-        "unequal slopes": rows["heterogeneity"].problem and _unequal_slopes(best),
-        "drift" if path.gradual else "breaks" if path.dates[1:] else "a break": (
-            any(rows[name].problem for name in CHANGE) and _change(own, best, path)
-        ),
-    }
-    steps = [text for text in faults.values() if text] + _corrections(own, best, path, terms)
-    same = (best.key, best.method, best.jackknife) == (own.key, own.method, own.jackknife)
-    subset = call.subset(regression, best.panel) or "subset" if regression.is_subset else None
-    return Advice(
-        [name for name, text in faults.items() if text],
-        steps,
-        _cautions(best, path, rows),
-        "" if same else describe(best, differenced),
-        terms,
-        call.expression(best, subset),
-    )
+def advise(checker: Checker, reported: dict[str, float], findings: list[str], code: str) -> Advice:
+    """Put the checks into words; ``reported`` is the user's own error of each slope."""
+    for check in checker.checks:
+        if checker.matters(check) and check.rule is rules.IMPUTATION:
+            findings = [*findings, "an effect that changes after staggered adoption"]
+        elif checker.matters(check) and check.name == LEADS:
+            findings = [*findings, "trends before adoption"]
+    verdict, headline = _headline(checker, reported)
+    if borderline := _borderline(checker):
+        headline += f" This is borderline: {borderline}."
+    mends = _under(checker.best.model.mends) if checker.taken else ""
+    notes = [f"No check by {name}: {cause_of(why)}." for name, why in checker.untried.items()]
+    cautions = [*_carriers(checker, headline), *_cautions(checker)]
+    return Advice(findings, _steps(checker), cautions, mends, code, verdict, headline, notes)
 
 
-def describe(model: Candidate, differenced: bool) -> str:
-    """A model in a few words."""
-    kind = {
-        ("pooled", False): "pooled slopes",
-        ("pooled", True): "pooled CCE",
-        ("mean-group", False): "a mean group",
-        ("mean-group", True): "a CCE mean group",
-    }[model.method, bool(model.averages)]
-    parts = [model.effects.replace("twoway", "entity and time").replace("none", "no") + " effects"]
-    parts += [f"new slopes after {listing(model.break_dates, 6)}"] * bool(model.break_dates)
-    parts += ["the jackknife"] * model.jackknife
-    joined = (
-        ", ".join(parts[:-1])
-        + (", and " if parts[2:] or model.timed else " and ") * bool(parts[1:])
-        + parts[-1]
-    )
-    return f"{kind}{' in first differences' * differenced}, with {joined}"
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:#.3g}".rstrip(".")
 
 
-def _common_shocks(own: Candidate, best: Candidate, path: Path) -> str:
-    text = "Common shocks move the entities together, and bias the slopes if they move the "
-    text += "regressors too. "
-    if best.averages and not own.averages:
-        return text + (
-            "Time effects do not remove them, so each entity gets its own loadings on "
-            "cross-section averages (CCE). The slopes then come only from what an entity does not "
-            "share with the others."
+def _stated(slope: Slope, error: float | None = None) -> str:
+    return f"{_figure(slope.estimate)} ({_figure(slope.error if error is None else error)})"
+
+
+def _under(mends: Any) -> str:
+    """Mends as a phrase: "without state DC and with time effects"."""
+    omitted = [mend for mend in mends if mend.startswith("without ")]
+    added = [mend for mend in mends if mend not in omitted]
+    return joined([*omitted, *([f"with {joined(added)}"] if added else [])])
+
+
+def _how(check: Check) -> str:
+    if check.model is not None:
+        return _under(check.model.mends[-1:])
+    return "net of the gap before adoption" if check.name == LEADS else f"by the {TRIMMED}"
+
+
+def _values(slopes: list[Slope], base: Slope) -> str:
+    """What some slopes give for the term of ``base``, in each of their regimes."""
+    same = [slope for slope in slopes if slope.term == base.term]
+    if len(same) > 1 and not base.part:
+        return joined([f"{_stated(slope)} in {slope.part}" for slope in same])
+    return _stated(base.counterpart(same))
+
+
+def _headline(checker: Checker, reported: dict[str, float]) -> tuple[str, str]:
+    own, best = checker.own.slopes, checker.best
+    moving = [check for check in checker.checks if checker.matters(check)]
+    decisive = [check for check in checker.taken if checker.matters(check)] if moving else []
+    strongest = min(decisive or moving, key=lambda check: check.strongest.pvalue, default=None)
+    slope = own[0] if strongest is None else strongest.strongest.base.counterpart(own)
+    yours = _stated(slope, reported[slope.label])
+    if doubt := _distrust(checker):
+        return (
+            UNTRUSTED,
+            f"No model here can be trusted for {slope.label}, {yours} in yours. {doubt}",
         )
-    if best.timed and not own.timed:
-        return text + (
-            f"Time effects remove {'part of ' * path.remains}them. The slopes then compare "
-            "entities within a period."
+    if strongest is not None and decisive:
+        assert strongest.rule is not None
+        kept = [each for each in best.slopes if each.term == slope.term] or [
+            strongest.strongest.slope
+        ]
+        return MOVES, (
+            f"The estimate of {slope.label} moves from {yours} to {_values(kept, slope)} "
+            f"{_under(best.model.mends)}: {strongest.rule.cause}. Report refit() beside yours."
         )
-    if own.averages:
-        return text + "Your averages leave some, and no other model here removes more."
-    if own.timed:
-        return text + "Your time effects leave some, and the sample is too small for averages."
-    return text + (
-        "Time effects would absorb your regressors, so the model stays; its standard errors "
-        "allow for the shocks."
+    refit = "refit() is your model"
+    if checker.taken:
+        refit = f"refit() is your model {_under(best.model.mends)}"
+        if any(each.term == slope.term for each in best.slopes):
+            refit += f", and gives {_values(best.slopes, slope)}"
+    if strongest is not None:
+        checked = _values([shift.slope for shift in strongest.shifts], slope)
+        return SENSITIVE, (
+            f"The estimate of {slope.label}, {yours}, is sensitive: it is {checked} "
+            f"{_how(strongest)}. But {_why_not(checker, strongest)}, so {refit}."
+        )
+    precaution = f" As a precaution, {refit}." if checker.taken else ""
+    if doubt := _less_certain(checker, reported):
+        return LESS_CERTAIN, doubt + precaution
+    if len(own) > 1:
+        text = f"The estimates of {listing([each.label for each in own])} stand: no check moves one"
+    else:
+        text = f"The estimate of {slope.label} stands at {yours}: no check moves it"
+    return STANDS, f"{text} by more than its noise.{precaution}"
+
+
+def _less_certain(checker: Checker, reported: dict[str, float]) -> str:
+    """How an estimate that stands is less certain than its user takes it to be; else blank."""
+    for check, shift in _carried(checker):
+        base, unit = shift.base, check.name.removeprefix("without ")
+        return (
+            f"The estimate of {base.label}, {_stated(base, reported[base.label])}, rests on "
+            f"{unit}. Without it, it is {_stated(shift.slope)}; with it, a standard error that "
+            f"covers is {_figure(base.error)}."
+        )
+    slope = max(checker.own.slopes, key=lambda each: each.error / reported[each.label])
+    if slope.error <= CHEAP * reported[slope.label]:
+        return ""
+    return (
+        f"The estimate of {slope.label} stands at {_figure(slope.estimate)}, but is less certain "
+        f"than reported: its standard error is {_figure(slope.error)}, not "
+        f"{_figure(reported[slope.label])}."
     )
 
 
-def _unit_root(path: Path, differenced: bool) -> str:
-    text = "The outcome may have a unit root that the regressors do not account for, so a "
-    text += "regression in levels may be spurious. "
-    if not differenced:
-        return text + "This sample cannot fit the model in differences."
-    return text + (
-        "Every variable is differenced, which changes what is estimated: a slope is now the "
-        "response within one period, not a long-run relation between levels. Effects that come "
-        "with a delay are missed unless you add lags, such as L(D(x))."
-    )
+def _why_not(checker: Checker, check: Check) -> str:
+    """Why the recommended model lacks the mend of a check that matters."""
+    if check.name in checker.objections:
+        return checker.objections[check.name]
+    if check.name == TRIMMED:
+        return "that mean describes only the entities with middling slopes"
+    return f"no such shift is seen {_under(checker.best.model.mends)}"
 
 
-def _unequal_slopes(best: Candidate) -> str:
-    text = "The slopes differ across entities. A pooled slope weights each by how much its "
-    text += "regressors vary. "
-    if best.method != "mean-group":
-        return text + (
-            "The entities have too few periods for their own slopes, so the model stays pooled: "
-            "report it as such a weighted mean."
+def _distrust(checker: Checker) -> str:
+    """Why the recommended model is biased too, and what would be needed; blank if it is not."""
+    found, best = checker.found, checker.best
+    model, taken = best.model, [check.rule for check in checker.taken]
+    if checker.matters(best.leads):
+        return (
+            "The adopters were moving away from the others before they adopted. A better "
+            "comparison group is needed."
         )
-    text += (
-        "The mean group averages the entities' own slopes, which changes what is estimated: it "
-        "is the mean slope, each entity counting once. "
-    )
-    panel = best.panel
-    counts = zip(panel.names, series.varies_within(panel).sum(axis=1), strict=True)
-    if part := [f"{count:,} for {name}" for name, count in counts if count < panel.shape[0]]:
-        text += (
-            "Only entities in which a regressor changes have its slope: of "
-            f"{panel.shape[0]:,}, at most {listing(part, 4)}. "
+    if model.dynamic and model.has_entity_effects:
+        notes = [n for res in found.outcomes.values() for n in getattr(res, "notes", ())]
+        if any(_INCONSISTENT in note for note in notes):
+            return (
+                "The errors are autocorrelated beside a lagged outcome, which biases every "
+                "estimator here. Add a further lag of the outcome, and diagnose again."
+            )
+    biased = model.dynamic or rules.FEEDBACK in taken
+    short = series.length(model.panel) < _FEWEST_TO_CORRECT
+    if biased and short and model.has_entity_effects and model.method != "bias-corrected":
+        return (
+            f"With {'a lagged outcome' if model.dynamic else 'feedback'} and so few periods, much "
+            "of the bias of order 1/T stays. Instruments are needed (Arellano and Bond 1991)."
         )
-    return text + "See refit().params_by_entity."
+    if rules.AVERAGES in taken and found.remains:
+        return (
+            "Common shocks bias it, and there are more of them than cross-section averages "
+            "remove. Interactive effects are needed (Bai 2009)."
+        )
+    return ""
 
 
-def _change(own: Candidate, best: Candidate, path: Path) -> str:
-    dates = [date for date in best.break_dates if date not in own.break_dates]
-    text = "The slopes drift over time. " if path.gradual else "The slopes change over time. "
-    if not dates:
-        return text + "This model cannot have regimes for that, so its slopes are means over time."
-    text += f"A new regime starts after {listing(dates, 6)}, and each has its own slopes"
-    if held := [term for term in best.fixed if term not in (*own.fixed, *path.controls)]:
-        text += f" (except for {listing(held)})"
-    if path.gradual and not isinstance(path.outcomes["smooth_change"], str):
-        return text + ". Read them as stages of the path in .smooth_change.plot(), not as events."
-    return text + "."
+def _borderline(checker: Checker) -> str:
+    """What a slightly different level, or another seed, could change."""
+    found = checker.found
+    least = min(checker.checks, key=lambda check: check.strongest.pvalue, default=None)
+    if least is not None and 0.5 <= checker.pvalue(least.strongest) / found.alpha <= 2:
+        return f"the shift {_how(least)} has a p-value of {checker.pvalue(least.strongest):.3f}"
+    for rule, names in _GATES.items():
+        for name in names:
+            level = found.levels.get(name, 0.0) if rule is rules.DIFFERENCES else found.alpha
+            if found.is_near(name, level) and checker.would_matter(rule):
+                return f"with another seed, the test for {TITLES[name].lower()} could go either way"
+    return ""
 
 
-def _corrections(own: Candidate, best: Candidate, path: Path, terms: dict[str, str]) -> list[str]:
-    """Changes that answer no finding."""
+def _steps(checker: Checker) -> list[str]:
+    """Each mend that was taken, and each one that matters and was not."""
     steps = []
-    if own.effects in ("none", "time") and best.effects in ("entity", "twoway"):
-        steps.append(
-            "Your regression has no entity effects, so lasting differences between entities can "
-            "pass for slopes. They are added, and the slopes come from changes within entities."
-        )
-    if lost := [name for name in own.panel.names if name not in terms.values()]:
-        steps.append(f"The new effects absorb {listing(lost)}, whose slope is no longer estimated.")
-    if set(path.controls) & set(best.panel.names):
-        steps.append(
-            "The levels are cointegrated, but changes in the regressors move with the errors, "
-            "which biases the slopes. Those changes are added as controls (dynamic OLS)"
-            f"{', and the jackknife removes the bias that is left' * best.jackknife}. The slopes "
-            "of the levels are long-run ones."
-        )
-    elif best.jackknife and not own.jackknife:
-        steps.append(
-            "A lagged outcome beside entity effects biases the slopes by about 1/T, and the "
-            "half-panel jackknife removes that. For lasting effects, see refit().long_run()."
-        )
-    return steps
+    for check in checker.taken:
+        assert check.rule is not None and check.model is not None
+        why = f"because {check.rule.cause}"
+        if not checker.matters(check) and check.rule.sign != rules.CERTAIN:
+            why = (
+                f"in case {check.rule.cause}: the shift is in doubt, but it costs little precision"
+            )
+        text = f"refit() is fitted {_how(check)}, {why}. {_MEANINGS.get(check.rule, '')}"
+        if check.rule is rules.REGIMES:
+            text += f"A new regime starts after {listing(check.model.break_dates, 6)}."
+            if checker.found.gradual:
+                text += " Read the regimes as stages of a smooth path, not as events."
+        steps.append(text.strip())
+    taken, left = [check.rule for check in checker.taken], dict[str, list[str]]()
+    for check in checker.checks if checker.taken else ():
+        if checker.matters(check) and check.rule is not None and check.rule not in taken:
+            left.setdefault(_why_not(checker, check), []).append(_how(check))
+    return steps + [f"It is not fitted {' or '.join(ways)}: {why}." for why, ways in left.items()]
 
 
-def _cautions(best: Candidate, path: Path, rows: dict[str, Row]) -> list[str]:
-    """What the recommended model leaves unmended, and what weakens the tests."""
-    results: list[Any] = [each for each in path.outcomes.values() if not isinstance(each, str)]
-    cautions = []
-    if path.remains:
-        cautions.append(
-            "The recommended model's residuals still move together, as those of neighbours do, "
-            "and a new diagnosis will say so. Report that with the estimates."
-        )
-    if best.dynamic and any(_INCONSISTENT in note for res in results for note in res.notes):
-        cautions.append(
-            "The residuals are autocorrelated beside a lagged outcome, which biases the slopes. "
-            f"Add a further lag, such as L({best.panel.outcome}, "
-            f"{len(best.own_lags[0]) + 1}), and diagnose again."
-        )
-    if best.dynamic and series.length(best.panel) < 10:
-        cautions.append(
-            "With a lagged outcome and under 10 periods, much of the 1/T bias stays. Such panels "
-            "call for GMM (Arellano and Bond 1991), which this package does not have."
-        )
-    moving = any(rows[name].problem for name in ("heterogeneity", *CHANGE))
-    if moving and best.timed and (laws := _staggered(best)):
-        cautions.append(
-            f"{listing(laws, 3)} starts at different dates. If its effect grows or fades, earlier "
-            "adopters are poor controls for later ones: check it with an event study."
-        )
-    for res in results:
-        cautions += [n.removeprefix(CAUTION) for n in res.notes if n.startswith(CAUTION)]
-    return list(dict.fromkeys(cautions))
+def _carried(checker: Checker) -> list[tuple[Check, Shift]]:
+    """The slopes most of whose standard error is due to the most influential unit."""
+    return [
+        (check, shift)
+        for check in checker.checks
+        if check.rule is rules.UNIT
+        for shift in check.shifts
+        if shift.slope.error < _CARRIES * shift.base.error
+    ]
 
 
-def _staggered(model: Candidate) -> list[str]:
-    """The dummies that switch on for good, at more than one date."""
-    panel = series.select(model.panel, series.dummies(model.panel))
-    steps = np.diff(panel.x) * (panel.mask[:, 1:] & panel.mask[:, :-1])
-    staggered = ((steps > 0).any(axis=1).sum(axis=1) > 1) & (steps >= 0).all(axis=(1, 2))
-    return series.select(panel, staggered).names
+def _carriers(checker: Checker, headline: str) -> list[str]:
+    """Any unit on which a slope rests, unless the headline names it."""
+    units, found = checker.own.units, {}
+    for check, shift in _carried(checker):
+        unit = check.name.removeprefix("without ")
+        found[unit] = (
+            f"{shift.base.label} rests on {unit}: without it, it is {_stated(shift.slope)}."
+        )
+    for slope in checker.own.slopes if units.count > 3 else ():
+        place = int(slope.shares.argmax())
+        unit, share = units.named(place), slope.shares[place]
+        if is_alone(slope.shares)[place]:
+            found[unit] = f"{slope.label} has no estimate without {unit}."
+        elif share > _CARRIES and unit not in found:
+            found[unit] = f"{share:.0%} of the variation behind {slope.label} is that of {unit}."
+    return [text for unit, text in found.items() if unit not in headline][:3]
+
+
+def _cautions(checker: Checker) -> list[str]:
+    """What the recommended model leaves open."""
+    model, found = checker.best.model, checker.found
+    if model.dynamic and found.roots == "spurious":
+        return [
+            "The outcome may have a unit root, so its lags give no long run. Differences are no "
+            "remedy: least squares on a differenced lag is inconsistent."
+        ]
+    return []

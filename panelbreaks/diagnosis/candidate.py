@@ -1,198 +1,334 @@
 """A regression that the diagnosis may recommend, and the mended ones that follow from it."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from panelbreaks.core.arrays import FloatArray
+from panelbreaks.core.algebra.estimators import Linear
 from panelbreaks.core.data.dummies import without_base_levels
 from panelbreaks.core.data.formula.syntax import EFFECTS
-from panelbreaks.core.data.lags import lag_structure
+from panelbreaks.core.data.lags import is_dynamic
 from panelbreaks.core.data.panel import Panel
-from panelbreaks.core.errors import DataError, PanelError
-from panelbreaks.core.options import find_terms
-from panelbreaks.core.regression.fits import Estimate, fit_mean_group, fit_pooled
+from panelbreaks.core.errors import DataError, OptionError, PanelError, listing, quietly
+from panelbreaks.core.regression import derived
+from panelbreaks.core.regression.specification import Specification
 from panelbreaks.diagnosis import series
 from panelbreaks.regression.model import PanelRegression
 from panelbreaks.regression.results import PanelRegressionResults
 
-#: An entity's constant and loadings may use up a third of its periods, which leaves the halves of
-#: a jackknife a third of theirs.
+#: An entity's own coefficients may use up a third of its periods, which leaves the halves of a
+#: jackknife a third of theirs.
 _OWN_SHARE = 1 / 3
 #: With fewer entities an average is too much each entity's own error to stand in for a factor.
 _FEWEST_TO_AVERAGE = 10
 #: An entity's own slopes have a finite variance from 3 degrees of freedom on, so their mean has.
 _SPARE_PERIODS = 3
+#: With fewer periods, the bias of a lagged outcome is too far from 1/T for the jackknife.
+_FEWEST_TO_HALVE = 25
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """The sample and the options of a `PanelRegression`; ``averages`` is its ``csa_lags``."""
+    """The sample and the options of a `PanelRegression` and of its ``fit``.
+
+    Attributes
+    ----------
+    panel : Panel
+        It holds the weights, the absorbed effects and the clusters.
+    focus : dict
+        For each column that the study is about, its name in the user's own regression.
+    mends : tuple of str
+        How it differs from the user's own, in words.
+    """
 
     panel: Panel
-    effects: str = "entity"
-    averages: dict[str, int] = field(default_factory=dict)
+    specification: Specification
+    focus: dict[str, str]
     break_dates: tuple[Any, ...] = ()
-    fixed: tuple[str, ...] = ()
     groups: Any = None
     method: str = "pooled"
     jackknife: bool = False
-
-    @property
-    def key(self) -> tuple[Any, ...]:
-        """What tells apart two regressions that one diagnosis considers, the estimator aside."""
-        terms = self.panel.outcome, *self.panel.names
-        return terms, self.effects, *self.averages.items(), self.break_dates, self.fixed
-
-    @property
-    def timed(self) -> bool:
-        """Whether it has time effects."""
-        return self.effects in ("twoway", "time")
+    treatment: str | None = None
+    mends: tuple[str, ...] = ()
 
     @cached_property
     def model(self) -> PanelRegression:
         """The model, on the sample that has every lagged average."""
-        return PanelRegression(
-            self.panel,
-            None,
-            effects=self.effects,
-            csa=list(self.averages) or None,
-            csa_lags=self.averages or 0,
-            break_dates=list(self.break_dates) or None,
-            fixed=list(self.fixed) or None,
-            groups=self.groups,
-        )
-
-    @cached_property
-    def pooled(self) -> Estimate:
-        """The pooled fit, without standard errors."""
-        model = self.model
-        return fit_pooled(model._regression(), model._names(False))
-
-    @cached_property
-    def by_entity(self) -> Estimate:
-        """Each entity's own fit, on the sample of `pooled`."""
-        model = self.model
-        return fit_mean_group(model._regression(), model._names(True))
-
-    @cached_property
-    def own_lags(self) -> tuple[list[int], bool]:
-        """The regressors that are the outcome's lags, and whether they correct an error."""
-        found = lag_structure(self.panel)
-        return [j for j, gain in found.own.items() if gain], not found.outcome_gain
+        options = self.specification.keywords()
+        if not (self.break_dates or self.groups is not None or self.method == "mean-group"):
+            options["fixed"] = None  # every term has one slope
+        dates = list(self.break_dates) or None
+        model = PanelRegression(self.panel, None, break_dates=dates, groups=self.groups, **options)
+        model.formula = self.panel.formula
+        return model
 
     @property
-    def dynamic(self) -> bool:
-        """Whether a lagged outcome is among the regressors."""
-        return bool(self.own_lags[0])
+    def fit_options(self) -> dict[str, Any]:
+        """The options of ``fit`` that are not its defaults."""
+        chosen = {"method": self.method, "jackknife": self.jackknife, "treatment": self.treatment}
+        return {name: value for name, value in chosen.items() if value and value != "pooled"}
 
-    def fit(self) -> PanelRegressionResults:
-        """The regression, with the default standard errors."""
-        result = self.model.fit(self.method, jackknife=self.jackknife)
-        result.model.formula = self.panel.formula
+    @cached_property
+    def result(self) -> PanelRegressionResults:
+        """The fit, with the default standard errors."""
+        options: dict[str, Any] = {"method": "pooled", "jackknife": False} | self.fit_options
+        result, vars(self)["_estimate"] = self.model._fitted(**options)
         return result
 
-    def can_be_fitted(self, *, by_entity: bool = False) -> bool:
+    def linear(self) -> Linear:
+        """The estimator as weights on the errors. They are large, so they are not kept."""
+        result, fresh = self.result, vars(self).pop("_estimate", None)
+        return result._linear() if fresh is None else fresh.linear()
+
+    def can_be_fitted(self) -> bool:
         """Whether the sample identifies it."""
         try:
-            return bool(self.by_entity if by_entity else self.pooled)
+            return self.result is not None
         except PanelError:
             return False
 
-    def without_shifts(self, panel: Panel) -> FloatArray:
-        """The outcome of ``panel`` as if every regime or group had the slopes of the first."""
-        model = self.model
-        if self.groups is None and not self.break_dates:
-            return panel.y
-        if self.groups is None:
-            ends = model._panel.times[np.array(model._grid_terms().cuts) - 1]
-            part = np.searchsorted(ends, panel.times)
-        else:
-            own, labels = model._groups.on_grid(panel)  # type: ignore[union-attr]
-            part = model._parts().get_indexer(labels)[own]
-        columns = [panel.names.index(term) for term in model._varying]
-        slopes = self.pooled.params[: len(model._parts()) * len(columns)].reshape(-1, len(columns))
-        shifts = slopes - slopes[0]
-        return panel.y - sum(shifts[part, j] * panel.x[c] for j, c in enumerate(columns))
+    @property
+    def has_entity_effects(self) -> bool:
+        """Whether each entity has its own constant."""
+        return self.specification.has("entity")
 
-    def with_entity_effects(self) -> "Candidate":
-        """With a constant for each entity, as every test needs."""
-        if self.effects in ("entity", "twoway"):
+    @cached_property
+    def timed(self) -> bool:
+        """Whether it absorbs a shock to all entities, by time effects or by finer ones."""
+        if self.specification.has("time") or not self.panel.side.absorbed:
+            return self.specification.has("time")
+        return self.model._regression().effects.time
+
+    @property
+    def dynamic(self) -> bool:
+        """Whether a regressor holds an earlier outcome."""
+        return is_dynamic(self.panel)
+
+    @property
+    def corrected(self) -> bool:
+        """Whether its estimator removes the bias of order 1/T."""
+        return self.jackknife or self.method == "bias-corrected"
+
+    @property
+    def held(self) -> list[str]:
+        """The controls: the columns that keep one slope, for everyone and always."""
+        fixed = self.specification.fixed
+        return [name for name in self.panel.names if name not in self.focus or name in fixed]
+
+    @cached_property
+    def adoption(self) -> str | None:
+        """The first focus column that is a dummy which entities adopt for good."""
+        panel, static = self.panel, [] if self.dynamic else list(self.focus)
+        dated = (
+            n for n in static if series.adoption_dates(panel, panel.names.index(n)) is not None
+        )
+        return next(dated, None)
+
+    def mended(self, words: str, *, options: dict[str, Any] | None = None, **changes: Any) -> Any:
+        """With other attributes, and other ``options`` in the specification."""
+        specification = replace(self.specification, **options or {})
+        return replace(self, specification=specification, mends=(*self.mends, words), **changes)
+
+    def without_absorbed(self) -> "Candidate":
+        """Without the regressors of which the effects, trends and averages leave nothing."""
+        if self.can_be_fitted():
             return self
-        return self.on(self.panel, EFFECTS[True, self.timed])
+        plain = replace(self, break_dates=(), groups=None, method="pooled").model._regression()
+        return self.without(derived.absorbed_names(plain))
 
-    def on(self, panel: Panel, effects: str) -> "Candidate":
-        """On another sample or with other effects, without the regressors that those absorb."""
-        if effects != "none":
-            panel = without_base_levels(panel)
-        kept = series.select(panel, ~series.absorbed_by(panel, effects))
-        if not kept.names:
-            raise DataError("The effects absorb every regressor, which leaves no slope to test.")
-        lost = {n: x for n, x in zip(panel.names, panel.x, strict=True) if n not in kept.names}
+    def without(self, lost: Sequence[str]) -> "Candidate":
+        """Without some regressors."""
+        if not lost:
+            return self
+        focus = {name: term for name, term in self.focus.items() if name not in lost}
+        if not focus:
+            raise DataError(f"The effects absorb {listing(self.focus)}, which leaves no slope.")
+        old = self.specification
+        lags = {term: count for term, count in old.csa_lags.items() if term not in lost}
+        fixed = [term for term in old.fixed if term not in lost]
         return replace(
             self,
-            panel=kept,
-            effects=effects,
-            averages={term: lags for term, lags in self.averages.items() if term not in lost},
-            fixed=tuple(term for term in self.fixed if term in kept.names),
+            panel=derived.selected(self.panel, ~np.isin(self.panel.names, lost)),
+            specification=replace(old, csa=list(lags), csa_lags=lags, fixed=fixed),
+            focus=focus,
         )
 
-    def with_time_effects(self) -> "Candidate":
-        """With a constant for each period too."""
-        return self.on(self.panel, "twoway")
+    def with_effects(self, role: str) -> "Candidate":
+        """With a constant for each "entity", or for each period of "time"."""
+        has = self.specification.has
+        effects = EFFECTS[role == "entity" or has("entity"), role == "time" or has("time")]
+        fixed = [term for term in self.specification.fixed if term != "Intercept"]
+        panel = replace(without_base_levels(self.panel), intercept=True)
+        options = {"effects": effects, "fixed": fixed}
+        return self.mended(f"{role} effects", options=options, panel=panel).without_absorbed()
+
+    def with_trends(self) -> "Candidate":
+        """With a linear trend for each entity."""
+        self._require_room(2, "entity trends")
+        return self.mended("entity trends", options={"entity_trends": 1}).without_absorbed()
 
     def with_averages(self) -> "Candidate":
         """With each entity's loadings on the averages of the outcome and the regressors.
 
         A dummy is not averaged, since an entity's loading on the share that has a law would take
-        the law's own effect. Time effects then keep that share out of the outcome's average.
+        the law's own effect. Time effects then keep that share out of the outcome's average. That
+        average would also absorb a series that all entities share, so beside one it is left out.
         """
-        panel, (own, corrects) = self.panel, self.own_lags
-        timed = self.timed or bool(series.dummies(panel).any())
-        base = self.with_time_effects() if timed else self
-        left_out = series.dummies(base.panel) | series.absorbed_by(base.panel, "twoway")
-        lags_of_outcome = [panel.names[j] for j in own] * (not corrects)
-        terms = [panel.outcome] + [
-            name
-            for name, out in zip(base.panel.names, left_out, strict=True)
-            if not out and name not in lags_of_outcome
-        ]
-        # Chudik and Pesaran's (2015) T^(1/3) lags with a lagged outcome, or as many as fit.
-        wanted = int(np.cbrt(panel.shape[1]) + 1e-9) if own else 0
-        for lags in range(wanted, -1, -1):
-            room = _OWN_SHARE * (series.length(panel) - lags)
-            if 1 + len(terms) * (lags + 1) <= room and panel.shape[0] >= _FEWEST_TO_AVERAGE:
-                return replace(base, averages=dict.fromkeys(terms, lags))
-        raise DataError("The sample is too small for cross-section averages.")
+        if self.panel.shape[0] < _FEWEST_TO_AVERAGE:
+            raise DataError(f"Averages need at least {_FEWEST_TO_AVERAGE} entities.")
+        shared = series.common(self.panel)
+        keeps_shared = bool(set(np.array(self.panel.names)[shared]) & set(self.focus))
+        needs_time = series.dummies(self.panel).any() or shared.any()
+        base = self
+        if needs_time and not self.timed and not keeps_shared:
+            base = self.with_effects("time")
+        panel, lags = base.panel, int(self.dynamic)  # lags of the averages: Chudik and Pesaran 2015
+        left_out = series.dummies(panel) | series.common(panel)
+        varying = derived.selected(panel, ~left_out).names
+        outcome = [] if keeps_shared else [panel.outcome]
+        terms = [*outcome, *varying]
+        if self._own_columns(len(terms) * (lags + 1)) > _OWN_SHARE * series.length(panel):
+            terms = [*outcome, *(name for name in varying if name in self.focus)]
+        if not terms:
+            raise DataError("Averages would absorb a series that all entities share.")
+        self._require_room(len(terms) * (lags + 1), "averages")
+        return base.mended(
+            "averages", options={"csa": terms, "csa_lags": dict.fromkeys(terms, lags)}
+        )
 
-    def in_differences(self) -> "Candidate":
-        """With every variable in first differences. Entity effects then stand for drifts."""
-        panel = series.differenced(self.panel)
-        return replace(
-            self,
-            averages={series.change_of(self.panel, t): n for t, n in self.averages.items()},
-            break_dates=tuple(date for date in self.break_dates if date in panel.periods),
-            fixed=tuple(series.change_of(self.panel, term) for term in self.fixed),
-        ).on(panel, self.effects)
+    def _own_columns(self, added: int) -> int:
+        return self.model._own_columns + added
 
-    def with_breaks(self, dates: tuple[Any, ...]) -> "Candidate":
+    def _require_room(self, added: int, what: str) -> None:
+        needed = self._own_columns(added) / _OWN_SHARE
+        if series.length(self.panel) < needed:
+            raise DataError(f"The entities need about {needed:.0f} periods for {what}.")
+
+    def with_jackknife(self) -> "Candidate":
+        """By the half-panel jackknife."""
+        return self.mended("the jackknife", jackknife=True)
+
+    def with_lag_corrected(self) -> "Candidate":
+        """Without the bias of a lagged outcome: by the jackknife, unless the panel is short."""
+        if series.length(self.panel) < _FEWEST_TO_HALVE and self.method == "pooled":
+            corrected = self.mended("the bias correction", method="bias-corrected")
+            if corrected.can_be_fitted():
+                return corrected
+        return self.with_jackknife()
+
+    def by_imputation(self) -> "Candidate":
+        """By the imputation estimator of the adopted dummy's mean effect."""
+        base = self if self.timed else self.with_effects("time")
+        return base.mended("imputation", method="imputation", treatment=self.adoption)
+
+    def in_differences(self, lags: int = 0) -> "Candidate":
+        """With every variable in first differences. Entity effects then stand for drifts.
+
+        With ``lags`` of the regressors' changes, written as second differences, the slope of each
+        first difference is the sum over its lags: the lasting effect that levels estimate.
+        """
+        old, panel = self.specification, derived.differenced(self.panel)
+        if lags:
+            columns = np.flatnonzero(np.isin(self.panel.names, list(self.focus))).tolist()
+            panel = derived.with_changes(panel, columns, range(lags))
+
+        def renamed(names: dict[str, Any]) -> dict[str, Any]:
+            return {derived.change_of(self.panel, name): each for name, each in names.items()}
+
+        options = {
+            "csa": list(renamed(old.csa_lags)),
+            "csa_lags": renamed(old.csa_lags),
+            "csa_sample": "estimation",
+            "entity_trends": max(old.entity_trends - 1, 0),
+            "fixed": list(renamed(dict.fromkeys(old.fixed))),
+        }
+        dates = tuple(date for date in self.break_dates if date in panel.periods[:-1])
+        changes = {"panel": panel, "focus": renamed(self.focus), "break_dates": dates}
+        return self.mended("differences", options=options, **changes).without_absorbed()
+
+    def with_leads_and_lags(self, orders: Sequence[int]) -> "Candidate":
+        """Dynamic OLS, with the jackknife for the bias that it leaves."""
+        columns = np.flatnonzero(series.wandering(self.panel)).tolist()
+        wider = derived.with_changes(self.panel, columns, orders)
+        return self.mended("dynamic OLS", panel=wider, jackknife=True)
+
+    def with_breaks(self, dates: Sequence[Any]) -> "Candidate":
         """With slopes by regime, but one slope for dummies if some regime cannot identify them."""
         panel = self.panel
-        every = sorted({*self.break_dates, *dates}, key=panel.periods.get_loc)
-        broken = replace(self, break_dates=tuple(every))
-        if broken.can_be_fitted():
+        inside = {date for date in dates if date in self.model._panel.periods[:-1]}
+        if not inside - set(self.break_dates):
+            raise DataError("No new date of a break is in this sample.")
+        every = tuple(sorted({*self.break_dates, *inside}, key=panel.periods.get_loc))
+        fixed = self.specification.fixed if self.break_dates else self.held
+        broken = self.mended("regimes", options={"fixed": fixed}, break_dates=every)
+        dummies = derived.selected(panel, series.dummies(panel)).names
+        if broken.can_be_fitted() or set(self.focus) <= {*fixed, *dummies}:
             return broken
-        held = series.dummies(panel)
-        held[find_terms("fixed", list(self.fixed), panel.names)] = True
-        return replace(broken, fixed=tuple(series.select(panel, held).names))
+        fixed = [name for name in panel.names if name in fixed or name in dummies]
+        return self.mended("regimes", options={"fixed": fixed}, break_dates=every)
 
-    def has_room_for_own_slopes(self) -> bool:
-        """Whether a typical entity can estimate its slopes, in every regime."""
-        model = self.model
+    def by_mean_group(self) -> "Candidate":
+        """The mean of the entities' own slopes, if a typical entity has the periods for them."""
+        divided = self.break_dates or self.groups is not None
+        fixed = self.specification.fixed if divided else self.held
+        mended = self.mended("the mean group", options={"fixed": fixed}, method="mean-group")
+        model = mended.model
         panel, cuts = model._panel, model._grid_terms().cuts
-        slopes = len(panel.names) + len(cuts) * len(model._varying)
+        slopes = len(model._varying)
+        spare = np.median(panel.mask.sum(axis=1)) - model._own_columns - slopes * (len(cuts) + 1)
         shortest = np.diff([0, *cuts, panel.shape[1]]).min()
-        spare = np.median(panel.mask.sum(axis=1)) - model._own_columns - slopes
-        return bool(min(spare, shortest - len(model._varying)) >= _SPARE_PERIODS - (not cuts))
+        if min(spare, shortest - slopes) < _SPARE_PERIODS:
+            raise DataError("The entities have too few periods for their own slopes.")
+        if self.dynamic and series.length(panel) < _FEWEST_TO_HALVE:
+            raise DataError(
+                f"Beside a lagged outcome, an entity's slopes need {_FEWEST_TO_HALVE} periods."
+            )
+        return replace(mended, jackknife=self.corrected)
+
+    def for_tests(self) -> tuple[Panel, dict[str, Any]]:
+        """The sample and the keywords with which a test of slopes tests the focus.
+
+        A test starts from one slope, so the steps to each further regime or group are controls.
+        """
+        panel, model = self.panel, self.model
+        steps = {}
+        if self.groups is not None:
+            part = model._groups.on_grid(panel)[0]  # type: ignore[union-attr]
+        else:
+            part = np.searchsorted(
+                panel.locate("break_dates", [*self.break_dates]), range(panel.shape[1])
+            )
+        for code in range(1, part.max() + 1):
+            for name in set(model._varying) & set(panel.names):
+                column = panel.x[panel.names.index(name)] * (part == code)
+                steps[f"{panel.column(name).number} * in_part_{code + 1}"] = column
+        if steps:
+            panel = derived.with_columns(panel, dict(sorted(steps.items())))
+        return panel, self.specification.keywords() | {"fixed": [*self.held, *steps]}
+
+
+def own_regression(
+    model: PanelRegression, focus: Any = None, groups: Any = None, **estimator: Any
+) -> Candidate:
+    """The user's own regression, less any regressor that its effects absorb."""
+    panel = replace(model._untrimmed, stated_effects=None, stated_trends=0)
+    columns = range(len(panel.names)) if focus is None else panel.find("focus", focus, panel.names)
+    if not columns:
+        raise OptionError("focus must name a term, or be None for every regressor.")
+    names = [panel.names[j] for j in sorted(set(columns))]
+    specification = replace(model.specification, absorb=None, weights=None, cluster=None)
+    whole = Candidate(
+        panel, specification, {name: name for name in names}, model.break_dates, groups, **estimator
+    )
+    with quietly():
+        own = whole.without_absorbed()
+    lost = [name for name in panel.names if name not in own.panel.names]
+    if focus is not None and set(lost) & set(names):
+        raise DataError(f"The effects absorb {listing(lost)}, so the focus has no slope to check.")
+    if not lost:
+        return own
+    remarks = (*panel.remarks, f"The effects stand in for {listing(lost, 8)}.")
+    return replace(own, panel=replace(own.panel, remarks=remarks))

@@ -1,101 +1,234 @@
-"""`diagnose`: its options, and the sample."""
+"""Run the rules on the user's regression, and take the mends that the evidence requires."""
 
-from typing import Any
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
-import patsy
+import numpy as np
 
-from panelbreaks.core import options as checked
-from panelbreaks.core.data.averages import named_terms
-from panelbreaks.core.inference.bootstrap import Engine, Seed
-from panelbreaks.diagnosis.battery import Battery, read_options, read_skip
-from panelbreaks.diagnosis.regression import read_regression
-from panelbreaks.diagnosis.results import Diagnosis
-from panelbreaks.diagnosis.study import study
+from panelbreaks.core.errors import DataError, PanelError, listing
+from panelbreaks.core.regression import derived
+from panelbreaks.diagnosis import rules, series
+from panelbreaks.diagnosis.candidate import Candidate
+from panelbreaks.diagnosis.estimates import (
+    Slope,
+    Units,
+    paired_noise,
+    shift_pvalue,
+    slopes_of,
+    spread,
+    trimmed,
+)
+from panelbreaks.diagnosis.influence import omission
+from panelbreaks.diagnosis.rules import Rule
+from panelbreaks.diagnosis.steps import Evidence
+
+LEADS, TRIMMED = "leads", "trimmed mean group"
+#: A mend costs little precision if it widens no interval by more than this.
+CHEAP = 1.25
+#: The p-value below which such a mend is taken, once a test has shown its fault.
+_WEAK_EVIDENCE = 0.1
 
 
-def diagnose(
-    formula: Any,
-    data: Any = None,
-    *,
-    entity: Any = None,
-    time: Any = None,
-    subset: Any = None,
-    missing: str = "drop",
-    effects: str | None = None,
-    csa: Any = None,
-    csa_lags: Any = None,
-    break_dates: Any = None,
-    fixed: Any = None,
-    trend: str = "auto",
-    alpha: float = 0.05,
-    skip: Any = None,
-    options: dict[str, dict[str, Any]] | None = None,
-    bootstrap: str | None = "auto",
-    reps: int = 999,
-    rng: Seed = None,
-    n_jobs: int | None = 1,
-    progress: bool | str = "auto",
-) -> Diagnosis:
-    """Test a panel regression for each fault in turn, and recommend the model that mends them.
+@dataclass(frozen=True)
+class Shift:
+    """One estimate beside the one that it checks, with the p-value of that comparison alone."""
 
-    Parameters
+    slope: Slope
+    base: Slope
+    pvalue: float
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """A model with one fault mended. One that cannot be recommended has no rule and no model."""
+
+    name: str
+    shifts: list[Shift]
+    rule: Rule | None = None
+    model: Candidate | None = None
+
+    @property
+    def strongest(self) -> Shift:
+        """The comparison with the least p-value."""
+        return min(self.shifts, key=lambda shift: shift.pvalue)
+
+
+class Baseline:
+    """A model that the checks start from."""
+
+    def __init__(self, model: Candidate, units: Units) -> None:
+        self.model, self.units = model, units
+        self.linear = model.linear()
+        self.slopes = slopes_of(model, units, self.linear)
+
+    def _paired(self, slopes: list[Slope], tries: int = 1) -> list[Shift]:
+        """``tries`` is the number of models among which the data chose this one."""
+        shifts = []
+        for slope in slopes:
+            base = slope.counterpart(self.slopes)
+            pvalue = shift_pvalue(slope, base, paired_noise(slope, base), self.units.count - 1)
+            shifts.append(Shift(slope, base, min(1.0, tries * pvalue)))
+        return shifts
+
+    def check(self, rule: Rule, found: Evidence) -> list[Check]:
+        """The rule's check, and any that goes with it. It raises if the sample has none."""
+        if isinstance(rule.mend, str):
+            left = omission(self.model, self.slopes, self.linear, self.units, rule.mend)
+            pairs = [(s, s.counterpart(self.slopes)) for s in slopes_of(left.model, self.units)]
+            shifts = [Shift(*pair, left.pvalue(*pair)) for pair in pairs]
+            return [Check(left.name, shifts, rule, left.model)]
+        model = rule.mend(self.model, found)
+        slopes = slopes_of(model, self.units)
+        if rule is rules.MEAN_GROUP:
+            slopes = [each for each in slopes if each.term not in self.model.specification.fixed]
+            if any(2 * each.n_entities <= self.model.panel.shape[0] for each in slopes):
+                raise DataError("Most entities have no slope of their own for the focus.")
+            tamed = [trimmed(model, each, self.units) for each in slopes]
+            whole = Check(rule.name, self._paired(slopes), rule, model)
+            return [whole, Check(TRIMMED, self._paired(tamed))]
+        name = "jackknife" if rule is rules.LAG and model.jackknife else rule.name
+        tries = model.panel.shape[1] - 1 if rule is rules.REGIMES else 1
+        return [Check(name, self._paired(slopes, tries), rule, model)]
+
+    @cached_property
+    def leads(self) -> Check | None:
+        """The estimate less the gap that adopters had opened just before they adopted.
+
+        That gap is fitted on untreated rows alone (Borusyak, Jaravel and Spiess 2024), in the last
+        third of the periods that a typical adopter has before adoption.
+        """
+        model, name = self.model, self.model.adoption
+        if name is None or not model.has_entity_effects or not model.timed:
+            return None
+        panel, column = model.panel, model.panel.names.index(name)
+        dates = series.adoption_dates(panel, column)
+        assert dates is not None
+        untreated = panel.mask & (panel.x[column] == 0)
+        counts = untreated.sum(axis=1)
+        span = max(1, int(np.median(counts[np.isfinite(dates) & (counts > 0)])) // 3)
+        lead = {"before_adoption": 1.0 * (panel.positions >= dates[:, None] - span)}
+        before = Candidate(
+            derived.with_columns(panel, lead).keep_cells(untreated, "after adoption"),
+            model.specification,
+            dict.fromkeys(lead, model.focus[name]),
+        )
+        try:
+            (gap,) = slopes_of(before.without([name]).without_absorbed(), self.units)
+        except PanelError:
+            return None
+        base = gap.counterpart(self.slopes)
+        pulls = base.pulls - gap.pulls
+        error = base.error * spread(pulls) / spread(base.pulls)
+        net = replace(base, estimate=base.estimate - gap.estimate, error=error, pulls=pulls)
+        return Check(LEADS, [Shift(net, base, shift_pvalue(net, base, gap.error, gap.df))])
+
+
+@dataclass
+class Checker:
+    """The checks of one regression, and the model that they lead to.
+
+    Attributes
     ----------
-    formula : str or fitted result
-        A formula, or a least-squares result of `PanelRegression`, statsmodels, linearmodels or
-        pyfixest. A result brings its rows and its specification.
-    data : DataFrame, optional
-        Needed with a formula.
-    entity, time, subset, missing
-        As in `PanelRegression.from_formula`.
-    effects, csa, csa_lags, break_dates, fixed
-        Your own specification, as in `PanelRegression`. By default it is that of the result, or
-        entity effects and whatever else the formula states, after a bar or as dummies.
-    trend : {"auto", "c", "ct", "ctt"}
-        The outcome's deterministic terms in the unit root and cointegration tests. "auto" is "ct"
-        for an outcome that trends in a long panel, and else "c".
-    alpha : float
-        The chance of any false finding, which the tests share.
-    skip : list of str, optional
-        Tests to leave out: "dependence", "unit_root", "cointegration", "residual_unit_root",
-        "heterogeneity", "slope_break", "multiple_breaks" or "smooth_change".
-    options : dict, optional
-        For any of those names, options of its model or of its ``fit``, as in
-        ``{"multiple_breaks": {"trim": 0.1}}``.
-    bootstrap : {"auto", None}
-    reps, rng, n_jobs, progress
-        As in `PanelBreakTest.fit`. Every test gets the same seed.
-
-    Returns
-    -------
-    Diagnosis
-
-    Notes
-    -----
-    The steps are common shocks, a unit root, cointegration if there is one, unequal slopes, and
-    breaks or drift. Each runs on the model that the earlier ones call for. A test that the sample
-    cannot support is reported, not raised.
-
-    Examples
-    --------
-    >>> import panelbreaks as pb
-    >>> data = pb.simulate.regression_panel(40, 40, breaks={0.5: 0.5}, rng=0)
-    >>> report = pb.diagnose("y ~ x1 + x2", data, entity="entity", time="time", rng=0)
-    >>> report.findings, report.refit().break_dates
-    (['a break'], (20,))
+    checks : list of Check
+        Each mends one fault of the user's own model.
+    untried : dict
+        Why a check that applies could not run.
+    taken : list of Check
+        The recommended model's mends, each beside the model with the earlier ones.
+    objections : dict
+        Why a check that matters was not taken.
     """
-    checked.choice("trend", trend, ["auto", "c", "ct", "ctt"])
-    checked.choice("bootstrap", bootstrap, ["auto", None])
-    alpha = checked.number("alpha", alpha, 0, 1)
-    engine = Engine(reps, rng, n_jobs, progress)
-    seed, progress = engine.seed, engine.progress  # one seed and one clock for every test
-    inference = {"reps": reps, "rng": seed, "n_jobs": n_jobs, "progress": progress}
-    battery = Battery(
-        inference | {"bootstrap": bootstrap}, trend, read_skip(skip), read_options(options)
-    )
-    env = patsy.EvalEnvironment.capture(1)
-    sample = {"subset": subset, "missing": missing, "extra_terms": named_terms(csa)}
-    regression = read_regression(formula, data, env, entity, time, **sample)
-    own = regression.candidate(
-        effects=effects, csa=csa, csa_lags=csa_lags, break_dates=break_dates, fixed=fixed
-    )
-    return Diagnosis._of(study(regression, own, battery, alpha), alpha, seed)
+
+    own: Baseline
+    found: Evidence
+    checks: list[Check] = field(default_factory=list)
+    untried: dict[str, str] = field(default_factory=dict)
+    taken: list[Check] = field(default_factory=list)
+    objections: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        by_rule = {rule: self._run(rule, self.own) for rule in rules.RULES}
+        for rule, checks in by_rule.items():
+            self.checks += checks
+            if rule is rules.IMPUTATION and self.own.leads is not None:
+                self.checks.append(self.own.leads)
+        self.best = self.own
+        for rule, first in by_rule.items():
+            checks = first if self.best is self.own else self._run(rule, self.best)
+            if checks and self._is_taken(rule, *checks):
+                assert checks[0].model is not None
+                self.taken.append(checks[0])
+                self.best = Baseline(checks[0].model, self.own.units)
+
+    def _run(self, rule: Rule, base: Baseline) -> list[Check]:
+        if not rule.applies(base.model, self.found):
+            return []
+        try:
+            return base.check(rule, self.found)
+        except PanelError as error:
+            if base is self.own:
+                self.untried[rule.name] = str(error)
+            return []
+
+    @property
+    def comparisons(self) -> int:
+        """How many comparisons share alpha."""
+        return max(1, sum(len(check.shifts) for check in self.checks))
+
+    def pvalue(self, shift: Shift) -> float:
+        """A comparison's p-value, adjusted for all of them by Bonferroni's bound."""
+        return min(1.0, shift.pvalue * self.comparisons)
+
+    def matters(self, check: Check | None) -> bool:
+        """Whether a check moves any focus term by more than its noise."""
+        return check is not None and self.pvalue(check.strongest) <= self.found.alpha
+
+    def would_matter(self, rule: Rule) -> bool:
+        """Whether a rule's check matters, even if the tests did not call for it."""
+        model = self.own.model
+        if not model.has_entity_effects or (rule is rules.DIFFERENCES and model.dynamic):
+            return False
+        ran = [check for check in self.checks if check.rule is rule]
+        try:
+            return self.matters((ran or self.own.check(rule, self.found))[0])
+        except PanelError:
+            return False
+
+    def _is_taken(self, rule: Rule, check: Check, companion: Check | None = None) -> bool:
+        cheap = all(shift.slope.error <= CHEAP * shift.base.error for shift in check.shifts)
+        likely = self.found.rejects(rule.sign) and check.strongest.pvalue <= _WEAK_EVIDENCE
+        if not (self.matters(check) or rule.sign == rules.CERTAIN or (cheap and likely)):
+            return False
+        objection = self._objection(rule, check, companion)
+        if objection and self.matters(check):
+            self.objections[check.name] = objection
+        return not objection
+
+    def _objection(self, rule: Rule, check: Check, companion: Check | None) -> str:
+        """Why a mend would not give a consistent answer to the user's question, on their sample."""
+        assert check.model is not None
+        model, found, leads = self.best.model, self.found, self.best.leads
+        if lost := set(model.focus.values()) - set(check.model.focus.values()):
+            return f"that model has no slope for {listing(sorted(lost))}"
+        if 2 * check.model.result.n_entities <= self.own.model.result.n_entities:
+            return "that model would leave out most of the entities"
+        no_shocks = found.can_reject("dependence") and not found.suggests("dependence")
+        if rule is rules.AVERAGES and no_shocks:
+            return "the residuals show no common shocks"
+        if rule is rules.TRENDS and model.dynamic and not check.model.corrected:
+            return "trends add to the bias of a lagged outcome"
+        diverge = leads is not None and leads.strongest.pvalue <= found.alpha
+        if rule.by_timing and model.adoption and not diverge:
+            return (
+                "the adopters are not seen to diverge before they adopt, and that model also "
+                "takes up any effect that builds over time (Wolfers 2006)"
+            )
+        if rule is rules.REGIMES and list(model.focus) == [model.adoption]:
+            return "a policy's effect often changes with time, and your estimate is its mean"
+        if companion is not None:
+            place = check.shifts.index(check.strongest)
+            whole, tamed = check.shifts[place], companion.shifts[place]
+            gaps = [each.slope.estimate - each.base.estimate for each in (whole, tamed)]
+            if tamed.pvalue > found.alpha or gaps[0] * gaps[1] < 0:
+                return "a few entities with extreme slopes swing that mean"
+        return ""

@@ -1,53 +1,179 @@
-"""The table of the recommended estimates beside the user's."""
+"""A fit's slopes of the focus, and the comparison of two of them by their paired scores."""
 
-from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
-from panelbreaks.core.errors import PanelError, quietly, spell
-from panelbreaks.core.report.summary import Table, number
+import numpy as np
+from scipy import stats
+
+from panelbreaks.core.algebra.estimators import Linear
+from panelbreaks.core.arrays import FloatArray, IntArray, sums_by
+from panelbreaks.core.data.panel import Panel
+from panelbreaks.core.errors import DataError, spell
+from panelbreaks.core.regression.omission import unit_pulls
+from panelbreaks.diagnosis.candidate import Candidate
+
+#: A shift's noise is taken as at least this share of a standard error. To matter, a shift must then
+#: be about half a standard error, which is the bias at which a 95% interval covers 92%.
+_LEAST_NOISE = 0.2
+#: The share of the entities' slopes that the trimmed mean leaves out at each end.
+_TRIMMED = 0.1
 
 
-def side_by_side(own: Any, best: Any, terms: dict[str, str], *, long_run: bool) -> Table:
-    """A row for each of the user's terms; ``terms`` names them by those of ``best``.
+@dataclass(frozen=True, eq=False)
+class Slope:
+    """One estimate of a focus term.
 
-    ``best`` is ``own`` itself if nothing needs to change.
+    Attributes
+    ----------
+    term, part : str
+        The user's name for the regressor, and the regime or the group in words, if any.
+    last : int or None
+        The calendar time at which its regime ends.
+    column : int
+        Its place in the fit's ``params``.
+    df : float
+        The degrees of freedom of its interval.
+    pulls, shares : (units,)
+        The estimate less that without each unit; each unit's share of the identifying variation.
+    leftover : float
+        The likely size of a bias that the estimator leaves.
     """
-    fits = [(own, {name: name for name in own._panel.names})] + [(best, terms)] * (best is not own)
-    columns = [_cells(fit, fit, names, "") for fit, names in fits]
-    for column, (fit, names) in zip(columns, fits, strict=True):
-        with quietly(), suppress(PanelError):
-            column |= _cells(fit, fit.long_run(), names, ", long run") if long_run else {}
-    order = {name: j for j, name in enumerate(own._panel.names)}
-    keys = sorted({key: 0 for c in columns for key in c}, key=lambda k: (k[2], order[k[0]]))
-    rows = [["".join(key), *(c for col in columns for c in col.get(key, ("", "")))] for key in keys]
-    header = ["", "yours", "std err"] + ["recommended", "std err"] * (best is not own)
-    outcomes = [cell for fit, _ in fits for cell in (f"{fit.nobs:,}", "")]
-    title = "Estimates" + ", yours in levels and the recommended in differences" * (
-        own._panel.outcome != best._panel.outcome
+
+    term: str
+    part: str
+    last: int | None
+    column: int
+    estimate: float
+    error: float
+    df: float
+    nobs: int
+    n_entities: int
+    pulls: FloatArray
+    shares: FloatArray
+    leftover: float = 0.0
+
+    @property
+    def label(self) -> str:
+        """The term, with its regime or group."""
+        return f"{self.term}, {self.part}" if self.part else self.term
+
+    def counterpart(self, others: list["Slope"]) -> "Slope":
+        """The slope among ``others`` whose periods or group hold this one's."""
+        same = [other for other in others if other.term == self.term]
+        if self.last is not None and same[0].last is not None:
+            return next((other for other in same if other.last >= self.last), same[-1])  # type: ignore[operator]
+        return next((other for other in same if other.part == self.part), same[0])
+
+
+class Units:
+    """The independent units of the user's sample: its clusters, or else its entities."""
+
+    def __init__(self, panel: Panel) -> None:
+        self._entities, self.count = panel.entities, panel.n_units
+        self._codes = np.arange(self.count) if panel.units is None else panel.units
+        self.labels = panel.entities
+        self.name = " and ".join(str(name or "entity") for name in panel.entities.names)
+        for factor in panel.side.clusters if panel.units is not None else ():
+            codes, labels = factor.on_grid(panel.rows)
+            if ((codes == self._codes[:, None]) | ~panel.mask).all():
+                self.labels, self.name = (
+                    labels.set_names(factor.columns or factor.name),
+                    factor.name,
+                )
+
+    def of(self, panel: Panel) -> IntArray:
+        """The unit (N,) of each entity of a part of that sample."""
+        if panel.entities is self._entities:
+            return self._codes
+        return np.asarray(self._codes[self._entities.get_indexer(panel.entities)])
+
+    def named(self, unit: int) -> str:
+        """A unit in words, such as "state DC"."""
+        label = self.labels[unit]
+        return (
+            f"{self.name} {', '.join(map(spell, label if isinstance(label, tuple) else [label]))}"
+        )
+
+
+def slopes_of(candidate: Candidate, units: Units, linear: Linear | None = None) -> list[Slope]:
+    """The slopes of the focus. Given the fit's ``linear``, the pulls refit the shared effects."""
+    result: Any = candidate.result
+    panel, effects = result._panel, None
+    if linear is not None and not candidate.fit_options:
+        effects = result._regression().effects
+    linear = linear or candidate.linear()
+    pulls, shares = unit_pulls(linear, units.of(panel), units.count, effects)
+    errors, df = result.bse, result.df_resid if result.use_t else np.inf
+    counts = result.params_by_entity.count() if candidate.method == "mean-group" else {}
+    wanted = [candidate.treatment] if candidate.treatment else candidate.focus
+    found = []
+    for name in wanted:
+        for suffix, part, last in [("", "", None), *_parts(result)]:
+            if (key := name + suffix) in result.params.index:
+                j = result.params.index.get_loc(key)
+                numbers = float(result.params[key]), float(errors[key]), df, panel.nobs
+                leftover = 0.0 if linear.bias is None else float(linear.bias[j])
+                rest = int(counts.get(key, panel.shape[0])), pulls[:, j], shares[:, j], leftover
+                found.append(Slope(candidate.focus[name], part, last, j, *numbers, *rest))
+    return found
+
+
+def _parts(result: Any) -> list[tuple[str, str, int | None]]:
+    """Each regime or group: its suffix in ``params``, its words, and a regime's last time."""
+    suffixes, panel = result.model._suffixes(), result._panel
+    if suffixes == [""]:
+        return []
+    if not result.break_dates:
+        return [(s, spell(label), None) for s, label in zip(suffixes, result._parts, strict=True)]
+    cuts = list(result._terms.cuts)
+    found: list[tuple[str, str, int | None]] = []
+    for suffix, start, stop in zip(suffixes, [0, *cuts], [*cuts, panel.shape[1]], strict=True):
+        ends = dict.fromkeys(spell(panel.periods[t]) for t in (start, stop - 1))
+        found.append((suffix, " to ".join(ends), int(panel.times[stop - 1])))
+    return found
+
+
+def trimmed(candidate: Candidate, slope: Slope, units: Units) -> Slope:
+    """A mean group's slope without the most extreme entities, with the pulls of Yuen's test."""
+    result: Any = candidate.result
+    own = result.params_by_entity.iloc[:, slope.column].to_numpy()
+    sizes, known = result._regression().entity_sizes, np.isfinite(own)
+    if not known.any() or not np.ptp(own[known]):
+        raise DataError("The entities have no slopes of their own.")
+    shares = known * (1.0 if sizes is None else sizes)
+    shares, own = shares / shares.sum(), np.nan_to_num(own)
+    clipped = own.clip(*np.quantile(own[known], [_TRIMMED, 1 - _TRIMMED]))
+    inside = shares * (clipped == own)
+    change = shares * ((clipped - shares @ clipped) / inside.sum() - (own - shares @ own))
+    by_unit = sums_by(units.of(result._panel), change) * slope.n_entities / (slope.n_entities - 1)
+    pulls = slope.pulls + np.pad(by_unit, (0, units.count - len(by_unit)))
+    return replace(
+        slope,
+        estimate=float(inside @ own / inside.sum()),
+        error=slope.error * spread(pulls) / spread(slope.pulls),
+        n_entities=int(np.count_nonzero(inside)),
+        pulls=pulls,
     )
-    return Table(rows, header, title, footer=[["Observations", *outcomes]])
 
 
-def _cells(
-    fit: Any, shown: Any, names: dict[str, str], kind: str
-) -> dict[tuple[str, str, str], tuple[str, str]]:
-    """The slopes of ``shown`` and their errors, by term, by regime or group, and by ``kind``."""
-    parts = {"": ""} | dict(zip(fit.model._suffixes(), _parts(fit), strict=True))
-    return {
-        (name, label, kind): (number(shown.params[term + tail]), number(shown.bse[term + tail]))
-        for term, name in names.items()
-        for tail, label in parts.items()
-        if term + tail in shown.params
-    }
+def spread(pulls: FloatArray) -> float:
+    """The standard error, by the jackknife over units, of an estimate that has these pulls."""
+    return float(np.sqrt((len(pulls) - 1) * pulls.var()))
 
 
-def _parts(fit: Any) -> list[str]:
-    """Each regime by its periods, or each group by its label."""
-    if not fit.break_dates:
-        return [f", {spell(label)}" * fit._by_group for label in fit._parts]
-    periods, cuts = fit._panel.periods, list(fit._terms.cuts)
-    spans = zip([0, *cuts], [*cuts, len(periods)], strict=True)
-    return [
-        f", {spell(periods[a])}" + f" to {spell(periods[b - 1])}" * bool(b > a + 1)
-        for a, b in spans
-    ]
+def paired_noise(slope: Slope, base: Slope) -> float:
+    """The standard error of the gap between two estimates from one sample.
+
+    The units' pulls on the gap give it if the units are independent. It is widened as much as the
+    check's own error is, for what ties units together.
+    """
+    widening = max(1.0, slope.error / max(spread(slope.pulls), 1e-300))
+    leftover = slope.leftover - base.leftover if base.leftover else 0.0
+    return float(np.hypot(widening * spread(slope.pulls - base.pulls), leftover))
+
+
+def shift_pvalue(slope: Slope, base: Slope, noise: float, df: float) -> float:
+    """The two-sided p-value of the gap between two estimates, whose standard error is ``noise``."""
+    noise = max(noise, _LEAST_NOISE * min(slope.error, base.error))
+    return float(2 * stats.t.sf(abs(slope.estimate - base.estimate) / noise, max(df, 1)))

@@ -2,20 +2,30 @@
 
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 import pandas as pd
 
-from panelbreaks.core.base.results import PanelTestResults, sample_facts
+from panelbreaks.core import options
+from panelbreaks.core.base.code import Origin, write_code
+from panelbreaks.core.base.results import CAUTION, PanelTestResults
 from panelbreaks.core.base.saving import Saved
+from panelbreaks.core.data.fitted import ReportedSlopes
 from panelbreaks.core.data.panel import Panel
-from panelbreaks.core.errors import DataError, counted, listing
+from panelbreaks.core.errors import OptionError, PanelError, listing, quietly
 from panelbreaks.core.report import plotting
-from panelbreaks.core.report.summary import Code, Report, Shown, Table, Verdict, probability
-from panelbreaks.diagnosis.advice import Advice
-from panelbreaks.diagnosis.battery import Battery
-from panelbreaks.diagnosis.estimates import side_by_side
-from panelbreaks.diagnosis.regression import Regression
-from panelbreaks.diagnosis.rows import FOUND, NOT_FOUND, TITLES, UNKNOWN, Row
-from panelbreaks.diagnosis.study import Study, study
+from panelbreaks.core.report.citing.paragraph import Described, Namer
+from panelbreaks.core.report.labels import namer
+from panelbreaks.core.report.summary import Report, Shown, Table
+from panelbreaks.diagnosis.advice import Advice, advise
+from panelbreaks.diagnosis.battery import TESTS, Battery
+from panelbreaks.diagnosis.candidate import Candidate, own_regression
+from panelbreaks.diagnosis.checks import Baseline, Checker
+from panelbreaks.diagnosis.estimates import Units
+from panelbreaks.diagnosis.influence import influence_table
+from panelbreaks.diagnosis.report import plots, summary
+from panelbreaks.diagnosis.rows import FOUND, NOT_FOUND, TITLES, UNKNOWN, Row, findings, read_rows
+from panelbreaks.diagnosis.steps import Steps, mend_all
+from panelbreaks.regression.model import PanelRegression
 from panelbreaks.regression.results import PanelRegressionResults
 
 if TYPE_CHECKING:
@@ -30,24 +40,29 @@ _FAULTS = {
     "multiple_breaks": "after {dates}",
     "smooth_change": "slopes drift",
 }
-_CHOSEN = (
-    "Tests on these data chose this model, and its intervals do not allow for that choice. Say "
-    "so when you report it, and show your own model beside it."
-)
-#: With fewer replications, the least p-values of the tests add up to more than twice alpha.
-_LEAST_REPS_TIMES_ALPHA = 2.5
 
 
-class Diagnosis(Saved, Shown):
+class Diagnosis(Saved, Shown, Described):
     """The result of `diagnose`.
 
     Attributes
     ----------
-    findings : list of str
-        The faults in words. A change over time is one, however many tests see it.
+    headline : str
+        The answer, in a sentence or two.
+    verdict : {"stands", "less certain", "sensitive", "moves", "cannot be trusted"}
+    checks : DataFrame
+        A row for each check and focus term, yours first. ``shift`` is the estimate less yours, and
+        ``pvalue`` is that of the shift, adjusted for all the comparisons.
+    matters : list of str
+        The checks that move a focus term by more than their noise. Empty if the estimate stands.
+    influence : DataFrame
+        By cluster or entity, largest first: the ``estimate`` of each focus ``term`` without it,
+        the ``shift``, and its ``share`` of the identifying variation.
     code : str
         The call that fits the recommended model, with your frame as ``data``.
-    dependence, unit_root, heterogeneity, slope_break, multiple_breaks, smooth_change
+    findings : list of str
+        The faults in words, whether or not they matter.
+    dependence, unit_root, heterogeneity, slope_break, multiple_breaks, smooth_change, entity_breaks
         Each test's full result, or None if it could not run.
     cointegration, residual_unit_root
         The same for the tests that run only if the outcome may have a unit root.
@@ -57,19 +72,28 @@ class Diagnosis(Saved, Shown):
         Why each of the others could not run. A test that was not needed is in neither.
     problems : list of str
         The names of the tests that found a fault. For ``unit_root`` that is *not* rejecting,
-        unless the regression in levels can stand all the same.
+        unless the errors in levels are stationary all the same.
     notes : list of str
     seed : int or SeedSequence
         Pass it as ``rng`` to repeat the diagnosis.
     """
 
+    dependence: Any = None
+    unit_root: Any = None
     cointegration: Any = None
     residual_unit_root: Any = None
-    # A diagnosis that release 0.1.0 saved has its tests and problems, but none of these.
+    heterogeneity: Any = None
+    slope_break: Any = None
+    multiple_breaks: Any = None
+    smooth_change: Any = None
+    entity_breaks: Any = None
+    # Release 0.1.0 saved none of these. Release 0.2.0 saved no checks, but a table of estimates.
     _rows: dict[str, Row] | None = None
     _advice: Advice | None = None
     _fits: dict[str, PanelRegressionResults]
+    _tables: dict[str, pd.DataFrame] | None = None
     _estimates: Table | None = None
+    _errors_are = ""
 
     def __init__(
         self,
@@ -83,17 +107,7 @@ class Diagnosis(Saved, Shown):
     ) -> None:
         self.formula, self._panel, self.alpha, self.seed = formula, panel, alpha, seed
         self.results, self.skipped, self.notes = results, skipped, notes
-        if not results:
-            causes = " ".join(dict.fromkeys(skipped.values()))
-            raise DataError(f"No test can run on this sample. {causes}")
-        self.dependence = results.get("dependence")
-        self.unit_root = results.get("unit_root")
-        self.cointegration = results.get("cointegration")
-        self.residual_unit_root = results.get("residual_unit_root")
-        self.heterogeneity = results.get("heterogeneity")
-        self.slope_break = results.get("slope_break")
-        self.multiple_breaks = results.get("multiple_breaks")
-        self.smooth_change = results.get("smooth_change")
+        vars(self).update({name: results.get(name) for name in TESTS})
         self.problems = [
             name
             for name, res in results.items()
@@ -101,28 +115,91 @@ class Diagnosis(Saved, Shown):
         ]
 
     @classmethod
-    def _of(cls, found: Study, alpha: float, seed: Any) -> Self:
-        skipped = {name: cause for name, cause in found.outcomes.items() if isinstance(cause, str)}
-        results = {name: res for name, res in found.outcomes.items() if name not in skipped}
-        panel = found.own._panel
-        self = cls(panel.formula, panel, results, skipped, found.notes, alpha, seed)
-        self.problems = [name for name, row in found.rows.items() if row.problem]
-        self._rows, self._advice, self._fits = found.rows, found.advice, {"best": found.best}
-        terms = found.advice.terms
-        self._estimates = side_by_side(found.own, found.best, terms, long_run=found.dynamic)
+    def _of(
+        cls,
+        own: Candidate,
+        reported: ReportedSlopes | None,
+        origin: Origin,
+        battery: Battery,
+        alpha: float,
+    ) -> Self:
+        """Test, check and recommend. What the models would warn of is in the rows and the notes."""
+        with quietly():
+            baseline = Baseline(own, Units(own.panel))
+            found = Steps(battery, alpha).follow(own)
+            checker = Checker(baseline, found)
+            best, panel = checker.best.model, own.result._panel
+            code = write_code(best.result, origin, **best.fit_options)
+            fits = {"own": own.result, "best": best.result, "all": mend_all(found).result}
+        rows = read_rows(found, averaged=own.method == "mean-group", n_entities=panel.shape[0])
+        outcomes: dict[str, Any] = {n: found.outcomes[n] for n in rows if n in found.outcomes}
+        skipped = {name: cause for name, cause in outcomes.items() if isinstance(cause, str)}
+        results = {name: res for name, res in outcomes.items() if name not in skipped}
+        checks = summary.checks_frame(checker, reported)
+        errors = checks[checks["check"] == summary.YOURS].set_index("term")["std_err"]
+        with quietly():
+            advice = advise(checker, errors.to_dict(), findings(found, rows), code.text)
+        notes = [*best.result.notes, *advice.notes]
+        for name, res in results.items():
+            cautions = [note for note in res.notes if note.startswith(CAUTION)]
+            notes += [f"{TITLES[name]}: {note.removeprefix(CAUTION)}" for note in cautions]
+        notes = list(dict.fromkeys([*notes, *code.notes]))
+        self = cls(panel.formula, panel, results, skipped, notes, alpha, battery.inference["rng"])
+        self.problems = [name for name in results if rows[name].problem]
+        self._rows, self._advice, self._fits = rows, advice, fits
+        influence = influence_table(baseline.slopes, baseline.units)
+        self._tables = {"checks": checks, "influence": influence}
+        self._errors_are = own.result._cov_words if reported is None else reported.kind
         return self
 
     def _advised(self) -> Advice:
-        """The advice. Release 0.1.0 saved none, so its sample goes through the steps on request."""
+        """The advice. Release 0.1.0 saved none, so its sample is diagnosed again on request."""
         if self._advice is None:
             timed = self.unit_root is not None and getattr(self.unit_root.model, "demean", False)
             timed = timed and "dependence" not in self.problems
-            regression = Regression(self._panel, {"effects": "twoway" if timed else "entity"})
+            model = PanelRegression(self._panel, None, effects="twoway" if timed else "entity")
             scheme = {"bootstrap": "auto" if self._reps else None, "reps": self._reps or 1}
             battery = Battery(scheme | {"rng": self.seed}, "auto", set(), {})
-            found = study(regression, regression.candidate(), battery, self.alpha)
-            self._advice, self._fits = found.advice, {"best": found.best}
+            again = self._of(own_regression(model), None, Origin(), battery, self.alpha)
+            self._advice, self._fits, self._tables = again._advice, again._fits, again._tables
+        assert self._advice is not None
         return self._advice
+
+    def _table(self, name: str) -> pd.DataFrame:
+        self._advised()
+        if self._tables is None:
+            raise _SavedWithoutChecks(
+                "Release 0.2.0 saved this diagnosis, and made no checks. Diagnose the regression "
+                "again."
+            )
+        return self._tables[name].copy()
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """A row for each check and focus term."""
+        return self._table("checks")
+
+    @property
+    def influence(self) -> pd.DataFrame:
+        """The focus estimates without each cluster or entity."""
+        return self._table("influence")
+
+    @property
+    def matters(self) -> list[str]:
+        """The checks that move a focus term by more than their noise."""
+        checks = self.checks
+        return list(dict.fromkeys(checks.loc[checks["matters"], "check"]))
+
+    @property
+    def headline(self) -> str:
+        """The answer, in a sentence or two."""
+        return self._advised().headline or summary.saved_verdict(self).text
+
+    @property
+    def verdict(self) -> str:
+        """The answer in a word or two."""
+        self._table("checks")
+        return self._advised().verdict
 
     @property
     def findings(self) -> list[str]:
@@ -134,14 +211,22 @@ class Diagnosis(Saved, Shown):
         """The call that `refit` stands for, in terms of ``pb`` and of the frame as ``data``."""
         return self._advised().code
 
-    def refit(self) -> PanelRegressionResults:
-        """The recommended `PanelRegression`, fitted. With no finding it is your own model."""
+    def refit(self, mend: str = "needed") -> PanelRegressionResults:
+        """The `PanelRegression` to report, fitted.
+
+        Parameters
+        ----------
+        mend : {"needed", "all"}
+            Your own model, changed only as far as the checks require; or with every finding of the
+            tests mended, whether or not it moves the estimate.
+        """
+        key = "all" if options.choice("mend", mend, ["needed", "all"]) == "all" else "best"
         self._advised()
-        return self._fits["best"]._copy()
+        return self._fits.get(key, self._fits["best"])._copy()
 
     @property
     def _reps(self) -> int:
-        return max(res._reps for res in self.results.values())
+        return max((res._reps for res in self.results.values()), default=0)
 
     def _answers(self) -> dict[str, Row]:
         if self._rows is not None:
@@ -160,74 +245,28 @@ class Diagnosis(Saved, Shown):
             return "stationary" if res.pvalue <= self.alpha else "unlikely"
         return "none found" if answer == NOT_FOUND else answer
 
-    def _verdict(self, advice: Advice) -> Verdict:
-        unknown = [TITLES[n].lower() for n, row in self._answers().items() if row.answer == UNKNOWN]
-        if advice.findings:
-            text = f"{counted(len(advice.findings), 'finding')}: {', '.join(advice.findings)}."
-        else:
-            text = "No finding in the tests that could tell." if unknown else "No fault was found."
-        if unknown:
-            text += f" Could not tell: {', '.join(unknown)}."
-        if advice.model:
-            text += f" Recommended: {advice.model}."
-        else:
-            text += f" The recommended model is {'still ' * bool(advice.findings)}your own."
-        cautions = list(advice.cautions)
-        if not self._reps:
-            cautions.append(
-                "Without the bootstrap, false findings are common when errors are autocorrelated. "
-                "Diagnose again with bootstrap='auto' before you act on one."
-            )
-        elif (self._reps + 1) * self.alpha < _LEAST_REPS_TIMES_ALPHA:
-            cautions.append(
-                f"With {self._reps} replications the tests cannot share alpha, so false findings "
-                "are more common than it says. Raise reps."
-            )
-        tone: Any = "bad" if advice.findings else "neutral" if unknown or advice.model else "good"
-        return Verdict(text, tone, cautions)
+    def summary(self, labels: plotting.Labels = None) -> Report:
+        """The answer, the checks, the tests, and the code of the recommended model.
 
-    def _tables(self) -> list[Table]:
-        pvalues = {name: res.pvalue for name, res in self.results.items()}
-        rows = [
-            [TITLES[name], probability(pvalues.get(name)), row.answer, row.why]
-            for name, row in self._answers().items()
-        ]
-        facts = [("Formula", self.formula), *sample_facts(self._panel)[1:]]
-        if self._rows is not None:
-            facts.append(("Level", f"{100 * self.alpha:g}% chance of any false finding"))
-        if self._reps:
-            seed = f", seed {self.seed}" if isinstance(self.seed, int) else ""
-            facts.append(("Bootstrap", f"{self._reps} replications{seed}"))
-        return [Table(rows, ["", "p-value", "answer", "why"], "Tests", align="lrll"), Table(facts)]
+        Parameters
+        ----------
+        labels : dict, optional
+            New names for the terms that head the tables.
+        """
+        if self._rows is None or self._tables is None:
+            return summary.of_saved(self)
+        return summary.of_checks(self, namer(labels))
 
-    def summary(self) -> Report:
-        """The verdict, the next step, the two sets of estimates, each test, and the code."""
-        title = "Diagnosis of a panel regression"
-        if self._estimates is None:
-            text = (
-                f"{counted(len(self.problems), 'test')} found a fault, each at the "
-                f"{100 * self.alpha:g}% level. For the model that today's steps recommend, call "
-                "refit()."
-            )
-            verdict = Verdict(text, "bad" if self.problems else "neutral")
-            return Report(title, self._tables(), lead=[verdict], notes=self.notes)
-        advice = self._advised()
-        step = "Next step: report refit(), which is your model with robust standard errors."
-        if advice.model:
-            step = "Next step: read below what the recommended model estimates, and report refit()."
-        paragraphs: list[Any] = [f"{j}. {text}" for j, text in enumerate(advice.steps, 1)]
-        paragraphs += [_CHOSEN] * bool(advice.model and advice.findings)
-        paragraphs += ["refit() is this call, with your frame as data:", Code(advice.code)]
-        lead: list[Any] = [self._verdict(advice), step]
-        tables = [self._estimates, *self._tables()]
-        return Report(title, tables, paragraphs, lead=lead, notes=self.notes)
+    def _account(self, name: Namer) -> list[str]:
+        return summary.account(self, name)
 
     def summary_frame(self) -> pd.DataFrame:
         """Each test's ``summary_frame`` row by its name, and what the diagnosis made of it.
 
         The added columns are ``problem``, ``finding``, ``answer`` and ``why``.
         """
-        frame = pd.concat([res.summary_frame() for res in self.results.values()])
+        frames = [res.summary_frame() for res in self.results.values()]
+        frame = pd.concat(frames) if frames else pd.DataFrame()
         frame.index = pd.Index(list(self.results), name="check")
         rows = self._answers()
         return frame.assign(
@@ -237,25 +276,32 @@ class Diagnosis(Saved, Shown):
             why=[rows[name].why for name in self.results],
         )
 
-    def plot(self, ax: Any = None) -> "Figure":
-        """Draw the first panel of each test's plot.
+    def plot(
+        self, ax: Any = None, kind: str | None = None, *, labels: plotting.Labels = None
+    ) -> "Figure":
+        """Draw the checks as a forest plot; ``plot("tests")`` draws the tests.
 
         Parameters
         ----------
-        ax : list of matplotlib Axes, optional
-            One for each test that ran.
+        ax : matplotlib Axes or a list of them, optional
+            One for each focus term, or for each test that ran.
+        kind : {"checks", "tests"}, optional
+            It may be given first, in place of ``ax``. By default the checks, unless ``ax`` has
+            more places than there are focus terms.
+        labels : dict, optional
+            New names for terms, entities or the time variable.
         """
-        figure, axes = plotting.axes(ax, len(self.results))
-        if ax is None:
-            figure.set_size_inches(11, 4.2 * -(-len(self.results) // 2))
-        rows = self._answers()
-        for each, (name, res) in zip(axes, self.results.items(), strict=False):
-            res.plot(each)
-            text = f"{TITLES[name]}: {rows[name].answer}, {plotting.stated(res.pvalue)}"
-            if name in ("heterogeneity", "multiple_breaks", "smooth_change"):
-                held = [*getattr(res.model, "partial", ()), *getattr(res.model, "fixed", ())]
-                text += f"; slope of {next(n for n in res._panel.names if n not in held)}"
-            plotting.title(each, text, 55)
-            if ax is None:
-                plotting.legend_below(each)
-        return figure
+        if isinstance(ax, str):
+            ax, kind = kind, ax
+        if kind is None:
+            terms = 0 if self._tables is None else self.checks["term"].nunique()
+            kind = "checks" if terms >= (1 if ax is None else np.size(ax)) else "tests"
+        if options.choice("kind", kind, ["checks", "tests"]) == "checks":
+            return plots.forest(self.checks, self.alpha, ax, labels)
+        if not self.results:
+            raise OptionError("No test ran, so there is none to plot. The summary says why.")
+        return plots.tests(self.results, self._answers(), ax, labels)
+
+
+class _SavedWithoutChecks(PanelError, AttributeError):
+    """A saved diagnosis lacks this attribute."""

@@ -1,15 +1,13 @@
-"""What kind of series a regression holds, and its sample in differences or with them added."""
-
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+"""What kind of series a regression holds."""
 
 import numpy as np
 
-from panelbreaks.core.algebra.effects import Effects, absorbed
 from panelbreaks.core.arrays import BoolArray, FloatArray, divide
-from panelbreaks.core.data.formula import Column
+from panelbreaks.core.data.lags import lag_structure
 from panelbreaks.core.data.panel import Panel
+from panelbreaks.core.regression.derived import changes, shifted
+from panelbreaks.core.regression.regression import Regression
+from panelbreaks.core.regression.terms import Terms
 
 #: The t ratio of the mean difference beyond which a series trends, as in `CIPSTest`'s note.
 _TRENDING = 4.0
@@ -20,24 +18,9 @@ def length(panel: Panel) -> float:
     return panel.nobs / panel.shape[0]
 
 
-def select(panel: Panel, keep: BoolArray) -> Panel:
-    """The panel with only some of its regressors."""
-    if keep.all():
-        return panel
-    return replace(panel, x=panel.x[keep], names=[*np.array(panel.names, dtype=object)[keep]])
-
-
-def alone(panel: Panel, values: FloatArray, name: str) -> Panel:
-    """One series on the panel's cells, for a unit root test."""
-    return replace(panel, y=values, outcome=name, x=panel.x[:0], names=[], extra={})
-
-
-def absorbed_by(panel: Panel, effects: str) -> BoolArray:
-    """The regressors of which these effects leave nothing."""
-    removed = Effects(
-        panel.mask, entity=effects in ("entity", "twoway"), time=effects in ("time", "twoway")
-    )
-    return absorbed(panel.x, removed.remove_each(panel.x))
+def lag_count(panel: Panel) -> int:
+    """The usual rule for the lags of a series: the cube root of its length."""
+    return int(np.cbrt(length(panel)) + 1e-9)
 
 
 def dummies(panel: Panel) -> BoolArray:
@@ -49,28 +32,37 @@ def dummies(panel: Panel) -> BoolArray:
     return np.array(plain) - (panel.mask.size - panel.nobs) > 0.9 * panel.nobs
 
 
-def varies_within(panel: Panel) -> BoolArray:
-    """Whether each regressor ever changes in each entity, (k, N)."""
-    first = panel.x[:, np.arange(panel.shape[0]), panel.mask.argmax(axis=1), None]
-    return ((panel.x != first) & panel.mask).any(axis=2)
+def common(panel: Panel) -> BoolArray:
+    """The regressors that are the same for all entities, as a national price is."""
+    first = panel.x[:, panel.mask.argmax(axis=0), np.arange(panel.shape[1])]
+    return ~((panel.x != first[:, None]) & panel.mask).any(axis=(1, 2))
 
 
-def lagged(panel: Panel, values: Any, lag: int) -> Any:
-    """``values`` (..., T) ``lag`` calendar periods earlier, and zero where there is no such one."""
-    wanted = panel.positions - lag
-    source = np.searchsorted(panel.positions, wanted).clip(0, panel.shape[1] - 1)
-    return values[..., source] * (panel.positions[source] == wanted)
+def adoption_dates(panel: Panel, column: int) -> FloatArray | None:
+    """The calendar position at which each entity adopts a dummy for good; infinite for never.
+
+    It is None unless the column is such a dummy, and some entities adopt while others have not.
+    """
+    x = panel.x[column]
+    if x.min() < 0 or x.max() > 1 or not dummies(panel)[column]:
+        return None
+    dates = np.where(x > 0, panel.positions, np.inf).min(axis=1)
+    if (panel.mask & (panel.positions >= dates[:, None]) & (x == 0)).any():
+        return None
+    adopts = np.isfinite(dates) & (panel.mask & (x == 0)).any(axis=1)
+    return dates if adopts.any() and dates[adopts].min() < dates.max() else None
 
 
-def _changes(panel: Panel, values: FloatArray) -> tuple[FloatArray, BoolArray]:
-    known = panel.mask & lagged(panel, panel.mask, 1)
-    return (values - lagged(panel, values, 1)) * known, known
+def level_of_outcome(panel: Panel) -> tuple[str, FloatArray]:
+    """The outcome's level. Beside its lag it is that lag, which every spelling of a model has."""
+    levels = [j for j, gain in lag_structure(panel).own.items() if gain]
+    return (panel.names[levels[0]], panel.x[levels[0]]) if levels else (panel.outcome, panel.y)
 
 
 def trends(panel: Panel) -> bool:
     """Whether the outcome's cross-section mean moves steadily one way."""
-    changes, known = _changes(panel, panel.y)
-    steps = divide(changes.sum(axis=0), known.sum(axis=0))[known.any(axis=0)]
+    steps, known = changes(panel, panel.y)
+    steps = divide(steps.sum(axis=0), known.sum(axis=0))[known.any(axis=0)]
     return len(steps) > 2 and abs(steps.mean()) * len(steps) ** 0.5 > _TRENDING * steps.std()
 
 
@@ -81,56 +73,20 @@ def plainly_reverts(panel: Panel, values: FloatArray) -> bool:
     1999); the series must be twice as far. A short panel leaves no room for that, but there
     levels beat differences once the differences' autocorrelation is nearer -1/2 than 0.
     """
-    net = Effects(panel.mask, time=True).remove(values)
-    changes, known = _changes(panel, net)
-    earlier = (net - changes) * known
+    two_way = Regression(panel, Terms(time=True))
+    net = panel.unscaled(two_way.effects.remove(panel.scaled(values)))
+    steps, known = changes(panel, net)
+    earlier = (net - steps) * known
     gap = 6 / (length(panel) + 1)
     if gap < 0.5:
-        return bool(-np.vdot(changes, earlier) > gap * np.vdot(earlier, earlier))
-    before = lagged(panel, changes, 1) * known
-    return bool(np.vdot(changes, before) < -0.25 * np.vdot(before, before))
+        return bool(-np.vdot(steps, earlier) > gap * np.vdot(earlier, earlier))
+    before = shifted(panel, steps, 1) * known
+    return bool(np.vdot(steps, before) < -0.25 * np.vdot(before, before))
 
 
-def change_of(panel: Panel, name: str, lag: int = 0) -> str:
-    """How a formula spells the difference of a column, at a lag."""
-    return panel.column(name).differenced().lagged(lag).number
-
-
-def _with_terms(panel: Panel, names: Sequence[str], *, keep: bool) -> Panel:
-    """The panel with these numeric terms spelled and in its design, after its own if ``keep``."""
-    spellings = panel._spellings | {name: Column.of_code(name) for name in names}
-    panel = replace(panel, spellings=spellings)
-    if panel.design is None:
-        return panel
-    design = panel.design
-    terms = [*(design.terms if keep else [()]), *((name,) for name in names)]
-    columns = (design.columns if keep else {}) | {name: [name] for name in names}
-    return replace(panel, design=replace(design, terms=terms, columns=columns))
-
-
-def differenced(panel: Panel) -> Panel:
-    """The sample with the outcome and every regressor in first differences."""
-    y, known = _changes(panel, panel.y)
-    names = [change_of(panel, name) for name in panel.names]
-    spelled = _with_terms(panel, names, keep=False)
-    others = [change_of(panel, name) for name in [panel.outcome, *panel.extra]]
-    changed = replace(
-        spelled,
-        spellings=spelled._spellings | {name: Column.of_code(name) for name in others},
-        y=y,
-        x=_changes(panel, panel.x)[0],
-        extra={change_of(panel, n): _changes(panel, v)[0] for n, v in panel.extra.items()},
-        outcome=change_of(panel, panel.outcome),
-        names=names,
-    )
-    return changed.keep_cells(known, "lost to differences")
-
-
-def with_changes(panel: Panel, columns: Sequence[int], lags: Sequence[int]) -> Panel:
-    """The sample with the differences of some regressors added, at each of ``lags``."""
-    changes, known = _changes(panel, panel.x[list(columns)])
-    names = [change_of(panel, panel.names[j], lag) for lag in lags for j in columns]
-    x = np.concatenate([panel.x, *(lagged(panel, changes, lag) * panel.mask for lag in lags)])
-    wider = replace(_with_terms(panel, names, keep=True), x=x, names=[*panel.names, *names])
-    complete = np.all([lagged(panel, known, lag) for lag in lags], axis=0)
-    return wider.keep_cells(complete, "lost to leads and lags")
+def wandering(panel: Panel) -> BoolArray:
+    """The regressors that may have a unit root: not dummies, nor lags or changes of another."""
+    heads = np.isin(np.arange(len(panel.x)), list(lag_structure(panel).families))
+    heads &= ~dummies(panel)
+    heads[heads] = [not plainly_reverts(panel, x) for x in panel.x[heads]]
+    return heads

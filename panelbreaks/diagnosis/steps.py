@@ -1,54 +1,83 @@
-"""The order of the tests, and the model that each finding calls for."""
+"""The order of the tests. Each runs on the model that mends what the earlier ones found."""
 
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+from scipy import stats
+
+from panelbreaks.core.algebra.linalg import quadratic
+from panelbreaks.core.data.lags import lag_structure
 from panelbreaks.core.errors import PanelError
-from panelbreaks.diagnosis import evidence, series
+from panelbreaks.core.inference.feedback.leads import feedback_pvalue
+from panelbreaks.core.regression import derived
+from panelbreaks.diagnosis import series
 from panelbreaks.diagnosis.battery import LONG, Battery, Outcome
 from panelbreaks.diagnosis.candidate import Candidate
-from panelbreaks.regression.results import PanelRegressionResults
 
 CHANGE = ("slope_break", "multiple_breaks", "smooth_change")
-#: Three questions can raise a false alarm by rejecting: common shocks, unequal slopes and change.
-#: Three tests can pass a spurious regression by rejecting. Each gets a third of alpha.
-_SHARES = 3
+#: Four questions can raise a false alarm by rejecting: common shocks, feedback, unequal slopes and
+#: change. Each gets a quarter of alpha, and so does each test that can pass a spurious regression.
+_SHARES = 4
+#: A polynomial of a higher order follows a step as well as regimes do.
+_MOST_DEGREE = 4
 
 
 @dataclass
-class Path:
-    """The tests that led to a model.
+class Evidence:
+    """What the tests found.
 
     Attributes
     ----------
-    outcomes, levels : dict
-        Each test's result or the cause of its failure, and the level at which it was judged.
+    model : Candidate
+        The regression with every finding so far mended.
+    outcomes, levels, ran_on : dict
+        Each test's result or the cause of its failure, the level at which it was judged, and how
+        its model differs from the user's.
     roots : str
         What the unit root tests came to: "stationary", "reverts", "dynamic", "cointegrated",
-        "differences", "stuck" (differences cannot be fitted) or "unknown".
-    controls : list of str
-        The leads and lags that were added to cointegrated levels.
+        "spurious" or "unknown".
+    feedback : float or None
+        The p-value of the test for feedback, if it applies.
+    orders : list of int
+        The leads and lags of the regressors' changes that explain cointegrated errors.
     remains : bool
-        Whether the residuals of ``model`` still share shocks.
+        Whether the residuals still share shocks, after all the mends that there are for them.
     dates : tuple
-        The breaks that were found; ``gradual`` says that they stand for a drift.
+        The best dates for breaks; ``gradual`` says that they stand for a drift.
     """
 
     model: Candidate
+    alpha: float
     outcomes: dict[str, Outcome] = field(default_factory=dict)
     levels: dict[str, float] = field(default_factory=dict)
+    ran_on: dict[str, tuple[str, ...]] = field(default_factory=dict)
     roots: str = "unknown"
-    controls: list[str] = field(default_factory=list)
+    feedback: float | None = None
+    orders: list[int] = field(default_factory=list)
     remains: bool = False
     dates: tuple[Any, ...] = ()
     gradual: bool = False
 
     def rejects(self, name: str) -> bool:
-        """Whether a test ran and rejected its null."""
-        outcome = self.outcomes.get(name, "")
-        return not isinstance(outcome, str) and outcome.pvalue <= self.levels[name]
+        """Whether a test ran and rejected its null at its share of alpha."""
+        return self.pvalue(name) <= self.levels.get(name, 0.0)
+
+    def suggests(self, name: str) -> bool:
+        """Whether a test rejects at alpha itself, which is reason enough to run a check."""
+        return self.pvalue(name) <= self.alpha
+
+    def is_near(self, name: str, level: float) -> bool:
+        """Whether a bootstrap p-value is within two of its simulation errors of a level."""
+        reps = getattr(self.outcomes.get(name), "_reps", 0)
+        return bool(reps and abs(self.pvalue(name) - level) <= 2 * np.sqrt(level / reps))
+
+    def pvalue(self, name: str) -> float:
+        """A test's p-value; NaN if it did not run."""
+        if name == "feedback":
+            return np.nan if self.feedback is None else self.feedback
+        return getattr(self.outcomes.get(name), "pvalue", np.nan)
 
     def can_reject(self, name: str) -> bool:
         """Whether a test ran, on enough data and replications to reject at all."""
@@ -57,6 +86,11 @@ class Path:
             return False
         return not outcome._reps or self.levels[name] * (outcome._reps + 1) >= 1
 
+    @property
+    def changes(self) -> bool:
+        """Whether any test finds that the slopes change for all entities together."""
+        return any(map(self.rejects, CHANGE))
+
 
 class Steps:
     """Takes a regression through the tests, with ``alpha`` the chance of any false finding."""
@@ -64,151 +98,154 @@ class Steps:
     def __init__(self, battery: Battery, alpha: float) -> None:
         self.battery, self.alpha, self.share = battery, alpha, alpha / _SHARES
 
-    def follow(self, own: Candidate) -> Path:
-        """Every step in order, and then the earlier ones again with the later findings mended.
+    def follow(self, own: Candidate) -> Evidence:
+        """Every step in order.
 
-        A break leaves residuals that move together and wander, and makes slopes look unequal. A
-        law's unequal effects look like a common shock. An earlier finding that a later remedy
-        removes was not a second fault.
+        A break leaves residuals that move together and wander, and makes slopes look unequal. So
+        where there is one, those earlier findings stand only if they do beside its regimes.
         """
-        averaged = own.method == "mean-group"
-        first = self._over_time(self._across_entities(own, averaged), own)
-        shocks, unequal = first.rejects("dependence"), first.rejects("heterogeneity")
-        # Own slopes on other regressors would hide a true factor that drives those too.
-        by_law = shocks and unequal and not averaged and bool(series.dummies(own.panel).all())
-        by_break = bool(first.dates) and (shocks or unequal or first.roots == "differences")
-        start = own.with_breaks(first.dates) if by_break and own.groups is None else own
-        for own_slopes in ([True] * by_law + [averaged] * by_break) * start.can_be_fitted():
-            path = self._across_entities(start, own_slopes)
-            if own_slopes > averaged and not path.rejects("heterogeneity"):
-                continue
-            dates = tuple(date for date in own.break_dates if date in path.model.panel.periods)
-            fixed = path.model.fixed if start.fixed == own.fixed else tuple(path.controls)
-            path.model = replace(path.model, break_dates=dates, fixed=fixed)
-            path = self._over_time(path, own)
-            if path.dates or not first.dates:
-                return path
-        return first
+        if not own.has_entity_effects:
+            own = own.with_effects("entity")
+        first = self._across_entities(own, None)
+        self._over_time(first)
+        earlier = [first.rejects(name) for name in ("dependence", "feedback", "heterogeneity")]
+        broken = mended(lambda: own.with_breaks(first.dates)) if first.changes else None
+        if broken is None or not (any(earlier) or first.roots == "spurious"):
+            return first
+        again = self._across_entities(broken, first.outcomes["unit_root"])
+        for name in (
+            set(first.outcomes) - set(again.outcomes) - {"cointegration", "residual_unit_root"}
+        ):
+            again.outcomes[name], again.levels[name] = first.outcomes[name], first.levels[name]
+            again.ran_on[name] = first.ran_on[name]
+        return replace(again, dates=first.dates, gradual=first.gradual)
 
-    def _judge(self, path: Path, name: str, outcome: Outcome, level: float) -> bool:
+    def _judge(
+        self, found: Evidence, name: str, outcome: Outcome, model: Candidate | None, parts: int = 1
+    ) -> bool:
         """Record a test. A bootstrap p-value is at least 1 / (reps + 1), so the level is too."""
+        level = self.share / parts
         if not isinstance(outcome, str) and outcome._reps:
             level = min(max(level, 1 / (outcome._reps + 1)), self.alpha)
-        path.outcomes[name], path.levels[name] = outcome, level * (1 + 1e-9)
-        return path.rejects(name)
+        found.outcomes[name], found.levels[name] = outcome, level * (1 + 1e-9)
+        found.ran_on[name] = () if model is None else model.mends
+        return found.rejects(name)
 
-    def _across_entities(self, start: Candidate, own_slopes: bool) -> Path:
-        """Common shocks, unit roots and unequal slopes."""
-        path = Path(start)
-        self._common_shocks(path, own_slopes)
-        path.roots = self._unit_roots(path)
-        if path.roots == "differences":
-            if (changes := _mended(start.in_differences)) is None:
-                path.roots = "stuck"
-            else:
-                # Independent trends look like common shocks, so the first step starts over.
-                path.model = changes
-                self._common_shocks(path, own_slopes)
-        elif path.roots == "cointegrated":
-            levels, path.model = path.model, self._with_leads_and_lags(path.model)
-            path.controls = path.model.panel.names[len(levels.panel.names) :]
-        outcome = self.battery.heterogeneity(path.model)
-        unequal = self._judge(path, "heterogeneity", outcome, self.share)
-        if unequal and path.model.has_room_for_own_slopes():
-            path.model = replace(path.model, method="mean-group")
-        return path
+    def _across_entities(self, start: Candidate, unit_root: Outcome | None) -> Evidence:
+        """Common shocks, unit roots, feedback and unequal slopes."""
+        found = Evidence(start, self.alpha)
+        self._common_shocks(found)
+        model = found.model
+        found.roots = self._unit_roots(found, unit_root or self.battery.unit_root(model))
+        if found.roots == "cointegrated" and not model.jackknife:
+            found.orders = _leads_and_lags(model, self.alpha)
+        self._feedback(found)
+        # Differences would make a lagged outcome endogenous, and leave a law its first year alone.
+        if found.roots == "spurious" and not model.dynamic and not model.adoption:
+            found.model = mended(model.in_differences) or model
+        elif found.orders:
+            found.model = mended(lambda: model.with_leads_and_lags(found.orders)) or model
+        outcome = self.battery.slopes("heterogeneity", found.model)
+        self._judge(found, "heterogeneity", outcome, found.model)
+        return found
 
-    def _common_shocks(self, path: Path, own_slopes: bool) -> None:
+    def _common_shocks(self, found: Evidence) -> None:
         """Time effects if they are enough, and else averages."""
-        start = path.model
-        outcome = self.battery.dependence(start, own_slopes=own_slopes)
-        path.remains = self._judge(path, "dependence", outcome, self.share)
-        remedies = [start.with_time_effects] * (not start.timed) + [start.with_averages]
-        for remedy in remedies * (not start.averages):
-            if path.remains and (richer := _mended(remedy)) is not None:
-                left = self.battery.dependence(richer, own_slopes=own_slopes)
+        start = found.model
+        found.remains = self._judge(found, "dependence", self.battery.dependence(start), start)
+        if start.specification.csa:
+            return
+        remedies = [start.with_averages]
+        if not start.timed:
+            remedies.insert(0, lambda: start.with_effects("time"))
+        for remedy in remedies:
+            richer = mended(remedy) if found.remains else None
+            if richer is not None and richer.focus == start.focus:
                 # The finding stands either way, so going on to averages is no further false alarm.
-                level = self.share if richer.averages else self.alpha
-                path.model, path.remains = richer, getattr(left, "pvalue", 1.0) <= level
+                level = self.share if richer.specification.csa else self.alpha
+                left = getattr(self.battery.dependence(richer), "pvalue", 1.0)
+                found.model, found.remains = richer, left <= level
 
-    def _unit_roots(self, path: Path) -> str:
-        """Whether the regression can stay in levels, and why."""
-        model, battery = path.model, self.battery
-        outcome = battery.unit_root(model)
-        if self._judge(path, "unit_root", outcome, self.share):
+    def _unit_roots(self, found: Evidence, outcome: Outcome) -> str:
+        """Whether the regression in levels relates stationary errors, and why."""
+        model, battery = found.model, self.battery
+        if self._judge(found, "unit_root", outcome, None):
             return "stationary"
-        if not path.can_reject("unit_root"):
+        if not found.can_reject("unit_root"):
             return "unknown"
         if model.dynamic:
-            return "dynamic" if evidence.settles(model, self.share) else "differences"
-        if series.length(model.panel) >= LONG and (moving := evidence.wandering(model.panel)).any():
+            return "dynamic" if _settles(model, self.share) else "spurious"
+        if series.length(model.panel) >= LONG and (moving := series.wandering(model.panel)).any():
             outcome = battery.cointegration(model, moving)
-            if self._judge(path, "cointegration", outcome, self.share):
+            if self._judge(found, "cointegration", outcome, None):
                 return "cointegrated"
-        errors = evidence.errors_in_levels(model)
+        pooled = replace(model, method="pooled") if model.method == "mean-group" else model
+        panel, regression = pooled.model._panel, pooled.model._regression()
+        errors = panel.unscaled(regression.y - np.tensordot(pooled.result.params, regression.x, 1))
         outcome = battery.residual_unit_root(model, errors)
-        if self._judge(path, "residual_unit_root", outcome, self.share):
+        if self._judge(found, "residual_unit_root", outcome, model):
             return "cointegrated"
-        return "reverts" if series.plainly_reverts(model.model._panel, errors) else "differences"
+        return "reverts" if series.plainly_reverts(panel, errors) else "spurious"
 
-    def _over_time(self, path: Path, own: Candidate) -> Path:
-        """Breaks or drift: one question, whose share of alpha its three tests divide."""
-        floor = 1 / (self.battery.inference["reps"] + 1) * bool(self.battery.inference["bootstrap"])
-        outcomes, sample = self.battery.change(path.model, min(max(self.share, floor), self.alpha))
-        ran = sum(not isinstance(outcome, str) for outcome in outcomes.values())
-        found = [self._judge(path, n, outcomes[n], self.share / max(ran, 1)) for n in CHANGE]
-        if any(found) and sample is not None:
-            path.dates = _dates(outcomes)
-            path.gradual = not path.dates or evidence.drifts(sample, path.dates)
-            path.dates = tuple(date for date in path.dates if date not in own.break_dates)
-        return path
+    def _feedback(self, found: Evidence) -> None:
+        """Whether the focus answers to earlier errors. For an adopted dummy, its leads ask that."""
+        model = found.model
+        if model.dynamic or model.adoption:
+            return
+        regression = model.model._regression()
+        columns = [j for j, name in enumerate(regression.names) if name in model.focus]
+        found.feedback = feedback_pvalue(regression, columns)
+        found.levels["feedback"], found.ran_on["feedback"] = self.share, model.mends
 
-    def recommend(self, path: Path, own: Candidate) -> tuple[Candidate, PanelRegressionResults]:
-        """The fullest remedy that the sample can fit, and its fit."""
-        for candidate in self._remedies(path, own):
-            with suppress(PanelError):
-                return candidate, candidate.fit()
-        return own, own.fit()
+    def _over_time(self, found: Evidence) -> None:
+        """Breaks or drift: one question, whose share of alpha its tests divide.
 
-    def _remedies(self, path: Path, own: Candidate) -> Iterator[Candidate]:
-        """The model that the path calls for, and then ones that ask less of the sample."""
-        if self._stands_without_entity_effects(path, own):
-            yield own
-        model = path.model
-        biased = model.dynamic or model.jackknife
-        dates = tuple(date for date in path.dates if date in model.panel.periods[:-1])
-        broken = [model.with_breaks(dates)] if dates and model.groups is None else []
-        for each in [*broken, model]:
-            averaged = each.method == "mean-group" and each.can_be_fitted()
-            averaged = averaged and (own.method == "mean-group" or each.has_room_for_own_slopes())
-            for method in ["mean-group"] * averaged + ["pooled"]:
-                for jackknife in [True] * biased + [False]:
-                    yield replace(each, method=method, jackknife=jackknife)
-
-    def _stands_without_entity_effects(self, path: Path, own: Candidate) -> bool:
-        """Whether the user's model lacks the tests' entity effects, and has no need of them."""
-        model = path.model
-        if own.effects in ("entity", "twoway") or path.dates or path.roots == "cointegrated":
-            return False
-        unchanged = (model.key, model.method) == (own.with_entity_effects().key, own.method)
-        return unchanged and not evidence.needs_entity_effects(own, self.share)
-
-    def _with_leads_and_lags(self, model: Candidate) -> Candidate:
-        """Dynamic OLS, for cointegrated levels whose errors move with the regressors.
-
-        Without it the later tests take the bias, which varies over the sample, for a change.
+        Time effects keep a common shock from passing for a change in the slopes.
         """
-        if model.jackknife or series.length(model.panel) < LONG:
-            return model
-        columns, orders = evidence.leads_and_lags(model, self.alpha)
-        if not orders:
-            return model
-        wider = series.with_changes(model.panel, columns, orders)
-        fixed = (*model.fixed, *wider.names[len(model.panel.names) :])
-        return _mended(lambda: replace(model, panel=wider, fixed=fixed, jackknife=True)) or model
+        model = found.model
+        if not model.timed and not model.specification.csa:
+            timed = mended(lambda: found.model.with_effects("time"))
+            dummies = derived.selected(model.panel, series.dummies(model.panel)).names
+            if timed is not None and set(model.focus) <= {*timed.focus, *dummies}:
+                model = timed
+        inference = self.battery.inference
+        floor = 1 / (inference["reps"] + 1) if inference["bootstrap"] else 0.0
+        settings: dict[str, dict[str, Any]] = {
+            "multiple_breaks": {"alpha": min(max(self.share, floor), self.alpha)},
+            "smooth_change": {"test": "slopes"},
+            "entity_breaks": {"alpha": self.alpha},
+        }
+        outcomes = {
+            n: self.battery.slopes(n, model, **settings.get(n, {}))
+            for n in (*CHANGE, "entity_breaks")
+        }
+        ran = sum(not isinstance(outcome, str) for outcome in outcomes.values())
+        for name, outcome in outcomes.items():
+            self._judge(found, name, outcome, model, max(ran, 1))
+        if any(found.suggests(name) or found.is_near(name, self.alpha) for name in CHANGE):
+            dates = _dates(outcomes)
+            found.gradual = not dates or _drifts(model, dates)
+            found.dates = tuple(date for date in dates if date not in model.break_dates)
 
 
-def _mended(remedy: Callable[[], Candidate]) -> Candidate | None:
+def mend_all(found: Evidence) -> Candidate:
+    """The model that mends every finding that this sample can mend."""
+    model = found.model
+    if found.roots == "spurious" and model.adoption:
+        model = mended(model.in_differences) or model
+    start = model
+    if found.changes and model.groups is None:
+        model = mended(lambda: start.with_breaks(found.dates)) or model
+    if found.rejects("heterogeneity") and model.method != "mean-group":
+        model = mended(model.by_mean_group) or model
+    if model.dynamic and not model.corrected:
+        return mended(model.with_lag_corrected) or model
+    if found.rejects("feedback") and not model.corrected:
+        return mended(model.with_jackknife) or model
+    return model
+
+
+def mended(remedy: Callable[[], Candidate]) -> Candidate | None:
     """The model that a remedy gives, if the sample can fit it."""
     try:
         candidate = remedy()
@@ -223,3 +260,65 @@ def _dates(outcomes: dict[str, Any]) -> tuple[Any, ...]:
     if not isinstance(dating, str):
         return tuple(dating.break_dates or dating.fit_by_breaks["dates"].iloc[1])
     return () if isinstance(single, str) else (single.break_date,)
+
+
+def _settles(model: Candidate, level: float) -> bool:
+    """Whether the outcome's own lags are clearly short of a unit root, net of their 1/T bias."""
+    found = lag_structure(model.panel)
+    plain = replace(model, break_dates=(), groups=None, method="pooled", jackknife=False)
+    corrected = mended(plain.with_lag_corrected)
+    if corrected is None or not found.own:
+        return True
+    fit = corrected.result
+    weights = np.array([found.own.get(j, 0.0) for j in range(len(fit.params))])
+    speed = found.outcome_gain - fit.params.to_numpy() @ weights
+    return bool(speed > stats.norm.isf(level) * np.sqrt(weights @ fit.cov_params() @ weights))
+
+
+def _leads_and_lags(model: Candidate, level: float) -> list[int]:
+    """The orders at which the changes of the wandering regressors explain the errors.
+
+    Any such order biases a regression in cointegrated levels by 1/T, which in a panel is many
+    standard errors (Kao and Chiang 2000). The orders run from one lead to T^(1/3) lags.
+    """
+    panel, orders = model.panel, range(-1, series.lag_count(model.panel) + 1)
+    if series.length(panel) < LONG or not series.wandering(panel).any():
+        return []
+    plain = replace(model, break_dates=(), groups=None, method="pooled")
+    wider = mended(lambda: replace(plain.with_leads_and_lags(orders), jackknife=False))
+    if wider is None:
+        return []
+    added = np.reshape(wider.panel.names[len(panel.names) :], (len(orders), -1)).tolist()
+    pvalues = np.array([_wald_pvalue(wider.result, terms) for terms in added])
+    if pvalues.min() > level / len(orders):
+        return []
+    matter = np.array(orders)[pvalues <= level]
+    return list(range(min(matter.min(), 0), max(matter.max(), 0) + 1))
+
+
+def _wald_pvalue(fit: Any, terms: list[str]) -> float:
+    errors = fit.bse[terms].to_numpy()
+    correlation = fit.cov_params().loc[terms, terms].to_numpy() / np.outer(errors, errors)
+    ratios = fit.params[terms].to_numpy() / errors
+    return float(stats.chi2.sf(ratios @ np.linalg.pinv(correlation) @ ratios, len(terms)))
+
+
+def _drifts(model: Candidate, dates: tuple[Any, ...]) -> bool:
+    """Whether slopes that are polynomials in time fit better, by BIC, than breaks at ``dates``."""
+    regression, degree = model.model._regression(), min(len(dates) + 1, _MOST_DEGREE)
+    panel = regression.panel
+    smooth = ~np.isin(panel.names, model.held) & ~series.dummies(panel)
+    if panel.shape[1] < 3 * (degree + 1) or not smooth.any():
+        return False
+    x, effects = panel.scaled(panel.x[smooth]), regression.effects
+    time, y = 2 * panel.positions / panel.positions[-1] - 1, effects.remove(regression.y).ravel()
+
+    def criterion(shapes: list[Any]) -> float:
+        added = [effects.remove_each(x * shape) for shape in shapes]
+        columns = np.concatenate([regression.net_x, *added]).reshape(-1, len(y))
+        left = y @ y - quadratic(columns @ columns.T, columns @ y)
+        return panel.nobs * np.log(left) + len(columns) * np.log(panel.nobs)
+
+    steps = [np.arange(panel.shape[1]) > panel.periods.get_loc(date) for date in dates]
+    curves = (criterion([time**p for p in range(1, d + 1)]) for d in {1, degree})
+    return bool(min(curves) < criterion(steps))

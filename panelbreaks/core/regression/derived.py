@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from panelbreaks.core.arrays import BoolArray, FloatArray
+from panelbreaks.core.algebra.effects import absorbed
+from panelbreaks.core.arrays import BoolArray, FloatArray, einsum
 from panelbreaks.core.data.formula import Column
 from panelbreaks.core.data.panel import Panel
+from panelbreaks.core.regression.regression import _CROSSED_ERROR, Regression
 
 
 def selected(panel: Panel, keep: BoolArray) -> Panel:
@@ -19,6 +21,14 @@ def selected(panel: Panel, keep: BoolArray) -> Panel:
     if keep.all():
         return panel
     return replace(panel, x=panel.x[keep], names=[*np.array(panel.names, dtype=object)[keep]])
+
+
+def absorbed_names(regression: Regression) -> list[str]:
+    """The regressors of which the regression's effects leave nothing."""
+    x = regression.x
+    noise = regression.noise().sum(axis=1) + _CROSSED_ERROR**2 * einsum("pnt,pnt->p", x, x)
+    lost = absorbed(x, regression.net_x, noise)
+    return [name for name, out in zip(regression.names, lost, strict=True) if out]
 
 
 def alone(panel: Panel, values: FloatArray, name: str) -> Panel:

@@ -1,0 +1,1 @@
+"""A diagnosis as tables, prose and plots."""

@@ -1,0 +1,162 @@
+"""The rules: which check runs when, and when the recommended model takes its mend."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from panelbreaks.diagnosis import series
+from panelbreaks.diagnosis.candidate import Candidate
+from panelbreaks.diagnosis.steps import CHANGE, Evidence
+
+
+@dataclass(frozen=True)
+class Rule:
+    """One fault and its mend. A mend that matters is taken, unless `Checker` has an objection.
+
+    Attributes
+    ----------
+    applies, mend : callable
+        Of a model and the evidence: whether the check runs, and the model with the fault mended.
+        A ``mend`` of "unit" or "period" leaves out the most influential one.
+    cause : str
+        Why the estimate moves, if it does.
+    sign : str
+        The test that shows the fault. If it rejects, a mend that costs little precision is taken
+        on weaker evidence. `CERTAIN` says that the mend is always taken.
+    by_timing : bool
+        Whether the mend would also take up a policy's effect that changes after its adoption.
+    """
+
+    name: str
+    applies: Callable[[Candidate, Evidence], Any]
+    mend: Callable[[Candidate, Evidence], Candidate] | str
+    cause: str
+    sign: str = ""
+    by_timing: bool = False
+
+
+CERTAIN = "certain"
+
+
+def _is_within(model: Candidate) -> bool:
+    """Whether it has entity effects, and an estimator that further mends can build on."""
+    return model.has_entity_effects and model.method != "imputation"
+
+
+def _is_staggered(model: Candidate) -> bool:
+    if model.adoption is None or model.fit_options or model.break_dates or model.groups is not None:
+        return False
+    dates = series.adoption_dates(model.panel, model.panel.names.index(model.adoption))
+    return dates is not None and len(np.unique(dates[np.isfinite(dates)])) > 1
+
+
+ENTITY_EFFECTS = Rule(
+    "entity effects",
+    lambda model, found: not model.has_entity_effects,
+    lambda model, found: model.with_effects("entity"),
+    "lasting differences between entities go with the regressor",
+)
+TIME_EFFECTS = Rule(
+    "time effects",
+    lambda model, found: not model.timed and model.specification.csa == [],
+    lambda model, found: model.with_effects("time"),
+    "shocks to all entities move the regressor too",
+    sign="dependence",
+)
+UNIT = Rule(
+    "without one unit",
+    lambda model, found: model.panel.n_units > 3,
+    "unit",
+    "that one has a slope unlike the others', and much of the weight",
+)
+PERIOD = Rule(
+    "without one period",
+    lambda model, found: model.panel.shape[1] > 3,
+    "period",
+    "that period has a slope unlike the others', and much of the weight",
+)
+LAG = Rule(
+    "bias-corrected",
+    lambda model, found: _is_within(model) and model.dynamic and not model.corrected,
+    lambda model, found: model.with_lag_corrected(),
+    "a lagged outcome beside entity effects biases least squares by about 1/T",
+    sign=CERTAIN,
+)
+AVERAGES = Rule(
+    "averages",
+    lambda model, found: _is_within(model) and not model.specification.csa,
+    lambda model, found: model.with_averages(),
+    "common shocks, to which entities are unequally exposed, move the regressor too",
+    sign="dependence",
+    by_timing=True,
+)
+FEEDBACK = Rule(
+    "jackknife",
+    lambda model, found: _is_within(model) and found.suggests("feedback") and not model.corrected,
+    lambda model, found: model.with_jackknife(),
+    "the regressor answers to earlier errors, and such feedback biases least squares by about 1/T",
+    sign="feedback",
+)
+TRENDS = Rule(
+    "entity trends",
+    lambda model, found: _is_within(model) and not model.specification.entity_trends,
+    lambda model, found: model.with_trends(),
+    "the entities' own trends go with those of the regressor",
+    by_timing=True,
+)
+IMPUTATION = Rule(
+    "imputation",
+    lambda model, found: _is_within(model) and _is_staggered(model),
+    lambda model, found: model.by_imputation(),
+    "adoption is staggered and the effect changes, so earlier adopters are bad controls for later "
+    "ones",
+)
+DYNAMIC_OLS = Rule(
+    "dynamic OLS",
+    lambda model, found: _is_within(model) and found.orders,
+    lambda model, found: model.with_leads_and_lags(found.orders),
+    "changes in the cointegrated regressors move with the errors",
+    sign=CERTAIN,
+)
+DIFFERENCES = Rule(
+    "differences",
+    lambda model, found: _is_within(model) and found.roots == "spurious" and not model.dynamic,
+    lambda model, found: model.in_differences(series.lag_count(model.panel)),
+    "the errors may have a unit root, and the levels drift together for other reasons",
+    by_timing=True,
+)
+REGIMES = Rule(
+    "by regime",
+    lambda model, found: (
+        _is_within(model) and model.groups is None and any(map(found.suggests, CHANGE))
+    ),
+    lambda model, found: model.with_breaks(found.dates),
+    "the slope changes over time",
+)
+MEAN_GROUP = Rule(
+    "mean group",
+    lambda model, found: (
+        _is_within(model) and model.method != "mean-group" and found.suggests("heterogeneity")
+    ),
+    lambda model, found: model.by_mean_group(),
+    "the slopes differ, and the entities whose regressor varies most are not typical",
+)
+
+#: In the order in which the recommended model takes their mends.
+RULES = (
+    ENTITY_EFFECTS,
+    TIME_EFFECTS,
+    UNIT,
+    PERIOD,
+    LAG,
+    AVERAGES,
+    FEEDBACK,
+    TRENDS,
+    IMPUTATION,
+    DYNAMIC_OLS,
+    DIFFERENCES,
+    REGIMES,
+    MEAN_GROUP,
+)
