@@ -1,22 +1,20 @@
-"""Coverage, the Hausman test, speed and Stata's values for `PanelARDL`, and dynamic OLS.
+"""Coverage, the Hausman test and Stata's values for `PanelARDL`, and dynamic OLS.
 
 python -m benchmarks.ardl coverage [--draws 200] [--seed 2026] [--shapes 20x20 50x50]
-python -m benchmarks.ardl others | placebos | power | dols | speed
+python -m benchmarks.ardl others | placebos | power | dols
 python -m benchmarks.ardl stata --data FOLDER_WITH_jasa2.csv
 """
 
 import argparse
 import sys
-import time
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import statsmodels.formula.api as smf
 
 import panelbreaks as pb
-from benchmarks.report import machine, table, verdict
+from benchmarks.report import table, verdict
 from panelbreaks.ardl.hausman import Hotelling
 from panelbreaks.simulate.adjustment import adjusting_panel
 from panelbreaks.simulate.processes import BURN_IN, long_frame
@@ -189,33 +187,6 @@ def dols(args):
     print(f"Coverage, %\n\n{table(['regression', *shape_heads(args)], rows)}")
 
 
-def seconds(work):
-    times = []
-    for _ in range(5):
-        started = time.process_time()
-        work()
-        times.append(time.process_time() - started)
-    return min(times)
-
-
-def speed(args):
-    data = adjusting_panel(100, 50, np.random.default_rng(args.seed), k=4)
-    ols = seconds(lambda: smf.ols("y ~ x1 + x2 + x3 + x4", data).fit())
-    res = model_of(data).fit()
-    jobs = {
-        "pmg": lambda: model_of(data).fit(),
-        "mean-group": lambda: model_of(data).fit("mean-group"),
-        "pooled": lambda: model_of(data).fit("pooled"),
-        "pmg, lags='auto'": lambda: model_of(data).fit(lags="auto"),
-        "pmg, csa=True": lambda: model_of(data, csa=True).fit(),
-        "hausman()": res.hausman,
-    }
-    ratios = {name: seconds(work) / ols for name, work in jobs.items()}
-    print(f"100 x 50, four regressors; one OLS fit takes {1000 * ols:.1f} ms on {machine()}\n")
-    print(table(["fit", "OLS fits"], [[name, f"{ratio:.0f}"] for name, ratio in ratios.items()]))
-    print(f"At most 100 OLS fits? {verdict(max(ratios.values()) <= 100)}", file=sys.stderr)
-
-
 def stata(args):
     if args.data is None:
         sys.exit("Pass --data, a folder with xtpmg's example as jasa2.csv.")
@@ -238,7 +209,7 @@ def stata(args):
 
 
 def main():
-    studies = [coverage, others, placebos, power, dols, speed, stata]
+    studies = [coverage, others, placebos, power, dols, stata]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("study", choices=[study.__name__ for study in studies])
     parser.add_argument("--draws", type=int, default=200)

@@ -39,7 +39,7 @@ def exactly_fitted(regression: Regression) -> BoolArray:
 
 
 @dataclass(frozen=True, eq=False)
-class Estimator:
+class LongRunFit:
     """A fit of the error-correction form with ``k`` long-run slopes."""
 
     regression: Regression
@@ -157,7 +157,7 @@ class Estimator:
         return replace(self.regression, panel=panel).changed(**{role: range(self.k, len(names))})
 
 
-class PooledMeanGroup(Estimator):
+class PooledMeanGroup(LongRunFit):
     """Common long-run slopes, by maximum likelihood (Pesaran, Shin and Smith 1999)."""
 
     title = "Pooled mean group"
@@ -246,7 +246,7 @@ class PooledMeanGroup(Estimator):
         return shifts
 
 
-class MeanOfEntities(Estimator):
+class MeanOfEntities(LongRunFit):
     """The mean of the entities' own long-run slopes (Pesaran and Smith 1995)."""
 
     title = "Mean group"
@@ -285,7 +285,7 @@ class MeanOfEntities(Estimator):
         return _entity_shifts(found, self.dynamics_by_entity)
 
 
-class Pooled(Estimator):
+class Pooled(LongRunFit):
     """One speed and one set of coefficients for all entities: dynamic fixed effects."""
 
     title = "Dynamic fixed effects"
@@ -308,7 +308,7 @@ class Pooled(Estimator):
         return long_run(moved[None], self.k) - self.slopes
 
 
-ESTIMATORS: dict[str, type[Estimator]] = {
+ESTIMATORS: dict[str, type[LongRunFit]] = {
     "pmg": PooledMeanGroup,
     "mean-group": MeanOfEntities,
     "pooled": Pooled,

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from panelbreaks.ardl.estimators import Estimator, MeanOfEntities, PooledMeanGroup
+from panelbreaks.ardl.estimators import LongRunFit, MeanOfEntities, PooledMeanGroup
 from panelbreaks.core.algebra.estimators import Linear
 from panelbreaks.core.algebra.linalg import inverse
 from panelbreaks.core.arrays import FloatArray, divide, einsum
@@ -21,7 +21,7 @@ LEAST_DF = 2
 class Inference:
     """The covariances of an estimator's long-run slopes, and of its dynamics."""
 
-    fit: Estimator
+    fit: LongRunFit
 
     @cached_property
     def _windows(self) -> tuple[list[Regression], float]:
@@ -46,7 +46,7 @@ class Inference:
 
     @cached_property
     def biases(self) -> FloatArray:
-        """Estimates (measures, k) of the long-run slopes' bias; see `Estimator.shifts`."""
+        """Estimates (measures, k) of the long-run slopes' bias; see `LongRunFit.shifts`."""
         windows, scale = self._windows
         return scale * self.fit.shifts(windows)
 
