@@ -31,7 +31,7 @@ _PERIODS_FOR_TWO_LAGS = 20
 #: The simulation that removes the autoregression's bias: last rounds, draws, the most cells.
 _ROUNDS, _BIAS_DRAWS, _BIAS_CELLS = 3, 16, 10_000
 #: A sign lasts about this many periods, or fewer if that leaves fewer than this many signs.
-_RUN, _LEAST_RUNS = 5, 10
+_RUN, _LEAST_RUNS = 5, 12
 #: The cells times draws of the entities that are worked on at once.
 _BLOCK_CELLS = 2**18
 
@@ -40,11 +40,10 @@ def lasting_signs(rng: np.random.Generator, count: int, periods: int) -> FloatAr
     """Signs (count, periods) that stay the same within each run of periods.
 
     A run keeps the serial dependence that a pooled autoregression leaves in its innovations. The
-    runs start at a random period, and wrap around.
+    runs are the same in every draw: cuts that move make the test conservative.
     """
     runs = min(periods, max(_LEAST_RUNS, periods // _RUN))
-    shifted = (np.arange(periods) + rng.integers(0, periods, (count, 1))) % periods
-    return np.take_along_axis(signs(rng, count, runs), shifted * runs // periods, axis=1)
+    return signs(rng, count, runs)[:, np.arange(periods) * runs // periods]
 
 
 def moves_in_steps(x: FloatArray, mask: BoolArray) -> bool:

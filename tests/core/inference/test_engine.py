@@ -28,7 +28,8 @@ def test_n_jobs_and_backend_do_not_matter(data, model, backend):
     with joblib.parallel_config(backend=backend):
         found = built.fit(reps=2100, rng=3, n_jobs=2).bootstrap_distribution
     assert_allclose(found, expected, rtol=1e-10)
-    assert len(np.unique(expected)) > 2000
+    # The Granger test has 12 signs here, and so at most 4,096 different draws.
+    assert len(np.unique(expected)) > (1200 if model is pb.GrangerTest else 2000)
 
 
 def test_a_dask_cluster_gives_the_same_answer(data):

@@ -42,6 +42,8 @@ _LEAST_AR_ORDER = 4
 #: entity's dynamics took. It was calibrated on the designs of benchmarks.longrun
 #: with 50 entities and periods, on other seeds than it reports.
 _ALLOWANCE = 0.7
+#: Outliers with less of the mean entity's variance are not worth a second autoregression.
+_NEGLIGIBLE = 0.01
 #: Two worlds are compared on this many cells times draws, and on at least this many entities.
 _PAIRED_CELLS, _PAIRED_ENTITIES = 500_000, 200
 
@@ -61,7 +63,7 @@ def null_worlds(levels: Levels, orders: Orders, *, cycle: bool = True) -> tuple[
         return sieve, sieve
     outliers = find_outliers(steps - responses.fitted(estimates), levels.mask)
     jumps = spread_steps(outliers, levels.mask)
-    if outliers.any():
+    if divide(np.square(jumps).sum(axis=1), np.square(resid).sum(axis=1)).mean() > _NEGLIGIBLE:
         resid = responses.regress(steps - jumps)[1]
         partial = fit_autoregression(resid, rows, basis).partial[:, :order]
     slow = fit_cycle(responses, steps - jumps, partial)
