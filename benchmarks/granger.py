@@ -1,7 +1,7 @@
-"""Size, power and speed of `GrangerTest`.
+"""Size and power of `GrangerTest`.
 
 python -m benchmarks.granger placebos [--holdout] [--method jks] [--draws 1200] [--seed 2026]
-python -m benchmarks.granger size | power | speed
+python -m benchmarks.granger size | power
 """
 
 import argparse
@@ -9,14 +9,11 @@ import warnings
 
 import numpy as np
 import pandas as pd
-import statsmodels.formula.api as smf
-from numpy.testing import assert_allclose
 
 import panelbreaks as pb
 from benchmarks import outcomes
-from benchmarks.report import machine, table, verdict
-from benchmarks.timings.clock import KEYS, seconds
-from benchmarks.timings.rivals import in_r
+from benchmarks.report import table, verdict
+from benchmarks.timings.clock import KEYS
 
 SIZE = {
     "stationary": {},
@@ -93,35 +90,11 @@ def study(designs, args):
     print(table(["design", "N x T", "default", "published"], rows))
 
 
-def speed(args):
-    data, rows = panel(100, 50, np.random.default_rng(0)), []
-    ols = seconds(lambda: smf.ols("y ~ x1", data).fit())
-
-    def fit(method="dumitrescu-hurlin", **settings):
-        return pb.GrangerTest.from_formula("y ~ x1", data, **KEYS).fit(method, rng=0, **settings)
-
-    theirs, value = in_r("plm", data, "pgrangertest(y ~ x1, pdata.frame(d))", "r$statistic")
-    assert_allclose(fit().statistic, value, rtol=1e-5)
-    jobs = {
-        "default": fit,
-        "jks": lambda: fit("jks"),
-        "no bootstrap": lambda: fit(bootstrap=None),
-    }
-    for name, job in jobs.items():
-        taken = seconds(job)
-        rows.append(
-            [name, f"{taken / ols:.0f}", f"{theirs / taken:.1f}", verdict(taken <= 100 * ols)]
-        )
-    header = ["100 x 50", "over ols", "plm (no bootstrap) over ours", "within 100 ols"]
-    print(table(header, rows), machine(), sep="\n\n")
-
-
 def main():
     jobs = {
         "placebos": placebos,
         "size": lambda args: study(SIZE, args),
         "power": lambda args: study(POWER, args),
-        "speed": speed,
     }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("job", choices=jobs)

@@ -1,7 +1,7 @@
-"""Size, power, speed and Stata's values for `CIPSTest` and `CointegrationTest`.
+"""Size, power and Stata's values for `CIPSTest` and `CointegrationTest`.
 
 python -m benchmarks.longrun size [--draws 1000] [--reps 59] [--seed 2026] [--shapes 50x50]
-python -m benchmarks.longrun power | cycles | wider | speed
+python -m benchmarks.longrun power | cycles | wider
 python -m benchmarks.longrun stata --highered PATH_TO_Example_9_3_1.dta
 """
 
@@ -9,18 +9,17 @@ import argparse
 import contextlib
 import io
 import sys
-import time
 import warnings
 from functools import partial
 from unittest import mock
 
 import numpy as np
 import pandas as pd
-import statsmodels.formula.api as smf
 from scipy import signal
 
 import panelbreaks as pb
-from benchmarks.report import machine, table, verdict
+from benchmarks.report import table, verdict
+from benchmarks.timings.clock import seconds
 from panelbreaks.cointegration.law import LowerNormal
 from panelbreaks.cointegration.statistic import NAMES
 from panelbreaks.core.inference.walks import Walks
@@ -163,38 +162,6 @@ def study(designs, args, most=None):
     print(table(["design", "N x T", *found.index, *marks], rows))
 
 
-def seconds(work, repeats):
-    """The least processor time of a few runs, with the simulated laws not yet cached."""
-    times = []
-    for _ in range(repeats):
-        pb.cips.law._draws.cache_clear()
-        started = time.process_time()
-        work()
-        times.append(time.process_time() - started)
-    return min(times)
-
-
-def fit(model, terms, data):
-    return model.from_formula(terms, data, **KEYS).fit(rng=0, progress=False)
-
-
-def speed(args):
-    jobs = [(100, 50, 4, 0, 100), (100, 50, 1, 0, 100), (50, 1000, 4, 0, 200)]
-    jobs += [(20_000, 10, 1, 0, 40), (10_000, 100, 4, 0, 25), (10_000, 100, 4, 0.1, 50)]
-    rows = []
-    for n, periods, k, holes, limit in jobs + [(100_000, 100, 4, 0, 25)] * args.large:
-        data = panel(n, periods, np.random.default_rng(0), k=k, holes=holes, serial=True)
-        repeats = 3 if len(data) < 10**5 else 1
-        ols = seconds(lambda data=data, k=k: smf.ols(formula(k), data).fit(), 3)
-        models = [(pb.CIPSTest, "u"), (pb.CointegrationTest, formula(k))]
-        taken = [seconds(partial(fit, *each, data), repeats) for each in models]
-        cells = [f"{each / ols:.0f} ({each:.2f} s)" for each in taken]
-        mark = verdict(max(taken) <= limit * ols)
-        rows.append([f"{n:,} x {periods:,}", k, f"{holes:.0%}", *cells, limit, mark])
-    header = ["N x T", "k", "missing", "CIPS / ols", "cointegration / ols", "limit", "within"]
-    print(table(header, rows), machine(), sep="\n\n")
-
-
 def stata(args):
     """The logged xtwest run, and the westerlund package's values and time on the same job."""
     from Westerlund import WesterlundTest
@@ -219,8 +186,8 @@ def stata(args):
         pvalues = (f"{tests.loc[name, key]:.3f}" for key in ("pvalue", "pvalue_bootstrap"))
         rows.append([name, value, f"{peer[name]:.6f}", f"{own:.6f}", *pvalues, verdict(same)])
     print(table(["", "Stata", "westerlund", "ours", "asymptotic p", "bootstrap p", "equal"], rows))
-    slow = (seconds(partial(theirs, 6), 1) - seconds(partial(theirs, 1), 1)) / 5
-    fast = seconds(ours, 3) / 999
+    slow = (seconds(partial(theirs, 6)) - seconds(partial(theirs, 1))) / 5
+    fast = seconds(ours) / 999
     print(
         f"\nOne replication: westerlund {slow:.2f} s, ours {1000 * fast:.2f} ms with set-up, "
         f"{slow / fast:,.0f} times faster. At least 100: {verdict(slow >= 100 * fast)}"
@@ -233,7 +200,6 @@ def main():
         "cycles": partial(study, CYCLES, most=10),
         "wider": partial(study, WIDER),
         "power": partial(study, POWER),
-        "speed": speed,
         "stata": stata,
     }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
@@ -246,7 +212,6 @@ def main():
     parser.add_argument("--tests", nargs="+", default=["cips", "cointegration"])
     parser.add_argument("--only", nargs="+", help="designs whose names hold one of these words")
     parser.add_argument("--asymptotic", action="store_true", help="also those p-values")
-    parser.add_argument("--large", action="store_true", help="also time ten million rows")
     parser.add_argument("--highered", help="the data of the Stata log, which are not bundled")
     args = parser.parse_args()
     if args.job == "stata" and not args.highered:
