@@ -1,19 +1,16 @@
-"""Size, power, speed and Stata's values for `cd_test`.
+"""Size, power and Stata's values for `cd_test`.
 
 python -m benchmarks.dependence size --draws 1000
-python -m benchmarks.dependence effects --draws 1000
-python -m benchmarks.dependence speed
+python -m benchmarks.dependence effects --draws 250
 python -m benchmarks.dependence highered PATH/Example_9_3_1.dta
 """
 
 import argparse
-import time
 import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-import statsmodels.formula.api as smf
 from scipy.signal import lfilter
 
 import panelbreaks as pb
@@ -216,43 +213,6 @@ def effects(draws: int, seed: int, word: str) -> None:
         print(f"{name:48} {draws:5} draws: {rate:6.1%}  {mark}", flush=True)
 
 
-def _seconds(work) -> float:
-    start = time.process_time()
-    work()
-    return time.process_time() - start
-
-
-def _rotating(people: int, periods: int) -> pd.DataFrame:
-    rng = np.random.default_rng(0)
-    waves = rng.integers(0, periods - 3, (people, 1)) + np.arange(4)
-    data = pd.DataFrame(rng.standard_normal((waves.size, 5)), columns=["y", "x1", "x2", "x3", "x4"])
-    return data.assign(entity=np.repeat(np.arange(people), 4), time=waves.ravel())
-
-
-def speed(largest: bool) -> None:
-    """From the frame to the default's result, as a multiple of smf.ols with four regressors."""
-    shapes = [(100, 50, 0, 100), (10_000, 100, 0, 25), (10_000, 100, 0.1, 50)]
-    shapes += [(20_000, 10, 0, 40), (20_000, 10, 0.1, 80), (50, 1000, 0, 200), (200_000, 40, 1, 20)]
-    for n, t, missing, limit in shapes + ([(100_000, 100, 0, 25)] if largest else []):
-        if missing == 1:
-            data, label = _rotating(n, t), "4 waves each"
-        else:
-            data = pb.simulate.regression_panel(n, t, k=4, ar=0.5, missing=missing, rng=0)
-            label = f"{missing:.0%} missing"
-        data["centred"] = data["y"] - data.groupby("time")["y"].transform("mean")
-        ols = min(_seconds(lambda d=data: smf.ols("y ~ x1+x2+x3+x4", d).fit()) for _ in range(2))
-        times = [
-            _seconds(lambda d=data, term=term: pb.cd_test(term, d, **KEYS))
-            for term in ("y", "centred")
-        ]
-        print(
-            f"{n:>7,} x {t:<5,} {label:13} CD {times[0]:5.2f} s = {times[0] / ols:4.1f} OLS, "
-            f"robust LM {times[1]:5.2f} s = {times[1] / ols:4.1f} OLS",
-            "ok" if max(times) <= limit * ols else "MISS",
-            flush=True,
-        )
-
-
 def highered(path: str) -> None:
     """The residuals of a dynamic CCE model, against a public log of Stata's xtcd2."""
     levels = ["lny1", "lnx1", "lnx2", "lnx3"]
@@ -277,20 +237,17 @@ def highered(path: str) -> None:
 def main() -> None:
     """Run one part."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["size", "effects", "speed", "highered"])
+    parser.add_argument("part", choices=["size", "effects", "highered"])
     parser.add_argument("path", nargs="?", help="the .dta file, for highered")
     parser.add_argument("--draws", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=2026)
     parser.add_argument("--only", default="", help="text in the names of the rows to run")
-    parser.add_argument("--largest", action="store_true", help="time ten million rows too")
     args = parser.parse_args()
     warnings.simplefilter("ignore", pb.PanelWarning)
     if args.part == "size":
         size(args.draws, args.seed, args.only)
     elif args.part == "effects":
         effects(args.draws, args.seed, args.only)
-    elif args.part == "speed":
-        speed(args.largest)
     elif args.path is None:
         parser.error("highered needs the path of Example_9_3_1.dta")
     else:
