@@ -69,8 +69,8 @@ class HausmanResults(PanelTestResults):
     _title = "Hausman test against the mean group"
     _short_title = "Hausman"
 
-    def __init__(self, model: Any, method: str, variance: str) -> None:
-        group, other = model._estimate("mean-group"), model._estimate(method)
+    def __init__(self, model: Any, method: str, variance: str, neighbours: bool) -> None:
+        group, other = model._estimate("mean-group", neighbours), model._estimate(method)
         gap, n = group.fit.slopes - other.fit.slopes, model._panel.shape[0]
         self.method, self.variance, self.df = method, variance, len(gap)
         self._restricted = other.fit.title

@@ -22,6 +22,8 @@ class Inference:
     """The covariances of an estimator's long-run slopes, and of its dynamics."""
 
     fit: LongRunFit
+    #: Whether "auto" allows for shocks that only some entities share.
+    neighbours: bool = True
 
     @cached_property
     def _windows(self) -> tuple[list[Regression], float]:
@@ -59,7 +61,8 @@ class Inference:
     def _auto(self, linear: Linear, biases: FloatArray, df: float) -> FloatArray:
         # As in CCE-MG, the spread of entities' coefficients is valid once averages are in.
         by_period = linear.own_resid is None or not self.fit.regression.terms.averages
-        return auto_covariance(linear, by_period=by_period, df=df) + biases.T @ biases / len(biases)
+        cov = auto_covariance(linear, by_period=by_period, df=df, neighbours=self.neighbours)
+        return cov + biases.T @ biases / len(biases)
 
     @property
     def df_resid(self) -> int:

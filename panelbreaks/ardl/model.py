@@ -265,5 +265,6 @@ class PanelARDL(RegressionModel):
         )
         return Regression(panel, self._grid_terms())
 
-    def _estimate(self, method: str) -> Inference:
-        return Inference(ESTIMATORS[method](self._error_correction(), len(self._panel.names)))
+    def _estimate(self, method: str, neighbours: bool = True) -> Inference:
+        fit = ESTIMATORS[method](self._error_correction(), len(self._panel.names))
+        return Inference(fit, neighbours)

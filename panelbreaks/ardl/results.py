@@ -16,7 +16,7 @@ from panelbreaks.ardl.history import History, column_names
 from panelbreaks.ardl.inference import Inference
 from panelbreaks.ardl.plots import plot_entities
 from panelbreaks.core import options
-from panelbreaks.core.arrays import FloatArray
+from panelbreaks.core.arrays import FloatArray, einsum
 from panelbreaks.core.base.account import Namer, regression_words
 from panelbreaks.core.base.estimates import EstimateResults
 from panelbreaks.core.base.results import CAUTION, sample_facts
@@ -118,7 +118,7 @@ class PanelARDLResults(EstimateResults):
     def _inference(self) -> Inference:
         if self._resid is None:
             refuse_without_data()
-        return vars(self).get("_fresh") or self.model._estimate(self.method)
+        return vars(self).get("_fresh") or self.model._estimate(self.method, self._neighbours)
 
     def _cov_types(self) -> list[str]:
         kinds = super()._cov_types()
@@ -138,7 +138,8 @@ class PanelARDLResults(EstimateResults):
     @property
     def _cov_words(self) -> str:
         if self.cov_type == "auto":
-            return "robust to common shocks and unequal variances, and widened for the bias"
+            shocks = "common or regional shocks" if self._neighbours else "common shocks"
+            return f"robust to {shocks} and unequal variances, and widened for the bias"
         if self.cov_type == "nonrobust" and self.method == "pmg":
             return "from the likelihood's information matrix"
         return super()._cov_words
@@ -177,16 +178,21 @@ class PanelARDLResults(EstimateResults):
             model = model._with_orders(model._orders, by_entity=True)
         if self.cov_type in ("nonrobust", "nonparametric"):
             variance = self.compat or "classical"
-        return HausmanResults(model, "pooled" if self.method == "pooled" else "pmg", variance)
+        method = "pooled" if self.method == "pooled" else "pmg"
+        return HausmanResults(model, method, variance, self._neighbours)
 
     def _own_regressors(self) -> list[FloatArray]:
         """The columns on which each entity has its own slope, for `cd_test`."""
         if self.method == "pooled":
             return []
-        lagged, *others = self.model._error_correction().x
-        if self._is_mean_group:
-            return [lagged, *others]
-        return [lagged - np.tensordot(self.params, self._panel.x, 1), *others[len(self.params) :]]
+        fit = self._inference().fit
+        return list((fit.regression if self._is_mean_group else fit.given_slopes).x)
+
+    def _explained(self) -> FloatArray:
+        """The lagged outcome, and the change that the gap and the short-run terms bring."""
+        fit = self._inference().fit
+        coefficients = np.nan_to_num(fit.dynamics_by_entity)
+        return fit.regression.x[0] + einsum("np,pnt->nt", coefficients, fit.given_slopes.x)
 
     def _fitted_terms(self) -> Predictor:
         if self._predictor is None:
@@ -300,7 +306,7 @@ class PanelARDLResults(EstimateResults):
             sentences.append("The lags of the averages follow Chudik and Pesaran (2015).")
         return sentences
 
-    def _outcome(self, name: Namer) -> Sequence[str]:
+    def _outcome(self, name: Namer) -> list[str]:
         sentences = []
         if self.cov_type == "auto":
             sentences.append(

@@ -212,6 +212,12 @@ def test_another_covariance_also_changes_the_short_runs(data):
     assert res.hausman().statistic_classical == twin.hausman().statistic
 
 
+def test_entities_that_are_alike_widen_the_errors(data):
+    copies = pd.concat(data.assign(entity=data["entity"] + 12 * j) for j in range(4))
+    res = model_of(copies).fit()
+    assert (res.bse > res.get_robustcov_results(neighbours=False).bse).any()
+
+
 def test_a_static_fit_gives_the_long_run_relation_but_not_the_reverse(data):
     static = pb.PanelRegression.from_formula("y ~ x1 + x2", data, **KEYS).fit()
     res = pb.PanelARDL.from_fit(static).fit()

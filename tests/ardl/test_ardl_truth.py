@@ -38,6 +38,8 @@ def test_the_pooled_mean_group_equals_the_papers_iteration(data, orders):
     assert_allclose(res.cov_params(), slow.covariance(entities, theta), rtol=1e-6)
     own = np.array([b[:-1] for _, b, _ in slow.own_fits(entities, theta)])
     assert_allclose(np.c_[res.adjustment_by_entity, res.short_run_by_entity], own, atol=1e-7)
+    constants = [b[-1] for design, b, _ in slow.own_fits(entities, theta) for _ in design]
+    assert_allclose(res.estimated_effects.iloc[:, 0], constants, atol=1e-6)
     frame = res.short_run_frame()
     assert_allclose(frame["coef"], own.mean(axis=0), atol=1e-7)
     assert_allclose(frame["std_err"], own.std(axis=0, ddof=1) / np.sqrt(10), rtol=1e-6)
