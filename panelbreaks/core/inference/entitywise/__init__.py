@@ -1,0 +1,90 @@
+"""Draws of an error model for some entities at a time.
+
+A statistic of each entity's own regression then needs no panel of errors for each replication:
+every part of the panel reads the same stream, and so gets the same signs.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from panelbreaks.core.arrays import FloatArray
+from panelbreaks.core.data.lags import Lag
+from panelbreaks.core.data.panel import Panel
+from panelbreaks.core.data.timeaxis import on_calendar
+from panelbreaks.core.inference.autoregression import Autoregression
+from panelbreaks.core.inference.dynamics import Recursion
+from panelbreaks.core.inference.errormodel import ErrorModel
+from panelbreaks.core.inference.resampling import UncertainSieve, sign_groups, signs
+
+
+def white_unless_clear(model: ErrorModel) -> Autoregression:
+    """The autoregression of errors beside a lagged outcome, whose bias alone makes a weak one."""
+    fit = model.fit
+    if fit.is_clear(dynamic=True, length=model.mask.sum(axis=1).mean()):
+        return fit
+    return replace(fit, partial=fit.partial[:, :0])
+
+
+class EntityErrors:
+    """The errors of a ``model`` whose own part follows ``fit``; any common part is held.
+
+    The innovations get one sign per period. If the entities are ``independent``, each of them, or
+    each cluster, gets its own.
+    """
+
+    def __init__(self, model: ErrorModel, fit: Autoregression, independent: bool = False) -> None:
+        self.mask = model.mask
+        self._sieve = UncertainSieve(model.restored, model.mask, fit, model.spread)
+        self._held = None if model.path is None else model.path * model.effects.scale
+        self._owners = sign_groups(model.resid, model.clusters) if independent else None
+
+    def __call__(self, rows: slice, rng: np.random.Generator, count: int) -> FloatArray:
+        """The errors (n, T, count) of the entities in ``rows``."""
+        if self._owners is None:
+            errors = self._sieve.of(rows)(rng, count)
+        else:
+            periods, repeated = self.mask.shape[1], np.arange(len(self.mask))[rows].repeat(count)
+            flips = signs(rng, (self._owners.max() + 1) * count, periods).reshape(
+                -1, count, periods
+            )
+            sieve = self._sieve.of(repeated)  # type: ignore[arg-type]
+            sieve.innovations = sieve.innovations * flips[self._owners[rows]].reshape(-1, periods)
+            errors = sieve.colour(np.ones((1, periods))).reshape(-1, count, periods).swapaxes(1, 2)
+        if self._held is not None:
+            errors += self._held[rows, :, None]
+        return errors
+
+
+class EntityLags:
+    """Regenerates the ``lags`` of the outcome, by column, with each entity's own slopes.
+
+    ``slopes`` (N, columns) are those of all the columns, and ``resid`` (N, T) their residuals.
+    """
+
+    def __init__(
+        self, panel: Panel, lags: Mapping[int, Lag], slopes: FloatArray, resid: FloatArray
+    ) -> None:
+        self._columns, self._positions = list(lags), panel.positions
+        self._recursion = Recursion(
+            list(lags.values()),
+            slopes[:, self._columns],
+            panel.on_calendar(resid),
+            panel.on_calendar(panel.mask),
+            None if panel.scale is None else panel.on_calendar(panel.scale),
+        )
+
+    def changes(self, rows: slice, errors: FloatArray, columns: list[int]) -> FloatArray:
+        """How some ``columns`` move (n, reps, columns, T) when ``errors`` (n, T, reps) replace
+        the residuals of the entities in ``rows``."""
+        whole = vars(self._recursion)
+        some: dict[str, Any] = {k: v[rows] for k, v in whole.items() if isinstance(v, np.ndarray)}
+        shocks = on_calendar(errors.swapaxes(1, 2), self._positions).swapaxes(1, 2)
+        changes = replace(self._recursion, **some).changes(np.ascontiguousarray(shocks))
+        out = np.zeros((len(errors), errors.shape[2], len(columns), errors.shape[1]))
+        for column, change in zip(self._columns, changes, strict=True):
+            if column in columns:
+                out[:, :, columns.index(column)] = change[:, self._positions].swapaxes(1, 2)
+        return out

@@ -1,0 +1,1 @@
+"""Latent groups of entities that share their slopes, or their time effects."""

@@ -1,0 +1,185 @@
+"""The test of G groups against more. Every draw is grouped again, as the sample was."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from panelbreaks.core.algebra.linalg import solve
+from panelbreaks.core.arrays import FloatArray, chunks, divide, einsum, sums_by
+from panelbreaks.core.inference.bootstrap import Engine
+from panelbreaks.core.inference.entitywise import EntityErrors, EntityLags, white_unless_clear
+from panelbreaks.core.inference.errormodel import ErrorModel
+from panelbreaks.core.inference.serial import Plan, Resampler
+from panelbreaks.grouping import search
+from panelbreaks.grouping.design import GroupDesign, Solution
+from panelbreaks.grouping.kmeans import Problem
+
+SCHEMES = ["auto", "panel-sieve", "entity", None]
+_PILOT_DRAWS = 32
+#: Each entity's own residuals serve for the autoregression if they have this many periods to spare.
+_FEWEST_SPARE = 4
+_CELLS_AT_ONCE = 2**20
+
+
+def gain(problem: Problem, null: Solution) -> FloatArray:
+    """What one more group than in ``null`` takes off the sum of squares, for each outcome (B,)."""
+    labels = np.tile(null.labels, (len(problem.moments), 1, 1))
+    fewer = problem.settle(labels, null.count, search.QUICK_STEPS)
+    return (fewer.total[:, 0] - search.split(problem, fewer).total.min(axis=1)).clip(0)
+
+
+class NullWorld:
+    """Samples in which the groups of ``null`` are true, and the errors are those of ``model``."""
+
+    def __init__(
+        self, design: GroupDesign, null: Solution, model: ErrorModel, independent: bool
+    ) -> None:
+        self.design, self.null = design, null
+        self._errors = EntityErrors(model, model.fit, independent)
+        self.signal = design.problem(design.explained(null.found)[..., None])
+        self._sizes = self._real_lengths() if design.timed else self._corrections()
+
+    def _parts(self, panels: int) -> list[slice]:
+        n, periods = self.null.resid.shape
+        return list(chunks(n, periods * panels, _CELLS_AT_ONCE))
+
+    def _real_lengths(self) -> FloatArray:
+        """The length (N,) of each entity's errors: that of its residuals, and of what its group's
+        time effects took from them."""
+        members = np.bincount(self.null.labels)[self.null.labels]
+        return np.linalg.norm(self.null.resid, axis=1) * np.sqrt(members / (members - 1).clip(1))
+
+    def _corrections(self) -> FloatArray:
+        """A factor (N,) on each entity's errors, for what the model's draws get wrong.
+
+        Under the null a score's variance is the product of two spectra: the regressor's and the
+        errors'. The real residuals give it without a model, but noisily, so each entity's ratio is
+        averaged with the panel's. A lagged outcome is regenerated instead.
+        """
+        design, p = self.design, len(self.design.varying)
+        exogenous = [j for j, c in enumerate(design.varying) if c not in design.pooled.lags]
+        spectra = np.zeros((2, len(design.x)))
+        for rows in self._parts(_PILOT_DRAWS):
+            drawn = design.own.among(rows).remove(self._pilot(rows))
+            # The inverse root is triangular, so these rows undo it for the exogenous columns.
+            back = np.linalg.inv(design.root[:p, :p])[exogenous]
+            back /= np.linalg.norm(back, axis=1, keepdims=True)
+            x = back @ design.x[rows, :p] if len(exogenous) < p else design.x[rows, :p]
+            power = np.square(fft.dct(x, norm="ortho")).sum(axis=1)
+            for total, errors in zip(spectra, (self.null.resid[rows, :, None], drawn), strict=True):
+                waves = fft.dct(errors, norm="ortho", axis=1)
+                total[rows] = einsum("nw,nwb,nwb->n", power, waves, waves) / waves.shape[2]
+        factor = _shrunk_ratio(*spectra)
+        if len(exogenous) < p:
+            factor *= _shrunk_ratio(*self._scores_with_lags())
+        return np.sqrt(factor)
+
+    def _pilot(self, rows: slice) -> FloatArray:
+        return self._errors(rows, np.random.default_rng(0), _PILOT_DRAWS)
+
+    def _scores_with_lags(self) -> FloatArray:
+        """The mean square (2, N) of each entity's scores: with lags regenerated, and as they are."""
+        design, null, p = self.design, self.null, len(self.design.varying)
+        slopes = design.slopes(null.found)[0, 0, null.labels] + design.params
+        lags = EntityLags(design.pooled.panel, design.pooled.lags, slopes, null.resid)
+        products = np.empty((2, len(design.x), _PILOT_DRAWS, p, p + 1))
+        for rows in self._parts(_PILOT_DRAWS * p):
+            errors, basis = self._pilot(rows), design.own.basis[rows, None]
+            moved = design.root[:p, :p] @ lags.changes(rows, errors, design.varying)
+            moved -= (moved @ basis.swapaxes(2, 3)) @ basis
+            fixed = design.x[rows, None, :p]
+            for each, x in zip(products, (fixed + moved, fixed), strict=True):
+                each[rows, ..., :p] = x @ x.swapaxes(2, 3)
+                each[rows, ..., p] = (x @ errors.swapaxes(1, 2)[..., None])[..., 0]
+        squares = []
+        for each in products:
+            sums = sums_by(null.labels, each)
+            refitted = solve(sums[..., :p], sums[..., p])[null.labels]
+            scores = each[..., p] - einsum("nbpq,nbq->nbp", each[..., :p], refitted)
+            squares.append(np.square(scores).sum(axis=2).mean(axis=1))
+        return np.array(squares)
+
+    def noise(self, rng: np.random.Generator, count: int) -> Problem:
+        """The problem of ``count`` panels of errors alone."""
+        design, seed = self.design, rng.integers(2**63)
+        if design.timed:
+            errors = design.own.remove(self._errors(slice(None), rng, count))
+            errors *= divide(self._sizes[:, None], np.linalg.norm(errors, axis=1))[:, None]
+            return design.problem(errors)
+        moments = np.empty((count, *design.gram.shape[:2]))
+        for rows in self._parts(count):
+            scores = design.x[rows] @ self._errors(rows, np.random.default_rng(seed), count)
+            moments[:, rows] = (scores * self._sizes[rows, None, None]).transpose(2, 0, 1)
+        return replace(self.signal, moments=moments)
+
+    def gains(self, rng: np.random.Generator, count: int) -> FloatArray:
+        """Draws of `gain`."""
+        parts = self.noise(rng, count).in_parts(2 * self.null.count * (self.null.count + 1))
+        return np.concatenate([gain(part.plus(self.signal), self.null) for part in parts])
+
+    @property
+    def cells(self) -> int:
+        """The array elements that one draw of `noise` holds, for the engine's chunks."""
+        n, columns, periods = self.design.x.shape
+        return 2 * n * periods if self.design.timed else n * columns // 4 + n * periods // 64
+
+
+def _shrunk_ratio(wanted: FloatArray, drawn: FloatArray) -> FloatArray:
+    """Halfway between each entity's ratio and that of their sums; one if there is nothing drawn."""
+    overall = wanted.sum() / drawn.sum() if drawn.sum() > 0 else 1.0
+    return (np.where(drawn > 1e-12 * drawn.max(), divide(wanted, drawn), overall) + overall) / 2
+
+
+class GroupResampler(Resampler):
+    """Tests the groups of ``null`` against one more.
+
+    Attributes
+    ----------
+    statistic : float
+        The `gain` in the sample, in units of the error variance.
+    """
+
+    def __init__(self, plan: Plan, engine: Engine, design: GroupDesign, null: Solution) -> None:
+        super().__init__(plan, engine)
+        self.design, self.null = design, null
+        self._variance = null.ssr / max(design.df_resid(null.count), 1)
+        self.statistic = float(gain(null.problem, null)[0]) / self._variance
+        pooled, panel = design.pooled, plan.panel
+        self.model = ErrorModel(
+            null.resid,
+            pooled.x[:0],
+            pooled.effects,
+            panel.positions,
+            clean=self._clean(),
+            clusters=panel.units,
+        )
+        if pooled.lags:
+            self.model.fit = white_unless_clear(self.model)
+        self.serial = self.model.fit
+
+    def _clean(self) -> tuple[FloatArray, FloatArray] | None:
+        """Residuals that unequal slopes do not contaminate, and the terms removed from them."""
+        design, panel = self.design, self.plan.panel
+        used = design.own.basis.shape[1] + len(design.varying)
+        if not design.varying or panel.nobs / panel.shape[0] < used + _FEWEST_SPARE:
+            return None
+        own = design.pooled.changed(own=design.varying, time=False, absorbed=()).effects
+        return own.remove(self.null.resid), own.basis
+
+    @cached_property
+    def world(self) -> NullWorld:
+        """What the draws come from."""
+        return NullWorld(self.design, self.null, self.model, self.plan.scheme == "entity")
+
+    def draws(self) -> FloatArray:
+        """The bootstrap statistics."""
+        return self.engine.run(self.world.gains, self.world.cells) / self._variance
+
+    def _reason(self) -> str:
+        if self.plan.scheme != "entity":
+            return super()._reason()
+        why = "chosen as a sign for all would keep any grouped pattern" if self.design.timed else ""
+        why = (why or super()._reason()) if self.plan.chosen else ""
+        return "; ".join(filter(None, [why, self.model.describe()]))

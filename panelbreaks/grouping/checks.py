@@ -1,0 +1,129 @@
+"""What `SlopeGroups` requires of its options and its sample, and its notes on a result."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from panelbreaks.core import options
+from panelbreaks.core.base.results import CAUTION
+from panelbreaks.core.data.panel import Panel
+from panelbreaks.core.errors import DataError, LimitError, OptionError, counted, listing, warn
+from panelbreaks.core.inference.robust import FEWEST_CLUSTERS
+from panelbreaks.core.inference.serial import Plan
+from panelbreaks.grouping.bootstrap import SCHEMES
+from panelbreaks.grouping.classo import DEFAULT_PENALTY
+from panelbreaks.grouping.design import GroupDesign, Solution
+
+MOST_GROUPS, MOST_SLOPES = 20, 20
+#: The numbers in the entities' Gram matrices, and in the columns of the groups' slopes.
+MOST_NUMBERS = 200_000_000
+#: Entities times groups for the C-Lasso, and cells times replications for grouped time effects.
+MOST_FOR_CLASSO, MOST_FOR_TIME = 50_000, 200_000_000
+
+
+def classifier(method: str, vary: str, penalty: Any, distance: Any) -> Any:
+    """The C-Lasso with its options, as a function of a design and a count; None for k-means."""
+    if options.choice("method", method, ["kmeans", "classo"]) == "kmeans":
+        for name, value in (("penalty", penalty), ("distance", distance)):
+            if value is not None:
+                raise OptionError(f"{name} applies only to method='classo'.")
+        return None
+    if vary != "slopes":
+        raise OptionError("The C-Lasso groups slopes alone. Use method='kmeans'.")
+    penalty = DEFAULT_PENALTY if penalty is None else options.number("penalty", penalty, 0, np.inf)
+    relative = options.choice("distance", distance, ["relative", "absolute", None]) != "absolute"
+    return partial(GroupDesign.by_classo, penalty=penalty, relative=relative)
+
+
+def plan(panel: Panel, bootstrap: str | None, timed: bool) -> Plan:
+    """The bootstrap. One sign for all entities in a period would keep grouped time effects."""
+    options.choice("bootstrap", bootstrap, SCHEMES)
+    if not timed or bootstrap is None:
+        return Plan.of(panel, bootstrap)
+    if bootstrap == "panel-sieve":
+        raise OptionError(
+            "The panel sieve keeps any pattern that entities share, so it cannot test for grouped "
+            "time effects. Use bootstrap='auto'."
+        )
+    return Plan(panel, "entity", bootstrap == "auto", True)
+
+
+def size(plan: Plan, reps: int, groups: int, slopes: int, *, timed: bool, classo: bool) -> None:
+    """Refuse a job with up to so many ``groups`` and varying ``slopes`` that is past a limit."""
+    (n, periods), columns = plan.panel.shape, len(plan.panel.names)
+    fewer = "Lower n_groups or max_groups"
+    limits = [
+        ("groups", groups, MOST_GROUPS, fewer),
+        ("slopes that differ by group", slopes, MOST_SLOPES, "List the controls in fixed"),
+        ("entities times squared regressors", n * columns**2, MOST_NUMBERS, "Absorb the dummies"),
+        ("cells times slopes times groups", n * periods * slopes * groups, MOST_NUMBERS, fewer),
+    ]
+    if classo:
+        remedy = "Use method='kmeans'"
+        limits.append(("entities times groups in the C-Lasso", n * groups, MOST_FOR_CLASSO, remedy))
+    if timed and plan.modelled:
+        what = "cells times replications with grouped time effects"
+        limits.append(
+            (what, n * periods * reps, MOST_FOR_TIME, "Lower reps, or pass bootstrap=None")
+        )
+    for what, found, most, remedy in limits:
+        if found > most:
+            raise LimitError(
+                f"SlopeGroups is limited to {most:,} {what}; this job has {found:,}. {remedy}."
+            )
+
+
+def enough_entities(design: GroupDesign, groups: int) -> int:
+    """The most groups that leave an entity to spare; an error if that is fewer than ``groups``."""
+    usable = int(design.informative.sum())
+    if usable <= groups:
+        raise DataError(
+            f"SlopeGroups needs more than {counted(groups, 'entity', 'entities')} whose regressors "
+            f"vary, to tell {counted(groups, 'group')} from more; the sample has {usable}."
+        )
+    return usable - 1
+
+
+def group_notes(design: GroupDesign, chosen: Solution, asked: int, *, jackknife: bool) -> list[str]:
+    """What to know about the groups themselves."""
+    notes, panel = [], design.pooled.panel
+    if chosen.count < asked:
+        notes.append(
+            warn(
+                f"The C-Lasso left {asked - chosen.count} of its {asked} groups empty. Lower "
+                "penalty, or use method='kmeans'."
+            )
+        )
+    if chosen.count > 1 and len(idle := panel.entities[~design.informative]):
+        notes.append(
+            f"The regressors do not vary in {counted(len(idle), 'entity', 'entities')}, which fit "
+            f"every group alike and are put in the largest: {listing(idle)}."
+        )
+    sizes = np.bincount(chosen.labels[design.informative])
+    if chosen.count > 1 and len(small := np.flatnonzero(sizes < FEWEST_CLUSTERS) + 1):
+        notes.append(
+            f"There are fewer than {FEWEST_CLUSTERS} entities in group {listing(small)}. They may "
+            "be outliers rather than a type, and their intervals are rough."
+        )
+    if design.pooled.lags and design.own.basis.shape[1] and not jackknife:
+        notes.append(
+            "With a lagged outcome the coefficients have a bias of order 1/T, which the intervals "
+            "do not allow for. Remove it with fit(jackknife=True)."
+        )
+    return notes
+
+
+def summary_note(count: int, *, more: bool, continuous: bool, timed: bool) -> list[str]:
+    """The caution that the groups are only a summary, if the test finds ``more`` of them or the
+    slopes may be ``continuous``."""
+    what = "entities' paths" if timed else "slopes"
+    if more and count > 1:
+        why = f"The {what} still differ within the {count} groups"
+    elif continuous:
+        why = "Slopes that vary continuously, with no gaps between them, would look as grouped"
+    else:
+        return []
+    return [
+        f"{CAUTION}{why}. The groups are only a summary of the differences, not distinct types."
+    ]

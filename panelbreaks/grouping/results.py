@@ -1,0 +1,315 @@
+"""Labels and summary of `SlopeGroups`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from panelbreaks.core.algebra.estimators import MeanGroup
+from panelbreaks.core.arrays import FloatArray, IntArray
+from panelbreaks.core.base.account import Namer, errors_sentence, joined, regression_words
+from panelbreaks.core.base.coefficients import CoefficientResults
+from panelbreaks.core.base.results import PanelTestResults
+from panelbreaks.core.errors import counted, listing
+from panelbreaks.core.inference.bootstrap import Bootstrap
+from panelbreaks.core.inference.covariance import Linear
+from panelbreaks.core.inference.pvalues import Law
+from panelbreaks.core.inference.robust import auto_covariance
+from panelbreaks.core.regression.fits import fit_pooled, with_controls
+from panelbreaks.core.regression.regression import Regression
+from panelbreaks.core.regression.terms import Terms
+from panelbreaks.core.report import plotting
+from panelbreaks.core.report.summary import Table, number, probability
+from panelbreaks.grouping import plots
+from panelbreaks.grouping.grouped import GroupPredictor, grouped_regression, grouped_terms
+from panelbreaks.grouping.uncertainty import Regrouping
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_WHAT = {"slopes": "slopes", "time": "time effects", "both": "slopes and time effects"}
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What a result keeps of the search and the tests. ``labels`` (N,) count from zero."""
+
+    labels: IntArray
+    regrouping: Regrouping | None
+    tests: pd.DataFrame
+    statistic: float
+    law: Law
+    bootstrap: Bootstrap | None
+    distinct: bool | None
+
+
+class SlopeGroupsResults(CoefficientResults, PanelTestResults):
+    """The result of `SlopeGroups`. ``pvalue`` is for one group against more.
+
+    ``params`` lists the slopes of each group in turn, named like ``x:group[1]``, and then those
+    that all share. Only ``cov_type="auto"``, after a bootstrap, allows for the grouping.
+
+    Attributes
+    ----------
+    n_groups : int
+    labels : Series
+        Each entity's group, from 1 for the largest. `PanelRegression` takes it as ``groups``.
+    certainty : Series
+        The share of draws in which each entity keeps its group; NaN without a bootstrap.
+    distinct : bool or None
+        False if the groups are only a summary of the differences. None with one group, or without
+        a bootstrap.
+    params_by_group, bse_by_group : DataFrame
+        A row for each group. With ``vary="time"`` the rows are all alike.
+    params_by_entity : DataFrame
+        Each entity's own slopes; NaN where it cannot identify one. None with ``vary="time"``.
+    time_effects : DataFrame or None
+        With grouped time effects, a column for each group; centred if there are entity effects.
+    ssr : float
+        The least sum of squared residuals with these groups, weighted if the fit is.
+    tests : DataFrame
+        For each number of groups that was fitted: ``ssr``, the information ``criterion``, and the
+        ``statistic`` and ``pvalue`` of its test against one more.
+    method : {"kmeans", "classo"}
+    jackknife : bool
+    """
+
+    _title = "Latent groups of entities"
+    _short_title = "Latent groups"
+    _split_by = "group"
+    _predictor: GroupPredictor | None
+
+    def __init__(
+        self,
+        model: Any,
+        found: Findings,
+        notes: list[str],
+        classo: dict[str, Any] | None,
+        *,
+        method: str,
+        jackknife: bool,
+        alpha: float,
+        given: bool,
+    ) -> None:
+        super().__init__(model, "SSR gain", found.statistic, found.law, found.bootstrap, notes)
+        self.method, self.jackknife, self.alpha = method, jackknife, alpha
+        self._given, self._classo, self._codes = given, classo, found.labels
+        self.n_groups, self.tests = int(found.labels.max()) + 1, found.tests
+        self.distinct, entities = found.distinct, self._panel.entities
+        self.labels = pd.Series(found.labels + 1, entities, name="group")
+        self._added = None if found.regrouping is None else found.regrouping.added
+        certainty: Any = 1.0 if self.n_groups == 1 else np.nan
+        certainty = certainty if found.regrouping is None else found.regrouping.certainty
+        self.certainty = pd.Series(certainty, entities, name="certainty")
+        self.null_hypothesis = f"All entities have the same {_WHAT[model.vary]}."
+        self.alternative_hypothesis = "There are two or more groups, each with its own."
+        self._terms_kept = grouped_terms(
+            model._grid_terms(), found.labels, model._grouped, model._timed
+        )
+        self.params_by_entity = self._own_slopes() if model._grouped else None
+        self._estimate()
+        if found.bootstrap is None and self.n_groups > 1:
+            self.notes.append(
+                "Without a bootstrap the standard errors take the groups as known, and are too "
+                "small unless the groups are far apart. Use bootstrap='auto'."
+            )
+
+    def _own_slopes(self) -> pd.DataFrame:
+        regression = with_controls(self.model._regression(), self.model.fixed)
+        slopes = MeanGroup([regression.entity_fits()], regression.y).slopes_by_fit[0]
+        return pd.DataFrame(slopes, self._panel.entities, self.model._varying)
+
+    def _estimate(self) -> None:
+        regression = self._regression()
+        names, split = regression.names, len(self._terms.varying)
+        for j in range(split * self.n_groups):
+            names[j] += f":group[{j // split + 1}]"
+        fit = fit_pooled(regression, names, self.jackknife)
+        plain = fit_pooled(regression, names) if self.jackknife else fit
+        self.ssr = float(np.vdot(plain.resid, plain.resid))
+        self.notes += fit.notes
+        known = {"auto": auto_covariance(fit.linear())}
+        if self._added is not None:
+            known["auto"] += self._added
+        self._set_coefficients(names, fit.params, fit.resid, fit.df, known=known)
+
+    @property
+    def _terms(self) -> Terms:
+        return self._terms_kept
+
+    def _regression(self) -> Regression:
+        return grouped_regression(self.model._regression(), self._terms, self._codes)
+
+    def _linear(self) -> Linear:
+        return fit_pooled(self._regression(), list(self.params.index), self.jackknife).linear()
+
+    def _cov_types(self) -> list[str]:
+        return [kind for kind in super()._cov_types() if kind != "auto"]
+
+    @property
+    def _cov_words(self) -> str:
+        words = super()._cov_words
+        if self.n_groups == 1:
+            return words
+        if self.cov_type == "auto" and self._added is not None:
+            return f"{words}, and widened for the estimated groups"
+        return f"{words}, with the groups taken as known"
+
+    @property
+    def _estimator(self) -> str:  # type: ignore[override]
+        return "C-Lasso groups" if self._classo else "K-means groups"
+
+    def _groups_of(self, data: Any, rows: Any) -> IntArray | None:
+        if self.n_groups == 1:
+            return None
+        return np.where(rows.entity < 0, -1, self._codes[rows.entity])
+
+    def _fitted_terms(self) -> GroupPredictor:
+        if self._predictor is None:
+            slopes = self.params.to_numpy()
+            self._predictor = GroupPredictor(
+                self._regression(), slopes, self._fitted, self.n_groups
+            )
+        return self._predictor
+
+    @property
+    def _groups(self) -> pd.Index:
+        return pd.RangeIndex(1, self.n_groups + 1, name="group")
+
+    def _by_group(self, values: pd.Series) -> pd.DataFrame:
+        terms = self.model._varying
+        if self._terms.varying:
+            rows = values.to_numpy()[: self.n_groups * len(terms)].reshape(self.n_groups, -1)
+        else:
+            rows = np.tile(values[terms], (self.n_groups, 1))
+        return pd.DataFrame(rows, self._groups, terms)
+
+    @property
+    def params_by_group(self) -> pd.DataFrame:
+        """The slopes, a row for each group."""
+        return self._by_group(self.params)
+
+    @property
+    def bse_by_group(self) -> pd.DataFrame:
+        """The standard errors of ``params_by_group``."""
+        return self._by_group(self.bse)
+
+    @property
+    def time_effects(self) -> pd.DataFrame:
+        """The groups' time effects, a column for each; None unless they differ by group."""
+        if not self.model._timed:
+            return None
+        fitted = self._fitted_terms()
+        effects: FloatArray = fitted.by_period[None] if fitted.by_group is None else fitted.by_group
+        table = pd.DataFrame(effects.T, self._panel.periods, self._groups)
+        return table - table.mean() if self._terms.entity else table
+
+    @property
+    def _how_many(self) -> str:
+        if self._given:
+            return "as given"
+        if self.bootstrap is None:
+            return "by the information criterion"
+        return f"by tests at the {100 * self.alpha:g}% level"
+
+    def _facts(self) -> list[tuple[str, str]]:
+        method = f"C-Lasso, penalty {self._classo['penalty']:g}" if self._classo else "k-means"
+        if self.jackknife:
+            method += ", half-panel jackknife"
+        return [
+            ("Options", f"{self.model._effects_words} effects, {method}"),
+            *self.model._facts(fixed=True),
+            ("Groups", f"{self.n_groups}, {self._how_many}"),
+        ]
+
+    def _table_facts(self) -> dict[str, str]:
+        sizes = ", ".join(f"{size:,}" for size in np.bincount(self._codes))
+        return {"Groups": str(self.n_groups), "Group sizes": sizes}
+
+    def _tables(self, alpha: float) -> list[Table]:
+        counts = [
+            [counted(count, "group"), number(ssr), number(criterion)]
+            + (["", ""] if np.isnan(pvalue) else [number(statistic), probability(pvalue)])
+            for count, ssr, criterion, statistic, pvalue in self.tests.itertuples()
+        ]
+        header = ["", "SSR", "criterion", "gain of one more", "p-value"]
+        tables = [Table(counts, header, "The number of groups")]
+        if self.n_groups > 1:
+            members = []
+            for group, sure in self.certainty.groupby(self.labels):
+                mean = f", mean certainty {sure.mean():.0%}" if sure.count() else ""
+                size = counted(len(sure), "entity", "entities")
+                members.append((f"Group {group}", f"{size}{mean}: {listing(sure.index, 8)}"))
+            tables.append(Table(members))
+        return [*tables, self._coefficient_table("Slopes", alpha)]
+
+    def _finding(self, rejected: bool) -> str:
+        what = _WHAT[self.model.vary]
+        if self.n_groups == 1:
+            if rejected:
+                return f"The {what} differ between entities, though one group is fitted."
+            return "There is no evidence of groups."
+        if not rejected:
+            return f"There is no evidence of groups, so the {self.n_groups} fitted may be noise."
+        if self.distinct:
+            return f"The {what} differ, and the entities fall into {self.n_groups} groups."
+        return f"The {what} differ between entities; {self.n_groups} groups are fitted."
+
+    def _method(self, name: Namer) -> list[str]:
+        if self._classo:
+            how = (
+                "the classifier-Lasso of Su, Shi and Phillips (2016), with a penalty of "
+                f"{self._classo['penalty']:g} times T to the power -1/3, and refit each group"
+            )
+        elif self.model._timed:
+            how = "least squares (Bonhomme and Manresa 2015)"
+        else:
+            how = "k-means on the regression's fit (Lin and Ng 2012)"
+        sentences = [
+            f"We divide the entities into groups that have their own {_WHAT[self.model.vary]}, in "
+            f"{regression_words(self, name)}, by {how}.",
+            "We test a number of groups by the fall in the sum of squared residuals that one more "
+            "group gives, with the groups found by k-means.",
+        ]
+        if self.jackknife:
+            sentences.append(
+                "The slopes are corrected by the half-panel jackknife (Dhaene and Jochmans 2015)."
+            )
+        return sentences
+
+    def _draws(self) -> str:
+        signs = "each entity and period" if self.bootstrap == "entity" else "each period"
+        return (
+            "Each replication gives the innovations of an autoregression of the residuals a random "
+            f"sign for {signs}, and groups the entities again."
+        )
+
+    def _outcome(self, name: Namer) -> list[str]:
+        sizes = joined([f"{size:,}" for size in np.bincount(self._codes)])
+        groups = (
+            "one group" if self.n_groups == 1 else f"{self.n_groups} groups, of {sizes} entities"
+        )
+        if self._given:
+            sentences = [f"We fit {groups}."]
+        elif self.bootstrap is None:
+            sentences = [
+                f"The information criterion of Su, Shi and Phillips (2016) gives {groups}."
+            ]
+        else:
+            sentences = [f"Tests in sequence at the {100 * self.alpha:g}% level give {groups}."]
+        if self.distinct is False:
+            sentences.append("They summarise the differences, and need not be distinct types.")
+        return [*sentences, errors_sentence(self)]
+
+    def plot(self, ax: Any = None, *, labels: plotting.Labels = None) -> "Figure":
+        """Draw the entities' own slopes by group, and any grouped time effects.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes or a list of them, optional
+            They get the time effects, if there are any, and then the slopes of each term.
+        labels : dict, optional
+            New names for terms, entities or the time variable, such as ``{"log_ck": "Capital"}``.
+        """
+        return plots.groups(self, ax, labels)
