@@ -1,8 +1,7 @@
-"""Size, familywise error, power and cost of `EntityBreaks`.
+"""Size, familywise error and power of `EntityBreaks`.
 
 python -m benchmarks.entitybreaks random placebo --draws 1000 --seed 1 [--structure] [--levels]
 python -m benchmarks.entitybreaks power --draws 200
-python -m benchmarks.entitybreaks speed
 """
 
 import argparse
@@ -14,8 +13,7 @@ import pandas as pd
 import panelbreaks as pb
 from benchmarks.report import table
 from benchmarks.size import BENCHMARKS, draw, plant
-from benchmarks.timings.clock import KEYS, fitter, ols_seconds, peak_bytes, ratio, seconds
-from panelbreaks.entitybreaks.model import EntityBreaks
+from benchmarks.timings.clock import KEYS
 from panelbreaks.simulate.processes import stationary
 
 STRUCTURE = dict.fromkeys(["weights", "regions", "trends", "clusters"], "random")
@@ -48,7 +46,7 @@ def size(benchmark, args):
     records = []
     for index, formula, frame, options, levels in null_draws(benchmark, args):
         try:
-            model = EntityBreaks.from_formula(formula, frame, **KEYS, **options)
+            model = pb.EntityBreaks.from_formula(formula, frame, **KEYS, **options)
             res = model.fit(reps=args.reps, rng=index, progress=False)
         except pb.DataError:
             continue
@@ -73,23 +71,13 @@ def power(args):
         found = []
         for index in range(args.draws):
             data = own_breaks(np.random.default_rng([args.seed, index]), breaking, change)
-            res = EntityBreaks.from_formula("y ~ x1", data, **KEYS).fit(reps=args.reps, rng=index)
+            res = pb.EntityBreaks.from_formula("y ~ x1", data, **KEYS).fit(
+                reps=args.reps, rng=index
+            )
             right = sum(entity < breaking for entity in res.breaking)
             found.append([res.pvalue <= 0.05, right / breaking, len(res.breaking) > right])
         rows.append([f"{breaking} of 40, by {change}", *(f"{v:.1%}" for v in np.mean(found, 0))])
     print(table(["slopes that break", "rejects", "share named", "names a wrong one"], rows))
-
-
-def speed(model, sizes=((100, 50, 150), (10_000, 100, 100))):
-    """A default fit in OLS fits, and its peak memory in frames."""
-    rows = []
-    for n, periods, limit in sizes:
-        data = pb.simulate.regression_panel(n, periods, k=4, rng=0)
-        work, name = fitter(model, data), f"{n:,} x {periods}"
-        cost = ratio(name, seconds(work) / ols_seconds(data), limit)
-        memory = peak_bytes(work) / data.memory_usage().sum() if n > 100 else None
-        rows.append([name, cost, ratio("memory", memory, 10) if memory else ""])
-    print(table(["panel", "OLS fits", "frames of memory"], rows))
 
 
 def arguments(description, studies):
@@ -106,13 +94,11 @@ def arguments(description, studies):
 
 
 def main():
-    args = arguments(__doc__, ["power", "speed"]).parse_args()
+    args = arguments(__doc__, ["power"]).parse_args()
     warnings.simplefilter("ignore", pb.PanelWarning)
     for study in args.studies:
         if study == "power":
             power(args)
-        elif study == "speed":
-            speed(EntityBreaks)
         else:
             size(study, args)
 

@@ -17,9 +17,13 @@ from panelbreaks.dependence.model import cd_test
 from panelbreaks.dependence.results import CDResults
 from panelbreaks.diagnosis.diagnose import diagnose
 from panelbreaks.diagnosis.results import Diagnosis
+from panelbreaks.entitybreaks.model import EntityBreaks
+from panelbreaks.entitybreaks.results import EntityBreaksResults
 from panelbreaks.files.reader import read_panel
 from panelbreaks.granger.model import GrangerTest
 from panelbreaks.granger.results import GrangerResults, PooledGrangerResults
+from panelbreaks.grouping.model import SlopeGroups
+from panelbreaks.grouping.results import SlopeGroupsResults
 from panelbreaks.regression.model import PanelRegression
 from panelbreaks.regression.results import PanelRegressionResults
 from panelbreaks.slopes.comparison import HacComparison
@@ -44,6 +48,8 @@ __all__ = [
     "CointegrationTest",
     "DataError",
     "Diagnosis",
+    "EntityBreaks",
+    "EntityBreaksResults",
     "FixedTUnitRoot",
     "FixedTUnitRootResults",
     "GrangerResults",
@@ -64,6 +70,8 @@ __all__ = [
     "PanelRegressionResults",
     "PanelWarning",
     "PooledGrangerResults",
+    "SlopeGroups",
+    "SlopeGroupsResults",
     "SlopeHeterogeneity",
     "SlopeHeterogeneityResults",
     "SmoothChangeResults",

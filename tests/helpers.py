@@ -14,7 +14,14 @@ PWT = {"entity": "isocode", "time": "year"}
 GROWTH = (
     "D(np.log(rgdpna)) ~ L(D(np.log(rgdpna))) + D(np.log(emp)) + D(np.log(rkna)) + D(np.log(hc))"
 )
-REGRESSIONS = [pb.PanelBreakTest, pb.SlopeHeterogeneity, pb.SmoothChangeTest, pb.MultipleBreaks]
+REGRESSIONS = [
+    pb.PanelBreakTest,
+    pb.SlopeHeterogeneity,
+    pb.SmoothChangeTest,
+    pb.MultipleBreaks,
+    pb.EntityBreaks,
+    pb.SlopeGroups,
+]
 #: The tests of one series, and the models that take regressors.
 UNIVARIATE = [pb.FixedTUnitRoot, pb.CIPSTest]
 WITH_REGRESSORS = [*REGRESSIONS, pb.CointegrationTest, pb.GrangerTest, pb.PanelRegression]

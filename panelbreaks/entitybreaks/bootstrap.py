@@ -12,9 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from panelbreaks.core.algebra.effects import Effects
 from panelbreaks.core.arrays import FloatArray, chunks, divide, einsum
 from panelbreaks.core.inference.bootstrap import Engine
 from panelbreaks.core.inference.entitywise import EntityErrors, EntityLags, white_unless_clear
+from panelbreaks.core.inference.errormodel import ErrorModel
 from panelbreaks.core.inference.resampling import signs
 from panelbreaks.core.inference.serial import Plan, Resampler
 from panelbreaks.core.regression.regression import Regression
@@ -96,7 +98,9 @@ class EntityResampler(Resampler):
                 fits.resid[some], fits.null.mask[some], fits.null.effects.basis[some]
             )
             return
-        self._model_errors(fits.null, None)  # type: ignore[arg-type]
+        null = fits.null
+        self.model = ErrorModel(null.y, null.x, _oriented(null.effects), plan.panel.positions)
+        self.serial = self.model.fit
         if self.lags is not None:
             self.model.fit = self.serial = white_unless_clear(self.model)
 
@@ -122,6 +126,17 @@ class EntityResampler(Resampler):
         """``work`` on all entities, of which it holds this many ``panels`` at once."""
         parts = list(self.fits.splits.parts(_CELLS_AT_ONCE // panels))
         return self.engine.map(work, parts, [part.stop - part.start for part in parts], title)
+
+
+def _oriented(effects: Effects) -> Effects:
+    """The same effects, in a basis whose signs do not depend on those of the regressors.
+
+    The error model draws along that basis what the entities' own terms took from the errors.
+    """
+    irregular = np.cos(np.arange(effects.basis.shape[2]) ** 2.0)
+    return effects.changed(
+        basis=effects.basis * np.copysign(1, effects.basis @ irregular)[..., None]
+    )
 
 
 def _ratio(wanted: FloatArray, drawn: FloatArray) -> FloatArray:

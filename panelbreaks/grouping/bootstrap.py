@@ -59,15 +59,13 @@ class NullWorld:
         averaged with the panel's. A lagged outcome is regenerated instead.
         """
         design, p = self.design, len(self.design.varying)
-        exogenous = [j for j, c in enumerate(design.varying) if c not in design.pooled.lags]
+        kept = [j for j, column in enumerate(design.varying) if column not in design.pooled.lags]
+        # Orthonormal combinations of the design's columns, which span those that are no lags.
+        exogenous = np.linalg.qr(np.linalg.inv(design.root[:p, :p])[kept].T)[0].T
         spectra = np.zeros((2, len(design.x)))
         for rows in self._parts(_PILOT_DRAWS):
             drawn = design.own.among(rows).remove(self._pilot(rows))
-            # The inverse root is triangular, so these rows undo it for the exogenous columns.
-            back = np.linalg.inv(design.root[:p, :p])[exogenous]
-            back /= np.linalg.norm(back, axis=1, keepdims=True)
-            x = back @ design.x[rows, :p] if len(exogenous) < p else design.x[rows, :p]
-            power = np.square(fft.dct(x, norm="ortho")).sum(axis=1)
+            power = np.square(fft.dct(exogenous @ design.x[rows, :p], norm="ortho")).sum(axis=1)
             for total, errors in zip(spectra, (self.null.resid[rows, :, None], drawn), strict=True):
                 waves = fft.dct(errors, norm="ortho", axis=1)
                 total[rows] = einsum("nw,nwb,nwb->n", power, waves, waves) / waves.shape[2]
@@ -80,7 +78,7 @@ class NullWorld:
         return self._errors(rows, np.random.default_rng(0), _PILOT_DRAWS)
 
     def _scores_with_lags(self) -> FloatArray:
-        """The mean square (2, N) of each entity's scores: with lags regenerated, and as they are."""
+        """The mean squares (2, N) of the entities' scores, with lags regenerated and without."""
         design, null, p = self.design, self.null, len(self.design.varying)
         slopes = design.slopes(null.found)[0, 0, null.labels] + design.params
         lags = EntityLags(design.pooled.panel, design.pooled.lags, slopes, null.resid)

@@ -1,18 +1,18 @@
 """What `SlopeGroups` requires of its options and its sample, and its notes on a result."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from panelbreaks.core import options
 from panelbreaks.core.base.results import CAUTION
+from panelbreaks.core.data.lags import outcome_lags
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, LimitError, OptionError, counted, listing, warn
 from panelbreaks.core.inference.robust import FEWEST_CLUSTERS
 from panelbreaks.core.inference.serial import Plan
 from panelbreaks.grouping.bootstrap import SCHEMES
-from panelbreaks.grouping.classo import DEFAULT_PENALTY
+from panelbreaks.grouping.classo import DEFAULT_PENALTY, ClassifierLasso
 from panelbreaks.grouping.design import GroupDesign, Solution
 
 MOST_GROUPS, MOST_SLOPES = 20, 20
@@ -22,8 +22,8 @@ MOST_NUMBERS = 200_000_000
 MOST_FOR_CLASSO, MOST_FOR_TIME = 50_000, 200_000_000
 
 
-def classifier(method: str, vary: str, penalty: Any, distance: Any) -> Any:
-    """The C-Lasso with its options, as a function of a design and a count; None for k-means."""
+def classifier(method: str, vary: str, penalty: Any, distance: Any) -> ClassifierLasso | None:
+    """The C-Lasso with its options; None for k-means."""
     if options.choice("method", method, ["kmeans", "classo"]) == "kmeans":
         for name, value in (("penalty", penalty), ("distance", distance)):
             if value is not None:
@@ -33,7 +33,7 @@ def classifier(method: str, vary: str, penalty: Any, distance: Any) -> Any:
         raise OptionError("The C-Lasso groups slopes alone. Use method='kmeans'.")
     penalty = DEFAULT_PENALTY if penalty is None else options.number("penalty", penalty, 0, np.inf)
     relative = options.choice("distance", distance, ["relative", "absolute", None]) != "absolute"
-    return partial(GroupDesign.by_classo, penalty=penalty, relative=relative)
+    return ClassifierLasso(penalty, relative)
 
 
 def plan(panel: Panel, bootstrap: str | None, timed: bool) -> Plan:
@@ -85,7 +85,7 @@ def enough_entities(design: GroupDesign, groups: int) -> int:
     return usable - 1
 
 
-def group_notes(design: GroupDesign, chosen: Solution, asked: int, *, jackknife: bool) -> list[str]:
+def group_notes(design: GroupDesign, chosen: Solution, asked: int) -> list[str]:
     """What to know about the groups themselves."""
     notes, panel = [], design.pooled.panel
     if chosen.count < asked:
@@ -106,24 +106,23 @@ def group_notes(design: GroupDesign, chosen: Solution, asked: int, *, jackknife:
             f"There are fewer than {FEWEST_CLUSTERS} entities in group {listing(small)}. They may "
             "be outliers rather than a type, and their intervals are rough."
         )
-    if design.pooled.lags and design.own.basis.shape[1] and not jackknife:
-        notes.append(
-            "With a lagged outcome the coefficients have a bias of order 1/T, which the intervals "
-            "do not allow for. Remove it with fit(jackknife=True)."
-        )
     return notes
 
 
-def summary_note(count: int, *, more: bool, continuous: bool, timed: bool) -> list[str]:
-    """The caution that the groups are only a summary, if the test finds ``more`` of them or the
-    slopes may be ``continuous``."""
-    what = "entities' paths" if timed else "slopes"
-    if more and count > 1:
-        why = f"The {what} still differ within the {count} groups"
-    elif continuous:
-        why = "Slopes that vary continuously, with no gaps between them, would look as grouped"
-    else:
+def lag_notes(panel: Panel, own_columns: int, *, jackknife: bool) -> list[str]:
+    """The bias from a lagged outcome beside the entities' own terms."""
+    if jackknife or not own_columns or not outcome_lags(panel):
         return []
     return [
-        f"{CAUTION}{why}. The groups are only a summary of the differences, not distinct types."
+        "A lagged outcome gives the groups' slopes a bias of order 1/T, and their intervals do "
+        "not allow for it. Remove it with fit(jackknife=True)."
     ]
+
+
+def summary_note(count: int, *, more: bool, timed: bool) -> str:
+    """The caution that the groups are only a summary: the test finds ``more`` of them, or else
+    the slopes may be continuous."""
+    why = "Slopes that vary continuously, with no gaps between them, would look as grouped"
+    if more:
+        why = f"The {'entities' if timed else 'slopes'} still differ within the {count} groups"
+    return f"{CAUTION}{why}. The groups are only a summary of the differences, not distinct types."

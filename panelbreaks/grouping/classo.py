@@ -4,6 +4,8 @@ The objective is ``SSR / NT + (lam / N) sum_i prod_k |b_i - a_k|``. Each centre 
 the entities' slopes, and is solved for in turn with the other factors as weights.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import optimize
 
@@ -87,7 +89,17 @@ def centres_and_distances(
     return centres, distances
 
 
-def classify(centres: FloatArray, distances: FloatArray, relative: bool) -> IntArray:
-    """Each entity's nearest centre (N,); the distance may be ``relative`` to the centre's length."""
-    lengths = np.linalg.norm(centres, axis=1, keepdims=True).clip(1e-300)
-    return (distances / lengths if relative else distances).argmin(axis=0)
+@dataclass(frozen=True)
+class ClassifierLasso:
+    """The method's options: ``lam = penalty T^(-1/3)``, and whether an entity's distance from a
+    centre is taken ``relative`` to the centre's length."""
+
+    penalty: float
+    relative: bool
+
+    def labels(self, gram: FloatArray, own: FloatArray, periods: float, count: int) -> IntArray:
+        """Each entity's nearest centre (N,). The arguments are `centres_and_distances`'."""
+        centres, distances = centres_and_distances(gram, own, periods, count, self.penalty)
+        if self.relative:
+            distances /= np.linalg.norm(centres, axis=1, keepdims=True).clip(1e-300)
+        return distances.argmin(axis=0)

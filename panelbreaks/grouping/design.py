@@ -10,8 +10,9 @@ from panelbreaks.core.algebra.linalg import inverse, inverse_root, pooled_gram
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, data_order, einsum
 from panelbreaks.core.regression.fits import with_controls
 from panelbreaks.core.regression.regression import Regression
-from panelbreaks.grouping import classo, search
-from panelbreaks.grouping.kmeans import Grouping, PeriodProducts, Problem
+from panelbreaks.grouping import search
+from panelbreaks.grouping.classo import ClassifierLasso
+from panelbreaks.grouping.kmeans import Assignment, PeriodProducts, Problem
 
 #: The groups and the effects that entities share are fitted in turn, until the sum of squares
 #: falls by less than this share.
@@ -28,13 +29,13 @@ class Solution:
     ----------
     problem : Problem
         Its outcome is net of the shared effects as they are estimated with these groups.
-    found : Grouping
+    found : Assignment
         The one grouping of that one outcome.
     resid : (N, T)
     """
 
     problem: Problem
-    found: Grouping
+    found: Assignment
     resid: FloatArray
 
     @property
@@ -84,11 +85,12 @@ class GroupDesign:
         self.order = data_order(self._resid)
 
     def _pooled_fit(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
-        resid, net, params = self.pooled.effects.remove(values), self.pooled.net_x, 0.0
+        resid, net = self.pooled.effects.remove(values), self.pooled.net_x
+        params = np.zeros(len(net))
         for _ in range(2):  # the second pass restores the digits that the normal equations lose
             step = self._bread @ np.tensordot(net, resid, 2)
             resid, params = resid - np.tensordot(step, net, 1), params + step
-        return resid, np.asarray(params)
+        return resid, params
 
     @cached_property
     def _periods(self) -> PeriodProducts:
@@ -110,7 +112,7 @@ class GroupDesign:
             periods = replace(self._periods, y=by_period)
         return Problem(self.gram, moments, len(self.varying), periods)
 
-    def explained(self, found: Grouping) -> FloatArray:
+    def explained(self, found: Assignment) -> FloatArray:
         """What the centres of one grouping give each cell (N, T)."""
         labels, (slopes, effects) = found.labels[0, 0], found.centres
         fitted = einsum("npt,np->nt", self.x, slopes[0, 0, labels])
@@ -118,7 +120,7 @@ class GroupDesign:
             return fitted
         return fitted + self.own.remove(effects[0, 0, labels] * self.own.scale)
 
-    def slopes(self, found: Grouping) -> FloatArray:
+    def slopes(self, found: Assignment) -> FloatArray:
         """The groups' slopes (B, S, G, P) less the pooled ones, in the regression's order."""
         return (found.centres.slopes @ self.root)[..., np.argsort(self.columns)]
 
@@ -142,14 +144,14 @@ class GroupDesign:
                 return self.solution(labels, move=False)
             labels, fitted = found.labels[0, 0], self.explained(found)
             resid = self._pooled_fit(self._resid - fitted)[0]
-            ssr, given = np.vdot(resid, resid), np.square(outcome - fitted).sum()
+            ssr, given = float(np.vdot(resid, resid)), np.square(outcome - fitted).sum()
             if min(lowest, given) - ssr <= _SETTLED * ssr:
                 break
             outcome, lowest = fitted + resid, ssr
         found = problem.settle(self._ranked(found)[None, None], count, search.ALL_STEPS, move=False)
         return Solution(problem, found, resid)
 
-    def _ranked(self, found: Grouping) -> IntArray:
+    def _ranked(self, found: Assignment) -> IntArray:
         """The labels by the size of the groups; an entity that fits all alike joins the largest."""
         labels, count = found.labels[0, 0], found.costs.shape[2]
         first = np.full(count, len(labels))
@@ -186,13 +188,13 @@ class GroupDesign:
         fits = with_controls(self.pooled, fixed).entity_fits()
         return fits.gram, fits.slopes(fits.outcome(self.pooled.y)), fits.identified
 
-    def by_classo(self, count: int, penalty: float, relative: bool) -> Solution | None:
+    def by_classo(self, count: int, classo: ClassifierLasso) -> Solution | None:
         """The C-Lasso's groups, less any empty ones; None if one does not identify its slopes."""
         (gram, own, _), some, panel = self.own_fits, self.informative, self.pooled.panel
         periods = panel.mask[some].sum(axis=1).mean()
-        found = classo.centres_and_distances(gram[some], own[some], periods, count, penalty)
+        found = classo.labels(gram[some], own[some], periods, count)
         labels = np.zeros(len(own), dtype=np.intp)
-        filled, labels[some] = np.unique(classo.classify(*found, relative), return_inverse=True)
+        filled, labels[some] = np.unique(found, return_inverse=True)
         problem = self.problem(self._resid[..., None])
         if not problem.identified(labels[None, None], len(filled)).all():
             return None

@@ -56,7 +56,7 @@ class Centres(NamedTuple):
     effects: FloatArray | None
 
 
-class Grouping(NamedTuple):
+class Assignment(NamedTuple):
     """The ``labels`` (B, S, N), their ``centres``, the ``costs`` (B, S, G, N) of every entity in
     every group, and the ``total`` (B, S) of those in their own."""
 
@@ -164,7 +164,7 @@ class Problem:
                 costs -= np.square(_times(effects, term.T))
         return costs
 
-    def settle(self, labels: IntArray, count: int, steps: int, *, move: bool = True) -> Grouping:
+    def settle(self, labels: IntArray, count: int, steps: int, *, move: bool = True) -> Assignment:
         """Fit the groups and ``move`` each entity to its best one, at most ``steps`` times."""
         centres, before = None, np.inf
         for step in range(steps + 1):
@@ -178,7 +178,7 @@ class Problem:
             if self.periods is None and (moved == labels).all():
                 break
             labels = moved
-        return Grouping(labels, centres, costs, total)  # type: ignore[arg-type]
+        return Assignment(labels, centres, costs, total)  # type: ignore[arg-type]
 
     def identified(self, labels: IntArray, count: int) -> BoolArray:
         """Which groupings (B, S) have no empty group, and pin every slope down."""
@@ -189,7 +189,7 @@ class Problem:
         shared = np.linalg.eigvalsh(common).min(axis=-1, initial=np.inf)
         return ((least > _SINGULAR * sizes) & (sizes > 0)).all(axis=2) & (shared > _SINGULAR)
 
-    def scores(self, found: Grouping) -> FloatArray:
+    def scores(self, found: Assignment) -> FloatArray:
         """The products (B, N, d) of each entity's residuals and the d columns that differ by
         group, in the first grouping of each outcome."""
         outcome, labels = np.arange(len(found.labels))[:, None], found.labels[:, 0]

@@ -1,16 +1,17 @@
 """The options and steps of `SlopeGroups`."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from panelbreaks.core import options
 from panelbreaks.core.base.regression import RegressionModel
 from panelbreaks.core.errors import OptionError
 from panelbreaks.core.inference.bootstrap import Engine, Seed
+from panelbreaks.core.inference.serial import Plan
 from panelbreaks.core.regression.specification import Specification
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.grouping import checks, uncertainty
+from panelbreaks.grouping.classo import ClassifierLasso
 from panelbreaks.grouping.design import GroupDesign
 from panelbreaks.grouping.results import Findings, SlopeGroupsResults
 from panelbreaks.grouping.selection import Selection
@@ -96,7 +97,10 @@ class SlopeGroups(RegressionModel):
                 "With vary='time' every slope is the same for all groups, so fixed has no use. "
                 "Leave it out, or pass vary='both'."
             )
-        self._attach(self._trimmed(panel, self._own_columns + 1, "SlopeGroups"))
+        panel.require("SlopeGroups", entities=2, periods=3)
+        panel = self._trimmed(panel, self._own_columns + 1, "SlopeGroups")
+        panel.require("SlopeGroups", periods=3)
+        self._attach(panel)
 
     @property
     def _timed(self) -> bool:
@@ -184,35 +188,38 @@ class SlopeGroups(RegressionModel):
             plan, engine.reps, given or most, len(varying), timed=timed, classo=bool(classo)
         )
 
-        design = GroupDesign(self._regression(), varying, timed)
-        most = min(most, checks.enough_entities(design, given or 1))
-        selection = Selection(design, plan, engine, alpha, classo and partial(classo, design))
-        count = given or selection.choose(most)
-        chosen = selection.solution(count)
-
-        regrouping, more, continuous = None, False, False
-        if plan.modelled:
-            more, world = selection.rejects(count), selection.latest.world
-        if plan.modelled and chosen.count > 1:
-            regrouping = uncertainty.regrouping(world, chosen, selection.smaller_engine(0, 1))
-            if not more and not timed:
-                draws = selection.smaller_engine(0, 2)
-                continuous = uncertainty.continuum_pvalue(world, draws) > alpha
-
-        notes = [
-            *checks.summary_note(chosen.count, more=more, continuous=continuous, timed=timed),
-            *checks.group_notes(design, chosen, count, jackknife=jackknife),
-            *selection.latest.notes(),
-        ]
-        findings = Findings(
-            chosen.labels,
-            regrouping,
-            selection.table(),
-            selection.statistic,
-            selection.law,
-            selection.run,
-            not (more or continuous) if regrouping else None,
+        found = self._findings(plan, engine, classo, given, most, alpha)
+        notes = checks.lag_notes(self._panel, self._own_columns, jackknife=jackknife)
+        return SlopeGroupsResults(
+            self, found, notes, classo, jackknife=jackknife, alpha=alpha, given=given is not None
         )
-        world = selection = design = chosen = None  # type: ignore[assignment]
-        settings = {"method": method, "jackknife": jackknife, "alpha": alpha, "given": bool(given)}
-        return SlopeGroupsResults(self, findings, notes, classo and classo.keywords, **settings)
+
+    def _findings(
+        self,
+        plan: Plan,
+        engine: Engine,
+        classo: ClassifierLasso | None,
+        given: int | None,
+        most: int,
+        alpha: float,
+    ) -> Findings:
+        """The groups, their tests, and how sure they are."""
+        design = GroupDesign(self._regression(), self._grouped, self._timed)
+        most = min(most, checks.enough_entities(design, given or 1))
+        selection = Selection(design, plan, engine, alpha, classo)
+        count = given or selection.choose(most)
+        chosen, notes = selection.solution(count), []
+
+        more = plan.modelled and selection.rejects(count)
+        regrouping = distinct = None
+        if plan.modelled and chosen.count > 1:
+            world, distinct = selection.latest.world, not more
+            regrouping = uncertainty.regrouping(world, chosen, selection.smaller_engine(0, 1))
+            if distinct and not design.timed:
+                smaller = selection.smaller_engine(0, 2)
+                distinct = uncertainty.continuum_pvalue(world, smaller) <= alpha
+            if not distinct:
+                notes.append(checks.summary_note(chosen.count, more=more, timed=design.timed))
+        notes += [*checks.group_notes(design, chosen, count), *selection.latest.notes()]
+        test = selection.statistic, selection.law, selection.run
+        return Findings(chosen.labels, regrouping, distinct, selection.table(), test, notes)

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from panelbreaks.core.algebra.estimators import MeanGroup
 from panelbreaks.core.arrays import FloatArray, IntArray
 from panelbreaks.core.base.account import Namer, errors_sentence, joined, regression_words
 from panelbreaks.core.base.coefficients import CoefficientResults
@@ -22,6 +21,7 @@ from panelbreaks.core.regression.terms import Terms
 from panelbreaks.core.report import plotting
 from panelbreaks.core.report.summary import Table, number, probability
 from panelbreaks.grouping import plots
+from panelbreaks.grouping.classo import ClassifierLasso
 from panelbreaks.grouping.grouped import GroupPredictor, grouped_regression, grouped_terms
 from panelbreaks.grouping.uncertainty import Regrouping
 
@@ -37,11 +37,11 @@ class Findings:
 
     labels: IntArray
     regrouping: Regrouping | None
-    tests: pd.DataFrame
-    statistic: float
-    law: Law
-    bootstrap: Bootstrap | None
     distinct: bool | None
+    tests: pd.DataFrame
+    #: That of one group against more.
+    test: tuple[float, Law, Bootstrap | None]
+    notes: list[str]
 
 
 class SlopeGroupsResults(CoefficientResults, PanelTestResults):
@@ -85,15 +85,15 @@ class SlopeGroupsResults(CoefficientResults, PanelTestResults):
         model: Any,
         found: Findings,
         notes: list[str],
-        classo: dict[str, Any] | None,
+        classo: ClassifierLasso | None,
         *,
-        method: str,
         jackknife: bool,
         alpha: float,
         given: bool,
     ) -> None:
-        super().__init__(model, "SSR gain", found.statistic, found.law, found.bootstrap, notes)
-        self.method, self.jackknife, self.alpha = method, jackknife, alpha
+        super().__init__(model, "SSR gain", *found.test, found.notes + notes)
+        self.method = "classo" if classo else "kmeans"
+        self.jackknife, self.alpha = jackknife, alpha
         self._given, self._classo, self._codes = given, classo, found.labels
         self.n_groups, self.tests = int(found.labels.max()) + 1, found.tests
         self.distinct, entities = found.distinct, self._panel.entities
@@ -109,7 +109,7 @@ class SlopeGroupsResults(CoefficientResults, PanelTestResults):
         )
         self.params_by_entity = self._own_slopes() if model._grouped else None
         self._estimate()
-        if found.bootstrap is None and self.n_groups > 1:
+        if self.bootstrap is None and self.n_groups > 1:
             self.notes.append(
                 "Without a bootstrap the standard errors take the groups as known, and are too "
                 "small unless the groups are far apart. Use bootstrap='auto'."
@@ -117,7 +117,8 @@ class SlopeGroupsResults(CoefficientResults, PanelTestResults):
 
     def _own_slopes(self) -> pd.DataFrame:
         regression = with_controls(self.model._regression(), self.model.fixed)
-        slopes = MeanGroup([regression.entity_fits()], regression.y).slopes_by_fit[0]
+        fits = regression.entity_fits()
+        slopes = np.where(fits.identified, fits.slopes(fits.outcome(regression.y)), np.nan)
         return pd.DataFrame(slopes, self._panel.entities, self.model._varying)
 
     def _estimate(self) -> None:
@@ -214,11 +215,14 @@ class SlopeGroupsResults(CoefficientResults, PanelTestResults):
         return f"by tests at the {100 * self.alpha:g}% level"
 
     def _facts(self) -> list[tuple[str, str]]:
-        method = f"C-Lasso, penalty {self._classo['penalty']:g}" if self._classo else "k-means"
+        method = f"C-Lasso, penalty {self._classo.penalty:g}" if self._classo else "k-means"
         if self.jackknife:
             method += ", half-panel jackknife"
         return [
-            ("Options", f"{self.model._effects_words} effects, {method}"),
+            (
+                "Options",
+                f"{self.model._grid_terms().describe()} effects, {method}".replace("none ", "no "),
+            ),
             *self.model._facts(fixed=True),
             ("Groups", f"{self.n_groups}, {self._how_many}"),
         ]
@@ -260,7 +264,7 @@ class SlopeGroupsResults(CoefficientResults, PanelTestResults):
         if self._classo:
             how = (
                 "the classifier-Lasso of Su, Shi and Phillips (2016), with a penalty of "
-                f"{self._classo['penalty']:g} times T to the power -1/3, and refit each group"
+                f"{self._classo.penalty:g} times T to the power -1/3, and refit each group"
             )
         elif self.model._timed:
             how = "least squares (Bonhomme and Manresa 2015)"

@@ -3,7 +3,7 @@
 import numpy as np
 
 from panelbreaks.core.arrays import FloatArray, IntArray, einsum
-from panelbreaks.grouping.kmeans import Grouping, Problem, nearest
+from panelbreaks.grouping.kmeans import Assignment, Problem, nearest
 
 #: The steps of k-means after a start or a jolt, and in the end.
 QUICK_STEPS, ALL_STEPS = 8, 500
@@ -16,12 +16,12 @@ _MOST_ROUNDS = 400
 _MOST_MOVED, _NEAR_A_BORDER = 4, 8
 
 
-def best_of(found: Grouping) -> IntArray:
+def best_of(found: Assignment) -> IntArray:
     """The labels (B, 1, N) of the cheapest grouping of each outcome."""
     return np.take_along_axis(found.labels, found.total.argmin(axis=1)[:, None, None], axis=1)
 
 
-def split(problem: Problem, found: Grouping) -> Grouping:
+def split(problem: Problem, found: Assignment) -> Assignment:
     """The quick search for one more group, which the sample and every draw get alike.
 
     Each group is split in two ways: across the main axis of its entities' scores, and by taking
@@ -42,7 +42,7 @@ def split(problem: Problem, found: Grouping) -> Grouping:
     return problem.settle(np.stack(starts, axis=1), count + 1, QUICK_STEPS)
 
 
-def jolted(found: Grouping, order: IntArray, rng: np.random.Generator) -> IntArray:
+def jolted(found: Assignment, order: IntArray, rng: np.random.Generator) -> IntArray:
     """Labels near those ``found``; ``order`` (N,) ranks the entities by their data.
 
     In half of them a group is dissolved, and starts anew from one entity. In the others a few
@@ -96,6 +96,6 @@ def thorough(
     return labels[totals.argmin()] if np.isfinite(totals.min()) else None
 
 
-def _valid_totals(problem: Problem, found: Grouping) -> FloatArray:
+def _valid_totals(problem: Problem, found: Assignment) -> FloatArray:
     valid = problem.identified(found.labels, found.costs.shape[2])
     return np.where(valid, found.total, np.inf)[0]

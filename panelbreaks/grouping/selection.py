@@ -1,6 +1,5 @@
 """The number of groups: each count's fit, its criterion, and its test against one more."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +12,7 @@ from panelbreaks.core.inference.pvalues import bootstrap_pvalue
 from panelbreaks.core.inference.serial import Plan
 from panelbreaks.distributions.bridge import invert
 from panelbreaks.grouping.bootstrap import GroupResampler
+from panelbreaks.grouping.classo import ClassifierLasso
 from panelbreaks.grouping.design import GroupDesign, Solution
 
 #: The weight of a parameter in Su, Shi and Phillips's (2016) criterion, as Stata rounds it.
@@ -49,7 +49,7 @@ class Bound:
 class Selection:
     """Fits and tests counts of groups as they are asked for.
 
-    ``classify`` gives the C-Lasso's solution for a count. The tests are of k-means' in any case.
+    The fits are by k-means unless ``classo`` is given. The tests are by k-means in any case.
 
     Attributes
     ----------
@@ -67,10 +67,10 @@ class Selection:
         plan: Plan,
         engine: Engine,
         alpha: float,
-        classify: Callable[[int], Solution | None] | None,
+        classo: ClassifierLasso | None,
     ) -> None:
         self.design, self.plan, self.engine, self.alpha = design, plan, engine, alpha
-        self._classify = classify
+        self._classo = classo
         self._kmeans: list[Solution | None] = [design.one_group()]
         self._fits = {1: self._kmeans[0]}
         self._tests: dict[int, tuple[float, float]] = {}
@@ -98,7 +98,9 @@ class Selection:
 
     def _fit(self, count: int) -> Solution | None:
         if count not in self._fits:
-            self._fits[count] = (self._classify or self._by_kmeans)(count)
+            classo = self._classo
+            found = self.design.by_classo(count, classo) if classo else self._by_kmeans(count)
+            self._fits[count] = found
         return self._fits[count]
 
     def solution(self, count: int) -> Solution:
@@ -128,7 +130,7 @@ class Selection:
 
     def choose(self, most: int) -> int:
         """The first count that its test does not reject; without a bootstrap, the criterion's."""
-        if self.run is None or self._classify:
+        if self.run is None or self._classo:
             for count in range(2, most + 1):
                 self._fit(count)
         if self.run is None:

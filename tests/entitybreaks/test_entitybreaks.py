@@ -12,7 +12,6 @@ from slow.regression import OPTIONS, structured
 
 import panelbreaks as pb
 from panelbreaks.distributions.bridge import SupBridge
-from panelbreaks.entitybreaks.model import EntityBreaks
 from panelbreaks.entitybreaks.pvalues import MeanLaw, holm, step_down
 from panelbreaks.entitybreaks.statistic import Splits, candidate_dates
 
@@ -31,7 +30,7 @@ def planted(changes, periods=50, seed=0):
 )
 def test_each_option_equals_dense_regressions(options):
     data = structured(n=12, periods=22)
-    res = build(EntityBreaks, data, **options).fit(bootstrap=None)
+    res = build(pb.EntityBreaks, data, **options).fit(bootstrap=None)
     expected = slow.by_entity(data, ["x1"] if "fixed" in options else ["x1", "x2"], **options)
     assert_allclose(res.by_entity[expected.columns].astype(float), expected, rtol=1e-6)
     assert res.statistic == pytest.approx(expected["statistic"].mean())
@@ -68,7 +67,7 @@ def test_the_limit_laws_are_those_of_sup_f():
 
 
 def test_the_entities_that_break_are_named_and_dated():
-    res = build(EntityBreaks, planted([4, -4, *[0] * 10]), "y ~ x1").fit(reps=199, rng=0)
+    res = build(pb.EntityBreaks, planted([4, -4, *[0] * 10]), "y ~ x1").fit(reps=199, rng=0)
     assert sorted(res.breaking) == [0, 1]
     assert res.pvalue <= 0.01
     table = res.by_entity.loc[[0, 1]]
@@ -82,7 +81,7 @@ def test_the_entities_that_break_are_named_and_dated():
 @pytest.mark.parametrize("formula", ["y ~ x1", "y ~ L(y) + x1"])
 def test_unequal_slopes_are_no_break(formula):
     fits = [
-        build(EntityBreaks, planted([0] * 10, 24, seed), formula).fit(reps=19, rng=seed)
+        build(pb.EntityBreaks, planted([0] * 10, 24, seed), formula).fit(reps=19, rng=seed)
         for seed in range(20)
     ]
     assert 0.35 < np.mean([res.pvalue for res in fits]) < 0.7
@@ -92,7 +91,7 @@ def test_unequal_slopes_are_no_break(formula):
 def test_a_law_is_tested_only_where_it_holds():
     data = planted([0] * 8)
     data["x1"] = 1.0 * (data["time"] > 10 + data["entity"]) * (data["entity"] < 5)
-    res = build(EntityBreaks, data, "y ~ x1", effects="twoway").fit(reps=19, rng=0)
+    res = build(pb.EntityBreaks, data, "y ~ x1", effects="twoway").fit(reps=19, rng=0)
     assert res.by_entity.iloc[5:].isna().all(axis=None)
     assert (res.by_entity["date"].iloc[:5] > 10 + np.arange(5)).all()
     assert "no statistic for 3 entities" in res.notes[0]
@@ -103,12 +102,12 @@ def test_a_law_is_tested_only_where_it_holds():
 
 
 def test_jobs_that_cannot_be_done_are_refused(data):
-    model = build(EntityBreaks, planted([0] * 200, 8), "y ~ x1")
+    model = build(pb.EntityBreaks, planted([0] * 200, 8), "y ~ x1")
     with pytest.raises(pb.LimitError, match="reps can be at most 500,000"):
         model.fit(reps=1_000_000)
     with pytest.raises(pb.OptionError, match="no slope to test"):
-        build(EntityBreaks, data, fixed=["x1", "x2"])
+        build(pb.EntityBreaks, data, fixed=["x1", "x2"])
     with pytest.raises(pb.DataError, match="Lower trim"):
-        build(EntityBreaks, data.assign(x1=1.0 * (data["time"] > 23)), "y ~ x1").fit()
+        build(pb.EntityBreaks, data.assign(x1=1.0 * (data["time"] > 23)), "y ~ x1").fit()
     with pytest.raises(pb.DataError, match="needs at least 7 periods"):
-        EntityBreaks.from_formula("y ~ x1 + x2", data[data["time"] < 6], **KEYS)
+        pb.EntityBreaks.from_formula("y ~ x1 + x2", data[data["time"] < 6], **KEYS)
