@@ -6,14 +6,14 @@ import numpy as np
 from scipy.optimize import brentq
 
 from panelbreaks.core.algebra.linalg import inverse
-from panelbreaks.core.arrays import FloatArray, IntArray, einsum, transposed
+from panelbreaks.core.arrays import FloatArray, IntArray, divide, einsum, transposed
 from panelbreaks.core.inference.covariance import Linear, ar1_variance
 from panelbreaks.core.inference.robust import FEWEST_CLUSTERS, auto_covariance, t_factor
 from panelbreaks.core.regression.pulls import crossing_variance, pull_variance, unit_sums
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.smooth.estimators import local_estimator
-from panelbreaks.smooth.inference import level_weights
 from panelbreaks.smooth.regressors import Regressors
+from panelbreaks.smooth.unshrink import Unshrinking
 from panelbreaks.smooth.windows import Windows, smooth
 
 #: Beyond this, a common shock cannot be told from the drift that the paths are meant to show.
@@ -37,7 +37,7 @@ def profile(regression: Regression, windows: Windows, resid: FloatArray) -> Line
 
 def with_intercept(regression: Regression, windows: Windows, slopes: Linear) -> Linear:
     """LSDV with its intercept first, for the named covariances."""
-    level = level_weights(windows)
+    level = transposed(windows.level_weights)
     intercept = level - np.tensordot(np.tensordot(regression.x, level, 2), slopes.weights, 1)
     weights = np.concatenate([intercept[None], slopes.weights])
     x = np.concatenate([regression.effects.scale[None], regression.x])
@@ -50,7 +50,7 @@ def lsdv_covariance(regression: Regression, windows: Windows, slopes: Linear) ->
     Each entity's residuals sum to zero, so only the series of period means can tell the level's
     error. It is taken as independent of the slopes'.
     """
-    level = level_weights(windows)
+    level = transposed(windows.level_weights)
     means = np.tensordot(regression.x, level, 2)
     shares = (level * regression.effects.scale).sum(axis=0)[None]
     series = (level * slopes.resid).sum(axis=0) / shares
@@ -77,17 +77,22 @@ class Bands:
             [-lever[:, None] @ bread, bread[:, :k] / data.unit[:, None]], axis=1
         )
         offset = -self._rows @ local.window_means()
-        offset[:, 0] += local.level_weights()
+        offset[:, 0] += local.level_shares()
         self._offset = np.broadcast_to(offset, (*offset.shape[:2], len(windows.sizes)))
 
     def resid(self, slopes: FloatArray, paths: FloatArray) -> FloatArray:
         """The residuals (N, T) of ``paths``, given constant ``slopes`` of all the regressors."""
-        regression, data = self.regression, self.data
-        gaps = (paths[:, 1:] - slopes[data.varying]) * data.unit
-        level = paths[:, 0] + gaps @ data.origin
-        fitted = self.local.fitted(level[None, :, None, None], gaps[None, ..., None])[0, ..., 0]
-        constant = np.tensordot(slopes, regression.x, 1)
-        return regression.effects.remove(regression.y - constant - fitted.T)
+        regression, varying = self.regression, self.data.varying
+        fitted = np.tensordot(slopes, regression.x, 1) + paths[:, 0] * regression.effects.scale
+        fitted += einsum("knt,tk->nt", regression.x[varying], paths[:, 1:] - slopes[varying])
+        return regression.effects.remove(regression.y - fitted)
+
+    def widening(self, resid: FloatArray) -> FloatArray:
+        """The factor by which `Unshrinking` raises the variances."""
+        before = self.pulls(resid)
+        after = Unshrinking(self.regression, self.data, self.local)(before)
+        ratio = divide(einsum("tpn,tpn->tp", after, after), einsum("tpn,tpn->tp", before, before))
+        return np.where(ratio > 0, ratio, 1.0)
 
     def through_fixed(self, cov: FloatArray) -> FloatArray:
         """What the errors in the fixed slopes add, given the covariance of all the slopes."""
@@ -96,7 +101,7 @@ class Bands:
         moves = np.zeros((*self._rows.shape[:2], len(fixed)))
         for a, j in enumerate(fixed):
             moves[..., a] = self.pulls(regression.net_x[j]).sum(axis=2)
-            moves[:, 0, a] += np.vdot(level_weights(self.windows), regression.x[j])
+            moves[:, 0, a] += np.vdot(self.windows.level_weights.T, regression.x[j])
         return einsum("tpa,tpa->tp", moves @ cov[np.ix_(fixed, fixed)], moves)
 
     def variance(self, resid: FloatArray, plain: FloatArray) -> FloatArray:

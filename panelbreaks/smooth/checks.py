@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from panelbreaks.core import options
-from panelbreaks.core.algebra.linalg import redundant
 from panelbreaks.core.arrays import BoolArray
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, OptionError, listing
@@ -59,8 +58,7 @@ def unidentified(
 
     A law has no slope before anyone adopts it. Such a slope adds nothing to the statistic there.
     """
-    local, k = test.local, len(names)
-    lost = (local.flat | redundant(local.gram))[0]
+    lost, k = test.local.lacking, len(names)
     blank = lost[:, :k]
     hopeless = (blank | lost[:, k:-1]).all(axis=0)
     if hopeless.any() or 2 * lost[:, -1].sum() > len(lost):

@@ -125,6 +125,15 @@ class LocalLinear(LocalSystem):
     def __call__(self, y: FloatArray) -> tuple[FloatArray, FloatArray]:
         return self.solve(self.products(y))
 
+    def smoothed(self, y: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The estimates for outcomes that have no errors, and so no bias to take out."""
+        return self(y)
+
+    @cached_property
+    def lacking(self) -> BoolArray:
+        """The columns (T, 2 k + 1) that each window of the first design cannot identify."""
+        return (self.flat | redundant(self.gram))[0]
+
     def fitted(self, level: FloatArray, slopes: FloatArray) -> FloatArray:
         """The coefficient paths applied to each observation; zero in empty cells."""
         columns = self.x.swapaxes(2, 3)
@@ -136,7 +145,7 @@ class LocalLinear(LocalSystem):
         """The means (T, 2 k + 1, N) that each window takes out of each entity's columns."""
         return self.sums[0, :, :-1] * self.windows.root_mass_inverse[:, None]
 
-    def level_weights(self) -> FloatArray:
+    def level_shares(self) -> FloatArray:
         """The weight (T, N) of each entity's kernel-weighted sum in a window's mean level."""
         windows = self.windows
         return np.square(windows.root_mass_inverse) * windows.sizes / windows.entities[:, None]
@@ -173,11 +182,20 @@ class CorrectedLinear(LocalLinear):
 
     def products(self, y: FloatArray, rows: slice | IntArray = slice(None)) -> FloatArray:
         """As in `LocalLinear`, with all entities as one."""
-        windows = self.windows
-        own = np.concatenate(
-            [self.x[..., rows] @ y, np.ones((1, y.shape[2])) @ windows.weigh(y, rows)], axis=2
-        )
+        own = self._period_sums(y, rows)
         own -= self._correction @ self._bias.moments(rows, y[0].swapaxes(0, 1))
+        return self._pooled(own)
+
+    def smoothed(self, y: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """As in `LocalLinear`."""
+        return self.solve(self._pooled(self._period_sums(y, slice(None))))
+
+    def _period_sums(self, y: FloatArray, rows: slice | IntArray) -> FloatArray:
+        totals = np.ones((1, y.shape[2])) @ self.windows.weigh(y, rows)
+        return np.concatenate([self.x[..., rows] @ y, totals], axis=2)
+
+    def _pooled(self, own: FloatArray) -> FloatArray:
+        windows = self.windows
         total = smooth(windows.weights, own[:, :, -1:])
         level = total * (windows.entities / self._mass)[:, None, None]
         return np.concatenate([own, self._means * total, level], axis=2)
@@ -186,7 +204,7 @@ class CorrectedLinear(LocalLinear):
         """The same for every entity: (T, 2 k + 1, 1)."""
         return self._means
 
-    def level_weights(self) -> FloatArray:
+    def level_shares(self) -> FloatArray:
         """The same for every entity: (T, 1)."""
         return 1 / self._mass[:, None]
 

@@ -7,6 +7,7 @@ import numpy as np
 from panelbreaks.core.arrays import FloatArray, einsum, transposed
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.smooth.statistic import SmoothFit, SmoothStatistic
+from panelbreaks.smooth.unshrink import Unshrinking
 from panelbreaks.smooth.windows import Windows
 
 
@@ -24,11 +25,6 @@ class PathEstimates:
     notes: list[str] = field(default_factory=list)
 
 
-def level_weights(windows: Windows) -> FloatArray:
-    """The weights (N, T) of the mean of the entities' means."""
-    return transposed(windows.scale * (windows.sizes / windows.totals / windows.sizes.sum()))
-
-
 def estimates(
     regression: Regression,
     test: SmoothStatistic,
@@ -40,13 +36,11 @@ def estimates(
 
     ``slopes`` and ``null_resid`` are those of the ``regression``.
     """
-    data, level = test.data, level_weights(test.windows)
+    data, level = test.data, transposed(test.windows.level_weights)
     intercept = np.vdot(level, regression.y) - np.tensordot(regression.x, level, 2) @ slopes
     local = fit.slopes[0, ..., 0]
-    paths = np.c_[
-        intercept + fit.level[0, :, 0, 0] - local @ data.origin,
-        slopes[data.varying] + local / data.unit,
-    ]
+    gaps = np.c_[fit.level[0, :, 0, 0] - local @ data.origin, local / data.unit]
+    paths = Unshrinking(regression, data, test.local)(gaps) + np.r_[intercept, slopes[data.varying]]
     level_variance, slope_cov = test.path_covariance(fit.resid)
     lever = test.means[0] + data.origin
     level_variance = level_variance + einsum("ta,tab,tb->t", lever, slope_cov, lever)

@@ -158,13 +158,12 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
         for serial correlation."""
         paths, columns = self.params_by_period, ["Intercept", *self.model._varying]
         variance = np.square(self._plain_bse_by_period.reindex(columns=columns).to_numpy())
-        if self.cov_type == "auto" or self.model.fixed:
-            found, k = self._bands(), len(self._panel.names)
-            if self.cov_type == "auto":
-                filled = paths.fillna(self.params).reindex(columns=columns, fill_value=0.0)
-                resid = found.resid(self._common_slopes, filled.to_numpy())
-                variance = found.variance(resid, variance)
-            variance += found.through_fixed(self._cov[-k:, -k:])
+        found, k = self._bands(), len(self._panel.names)
+        filled = paths.fillna(self.params).reindex(columns=columns, fill_value=0.0)
+        resid = found.resid(self._common_slopes, filled.to_numpy())
+        if self.cov_type == "auto":
+            variance = found.variance(resid, variance)
+        variance = (variance + found.through_fixed(self._cov[-k:, -k:])) * found.widening(resid)
         errors = pd.DataFrame(np.sqrt(variance), paths.index, columns)
         return errors[paths.columns].where(paths.notna())
 

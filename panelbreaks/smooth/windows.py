@@ -96,6 +96,11 @@ class Windows:
         values -= self.spread(self.weigh(values).sum(axis=1, keepdims=True) / self.totals[:, None])
         return values
 
+    @property
+    def level_weights(self) -> FloatArray:
+        """The weights (T, N) of the mean of the entities' means."""
+        return self.scale * (self.sizes / self.totals / self.sizes.sum())
+
     def means(self, values: FloatArray) -> FloatArray:
         """`smooth` with ``weights``; equal ones in long windows by running sums."""
         if not self._flat or self._widths.max() < _LONG_WINDOW or values[:, 0].size < 256:

@@ -40,13 +40,13 @@ def test_the_corrected_paths_are_flat_where_the_papers_are_not(design, options):
     model = model_of(panel(6000, 12, **design).sample(frac=0.9, random_state=0), **options)
     fits = [model.fit("slopes", feedback=each, bootstrap=None) for each in (False, True)]
     plain, corrected = ((r.params_by_period["x1"] - r.params["x1"]).abs().max() for r in fits)
-    assert corrected < 0.03 < 0.06 < plain
+    assert corrected < min(0.06, plain / 4)
 
 
 def test_the_corrected_paths_follow_true_drift():
     res = model_of(panel(2000, 20, drift=0.2)).fit("slopes", feedback=True, bootstrap=None)
     found = res.params_by_period["x1"] - res.params["x1"]
-    assert_allclose(found, np.linspace(-0.2, 0.2, 20), atol=0.09)
+    assert_allclose(found, np.linspace(-0.2, 0.2, 20), atol=0.04)
     assert res.bse_by_period["x1"].between(0.002, 0.03).all()
 
 

@@ -24,6 +24,8 @@ class Levels:
         self._regression = regression
         #: Whether the entities' constants are the only effects.
         self.restore_all = not (self.effects.shared or terms.trend or terms.averages)
+        #: Whether they are the entities' only terms, so that none absorbs part of a drift.
+        self.keep_drift = not (terms.trend or terms.averages)
 
     @cached_property
     def _shared(self) -> Effects:
