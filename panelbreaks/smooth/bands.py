@@ -14,7 +14,7 @@ from panelbreaks.core.regression.regression import Regression
 from panelbreaks.smooth.estimators import local_estimator
 from panelbreaks.smooth.regressors import Regressors
 from panelbreaks.smooth.unshrink import Unshrinking
-from panelbreaks.smooth.windows import Windows, smooth
+from panelbreaks.smooth.windows import Windows
 
 #: Beyond this, a common shock cannot be told from the drift that the paths are meant to show.
 _MOST_PERSISTENCE = 0.9
@@ -132,8 +132,8 @@ class Bands:
         products = self.data.x * transposed(values)[:, None]
         weighed = transposed(values) * windows.scale
         pulls = self._offset * (windows.weights @ weighed)[:, None]
-        pulls += rows[..., :k] @ smooth(windows.weights, products)[0]
-        pulls += rows[..., k:-1] @ smooth(windows.tilted, products)[0]
+        pulls += rows[..., :k] @ windows.means(products)[0]
+        pulls += rows[..., k:-1] @ windows.tilted_means(products)[0]
         pulls += rows[..., -1:] * (windows.tilted @ weighed)[:, None]
         return pulls
 

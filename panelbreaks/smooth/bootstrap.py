@@ -1,6 +1,6 @@
 """Bootstrap draws of H and H1."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -10,8 +10,8 @@ from panelbreaks.core.inference.bootstrap import Draw, Engine
 from panelbreaks.core.inference.common import MeanChange
 from panelbreaks.core.inference.dynamics import Lags, Recursion
 from panelbreaks.core.inference.resampling import PeriodBlocks, Scheme, Sieve
-from panelbreaks.core.inference.serial import Plan, Resampler, cautious_draws
-from panelbreaks.core.inference.shortcut import Ingredients, statistics
+from panelbreaks.core.inference.serial import Plan, Resampler
+from panelbreaks.core.inference.shortcut import Ingredients
 from panelbreaks.core.inference.world import World
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.smooth.distance import FixedDesign, RegeneratedDesign
@@ -98,6 +98,8 @@ class DistanceResampler(Resampler):
         if plan.modelled:
             mean: MeanChange = "drift" if search.intercept == "constant" else None
             self._model_errors(regression, (self.local_resid, basis), mean)
+            if regression.lags and not self.lags:
+                self.model = replace(self.model, lag_columns={}, clean=(self.local_resid, basis))
         else:
             arrays = self.local_resid, regression.mask, basis
             self.serial = plan.fit(*(plan.panel.on_calendar(a[plan.entities()]) for a in arrays))
@@ -111,18 +113,13 @@ class DistanceResampler(Resampler):
 
     def _modelled_draws(self) -> FloatArray:
         """Draws of the distance, on the scale that the sample gives it."""
-        if self.lags:
-            draws = super()._modelled_draws()
-        else:
-            worlds = self.plan.worlds(self.model, regenerated=False)
-            draws = cautious_draws(self.engine, list(map(self._in_world, worlds)), self._cells())
-        return (draws - self._own_scale[0]) / self._own_scale[1]
+        centre, scale = self._own_scale
+        return (super()._modelled_draws() - centre) / scale
 
     def _in_world(self, world: World) -> Draw:
         lags, panel = self.model.lags, self.plan.panel
-        if lags is None or not self.lags:
-            parts = self._ingredients()
-            return partial(statistics, parts.draws(world, None, self.engine), parts.statistic)
+        if lags is None:
+            return super()._in_world(world)
         if not self.search.predictors:
             return world.each(partial(self._regenerated.distances, lags))
         draw = self._draw(world, np.arange(panel.shape[1]), np.zeros((1, 1)), lags)

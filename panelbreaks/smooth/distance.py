@@ -4,16 +4,15 @@ Signs hardly move the statistic's centre and scale, so the default bootstrap red
 """
 
 from collections.abc import Sequence
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from panelbreaks.core.arrays import FloatArray, IntArray, einsum
+from panelbreaks.core.arrays import CACHE_CELLS, FloatArray, IntArray, chunks, einsum
 from panelbreaks.core.inference.dynamics import Lags
 from panelbreaks.core.regression.drift import NetOfEffects
 from panelbreaks.smooth.estimators import LocalLinear, LocalSystem, Profile
 from panelbreaks.smooth.statistic import BandwidthSearch
-from panelbreaks.smooth.windows import smooth
 
 
 def _paths(
@@ -55,7 +54,8 @@ class FixedDesign:
 
     def _products(self, rows: slice | IntArray, resid: FloatArray) -> FloatArray:
         y = np.ascontiguousarray(resid.swapaxes(0, 1))[None]
-        return np.concatenate([fit.products(y, rows) for fit in self._fits])
+        shares = [fit.products(y, rows) for fit in self._fits]
+        return np.concatenate(shares) if self.search.predictors else shares[0]
 
     def local(self, rows: slice | IntArray, errors: FloatArray) -> FloatArray:
         """The share of the entities in ``rows``, from their errors (rows, T, reps)."""
@@ -90,11 +90,6 @@ class RegeneratedDesign:
         self.search = search
         self._fits = [*(test.local for test in search.tests), *search.predictors]
 
-    @cached_property
-    def _columns(self) -> FloatArray:
-        scale = self.search.tests[0].windows.scale
-        return np.concatenate([self.search.data.x[0], 1.0 * scale[:, None]], axis=1)
-
     def paths(self, lags: Lags, errors: FloatArray) -> FloatArray:
         """What `FixedDesign` gives, for each panel of errors (N, T, reps)."""
         return self._refit(lags, errors)[0]
@@ -107,19 +102,50 @@ class RegeneratedDesign:
     def _refit(self, lags: Lags, errors: FloatArray) -> tuple[FloatArray, FloatArray]:
         search, data = self.search, self.search.data
         resid, changes, net = lags.refit(errors, data.effects, data.net[0])
-        y = np.ascontiguousarray(resid.swapaxes(0, 1))
         moved = {
-            data.varying.index(j): data.local_change(j, change, left)
+            data.varying.index(j): data.levels(change, left)
             for j, change, left in zip(lags.columns, changes, net, strict=True)
             if j in data.varying
         }
-        moments, scores = _cross_products(self._columns, moved, y, self._fits[0].moments[0])
-        fits = [_local_system(fit, moved, y, moments, scores) for fit in self._fits]
+        totals: Any = None
+        for rows in chunks(len(resid), resid[0].size, max(CACHE_CELLS, 32 * resid[0].size)):
+            shares = self._shares(rows, moved, resid)
+            totals = shares if totals is None else list(map(np.add, totals, shares))
+        moments = np.moveaxis(totals[0][:, :, :-1], 3, 0) + self._fits[0].moments
+        fits = []
+        for fit, total in zip(self._fits, totals[1:], strict=True):
+            between = np.moveaxis(total[:, :, :-1], 3, 0) + fit.between
+            arrays = moments, between[..., :-1, :-1], between[..., -1:, :-1]
+            products = np.concatenate([totals[0][:, :, -1], total[:, :, -1]], axis=1)
+            local = LocalSystem(fit.windows, *arrays, fit.lost)
+            fits.append((local, np.moveaxis(products, 2, 0)[..., None]))
         profiles: list[Profile | None] = [None] * len(search.tests)
         if search.intercept == "trend":
             sums = self._net_moments(dict(zip(lags.columns, net, strict=True)), errors.shape[2])
             profiles = [Profile(*sums, test.windows) for test in search.tests]
         return _paths(search, fits, profiles), moments
+
+    def _shares(
+        self, rows: slice, changes: dict[int, FloatArray], resid: FloatArray
+    ) -> list[FloatArray]:
+        """Some entities' `_cross_products`: by period, and then of each fit's sums by window."""
+        data, y = self.search.data, np.ascontiguousarray(resid[rows].swapaxes(0, 1))
+        moved = {
+            a: np.divide(change[rows].swapaxes(0, 1), data.unit[a], order="C")
+            for a, change in changes.items()
+        }
+        windows = self._fits[0].windows
+        columns = np.concatenate([data.x[0, ..., rows], windows.scale[:, None, rows]], axis=1)
+        shares = [_cross_products(columns, moved, y)]
+        weighed = {a: windows.weigh(change, rows)[None] for a, change in moved.items()}
+        y = windows.weigh(y, rows)[None]
+        for fit in self._fits:
+            windows, root = fit.windows, fit.windows.root_mass_inverse[:, rows, None]
+            sums = {a: windows.means(each)[0] * root for a, each in weighed.items()}
+            for a, each in weighed.items():
+                sums[len(data.unit) + a] = windows.tilted_means(each)[0] * root
+            shares.append(_cross_products(fit.sums[0, ..., rows], sums, windows.means(y)[0] * root))
+        return shares
 
     def _net_moments(
         self, moved: dict[int, FloatArray], reps: int
@@ -137,45 +163,20 @@ class RegeneratedDesign:
         return gram, by_period
 
 
-def _local_system(
-    fit: LocalLinear,
-    moved: dict[int, FloatArray],
-    y: FloatArray,
-    moments: FloatArray,
-    scores: FloatArray,
-) -> tuple[LocalSystem, FloatArray]:
-    """A ``fit`` whose columns are ``moved`` (T, N, reps), and its products with ``y``."""
-    windows, k = fit.windows, fit.x.shape[2]
-
-    def summed(weights: FloatArray, values: FloatArray) -> FloatArray:
-        sums = smooth(weights, windows.weigh(values)[None])[0]
-        return np.multiply(sums, windows.root_mass_inverse[..., None], out=sums)
-
-    moved_sums = {j: summed(windows.weights, change) for j, change in moved.items()}
-    moved_sums |= {k + j: summed(windows.tilted, change) for j, change in moved.items()}
-    between, with_y = _cross_products(
-        fit.sums[0], moved_sums, summed(windows.weights, y), fit.between[0]
-    )
-    local = LocalSystem(windows, moments, between[..., :-1, :-1], between[..., -1:, :-1], fit.lost)
-    return local, np.concatenate([scores, with_y], axis=2)[..., None]
-
-
-def _cross_products(
-    columns: FloatArray, moved: dict[int, FloatArray], y: FloatArray, own: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    """Sums over entities, by period, of ``columns`` (T, p, N) with themselves and with ``y``.
-
-    ``moved`` (T, N, reps) is added to some columns, whose products were ``own`` (T, p, p). The
-    results are (reps, T, p, p) and (reps, T, p).
+def _cross_products(columns: FloatArray, moved: dict[int, FloatArray], y: FloatArray) -> FloatArray:
+    """Sums over entities (T, p, p + 1, reps), when ``moved`` (T, N, reps) is added to some
+    ``columns`` (T, p, N): the change in their cross-products and, last, their products with ``y``.
     """
-    gram = np.repeat(own[..., None], y.shape[2], axis=3)
-    scores = columns @ y
+    periods, p = columns.shape[:2]
+    out = np.zeros((periods, p, p + 1, y.shape[2]))
+    out[:, :, p] = columns @ y
+    ones = np.ones(y.shape[1])
     for j, change in moved.items():
         cross = columns @ change
-        gram[:, j] += cross
-        gram[:, :, j] += cross
-        scores[:, j] += einsum("tnb,tnb->tb", change, y)
+        out[:, j, :p] += cross
+        out[:, :, j] += cross
+        out[:, j, p] += ones @ (change * y)
         for other in (other for other in moved if other >= j):
-            gram[:, j, other] += einsum("tnb,tnb->tb", change, moved[other])
-            gram[:, other, j] = gram[:, j, other]
-    return np.ascontiguousarray(np.moveaxis(gram, 3, 0)), np.moveaxis(scores, 2, 0)
+            out[:, j, other] += ones @ (change * moved[other])
+            out[:, other, j] = out[:, j, other]
+    return out

@@ -78,7 +78,7 @@ class LocalSystem:
         """The intercepts (designs, T, 1, reps) and slopes (designs, T, k, reps)."""
         windows, k = self.windows, self.moments.shape[2] - 1
         own, between, level = np.split(products, [k + 1, -1], axis=2)
-        moments = [windows.means(own[:, :, :k]), smooth(windows.tilted, own)]
+        moments = [windows.means(own[:, :, :k]), windows.tilted_means(own)]
         scores = np.concatenate(moments, axis=2) - between
         if scores.shape[3] == 1:
             coefficients = solve(self.gram, scores[..., 0])[..., None]
@@ -98,10 +98,11 @@ class LocalLinear(LocalSystem):
         #: Each entity's weighted sums over the root of its weight, and a last row that gives the
         #: sum of the entities' levels: (designs, T, 2 k + 2, N)
         self.sums = np.empty((designs, periods, 2 * k + 2, n))
-        flat, sums = weighed.reshape(designs, periods, -1), self.sums.reshape(designs, periods, -1)
-        np.matmul(windows.weights, flat, out=sums[..., : k * n])
-        np.matmul(windows.tilted, flat, out=sums[..., k * n : 2 * k * n])
-        self.sums[:, :, -2] = windows.tilted @ np.square(windows.scale, dtype=float)
+        self.sums[:, :, :k], self.sums[:, :, k:-2] = (
+            windows.means(weighed),
+            windows.tilted_means(weighed),
+        )
+        self.sums[:, :, -2] = windows.tilted_means(np.square(windows.scale, dtype=float)[None])
         self.sums[:, :, -1] = windows.sizes
         self.sums *= windows.root_mass_inverse[:, None]
 
@@ -115,12 +116,13 @@ class LocalLinear(LocalSystem):
         Along the third axis of (designs, T, 3 k + 3, reps): each period's sums of x y and of y,
         then each window's products of the entities' sums, and its sum of their levels.
         """
-        windows = self.windows
-        roots, weighed = windows.root_mass_inverse[:, rows], windows.weigh(y, rows)
-        sums = windows.means(weighed)
-        sums *= roots[..., None]
-        own = [self.x[..., rows] @ y, np.ones((1, y.shape[2])) @ weighed]
-        return np.concatenate([*own, self.sums[..., rows] @ sums], axis=2)
+        windows, k = self.windows, self.x.shape[2]
+        out, weighed = np.empty((*y.shape[:2], 3 * k + 3, y.shape[3])), windows.weigh(y, rows)
+        np.matmul(self.x[..., rows], y, out=out[:, :, :k])
+        np.matmul(np.ones((1, y.shape[2])), weighed, out=out[:, :, k : k + 1])
+        means = self.sums[..., rows] * windows.root_mass_inverse[:, None, rows]
+        np.matmul(means, windows.means(weighed), out=out[:, :, k + 1 :])
+        return out
 
     def __call__(self, y: FloatArray) -> tuple[FloatArray, FloatArray]:
         return self.solve(self.products(y))
@@ -196,7 +198,7 @@ class CorrectedLinear(LocalLinear):
 
     def _pooled(self, own: FloatArray) -> FloatArray:
         windows = self.windows
-        total = smooth(windows.weights, own[:, :, -1:])
+        total = windows.means(own[:, :, -1:])
         level = total * (windows.entities / self._mass)[:, None, None]
         return np.concatenate([own, self._means * total, level], axis=2)
 

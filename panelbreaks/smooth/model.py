@@ -174,6 +174,7 @@ class SmoothChangeTest(RegressionModel):
             intercept=search.intercept,
             df_resid=regression.df_resid,
             kernel=kernel,
+            cross_validated=bandwidth == "cv",
             corrected=corrected,
             feedback_pvalue=leads,
         )

@@ -14,7 +14,7 @@ from panelbreaks.core.algebra.effects import Effects
 from panelbreaks.core.algebra.linalg import inverse
 from panelbreaks.core.arrays import FloatArray, einsum, transposed
 from panelbreaks.core.inference.feedback.bias import ScoreBias
-from panelbreaks.core.regression.drift import Levels
+from panelbreaks.core.regression.drift import EntityLevels
 from panelbreaks.core.regression.regression import Regression
 
 
@@ -29,14 +29,14 @@ class Regressors:
     varying : list of int
         Those whose slopes may drift.
     x : (designs, T, k, N)
-        Those, with their `Levels`, as ``column / unit - origin``, which keeps the algebra stable.
+        Those, with their `EntityLevels`, as ``column / unit - origin``, for stable algebra.
     raw : (1, T, k, N) or None
         The sample's own columns, centred, if the effects make ``x`` differ from them.
     bias : ScoreBias or None
         What feedback does to the scores, if the test allows for it. ``x`` then has no levels.
     """
 
-    levels: Levels
+    levels: EntityLevels
     net: FloatArray
     varying: list[int]
     x: FloatArray
@@ -48,7 +48,7 @@ class Regressors:
     @classmethod
     def of(cls, regression: Regression, varying: list[int]) -> "Regressors":
         """The columns of a regression, of which ``varying`` may drift."""
-        levels, net, x = Levels(regression), regression.net_x, regression.x
+        levels, net, x = EntityLevels(regression), regression.net_x, regression.x
         local = (levels(x[j, ..., None], net[j, ..., None])[..., 0] for j in varying)
         columns, origin, unit = _standardised(local, len(varying), regression)
         raw = None
@@ -69,11 +69,6 @@ class Regressors:
         """The regression's effects."""
         return self.levels.effects
 
-    def local_change(self, column: int, change: FloatArray, net: FloatArray) -> FloatArray:
-        """What a ``change`` (N, T, reps) in a varying regressor adds to ``x``: (T, N, reps)."""
-        unit = self.unit[self.varying.index(column)]
-        return np.divide(self.levels(change, net).swapaxes(0, 1), unit, order="C")
-
     def moved(self, changes: dict[int, FloatArray]) -> "Regressors":
         """A design for each replication of ``changes`` (N, T, reps) in some regressors."""
         reps = next(iter(changes.values())).shape[2]
@@ -82,8 +77,8 @@ class Regressors:
             left = self.effects.remove(change)
             net[:, j] += left.transpose(2, 0, 1)
             if j in self.varying:
-                local = self.local_change(j, change, left)
-                x[:, :, self.varying.index(j)] += local.transpose(2, 0, 1)
+                a = self.varying.index(j)
+                x[:, :, a] += self.levels(change, left).T / self.unit[a]
         return replace(self, net=net, x=x)
 
     @property

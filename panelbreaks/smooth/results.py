@@ -2,13 +2,14 @@
 
 from dataclasses import replace
 from functools import cached_property
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from panelbreaks.core.arrays import FloatArray
-from panelbreaks.core.base.account import stated
+from panelbreaks.core.base.account import Namer, held_sentence, regression_words, sign_draws, stated
 from panelbreaks.core.base.coefficients import CoefficientResults
 from panelbreaks.core.base.results import PanelTestResults
 from panelbreaks.core.inference.bootstrap import Bootstrap
@@ -52,6 +53,7 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
     _title = "Test for smooth change in the coefficients (Chen and Huang)"
     _short_title = "Smooth change"
     _follow_cov_type = ("_cov", "bse_by_period")
+    _cross_validated = False
     corrected: str | None = None
     feedback_pvalue: float | None = None
 
@@ -66,6 +68,7 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
         intercept: Intercept,
         df_resid: int,
         kernel: str,
+        cross_validated: bool,
         corrected: str | None,
         feedback_pvalue: float | None,
     ) -> None:
@@ -75,6 +78,7 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
         panel = self._panel
         self._set_coefficients(found.names, found.params, found.resid, df_resid)
         self.test, self.kernel, self.bandwidth = test, kernel, found.bandwidth
+        self._cross_validated = cross_validated
         self.corrected, self.feedback_pvalue = corrected, feedback_pvalue
         self.null_hypothesis = "The intercept and the slopes are constant over time."
         self.alternative_hypothesis = "They change, smoothly or abruptly."
@@ -193,17 +197,55 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
         beyond = ", beyond a common trend" if self._profiled else ""
         return f"The slopes change over time{beyond}; plot() shows how."
 
-    def plot(self, ax: Any = None) -> "Figure":
+    def _method(self, name: Namer) -> list[str]:
+        # The smooth trend stands as time effects in `_terms`, which the regression does not have.
+        own = SimpleNamespace(_panel=self._panel, model=self.model, _terms=self.model._grid_terms())
+        tested = "the intercept and the slopes" if self.test == "all" else "the slopes"
+        trend = ", which allows a smooth common trend" if self._profiled else ""
+        sentences = [
+            f"We test for smooth change in {tested} of {regression_words(own, name)}, by the "
+            f"{self.statistic_name} test of Chen and Huang (2018){trend}.",
+            held_sentence(self, name, "in every period"),
+            "It compares constant coefficients with local linear ones, estimated with the "
+            f"{self.kernel.replace('epan', 'Epan')} kernel and a bandwidth of {self.bandwidth:.3f} "
+            f"of the sample{', chosen by cross-validation' if self._cross_validated else ''}.",
+        ]
+        if self.corrected == "p-value":
+            sentences.append(
+                "A test of the regressors' leads (Wooldridge 2010) finds that they answer to "
+                f"earlier errors ({stated(self.feedback_pvalue or 0.0)})."
+            )
+        if self.corrected:
+            what = (
+                "p-value rests" if self.corrected == "p-value" else "paths and the statistic rest"
+            )
+            sentences.append(
+                f"Unlike theirs, our {what} on local estimates whose entity effects are fitted "
+                "over the whole sample, and from which we remove the bias due to feedback from "
+                "errors to later regressors."
+            )
+        return sentences
+
+    def _draws(self) -> str:
+        own = {
+            "iid": "Each replication resamples the local residuals one by one.",
+            "period": "Each replication resamples whole periods of the local residuals.",
+        }
+        return own.get(self.bootstrap or "") or sign_draws(self)
+
+    def plot(self, ax: Any = None, *, labels: plotting.Labels = None) -> "Figure":
         """Draw each coefficient's path with its pointwise 95% band, and the constant estimate.
 
         Parameters
         ----------
         ax : matplotlib Axes or a list of them, optional
             One for each regressor and then the intercept; a single Axes gets the first.
+        labels : dict, optional
+            New names for terms or the time variable, such as ``{"log_ck": "Capital"}``.
         """
         panel = self._panel
         names = sorted(self.params_by_period, key=lambda name: name == "Intercept")
-        figure, axes = plotting.axes(ax, len(names))
+        figure, axes = plotting.axes(ax, len(names), labels=labels)
         for each, name in zip(axes, names, strict=False):
             path, errors = self.params_by_period[name], self.bse_by_period[name]
             plotting.band(

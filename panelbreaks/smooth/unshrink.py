@@ -37,11 +37,11 @@ class Unshrinking:
                 loss[:, :, a, part] = _lost(regression, data, local, a, shapes[:, part])
             fit[a, :, :, a] = np.linalg.pinv(shapes * ~blank[:, a, None], 1e-3)
         loss[:, 1:][blank] = 0.0
-        self._loss, fit = loss.reshape(periods, k + 1, -1), fit.reshape(-1, periods, k)
-        again = np.tensordot(fit, self._loss[:, 1:], 2)
+        self._loss, fits = loss.reshape(periods, k + 1, -1), fit.reshape(-1, periods, k)
+        again = np.tensordot(fits, self._loss[:, 1:], 2)
         unit = np.repeat(data.unit, count)
         left = np.linalg.pinv((np.eye(len(again)) - again) * unit[:, None] / unit, 1e-6)
-        self._fit = np.tensordot(left / unit[:, None] * unit, fit, 1)
+        self._fit = np.tensordot(left / unit[:, None] * unit, fits, 1)
 
     def __call__(self, gaps: FloatArray) -> FloatArray:
         return gaps + np.tensordot(self._loss, np.tensordot(self._fit, gaps[:, 1:], 2), 1)

@@ -30,7 +30,7 @@ KERNELS = {
 }
 #: A level and a local slope take two periods; a third leaves a residual.
 FEWEST_PERIODS = 3
-_BAND_ROWS, _LONG_WINDOW = 64, 60
+_FEW_CELLS, _LONG_WINDOW = 2**13, 60
 
 
 def narrowest(positions: IntArray, kernel: Kernel, periods: int) -> float:
@@ -104,7 +104,7 @@ class Windows:
     def means(self, values: FloatArray) -> FloatArray:
         """`smooth` with ``weights``; equal ones in long windows by running sums."""
         if not self._flat or self._widths.max() < _LONG_WINDOW or values[:, 0].size < 256:
-            return smooth(self.weights, values)
+            return self._banded(self.weights, values)
         running = np.zeros((len(values), values.shape[1] + 1, *values.shape[2:]))
         for t in range(values.shape[1]):
             np.add(running[:, t], values[:, t], out=running[:, t + 1])
@@ -113,6 +113,26 @@ class Windows:
             np.subtract(running[:, first + width], running[:, first], out=out[:, t])
             out[:, t] *= 1 / width
         return out
+
+    def tilted_means(self, values: FloatArray) -> FloatArray:
+        """`smooth` with ``tilted``."""
+        return self._banded(self.tilted, values)
+
+    @cached_property
+    def _bands(self) -> list[tuple[slice, slice]]:
+        """Runs of windows, with the periods that they cover: elsewhere their weights are zero."""
+        ends = self._first + self._widths
+        runs = chunks(len(ends), 1, int(np.clip(self.reach, 8, 64)))
+        return [(run, slice(self._first[run.start], ends[run.stop - 1])) for run in runs]
+
+    def _banded(self, weights: FloatArray, values: FloatArray) -> FloatArray:
+        if values.size < _FEW_CELLS:
+            return smooth(weights, values)
+        flat = values.reshape(*values.shape[:2], -1)
+        out = np.empty(flat.shape)
+        for run, span in self._bands:
+            np.matmul(weights[run, span], flat[:, span], out=out[:, run])
+        return out.reshape(values.shape)
 
     @cached_property
     def smoother(self) -> FloatArray:
@@ -157,12 +177,4 @@ class Windows:
 def smooth(weights: FloatArray, values: FloatArray) -> FloatArray:
     """Apply weights (windows, T) along the time axis of ``values`` (designs, T, ...)."""
     flat = values.reshape(*values.shape[:2], -1)
-    if len(weights) <= 2 * _BAND_ROWS:
-        out = weights @ flat
-    else:  # most of a long sample's weights are zero
-        out = np.empty((len(flat), len(weights), flat.shape[2]))
-        for rows in chunks(len(weights), 1, _BAND_ROWS):
-            used = np.flatnonzero(weights[rows].any(axis=0))
-            span = slice(used[0], used[-1] + 1) if len(used) else slice(0)
-            np.matmul(weights[rows, span], flat[:, span], out=out[:, rows])
-    return out.reshape(len(values), len(weights), *values.shape[2:])
+    return (weights @ flat).reshape(len(values), len(weights), *values.shape[2:])

@@ -11,7 +11,7 @@ from panelbreaks.core.arrays import FloatArray, IntArray, chunks, einsum
 from panelbreaks.core.regression.regression import Regression
 
 
-class Levels:
+class EntityLevels:
     """Gives columns that are net of the effects their entities' levels back.
 
     An entity's constant absorbs its level of a regressor only while the slope stands still. Shared
@@ -88,8 +88,9 @@ class NetOfEffects:
     def local(self, rows: slice | IntArray, errors: FloatArray) -> FloatArray:
         """The share (features, reps) of the entities in ``rows``, from their errors."""
         within, dummies = self._within(rows, errors), self.effects.dummies
-        parts = [np.tensordot(self.net[:, rows], errors, 2)]
-        parts.append(self.function(rows, within).reshape(-1, errors.shape[2]))
+        flat = errors.reshape(-1, errors.shape[2])
+        scores = self.net[:, rows].reshape(len(self.net), -1) @ flat
+        parts = [scores, self.function(rows, within).reshape(-1, errors.shape[2])]
         if dummies:
             parts.append(dummies.sums(within, rows))
         return np.concatenate(parts)
