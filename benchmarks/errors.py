@@ -1,23 +1,26 @@
 """The default intervals where they are strained: neighbours, national series and short panels.
 
     python -m benchmarks.errors neighbours one_series short long_run --draws 400 --seed 2028
-    python -m benchmarks.errors crossed     # time and memory, beside pyfixest
+    python -m benchmarks.errors constants --draws 200 --seed 2028
 
 Each study prints a table, with a mark where it has a target.
 """
 
 import argparse
-import time
 from functools import partial
+from unittest import mock
 
 import numpy as np
-import pandas as pd
 
 import panelbreaks as pb
+from benchmarks import outcomes
 from benchmarks.intervals import KEYS, REGRESSIONS, fits, generators, misses, percent
 from benchmarks.report import table, verdict
-from benchmarks.timings.clock import peak_bytes
 from panelbreaks.core.errors import quietly
+from panelbreaks.core.inference.robust import auto, shift
+from panelbreaks.core.inference.robust import neighbours as alike
+from panelbreaks.core.regression import corrected
+from panelbreaks.core.regression import fits as fitting
 from panelbreaks.simulate.processes import long_frame, recurse, stationary
 
 BURN_IN = 60
@@ -198,43 +201,58 @@ def long_run(args):
     return table(["N x T", "jackknife", "median", "off by half", "misses"], rows)
 
 
-def crossed(args):
-    """A million rows with weights, 40 clusters and three effects, as a multiple of pyfixest."""
-    import pyfixest
+def _placebo_law(rng):
+    frame = outcomes.placebo(rng, regressor="law")
+    return pb.SlopeHeterogeneity.from_formula("y ~ x1", frame, **KEYS).fit(bootstrap=None), 0
 
-    rng, (entity, period) = np.random.default_rng(args.seed), np.divmod(np.arange(10**6), 100)
-    columns = {name: rng.standard_normal(10**6) for name in ("y", "x1", "x2", "x3", "x4")}
-    data = pd.DataFrame({"entity": entity, "time": period, **columns}).assign(
-        weight=rng.lognormal(size=10**4)[entity],
-        state=entity % 40,
-        region=entity % 8,
-        industry=rng.integers(20, size=10**4)[entity],
-        occupation=rng.integers(300, size=10**6),
+
+def _fitted(design, formula="y ~ x", truth=0, effects="twoway", **fit):
+    def draw(rng):
+        frame = long_frame(dict(zip("yx", design(rng), strict=True)), rng, 0)
+        model = pb.PanelRegression.from_formula(formula, frame, **KEYS, effects=effects)
+        return model.fit(**fit), truth
+
+    return draw
+
+
+def constants(args):
+    """Misses with each calibrated constant and at a neutral value, and the ratio of the widths."""
+    plain = _fitted(partial(independent, n=40, periods=20, root=0.7), effects="entity")
+    slow = _fitted(NEIGHBOURS["80 x 30, 10 regions, only their shocks persistent"])
+    wide = partial(dynamic, n=600, periods=6, root=0.6)
+    halves, corrected_fit = (
+        _fitted(wide, "y ~ L(y) + x", 0.6, "entity", **fit)
+        for fit in ({"jackknife": True}, {"method": "bias-corrected"})
     )
-
-    def ours(formula):
-        options = {"weights": "weight", "cluster": "state"}
-        return pb.PanelRegression.from_formula(formula, data, **KEYS, **options).fit().bse
-
-    def theirs(formula):
-        return pyfixest.feols(formula, data, weights="weight", vcov={"CRV1": "state"}).se()
-
-    def seconds(work):
-        start = time.process_time()
-        work()
-        return time.process_time() - start
-
+    near_one = _fitted(
+        partial(dynamic, n=150, periods=5, root=0.9), "y ~ L(y) + x", 0.9, method="bias-corrected"
+    )
+    cases = {
+        plain: [(auto, "_NOISE_MARGIN", 0), (shift, "_SHIFT_MARGIN", 0), (alike, "_MARGIN", 1e-9)],
+        slow: [(alike, "_SLOW_EXPONENT", 1)],
+        corrected_fit: [(auto, "_FEEDBACK_PATTERN", 0), (alike, "_FEEDBACK_ENDS", 0)],
+        halves: [(fitting, "_LEFTOVER", 0)],
+        near_one: [(corrected, "_VARIANCE_MARGIN", 0)],
+        _placebo_law: [(shift, "_SHIFT_MARGIN_WITHOUT_CONTROLS", shift._SHIFT_MARGIN)],
+    }
     rows = []
-    for effects in ("entity + time + occupation", "entity + region^time + industry^time"):
-        jobs = [partial(each, f"y ~ x1 + x2 + x3 + x4 | {effects}") for each in (ours, theirs)]
-        own, rival = (min(seconds(job) for _ in range(2)) for job in jobs)
-        memory = peak_bytes(jobs[0]) / data.memory_usage().sum()
-        met = own <= 1.5 * rival and memory < 8
-        rows.append([effects, f"{own / rival:.2f}", f"{memory:.1f}", verdict(met)])
-    return table(["effects", "time over pyfixest's", "memory over the frame's", "passes"], rows)
+    for draw, changes in cases.items():
+        found = []
+        for res, truth in map(draw, generators(args)):
+            errors = [res.bse.iloc[0]]
+            for change in changes:
+                with mock.patch.object(*change):
+                    errors.append(res.get_robustcov_results().bse.iloc[0])
+            errors = np.array(errors)
+            found.append([abs(res.params.iloc[0] - truth) > 1.96 * errors, errors / errors[0]])
+        missed, width = np.mean(found, axis=0)
+        for j, (module, name, neutral) in enumerate(changes, 1):
+            values = f"{getattr(module, name):g}", f"{neutral:g}"
+            rows.append([name, *values, percent(missed[0]), percent(missed[j]), f"{width[j]:.2f}"])
+    return table(["constant", "value", "neutral", "misses", "if neutral", "width if neutral"], rows)
 
 
-STUDIES = {study.__name__: study for study in (neighbours, one_series, short, long_run, crossed)}
+STUDIES = {study.__name__: study for study in (neighbours, one_series, short, long_run, constants)}
 
 
 def main():

@@ -1,7 +1,7 @@
-"""How often the default 95% intervals miss the truth, and how wide and fast they are.
+"""How often the default 95% intervals miss the truth, and how wide they are.
 
     python -m benchmarks.intervals random placebo holdout --draws 2000 --seed 2026
-    python -m benchmarks.intervals lagged bands dates width did speed
+    python -m benchmarks.intervals lagged bands dates width did
     python -m benchmarks.intervals random placebo --structure   # weights, effects, clusters
     python -m benchmarks.intervals highered --data Example_9_3_1.dta
 
@@ -9,12 +9,10 @@ Each study prints a table, with a mark where it has a target.
 """
 
 import argparse
-import time
 from functools import partial
 
 import numpy as np
 import pandas as pd
-import statsmodels.formula.api as smf
 
 import panelbreaks as pb
 from benchmarks.report import table, verdict
@@ -231,34 +229,6 @@ def did(args):
     return table(["model", "mean estimate", "misses", "passes"], rows)
 
 
-def speed(args):
-    """CPU time from formula to standard errors at a million rows, as a multiple of smf.ols."""
-
-    def seconds(work):
-        times = []
-        for _ in range(3):
-            start = time.process_time()
-            work().bse.to_numpy()
-            times.append(time.process_time() - start)
-        return min(times)
-
-    formula, columns = "y ~ x1 + x2 + x3 + x4", {}
-    for n, periods, missing in [(10_000, 100, 0.0), (11_111, 100, 0.1), (50_000, 20, 0.0)]:
-        data = pb.simulate.regression_panel(n, periods, k=4, ar=0.5, missing=missing, rng=args.seed)
-
-        def ours(model, options, settings, data=data):
-            return model.from_formula(formula, data, **KEYS, **options).fit(**settings)
-
-        ols = seconds(lambda data=data: smf.ols(formula, data).fit())
-        head = f"{n:,} x {periods}" + ", 10% missing" * (missing > 0)
-        columns[head] = [seconds(partial(ours, *each)) / ols for each in REGRESSIONS.values()]
-    rows = [
-        [name, *(f"{ratio:.1f}" for ratio in ratios), verdict(max(ratios) <= 3)]
-        for name, *ratios in zip(REGRESSIONS, *columns.values(), strict=True)
-    ]
-    return table(["model", *columns, "passes"], rows)
-
-
 def highered(args):
     """Dynamic CCE-MG on 48 US states, against the output of xtdcce2 in a public Stata log."""
     levels = ["lny1", "lnx1", "lnx2", "lnx3"]
@@ -287,7 +257,7 @@ def highered(args):
 
 
 STUDIES = {name: partial(static, name) for name in ("random", "placebo", "holdout")} | {
-    study.__name__: study for study in (lagged, bands, dates, width, did, speed, highered)
+    study.__name__: study for study in (lagged, bands, dates, width, did, highered)
 }
 
 

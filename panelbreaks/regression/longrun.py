@@ -22,6 +22,8 @@ from panelbreaks.core.regression.terms import Terms
 
 #: The share of entities in each tail whose ratios are clipped, for the jackknife's correction.
 _WINSORISED = 0.05
+#: A divisor of fewer standard errors than this makes a ratio too skewed for the delta method.
+_CLEAR_SPEED = 3
 
 
 def _stated(found: LagStructure, lags: Any, panel: Panel) -> tuple[LagStructure, dict[int, str]]:
@@ -176,8 +178,14 @@ class LongRunResults(EstimateResults):
             )
             self.notes.append(warn(message))
             return
-        own = self._speeds(source._by_entity[0]) if self._is_mean_group else np.ones((1, 1))
-        if count := int((own <= 0).any(axis=1).sum()):
+        if not self._is_mean_group:
+            errors = np.sqrt(np.diag(self._below @ source._cov @ self._below.T).clip(0))
+            if (self._speeds(source.params.to_numpy()) < _CLEAR_SPEED * errors).any():
+                self.notes.append(
+                    f"The speed of adjustment is within {_CLEAR_SPEED} standard errors of zero, so "
+                    "the long run may be far larger than its interval says."
+                )
+        elif count := int((self._speeds(source._by_entity[0]) <= 0).any(axis=1).sum()):
             self.notes.append(
                 f"The outcome does not settle in {counted(count, 'entity', 'entities')}, whose "
                 "ratios can swing the mean: see params_by_entity. PanelARDL pools the long run, "

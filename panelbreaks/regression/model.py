@@ -16,8 +16,8 @@ from panelbreaks.core.regression.fits import Estimate
 from panelbreaks.core.regression.imputation import imputable
 from panelbreaks.core.regression.specification import Specification
 from panelbreaks.core.regression.terms import Terms
-from panelbreaks.regression.estimator import Estimator
 from panelbreaks.regression.groups import Groups, stated_groups
+from panelbreaks.regression.method import FitMethod
 from panelbreaks.regression.notes import dynamic_notes, rare_notes
 from panelbreaks.regression.results import PanelRegressionResults
 
@@ -241,7 +241,7 @@ class PanelRegression(RegressionModel):
         bandwidth: int | None = None,
     ) -> tuple[PanelRegressionResults, Estimate]:
         """The result, and the estimate behind it, whose `Linear` is built only once."""
-        estimator = Estimator.checked(self, method, jackknife, treatment)
+        estimator = FitMethod.checked(self, method, jackknife, treatment)
         if estimator.treatment is not None:
             model = self._with_comparisons(estimator.treatment)
         else:

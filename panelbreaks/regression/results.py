@@ -16,9 +16,9 @@ from panelbreaks.core.inference.covariance import pooled_spread_covariance
 from panelbreaks.core.regression.fits import Estimate
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.core.report.summary import number
-from panelbreaks.regression.estimator import Estimator
 from panelbreaks.regression.groups import group_column
 from panelbreaks.regression.longrun import LongRunResults
+from panelbreaks.regression.method import FitMethod
 
 
 class PanelRegressionResults(FittedResults):
@@ -54,7 +54,7 @@ class PanelRegressionResults(FittedResults):
         found: Estimate,
         names: Sequence[str],
         notes: Sequence[str],
-        estimator: Estimator,
+        estimator: FitMethod,
         cov_type: str,
         bandwidth: int | None,
     ) -> None:
@@ -141,7 +141,7 @@ class PanelRegressionResults(FittedResults):
         )
 
     def _refit(self) -> Estimate:
-        estimator = Estimator(self.method, self.jackknife, self.treatment)
+        estimator = FitMethod(self.method, self.jackknife, self.treatment)
         with quietly():
             return estimator(self._regression(), list(self.params.index), self._fixed)
 

@@ -139,6 +139,12 @@ def test_a_sample_without_a_root_gets_the_closest_point_and_a_finite_error():
     assert 0.03 < res.bse.item() < 0.3
 
 
+def test_a_long_run_says_when_its_divisor_is_unsure():
+    unsure, sure = (corrected(dynamic(100, 5, root)).long_run() for root in (0.85, 0.3))
+    assert "standard errors of zero" in unsure.notes[-1]
+    assert "standard errors of zero" not in sure.notes[-1]
+
+
 def test_a_jackknifed_mean_long_run_is_not_swung_by_half_samples():
     data = dynamic(60, 30, 0.8)
     model = build(pb.PanelRegression, data, FORMULA)

@@ -162,9 +162,12 @@ class CoefficientResults(PanelResults):
         lags = self._lags
         if lags is None and self.cov_type not in self._known:
             lags = covariance.bartlett_lags(self.cov_type, None, self.n_periods)
-        return covariance.describe(
-            self.cov_type, lags, self._panel.cluster_counts, self._neighbours
-        )
+        clusters = self._panel.cluster_counts
+        return covariance.describe(self.cov_type, lags, clusters, self._allows_for_neighbours)
+
+    @property
+    def _allows_for_neighbours(self) -> bool:
+        return self._neighbours and set(self._panel.cluster_counts.values()) <= {self.n_entities}
 
     @property
     def _law(self) -> Any:

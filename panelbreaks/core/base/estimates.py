@@ -74,7 +74,7 @@ class EstimateResults(CoefficientResults):
             "with the effective degrees of freedom of Carter, Schnepel and Steigerwald (2017), and "
             "are widened where the scores show shocks that all entities share (Lazarus et al. 2018)"
         ]
-        if self._neighbours and not self._panel.cluster_counts:
+        if self._allows_for_neighbours:
             sentences.append("or that some share (Moulton 1990)")
         return [f"{' '.join(sentences)}."]
 
@@ -221,7 +221,10 @@ class FittedResults(EstimateResults):
             return None
         else:
             regression = self._regression()
-            slopes = MeanGroup([regression.entity_fits()], regression.y).slopes_by_fit[0]
+            group = MeanGroup([regression.entity_fits()], regression.y)
+            slopes = (group.without_mimicked() if group.confounded.any() else group).slopes_by_fit[
+                0
+            ]
         return pd.DataFrame(slopes, self._panel.entities, self.params.index)
 
     def _counts(self) -> pd.Series:

@@ -55,7 +55,7 @@ def describe(
 ) -> str:
     """What the standard errors allow for; ``clusters`` counts those of each named way."""
     words = COV_TYPES.get(cov_type, f"from the {cov_type}")
-    if cov_type == "auto" and neighbours and not clusters:
+    if cov_type == "auto" and neighbours:
         words = words.replace("common shocks", "common or regional shocks")
     if clusters:
         ways = " and by ".join(f"{name} ({count:,})" for name, count in clusters.items())

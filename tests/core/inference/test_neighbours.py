@@ -56,7 +56,7 @@ def test_regions_that_nobody_named_get_about_the_error_clustered_by_them(method,
         res = fitted(data, method=method, **options)
         named = fitted(data, method=method, cluster="region", **options)
         plain = res.get_robustcov_results(neighbours=False)
-        assert noted(res, "pass cluster=")
+        assert noted(res, "as cluster=")
         assert not noted(named, "cluster=")
         assert not noted(plain, "cluster=")
         ratios.append([res.bse.item() / named.bse.item(), plain.bse.item() / named.bse.item()])

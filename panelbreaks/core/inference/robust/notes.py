@@ -38,7 +38,7 @@ def error_notes(
         notes.append(
             "Some entities share both the regressors and the errors, as neighbours do. That "
             f"widened the interval of {listing(names[alike])} by {_by(regional[alike])}. If you "
-            "know which entities belong together, pass cluster=."
+            "know which entities belong together, pass those groups as cluster=."
         )
     if (shocked := is_slope & (total > _MUCH * regional)).any():
         remedy = ""

@@ -16,7 +16,7 @@ METHODS = ("pooled", "mean-group", "bias-corrected", "imputation")
 
 
 @dataclass(frozen=True)
-class Estimator:
+class FitMethod:
     """A ``method``, with or without the jackknife; "imputation" has a ``treatment``."""
 
     method: str
