@@ -241,7 +241,7 @@ def highered(args):
         csa=levels,
         csa_lags=3,
     )
-    res = model.fit("mean-group")
+    res = model.fit("mean-group", cov_type="nonparametric")
     ours = pd.concat([res.summary_frame(), res.long_run().summary_frame().rename("LR {}".format)])
     stata = [
         *[(0.0868345, 0.0442795), (0.0505417, 0.0562617), (-0.1756531, 0.124394)],

@@ -139,6 +139,7 @@ def test_a_sample_without_a_root_gets_the_closest_point_and_a_finite_error():
     assert 0.03 < res.bse.item() < 0.3
 
 
+@pytest.mark.filterwarnings("ignore:The corrected moments have no root")
 def test_a_long_run_says_when_its_divisor_is_unsure():
     unsure, sure = (corrected(dynamic(100, 5, root, seed=2)).long_run() for root in (0.8, 0.3))
     assert "standard errors of zero" in unsure.notes[-1]
