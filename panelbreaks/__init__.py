@@ -38,7 +38,7 @@ from panelbreaks.unitroot.results import FixedTUnitRootResults
 
 _moved.register()
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "CDResults",

@@ -98,8 +98,13 @@ def hint(frame: pd.DataFrame, name: Hashable) -> str:
     return f"{guess}The columns are: {listing(map(repr, names), 12)}."
 
 
-def plain_numbers(values: pd.Series) -> pd.Series:
-    """A numeric column in 64 bits with NaN for missing; any other column as it is."""
+def plain_numbers(values: pd.Series, *, copy: bool = True) -> pd.Series:
+    """A numeric column in 64 bits with NaN for missing; any other column as it is.
+
+    Without ``copy`` the result may be the caller's own column, which must then only be read.
+    """
+    if values.dtype == np.float64 and not copy:
+        return values
     kind = values.dtype.kind
     if isinstance(values.dtype, pd.CategoricalDtype):
         return values
@@ -107,7 +112,9 @@ def plain_numbers(values: pd.Series) -> pd.Series:
         return values.astype(np.int64)
     numeric_objects = ("floating", "integer", "mixed-integer-float", "decimal", "empty")
     if kind in "iuf" or (kind == "O" and pd.api.types.infer_dtype(values) in numeric_objects):
-        return pd.Series(values.to_numpy(float, na_value=np.nan, copy=True), index=values.index)
+        return pd.Series(
+            values.to_numpy(float, na_value=np.nan, copy=True), index=values.index, copy=False
+        )
     return values
 
 

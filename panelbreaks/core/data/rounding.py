@@ -36,7 +36,7 @@ def entity_rounding(
     header = header_of(shifted.source[len("np.log") :] if logged else shifted.source)
     factor = 1.0
     if frame is not None and header is not None and frames.has_column(frame, header):
-        source = frames.plain_numbers(frames.column(frame, header, "The column"))
+        source = frames.plain_numbers(frames.column(frame, header, "The column"), copy=False)
         if source.dtype.kind != "f":
             return None
         values, factor = source.to_numpy(), sum(w**2 for w in shifted.weights.values())

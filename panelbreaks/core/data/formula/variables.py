@@ -65,7 +65,9 @@ def as_variable(name: str, values: Any, index: pd.Index) -> Variable:
         values = np.asarray(raw, dtype=float)
         missing = np.isnan(values).any(axis=1)
     else:
-        series = frames.plain_numbers(raw if isinstance(raw, pd.Series) else pd.Series(raw))
+        series = frames.plain_numbers(
+            raw if isinstance(raw, pd.Series) else pd.Series(raw), copy=False
+        )
         missing = series.isna().to_numpy()
         if box is not None:
             values = patsy.builtins.C(series, box.contrast, box.levels)
