@@ -44,9 +44,9 @@ def test_one_period_fewer_is_refused_with_the_number_that_works(model, options, 
 
 
 @pytest.mark.parametrize(
-    ("n", "adopters", "noted"), [(11, 2, False), (12, 5, True), (12, 6, False)]
+    ("n", "adopters", "noted"), [(4, 2, False), (11, 2, True), (12, 5, True), (12, 6, False)]
 )
-def test_a_rare_policy_is_noted_below_six_adopters_among_twelve(n, adopters, noted):
+def test_a_policy_is_rare_below_six_adopters_and_half_of_the_entities(n, adopters, noted):
     data = pb.simulate.regression_panel(n, 10, rng=0)
     data["law"] = 1.0 * (data["entity"] <= adopters) * (data["time"] > 5)
     notes = build(pb.PanelRegression, data, "y ~ law").fit().notes
