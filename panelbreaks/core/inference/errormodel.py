@@ -261,11 +261,12 @@ class ErrorModel:
         An entity's sign would cancel in the product of its ``regenerated`` lag and its error. A
         model with one has serially uncorrelated errors, though, so there each cell gets a sign.
         """
-        # Shared effects take part of each residual, which a sign does not give back.
-        effects = self.effects if self.path is None else self.effects.with_time()
-        restore = self._unshrunk / np.sqrt(
-            1 - effects.own_share(self.clusters).clip(max=_MOST_LEVERAGE)
-        )
+        restore = self._unshrunk
+        if self.clusters is None:
+            # Shared effects take part of each residual, which a sign does not give back. With
+            # clusters the same correction makes the tests too cautious.
+            effects = self.effects if self.path is None else self.effects.with_time()
+            restore = restore / np.sqrt(1 - effects.own_share().clip(max=_MOST_LEVERAGE))
         if self.lag_columns and regenerated:
             return self._world(CellSigns(self.restored * restore, self.mask, self.clusters))
         resid = self.effects.remove(self.own * restore)

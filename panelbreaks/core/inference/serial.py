@@ -161,12 +161,14 @@ class Resampler:
 
     def _modelled_draws(self) -> FloatArray:
         plan, model, engine = self.plan, self.model, self.engine
+        # So few clusters have too few patterns of signs to be trusted with most of the draws.
+        share = 0.5 if plan.panel.n_units < _FEWEST_FOR_A_CHECK else None
         if self._takes_shortcut and (parts := self._ingredients()):
             full = parts.draws(plan.worlds(model)[0], model.lags, engine)
             draws = shifted_draws(parts, full, plan.worlds(model, regenerated=False), engine)
-            return cautious_draws(engine, draws, self._cells())
+            return cautious_draws(engine, draws, self._cells(), share)
         draws = [self._in_world(world) for world in plan.worlds(model)]
-        return cautious_draws(engine, draws, self._literal_cells())
+        return cautious_draws(engine, draws, self._literal_cells(), share)
 
     def _literal_cells(self) -> int:
         return self.model.cells(self._cells())
@@ -232,15 +234,20 @@ class Resampler:
         return notes
 
 
-def cautious_draws(engine: Engine, worlds: Sequence[Draw], cells: int) -> FloatArray:
+def cautious_draws(
+    engine: Engine, worlds: Sequence[Draw], cells: int, share: float | None = None
+) -> FloatArray:
     """Statistics drawn in one world, or in two that are each valid where the other may not be.
 
     While two worlds agree each gives half the draws, so the p-value is the mean of theirs; the
     larger of the two would be too large. A world that misses some dependence gives smaller
-    statistics, so the further a pilot finds them apart, the more draws go to the other.
+    statistics, so the further a pilot finds them apart, the more draws go to the other. A
+    ``share`` for the first world replaces the pilot.
     """
     if len(worlds) == 1:
         return engine.run(worlds[0], cells)
+    if share is not None:
+        return engine.run(partial(_mixture, worlds, share), cells)
     count = min(max(engine.reps // 3, 30), _MOST_PILOT_DRAWS)
     pilots = []
     with engine.bar(len(worlds) * count, "Pilot") as bar:
@@ -248,7 +255,7 @@ def cautious_draws(engine: Engine, worlds: Sequence[Draw], cells: int) -> FloatA
             pilots.append(world(np.random.default_rng(0), count))
             bar.update(count)
     apart = (pilots[0].mean() - pilots[1].mean()) / max(np.std(pilots, axis=1).max(), 1e-300)
-    share = np.interp(apart, _APART, [0.0, 0.5, 0.5, 1.0])
+    share = float(np.interp(apart, _APART, [0.0, 0.5, 0.5, 1.0]))
     return engine.run(partial(_mixture, worlds, share), cells)
 
 
