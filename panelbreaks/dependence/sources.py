@@ -173,6 +173,8 @@ def _lost_directions(panel: Panel) -> list[FloatArray]:
 def _of_own_result(result: CoefficientResults) -> Series:
     """The residuals of one of this package's fits."""
     model, panel = result.model, result._panel
+    if getattr(getattr(result, "_terms", None), "absorbed", ()):
+        panel = result._regression().panel  # it may add effects, as those of estimated groups
     effects = getattr(model, "effects", "")
     # Averages are kept by name, or by calendar time where they have lags.
     kept = getattr(model, "_averages", {})

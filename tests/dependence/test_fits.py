@@ -109,6 +109,14 @@ def test_a_gaussian_glm_and_an_equation_of_a_system_are_least_squares_residuals(
         pb.cd_test(system, data, **FIRMS)
 
 
+def test_the_time_effects_of_estimated_groups_are_known():
+    data = firms().eval("y = y + 2 * (firm < 12) * (year % 3)")
+    model = pb.SlopeGroups.from_formula("y ~ x + z", data, **FIRMS, vary="time")
+    found = pb.cd_test(model.fit(n_groups=2, bootstrap=None, rng=0))
+    known = pf.feols("y ~ x + z | firm + half^year", data.eval("half = firm < 12"))
+    assert found.statistic == pytest.approx(pb.cd_test(known, **FIRMS).statistic, abs=2e-3)
+
+
 def test_rows_of_no_weight_are_left_out():
     data = firms()
     fit = smf.wls("y ~ x", data, weights=1.0 * (data["firm"] > 3)).fit()

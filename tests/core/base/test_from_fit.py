@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from helpers import FIRMS, firms, on_each
+from helpers import FIRMS, REGRESSIONS, firms, on_each
 from numpy.testing import assert_allclose
 
 import panelbreaks as pb
@@ -44,7 +44,7 @@ def assert_same(model, expected):
     assert getattr(found, "statistic", 0) == pytest.approx(getattr(expected, "statistic", 0))
 
 
-@on_each([pb.PanelRegression, pb.PanelBreakTest, pb.SlopeHeterogeneity, pb.MultipleBreaks])
+@on_each([pb.PanelRegression, *REGRESSIONS])
 def test_a_fit_brings_its_weights_effects_trends_and_clusters(model, frame, whole):
     expected = model.from_formula("y ~ x + z", frame, **FIRMS, effects="entity", **WHOLE)
     assert_same(model.from_fit(whole, **FIRMS), expected)
