@@ -104,7 +104,7 @@ def _parser() -> _Parser:
         "--label",
         nargs=2,
         metavar=("TERM", "NAME"),
-        help="a term's name in the .html report",
+        help="a term's name in the output; may be repeated",
         **several,
     )
     return parser
@@ -123,8 +123,6 @@ def parse(arguments: list[str]) -> Job:
     output = given["output"] and given["output"].expanduser()
     if output:
         _check_output(output, Path(given["file"]).expanduser())
-    if given["label"] and not (output and output.suffix.lower() == ".html"):
-        raise UsageError("--label names terms in the report; add -o report.html.")
 
     def chosen(names: tuple[str, ...]) -> dict[str, Any]:
         return {name: _single(given[name]) for name in names if given[name] is not None}

@@ -12,9 +12,10 @@ import pandas as pd
 import panelbreaks as pb
 from panelbreaks.command.arguments import Job
 from panelbreaks.command.scope import call_with_numpy
+from panelbreaks.core.base.results import CAUTION
 from panelbreaks.core.report.extras import need
 from panelbreaks.core.report.formats import html
-from panelbreaks.core.report.summary import Code, Report
+from panelbreaks.core.report.summary import Code, Report, Verdict
 
 _MOST_DESCRIBED = 30
 
@@ -34,14 +35,24 @@ def report(
     def figure(description: str, draw: Callable[[], Any]) -> str:
         return f"<p>{escape(remarks[0])}</p>" if remarks else _image(draw(), description)
 
+    figures = [figure("The checks of the estimate", lambda: diagnosis.plot(labels=labels))]
+    if diagnosis.results:
+        tests = figure("The tests", lambda: diagnosis.plot("tests", labels=labels))
+        figures.append(f"<details><summary>A figure for each test</summary>{tests}</details>")
+    summary = diagnosis.summary(labels)
+    cautions = [note for note in notes if note.startswith(CAUTION)]
+    if cautions:
+        summary.lead.append(
+            Verdict("Check the file.", "neutral", [c.removeprefix(CAUTION) for c in cautions])
+        )
     table = pb.regression_table(best, ["Estimate"], labels=labels, stars=True)
     sections = {
-        "Diagnosis": [_untitled(diagnosis.summary())],
-        "Figures": [figure("The tests", lambda: diagnosis.plot())],
+        "Diagnosis": [_untitled(summary)],
+        "Figures": figures,
         "The model to report": [_untitled(table)],
         "Methods": [
-            f"<p>{escape(best.methods(labels))}</p>",
-            f"<details><summary>BibTeX</summary>{_code(best.bibtex())}</details>",
+            f"<p>{escape(diagnosis.methods(labels))}</p>",
+            f"<details><summary>BibTeX</summary>{_code(diagnosis.bibtex())}</details>",
         ],
         "The data": [
             "<ul>" + "".join(f"<li>{escape(note)}</li>" for note in notes) + "</ul>",
@@ -74,10 +85,11 @@ def _code(text: str) -> str:
 
 def _image(figure: Any, description: str) -> str:
     file = io.BytesIO()
-    figure.savefig(file, format="png", dpi=130)
+    figure.savefig(file, format="png", dpi=120)
     need("matplotlib.pyplot", "A plot").close(figure)
     content = base64.b64encode(file.getvalue()).decode("ascii")
-    return f'<p><img alt="{escape(description)}" src="data:image/png;base64,{content}"></p>'
+    attributes = f'alt="{escape(description)}" width="{round(85 * figure.get_figwidth())}"'
+    return f'<p><img {attributes} src="data:image/png;base64,{content}"></p>'
 
 
 def _descriptives(job: Job, data: pd.DataFrame, fit: Any, labels: dict[str, str]) -> str:

@@ -67,14 +67,14 @@ def _run(job: Job) -> None:
     notes = [in_command_terms(note) for note in notes]
     if job.output is None:
         _tell(notes)
-        print(printable(diagnosis.summary().as_text()), flush=True)
+        print(printable(diagnosis.summary(job.labels).as_text()), flush=True)
         return
     if job.output.suffix.lower() == ".html":
         text, remarks = page.report(job, data, renamed, diagnosis, notes)
         job.output.write_text(text, "utf-8")
         notes += remarks
     else:
-        diagnosis.summary().save(job.output)
+        diagnosis.summary(job.labels).save(job.output)
     _tell([*notes, f"Wrote {job.output}."])
 
 

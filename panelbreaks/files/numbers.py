@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelbreaks.core.base.results import CAUTION
 from panelbreaks.core.errors import DataError, counted, listing, warn
 from panelbreaks.files.cells import MISSING, NUMBER, heading, tidy
 
@@ -281,4 +282,4 @@ def _warn_of_sentinel(name: str, values: pd.Series, notes: list[str]) -> None:
                 f"its other values. It is read as a number; if it means missing, set "
                 f"na_values={code}."
             )
-            notes.append(warn(message))
+            notes.append(CAUTION + warn(message))

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from panelbreaks.core import options
+from panelbreaks.core.base.results import CAUTION
 from panelbreaks.core.data.keys import read_keys
 from panelbreaks.core.data.timeaxis import calendar_positions
 from panelbreaks.core.errors import DataError, OptionError, counted, listing, quietly, spell, warn
@@ -190,11 +191,11 @@ def _check_keys(frame: pd.DataFrame, shape: Shape, notes: list[str]) -> str:
                 f"{name!r} has labels that are nearly the same, and count as different entities: "
                 f"{listing(alike)}. If they are one entity, write it one way."
             )
-            notes.append(warn(message))
+            notes.append(CAUTION + warn(message))
         if totals := [label for label in _AGGREGATES if (values == label).any()]:
             notes.append(
-                f"{name!r} includes {listing(map(repr, totals))}. Rows that add up other entities "
-                "are still in the data; drop them before you fit a model."
+                f"{CAUTION}{name!r} includes {listing(map(repr, totals))}. Rows that add up other "
+                "entities are still in the data; drop them before you fit a model."
             )
     if shape.time is None:
         return ""

@@ -79,4 +79,4 @@ def own_column(res: Any, name: Namer, digits: int) -> FitColumn:
         "Within R2": fixed(getattr(res, "rsquared_within", None), digits),
     }
     facts |= res._table_facts()
-    return FitColumn(coefficients, facts, errors_words(res), averages_words(res, name))
+    return FitColumn(coefficients, facts, errors_words(res, name), averages_words(res, name))

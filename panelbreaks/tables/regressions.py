@@ -168,10 +168,15 @@ def _cells(estimate: Coefficient | None, stars: bool, digits: int) -> tuple[str,
 
 def _meanings(columns: list[FitColumn], heads: list[str]) -> list[str]:
     """Sentences that say what the rows of standard errors and of averages mean."""
-    kinds: dict[str, dict[str, None]] = {}
-    for column in columns:
-        kinds.setdefault(column.errors, {})[f'"{column.facts["Standard errors"]}"'] = None
-    meanings = [f"{joined(list(names))} errors are {words}" for words, names in kinds.items()]
+    kinds: dict[str, list[tuple[str, str]]] = {}
+    for column, head in zip(columns, heads, strict=True):
+        kinds.setdefault(column.errors, []).append((f'"{column.facts["Standard errors"]}"', head))
+    meanings = []
+    for words, users in kinds.items():
+        names = list(dict.fromkeys(kind for kind, _ in users))
+        elsewhere = {kind for other in kinds.values() if other is not users for kind, _ in other}
+        where = "" if elsewhere.isdisjoint(names) else f" in {joined([head for _, head in users])}"
+        meanings.append(f"{joined(names)} errors{where} are {words}")
     averages = side_by_side.averages_sentences([column.averages for column in columns], heads)
     return [f"Standard errors are in brackets: {'; '.join(meanings)}.", *averages]
 

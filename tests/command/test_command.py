@@ -59,8 +59,10 @@ class Page(HTMLParser):
         self.texts.append(data)
 
 
+@pytest.mark.filterwarnings("ignore::panelbreaks.PanelWarning")
 def test_the_page_stands_alone_keeps_text_as_text_and_repeats_itself(frame, folder, capsys):
     named = frame.assign(entity=[f"<script>{each}" for each in frame["entity"]])
+    named.loc[0, "entity"] = named.loc[0, "entity"].upper()
     (folder / "a&b.csv").write_text(f"{MARKUP}\n{named.to_csv(index=False)}", "utf-8")
     options = ["--reps", "19", "--label", "x1", MARKUP, "-o", "report.html"]
     assert main(["a&b.csv", FORMULA, *KEYS, *options]) == 0
@@ -70,6 +72,7 @@ def test_the_page_stands_alone_keeps_text_as_text_and_repeats_itself(frame, fold
     assert all(source.startswith("data:image/png;base64,") for source in page.sources)
     assert not page.tags & {"script", "link", "iframe"}
     assert MARKUP in page.texts
+    assert page.texts.index("Check the file.") < page.texts.index("Figures")
     names = {}
     exec(next(text for text in page.texts if text.startswith("import numpy")), names)
     shown = re.findall(r"\d\.\d{4}", names["report"].summary().as_html())
@@ -81,6 +84,17 @@ def test_without_matplotlib_the_page_says_what_it_lacks(folder, monkeypatch, cap
     assert main(["data.csv", FORMULA, *KEYS, *QUICK, "-o", "report.html"]) == 0
     assert "pip install matplotlib" in capsys.readouterr().err
     assert "pip install matplotlib" in (folder / "report.html").read_text("utf-8")
+
+
+def test_focus_weights_and_clusters_reach_the_diagnosis(frame, capsys):
+    data = frame.assign(w=frame["entity"] + 1.0, pair=frame["entity"] // 2)
+    data.to_csv("own.csv", index=False)
+    options = {"focus": "x1", "weights": "w", "cluster": "pair", "effects": "twoway"}
+    flags = [word for name, value in options.items() for word in (f"--{name}", value)]
+    assert main(["own.csv", "y ~ x1 + x2", *KEYS, *QUICK, *flags]) == 0
+    keys = {"entity": "entity", "time": "time"}
+    report = pb.diagnose("y ~ x1 + x2", data, **keys, **options, reps=19, rng=3)
+    assert capsys.readouterr().out == report.summary().as_text() + "\n"
 
 
 def test_the_diagnosis_can_go_to_word(expected):
@@ -99,7 +113,8 @@ MISTAKES = {
     "output format": (["data.csv", FORMULA, *KEYS, "-o", "a.pdf"], 2, ".html"),
     "output folder": (["data.csv", FORMULA, *KEYS, "-o", "no/a.html"], 2, "folder"),
     "output is input": (["data.csv", FORMULA, *KEYS, "-o", "./data.csv"], 2, "overwrite"),
-    "unused label": (["data.csv", FORMULA, *KEYS, "--label", "y", "Y"], 2, "-o report.html"),
+    "no focus": (["data.csv", FORMULA, *KEYS, "--focus", "x3"], 1, "'x3'"),
+    "no weights": (["data.csv", FORMULA, *KEYS, "--weights", "w"], 1, "'w'"),
     "no file": (["date.csv", FORMULA, *KEYS], 1, "no file date.csv"),
     "a folder": ([".", FORMULA, *KEYS], 1, "folder"),
     "no column": (["data.csv", "y ~ x1 + data", *KEYS], 1, "'data'"),

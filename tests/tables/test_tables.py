@@ -145,3 +145,23 @@ def test_weights_effects_trends_and_clusters_have_their_rows_and_sentences(castl
     assert list(pb.regression_table(res, labels=labels).to_frame().loc[rows, "(1)"]) == expected
     text = res.methods(labels)
     assert "weighted by population, and inference is clustered by census region (4 " in text
+
+
+def test_a_label_serves_for_lags_and_differences_unless_they_have_their_own(castle):
+    labels = {"poverty": "Poverty", "post": "Law", "D(post)": "New law"}
+    res = ours(castle, "l_homicide ~ L(poverty, 2) + L(D(poverty)) + D(post)")
+    rows = pb.regression_table(res, labels=labels, cd=False).to_frame().index[:6:2]
+    assert list(rows) == ["Poverty, lag 2", "Poverty, change, lag 1", "New law"]
+
+
+def test_long_run_and_grouped_results_share_a_table_and_each_auto_is_explained(data):
+    keys = {"entity": "entity", "time": "time"}
+    long_run = pb.PanelARDL.from_formula("y ~ x1", data, **keys).fit()
+    groups = pb.SlopeGroups.from_formula("y ~ x1", data, **keys).fit(n_groups=2, reps=19, rng=0)
+    table = pb.regression_table([long_run, groups], labels={"x1": "Price"}, cd=False)
+    frame = table.to_frame()
+    assert frame.loc["Price", "(1)"] == long_run.params["x1"]
+    assert frame.loc["Price, group 2", "(2)"] == groups.params_by_group.iloc[1, 0]
+    assert all(f'"auto" errors in ({j}) are' in prose(table) for j in (1, 2))
+    tests = pb.summary_table([long_run.hausman(), groups]).to_frame()
+    assert tests.loc["p-value", "(2)"] == groups.pvalue

@@ -67,7 +67,7 @@ class Accounted(Described):
         if hasattr(self, "pvalue_asymptotic"):
             sentences += _test_sentences(self, name)
         else:
-            sentences.append(errors_sentence(self))
+            sentences.append(errors_sentence(self, name))
         return [*sentences, *self._outcome(name)]
 
 
@@ -157,14 +157,16 @@ def averages_words(res: Any, name: Namer) -> str:
     return f"{words}, taken over all rows of the data" if over_all else words
 
 
-def errors_sentence(res: Any) -> str:
+def errors_sentence(res: Any, name: Namer = str) -> str:
     """What the standard errors of a result with slopes allow for."""
-    return f"Standard errors are {errors_words(res)}."
+    return f"Standard errors are {errors_words(res, name)}."
 
 
-def errors_words(res: Any) -> str:
+def errors_words(res: Any, name: Namer = str) -> str:
     """The same as a phrase, with its source."""
     words = res._cov_words
+    for way, count in res._panel.cluster_counts.items():
+        words = words.replace(f" {way} ({count:,})", f" {name(way)} ({count:,})")
     for bare, dated in _DATED.items():
         words = words.replace(bare, dated)
     source = f" ({_SOURCES[res.cov_type]})" if res.cov_type in _SOURCES else ""

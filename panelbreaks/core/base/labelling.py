@@ -40,11 +40,13 @@ def coefficient_parts(res: Any) -> dict[str, tuple[str, str]]:
 
 def coefficient_labels(res: Any, name: Namer) -> dict[str, str]:
     """The label of each of ``params``. A regressor's label serves in each regime or group."""
+    parts = coefficient_parts(res)
+    own = {regressor: column_label(res._panel, regressor, name) for regressor, _ in parts.values()}
+    in_words = any(label != regressor for regressor, label in own.items())
     labels = {}
-    for coefficient, (regressor, part) in coefficient_parts(res).items():
-        label = column_label(res._panel, regressor, name)
-        if name(coefficient) != coefficient or label == regressor:
+    for coefficient, (regressor, part) in parts.items():
+        if name(coefficient) != coefficient or not in_words:
             labels[coefficient] = name(coefficient)
         else:
-            labels[coefficient] = f"{label}, {part}" if part else label
+            labels[coefficient] = f"{own[regressor]}, {part}" if part else own[regressor]
     return labels

@@ -237,6 +237,6 @@ class PanelTestResults(PanelResults):
         }
         return pd.DataFrame([row])
 
-    def plot(self, ax: Any = None) -> "Figure":
+    def plot(self, ax: Any = None, *, labels: Any = None) -> "Figure":
         """Draw the result, and return the matplotlib Figure."""
         raise NotImplementedError

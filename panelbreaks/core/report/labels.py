@@ -9,6 +9,7 @@ from panelbreaks.core.errors import OptionError, spell
 
 #: A function that gives a term, an entity or the time variable its label.
 Namer = Callable[[Any], str]
+_MOST_LAGS = 12
 
 
 @dataclass(frozen=True)
@@ -22,9 +23,23 @@ class _Labels:
 
 
 def namer(labels: Any) -> Namer:
-    """The `Namer` for a user's ``labels``. White space in a term's spelling does not matter."""
+    """The `Namer` for a user's ``labels``. White space in a term's spelling does not matter.
+
+    A label also serves for the term's lags and its difference, which a refit may bring in.
+    """
     if labels is None:
         return _Labels({})
     if not isinstance(labels, Mapping):
         raise OptionError(f"labels must be a dict from terms to their new names; got {labels!r}.")
-    return _Labels({options.squeeze(spell(term)): str(label) for term, label in labels.items()})
+    given = {options.squeeze(spell(term)): str(label) for term, label in labels.items()}
+    changes = {f"D({term})": f"{label}, change" for term, label in given.items()} | given
+    lags = {
+        spelling: f"{label}, lag {lag}"
+        for term, label in changes.items()
+        for spelling, lag in _lags_of(term)
+    }
+    return _Labels(lags | changes)
+
+
+def _lags_of(term: str) -> list[tuple[str, int]]:
+    return [(f"L({term})", 1), *((f"L({term},{lag})", lag) for lag in range(1, _MOST_LAGS + 1))]
