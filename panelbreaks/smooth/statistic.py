@@ -42,15 +42,6 @@ class SmoothStatistic:
         self._per_entity = windows.weights / self._size[:, None]
 
     @cached_property
-    def _deviations(self) -> FloatArray:
-        return self.local.local_deviations()
-
-    @cached_property
-    def precision(self) -> FloatArray:
-        """The inverse of Sigma_X (designs, T, k, k)."""
-        return inverse(smooth(self._per_entity, self._deviations @ self._deviations.swapaxes(2, 3)))
-
-    @cached_property
     def means(self) -> FloatArray:
         """mu_X (designs, T, k)."""
         return smooth(self._per_entity, self.local.moments[..., -1, :-1])
@@ -73,8 +64,7 @@ class SmoothStatistic:
         gap = self.local.fitted(level, slopes)
         resid = self.data.remove_effects(null_resid - gap)
         points = windows.integration_points()
-        variance, score_cov = self.local_variances(resid, points)
-        weight = self.precision[:, points]
+        variance, score_cov, weight = self.local_variances(resid, points)
         if self.intercept != "constant":
             sums = products[:, :, slopes.shape[2]]
             gap = self.local.fitted(*self.gaps(level, slopes, sums, self.profile))
@@ -94,28 +84,33 @@ class SmoothStatistic:
             (distance - centre) / scale, level, slopes, resid, centre / root, scale / root
         )
 
-    def local_variances(self, resid: FloatArray, points: IntArray) -> tuple[FloatArray, FloatArray]:
-        """sigma^2 (designs, points, reps) and Sigma_Xe (designs, points, k, k, reps).
+    def local_variances(
+        self, resid: FloatArray, points: IntArray
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """sigma^2 (designs, points, reps), Sigma_Xe (designs, points, k, k, reps), and the
+        inverse of Sigma_X (designs, points, k, k).
 
         The paper's double sum over entities is ``sum_ts k_t k_s g_ts g_ts'`` with
         ``g_ts = sum_i x_it e_is``, which is needed only where t and s share a window.
         """
         weights, size = self.windows.weights, self._size[points]
         designs, _, n, reps = resid.shape
-        k = self._deviations.shape[2]
+        deviations = self.local.local_deviations()
+        k, spread = deviations.shape[2], deviations @ deviations.swapaxes(2, 3)
+        precision = inverse(smooth(self._per_entity[points], spread))
         sums = self.windows.weigh(resid).sum(axis=2)
         variance = smooth(weights[points], np.square(sums)) / size[:, None]
         blocks = []
         for run, span in self.windows.blocks(points):
             width, near = span.stop - span.start, weights[run, span]
             errors = resid[:, span].swapaxes(1, 2).reshape(designs, n, -1)
-            cross = [self._deviations[:, span, a] @ errors for a in range(k)]
+            cross = [deviations[:, span, a] @ errors for a in range(k)]
             block = np.empty((designs, len(run), k, k, reps))
             for a, b in zip(*np.triu_indices(k), strict=True):
                 half = (near @ (cross[a] * cross[b])).reshape(designs, len(run), width, reps)
                 block[:, :, a, b] = block[:, :, b, a] = (near[:, None] @ half)[:, :, 0]
             blocks.append(block)
-        return variance, np.concatenate(blocks, axis=1) / size[:, None, None, None]
+        return variance, np.concatenate(blocks, axis=1) / size[:, None, None, None], precision
 
     def path_covariance(self, resid: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Proposition 1 for one sample: the variance (T,) of the level at ``means``, and the
@@ -125,10 +120,10 @@ class SmoothStatistic:
         variance near the ends of the sample about fourfold.
         """
         smoother = self.windows.smoother
-        variance, score_cov = self.local_variances(resid, np.arange(len(smoother)))
+        variance, score_cov, precision = self.local_variances(resid, np.arange(len(smoother)))
         kept = np.square(np.eye(len(smoother)) - smoother).sum(axis=1)
         noise = np.square(smoother) @ (1 / self.windows.counts)
-        slopes = self.precision[0] @ score_cov[0, ..., 0] @ self.precision[0]
+        slopes = precision[0] @ score_cov[0, ..., 0] @ precision[0]
         level = variance[0, :, 0] / (self.windows.weights @ kept)
         return noise * level, noise[:, None, None] * slopes
 
