@@ -44,7 +44,9 @@ def with_intercept(regression: Regression, windows: Windows, slopes: Linear) -> 
     return replace(slopes, weights=weights, x=x, omitted=None)
 
 
-def lsdv_covariance(regression: Regression, windows: Windows, slopes: Linear) -> FloatArray:
+def lsdv_covariance(
+    regression: Regression, windows: Windows, slopes: Linear, neighbours: bool
+) -> FloatArray:
     """The covariance of the intercept and the slopes.
 
     Each entity's residuals sum to zero, so only the series of period means can tell the level's
@@ -57,7 +59,7 @@ def lsdv_covariance(regression: Regression, windows: Windows, slopes: Linear) ->
     cov = np.zeros((len(means) + 1,) * 2)
     ones = np.ones(shares.shape)
     cov[:1, :1] = auto_covariance(Linear(shares[None], ones[None], series, ones > 0))
-    cov[1:, 1:] = auto_covariance(slopes)
+    cov[1:, 1:] = auto_covariance(slopes, neighbours=neighbours)
     to_params = np.eye(len(cov))
     to_params[0, 1:] = -means
     return to_params @ cov @ to_params.T

@@ -146,7 +146,9 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
         if self.cov_type == "auto" and self.test == "all":
             regression = self.model._regression()
             slopes = regression.least_squares(self._errors)
-            return bands.lsdv_covariance(regression, self._windows(regression), slopes)
+            return bands.lsdv_covariance(
+                regression, self._windows(regression), slopes, self._neighbours
+            )
         return super()._covariance()
 
     def _bands(self) -> bands.Bands:

@@ -49,6 +49,7 @@ def test_each_option_equals_dense_dummies(data, name, test, monkeypatch):
 def test_the_default_null_is_the_users_regression(data, name):
     res, own = fit(data, OPTIONS[name]), build(pb.PanelRegression, data, **OPTIONS[name]).fit()
     assert_allclose(res.params[["x1", "x2"]], own.params)
+    assert_allclose(res.bse[["x1", "x2"]], own.bse)
     clustered = res.get_robustcov_results("cluster").bse[["x1", "x2"]]
     assert_allclose(clustered, own.get_robustcov_results("cluster").bse)
 
