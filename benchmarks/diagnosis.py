@@ -1,6 +1,6 @@
-"""Whether following `diagnose` ends in the right model.
+"""Whether `diagnose` names the right check, and whether following it ends in the right model.
 
-python -m benchmarks.diagnosis worlds --draws 500 --seed 2026
+python -m benchmarks.diagnosis worlds|biased|placebos [--draws 200] [--seed 2026]
 
 Draws are interleaved over the worlds and kept in a file, so a run can be stopped and resumed.
 """
@@ -9,7 +9,8 @@ import argparse
 import json
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,20 +19,28 @@ import pandas as pd
 from scipy.signal import lfilter
 
 import panelbreaks as pb
+from benchmarks import outcomes
+from panelbreaks.diagnosis.battery import TESTS
 
 KEYS = {"entity": "entity", "time": "time"}
-CHANGE = {"slope_break", "multiple_breaks", "smooth_change"}
+TWO_WAY = "y ~ x | entity + time"
 BURN = 50
 
 
 @dataclass
 class Draw:
-    """A sample, its formula, and its true slope; ``after`` is the slope of a second regime."""
+    """A sample, its formula, and the true slope of a term.
+
+    ``after`` is the slope of a second regime, and ``long_run`` says that the slope is that one.
+    """
 
     data: pd.DataFrame
     formula: str = "y ~ x"
     slope: float = 1.0
     after: float | None = None
+    term: str = "x"
+    long_run: bool = False
+    options: dict[str, Any] = field(default_factory=dict)
 
 
 def frame(**columns: np.ndarray) -> pd.DataFrame:
@@ -92,7 +101,7 @@ def lagged(rng: np.random.Generator, n: int, t: int) -> Draw:
     x, rho = basics(rng, n, t + BURN)[0], rng.uniform(0.5, 0.8)
     shocks = (1 - rho) * x + rng.normal(size=(n, 1)) + rng.normal(size=x.shape)
     y = lfilter([1], [1, -rho], shocks)
-    return Draw(frame(y=y[:, BURN:], x=x[:, BURN:]), "y ~ L(y) + x")
+    return Draw(frame(y=y[:, BURN:], x=x[:, BURN:]), "y ~ L(y) + x", long_run=True)
 
 
 def one_break(rng: np.random.Generator, n: int, t: int) -> Draw:
@@ -102,18 +111,100 @@ def one_break(rng: np.random.Generator, n: int, t: int) -> Draw:
     return Draw(frame(y=slopes * x + errors, x=x), after=1.5)
 
 
-#: Each world, its size, and the tests whose finding the advice should mend.
-WORLDS: dict[str, tuple[Callable[..., Draw], int, int, set[str]]] = {
-    "clean": (clean, 50, 40, set()),
-    "policy": (policy, 50, 40, set()),
-    "factor": (factor, 50, 40, {"dependence", "heterogeneity"}),
-    "walks": (walks, 50, 40, {"unit_root"}),
-    "cointegrated": (cointegrated, 50, 40, {"unit_root"}),
-    "lagged": (lagged, 50, 40, set()),
-    "break": (one_break, 50, 40, CHANGE),
-    "clean-short": (clean, 1000, 6, set()),
-    "policy-short": (policy, 1000, 6, set()),
-    "break-short": (one_break, 1000, 6, CHANGE),
+def national_price(rng: np.random.Generator, n: int, t: int) -> Draw:
+    """A price that all entities face, beside an unrelated factor."""
+    price, x = ar(rng, 1, t, 0.5).repeat(n, axis=0), ar(rng, n, t, 0.5)
+    y = price + x / 2 + rng.normal(0.5, 0.5, (n, 1)) * ar(rng, 1, t, 0) + ar(rng, n, t, 0.3)
+    return Draw(frame(y=y, x=x, price=price), "y ~ x + price", term="price")
+
+
+def short_lag(rng: np.random.Generator, n: int, t: int, rho: float = 0.0) -> Draw:
+    """The coefficient of a lagged outcome: ``rho``, or one from 0.3 to 0.8."""
+    x, rho = ar(rng, n, t + BURN, 0.5), rho or rng.uniform(0.3, 0.8)
+    y = lfilter([1], [1, -rho], x / 2 + rng.normal(size=(n, 1)) + rng.normal(size=x.shape))
+    return Draw(frame(y=y[:, BURN:], x=x[:, BURN:]), "y ~ L(y) + x", rho, term="L(y)")
+
+
+def feedback(rng: np.random.Generator, n: int, t: int) -> Draw:
+    """An AR(0.8) regressor that falls by 0.7 times the last period's error."""
+    u, shocks = rng.normal(size=(2, n, t + BURN))
+    x = lfilter([1], [1, -0.8], shocks - 0.7 * np.roll(u, 1, axis=1))
+    return Draw(frame(y=u[:, BURN:], x=x[:, BURN:]), slope=0.0)
+
+
+def slow_policy(rng: np.random.Generator, n: int, t: int) -> Draw:
+    """An effect of 1 takes four periods to arrive, and the errors are random walks."""
+    since = (np.arange(t) - rng.integers(t // 5, 3 * t // 4, (n, 1)) + 1) * (
+        rng.random((n, 1)) < 0.6
+    )
+    effect = (since / 4).clip(0, 1)
+    y = effect + 0.1 * rng.normal(size=(n, t)).cumsum(axis=1)
+    return Draw(frame(y=y, x=1.0 * (since > 0)), TWO_WAY, effect[since > 0].mean())
+
+
+def staggered(rng: np.random.Generator, n: int, t: int, never: float = 0.0) -> Draw:
+    """The effect grows by 0.1 a period. The truth is its mean while some have not adopted."""
+    dates = np.where(np.arange(n) < never * n, np.inf, rng.integers(t // 6, t - t // 8, n))
+    since = (np.arange(t) - dates[:, None] + 1).clip(0)
+    compared = (since > 0) & (since == 0).any(axis=0)
+    data = frame(y=0.1 * since + ar(rng, n, t, 0.3), x=1.0 * (since > 0))
+    return Draw(data, TWO_WAY, 0.1 * since[compared].mean())
+
+
+def tied_factors(rng: np.random.Generator, n: int, t: int, count: int = 1) -> Draw:
+    """Factors on which the regressor and the outcome have nearly the same loadings."""
+    factors, loadings = ar(rng, count, t, 0.5), rng.normal(1, 1, (n, count))
+    x = (loadings + rng.normal(0, 0.5, (n, count))) @ factors + ar(rng, n, t, 0.5)
+    formula = TWO_WAY if count == 1 else "y ~ x"
+    return Draw(frame(y=x + loadings @ factors + ar(rng, n, t, 0.5), x=x), formula)
+
+
+def one_entity(rng: np.random.Generator, n: int, t: int) -> Draw:
+    """One entity has two thirds of the regressor's variation, and a slope of 1.5."""
+    x, first = ar(rng, n, t, 0.5), np.arange(n)[:, None] == 0
+    x = np.where(first, np.sqrt(2 * n) * x, x)
+    return Draw(frame(y=(1 + first / 2) * x + ar(rng, n, t, 0.3), x=x), TWO_WAY)
+
+
+def placebo(rng: np.random.Generator, n: int, t: int, **structure: Any) -> Draw:
+    """A real outcome and a made-up regressor, under two-way effects."""
+    data = outcomes.placebo(rng, **structure)
+    options = data.attrs["options"] | {"effects": "twoway"}
+    return Draw(data, "y ~ x1", 0.0, term="x1", options=options)
+
+
+STRUCTURE = dict.fromkeys(["weights", "regions", "trends", "clusters"], "random")
+#: For each job and world: what makes it, its size, and the check that should matter.
+JOBS: dict[str, dict[str, tuple[Callable[..., Draw], int, int, str]]] = {
+    "worlds": {
+        "clean": (clean, 50, 40, ""),
+        "policy": (policy, 50, 40, ""),
+        "factor": (factor, 50, 40, ""),
+        "walks": (walks, 50, 40, ""),
+        "cointegrated": (cointegrated, 50, 40, ""),
+        "lagged": (lagged, 50, 40, ""),
+        "break": (one_break, 50, 40, "by regime"),
+        "clean-short": (clean, 1000, 6, ""),
+        "policy-short": (policy, 1000, 6, ""),
+        "break-short": (one_break, 1000, 6, "by regime"),
+        "national-price": (national_price, 40, 40, ""),
+        "persistent-lag": (partial(short_lag, rho=0.9), 50, 13, "bias-corrected"),
+        "slow-policy": (slow_policy, 50, 30, ""),
+        "three-factors": (partial(tied_factors, count=3), 30, 40, ""),
+    },
+    "biased": {
+        "tied-factor": (tied_factors, 50, 30, "averages"),
+        "staggered": (staggered, 50, 30, "imputation"),
+        "staggered-controls": (partial(staggered, never=0.3), 50, 30, "imputation"),
+        "short-lag": (short_lag, 200, 7, "bias-corrected"),
+        "feedback": (feedback, 60, 30, "jackknife"),
+        "feedback-short": (feedback, 300, 12, "jackknife"),
+        "one-entity": (one_entity, 50, 30, "without entity"),
+    },
+    "placebos": {
+        "placebo": (placebo, 0, 0, ""),
+        "placebo-structured": (partial(placebo, **STRUCTURE), 0, 0, ""),
+    },
 }
 
 
@@ -123,72 +214,86 @@ def covers(fit: Any, draw: Draw) -> list[bool]:
     A model with false breaks must cover in both; one that misses a break has one interval for two
     slopes.
     """
-    if "L(y)" in draw.formula:
+    if draw.long_run:
         fit = fit.long_run()
-    term = r"^D\(x\)" if fit.model.endog_names == "D(y)" else "^x"
-    limits = fit.conf_int().filter(regex=term, axis=0)
-    held = [
-        bool(low <= slope <= high)
-        for (low, high), slope in zip(
-            limits.to_numpy()[[0, -1]], (draw.slope, draw.after or draw.slope), strict=True
-        )
-    ]
+    term = f"D({draw.term})" if fit.model.endog_names == "D(y)" else draw.term
+    limits = fit.conf_int()
+    limits = limits[[name.partition(":")[0] == term for name in limits.index]].to_numpy()
+    truths = draw.slope, draw.after or draw.slope
+    held = [bool(a <= slope <= b) for (a, b), slope in zip(limits[[0, -1]], truths, strict=True)]
     return held if draw.after else [all(held)] * 2
 
 
-def follow(name: str, seed: int, index: int, reps: int) -> dict[str, Any]:
-    """One draw: diagnose, refit, and diagnose that if there was something to mend."""
-    make, n, t, mended = WORLDS[name]
-    draw = make(np.random.default_rng([seed, list(WORLDS).index(name), index]), n, t)
-    options = {"reps": reps, "rng": index, "progress": False}
+def follow(args: argparse.Namespace, name: str, index: int) -> dict[str, Any]:
+    """One draw, and what the diagnosis makes of it."""
+    make, n, t, right = JOBS[args.job][name]
+    draw = make(np.random.default_rng([args.seed, *name.encode(), index]), n, t)
+    skip = [test for test in TESTS if test != "dependence"] if args.checks_only else None
+    options = {"reps": args.reps, "rng": index, "progress": False, "skip": skip} | draw.options
     report = pb.diagnose(draw.formula, draw.data, **KEYS, **options)
-    fit, again = report.refit(), []
-    if mended & set(report.problems):
-        again = pb.diagnose(fit, **options).problems
-    first, last = covers(fit, draw)
+    first, last = covers(report.refit(), draw)
+    warned = report.verdict == "cannot be trusted"
     return {
         "world": name,
         "index": index,
+        "yours covers": covers(report._fits["own"], draw)[0],
         "covers": first,
         "covers last": last,
-        "any finding": bool(report.problems),
-        "own model": "is your own" in " ".join(str(report.summary().lead[0]).split()),
-        "again": bool(mended & set(again)),
-        "findings": ", ".join(report.findings),
+        "warns": warned,
+        "covers or warns": (first and last) or warned,
+        "any matters": bool(report.matters),
+        "right check": any(check.startswith(right) for check in report.matters) if right else None,
+        "model stays": not report._advice.model,
+        "any finding": bool(report.findings),
+        "matters": report.matters,
+        "refit": report._advice.model,
     }
 
 
-def worlds(args: argparse.Namespace) -> None:
-    cache = Path(args.cache or f"benchmarks/.cache/diagnosis-{args.seed}-{args.reps}.jsonl")
+def simulate(args: argparse.Namespace) -> None:
+    names, kind = args.worlds or list(JOBS[args.job]), "checks" if args.checks_only else args.reps
+    cache = Path(args.cache or f"benchmarks/.cache/diagnosis-{args.job}-{args.seed}-{kind}.jsonl")
     cache.parent.mkdir(parents=True, exist_ok=True)
     rows = list(map(json.loads, cache.read_text().splitlines())) if cache.exists() else []
     done = {(row["world"], row["index"]) for row in rows}
-    wanted = [(name, i) for i in range(args.draws) for name in args.worlds]
+    wanted = [(name, i) for i in range(args.draws) for name in names]
     for name, index in [] if args.cached else [job for job in wanted if job not in done]:
-        rows.append(follow(name, args.seed, index, args.reps))
+        rows.append(follow(args, name, index))
         with cache.open("a") as file:
             print(json.dumps(rows[-1]), file=file)
-    found = pd.DataFrame(rows).query("world in @args.worlds and index < @args.draws")
-    groups = found.groupby("world", sort=False)
-    table = groups[["covers", "covers last", "any finding", "own model", "again"]].mean()
-    met = (table[["covers", "covers last"]].min(axis=1) >= 0.9) & (table["again"] <= 0.1)
-    met &= ~table.index.str.startswith("clean") | (table["any finding"] <= 0.1)
-    print((100 * table).round(1).assign(draws=groups.size(), met=met).to_string())
-    print(groups["findings"].value_counts().to_string())
+    found = pd.DataFrame(rows).query("world in @names and index < @args.draws")
+    rates = found.drop(columns=["index", "matters", "refit"]).set_index("world").astype(float)
+    table = rates.groupby("world", sort=False).mean()
+    met = table["covers or warns"] >= 0.9
+    if args.job == "placebos":
+        met = (table["covers"] >= 0.92) & (table["any matters"] <= 0.1)
+    elif args.job == "biased":
+        met = table["right check"] >= 0.85
+    draws = found["world"].value_counts()
+    print((100 * table).round(1).assign(draws=draws, met=met).to_string())
+    if args.verbose:
+        for column in ("matters", "refit"):
+            listed = found.explode(column).dropna(subset=column)
+            kinds = listed[column].str.replace(
+                r"(,| entity| time| cluster)? [\d(].*", "", regex=True
+            )
+            print(kinds.groupby(listed["world"].to_numpy()).value_counts().to_string())
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("job", choices=["worlds"])
-    parser.add_argument("--worlds", nargs="+", default=list(WORLDS), choices=list(WORLDS))
-    parser.add_argument("--draws", type=int, default=500)
+    parser.add_argument("job", choices=list(JOBS))
+    parser.add_argument("--worlds", nargs="+", help="some of the job's worlds")
+    parser.add_argument("--draws", type=int, default=200)
     parser.add_argument("--seed", type=int, default=2026)
     parser.add_argument("--reps", type=int, default=199)
+    parser.add_argument("--checks-only", action="store_true", help="skip the bootstrapped tests")
     parser.add_argument("--cache", help="the file of finished draws")
     parser.add_argument("--cached", action="store_true", help="report without drawing more")
+    parser.add_argument("--verbose", action="store_true", help="count the checks and the mends")
     args = parser.parse_args()
     warnings.simplefilter("ignore", pb.PanelWarning)
-    worlds(args)
+    simulate(args)
 
 
 if __name__ == "__main__":

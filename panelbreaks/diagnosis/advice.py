@@ -7,7 +7,7 @@ from panelbreaks.core.base.account import joined
 from panelbreaks.core.errors import listing
 from panelbreaks.core.regression.omission import is_alone
 from panelbreaks.diagnosis import rules, series
-from panelbreaks.diagnosis.checks import CHEAP, LEADS, TRIMMED, Check, Checker, Shift
+from panelbreaks.diagnosis.checks import CHEAP, COMPONENTS, LEADS, TRIMMED, Check, Checker, Shift
 from panelbreaks.diagnosis.estimates import Slope
 from panelbreaks.diagnosis.rows import TITLES, cause_of
 from panelbreaks.diagnosis.steps import CHANGE
@@ -102,7 +102,8 @@ def _under(mends: Any) -> str:
 def _how(check: Check) -> str:
     if check.model is not None:
         return _under(check.model.mends[-1:])
-    return "net of the gap before adoption" if check.name == LEADS else f"by the {TRIMMED}"
+    ways = {LEADS: "net of the gap before adoption", COMPONENTS: f"with {COMPONENTS}"}
+    return ways.get(check.name, f"by the {TRIMMED}")
 
 
 def _values(slopes: list[Slope], base: Slope) -> str:
@@ -176,9 +177,9 @@ def _less_certain(checker: Checker, reported: dict[str, float]) -> str:
 
 def _why_not(checker: Checker, check: Check) -> str:
     """Why the recommended model lacks the mend of a check that matters."""
-    if check.name in checker.objections:
-        return checker.objections[check.name]
-    if check.name == TRIMMED:
+    if check.rule in checker.objections:
+        return checker.objections[check.rule]
+    if check.name.startswith(TRIMMED):
         return "that mean describes only the entities with middling slopes"
     return f"no such shift is seen {_under(checker.best.model.mends)}"
 
@@ -187,7 +188,7 @@ def _distrust(checker: Checker) -> str:
     """Why the recommended model is biased too, and what would be needed; blank if it is not."""
     found, best = checker.found, checker.best
     model, taken = best.model, [check.rule for check in checker.taken]
-    if checker.matters(best.leads):
+    if checker.unmended(rules.IMPUTATION):
         return (
             "The adopters were moving away from the others before they adopted. A better "
             "comparison group is needed."
@@ -206,7 +207,7 @@ def _distrust(checker: Checker) -> str:
             f"With {'a lagged outcome' if model.dynamic else 'feedback'} and so few periods, much "
             "of the bias of order 1/T stays. Instruments are needed (Arellano and Bond 1991)."
         )
-    if rules.AVERAGES in taken and found.remains:
+    if checker.unmended(rules.AVERAGES):
         return (
             "Common shocks bias it, and there are more of them than cross-section averages "
             "remove. Interactive effects are needed (Bai 2009)."
@@ -234,7 +235,7 @@ def _steps(checker: Checker) -> list[str]:
     for check in checker.taken:
         assert check.rule is not None and check.model is not None
         why = f"because {check.rule.cause}"
-        if not checker.matters(check) and check.rule.sign != rules.CERTAIN:
+        if not checker.matters(check) and not check.rule.is_known(checker.found):
             why = (
                 f"in case {check.rule.cause}: the shift is in doubt, but it costs little precision"
             )

@@ -41,6 +41,7 @@ TESTS: dict[str, tuple[Any, ...]] = {
     "entity_breaks": (EntityBreaks,),
 }
 LEFT_OUT = "It was left out with skip."
+_NO_ENTITY_EFFECTS = "It needs entity effects, beside which the focus has no slope."
 #: CIPS needs periods, and the fixed-T test entities; from this many on, either has enough.
 LONG = 20
 #: Arguments that say what the sample is, which only `diagnose` itself takes.
@@ -179,6 +180,8 @@ class Battery:
                 keywords |= _own_controls(panel, keywords["fixed"], self.chosen.get(name, {}))
             return self._fit(name, TESTS[name][0], panel, **keywords | settings)
 
+        if not candidate.has_entity_effects:
+            return LEFT_OUT if name in self.skip else _NO_ENTITY_EFFECTS
         panel = candidate.panel
         tested = ~np.isin(panel.names, candidate.held)
         dummies = tested & series.dummies(panel)

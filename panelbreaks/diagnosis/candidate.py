@@ -162,8 +162,15 @@ class Candidate:
         effects = EFFECTS[role == "entity" or has("entity"), role == "time" or has("time")]
         fixed = [term for term in self.specification.fixed if term != "Intercept"]
         panel = replace(without_base_levels(self.panel), intercept=True)
-        options = {"effects": effects, "fixed": fixed}
-        return self.mended(f"{role} effects", options=options, panel=panel).without_absorbed()
+        options = {"effects": effects, "fixed": [name for name in fixed if name in panel.names]}
+        # Without its base level, the other levels of a term are contrasts, and no longer levels.
+        recoded = {self.panel.column(n).term for n in self.panel.names if n not in panel.names}
+        kept = [n for n in self.focus if n in panel.names and panel.column(n).term not in recoded]
+        if not kept:
+            raise DataError(f"The effects absorb the level of {listing(self.focus)}.")
+        focus = {name: self.focus[name] for name in kept}
+        wider = self.mended(f"{role} effects", options=options, panel=panel, focus=focus)
+        return wider.without_absorbed()
 
     def with_trends(self) -> "Candidate":
         """With a linear trend for each entity."""

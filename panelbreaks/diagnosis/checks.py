@@ -7,11 +7,13 @@ import numpy as np
 
 from panelbreaks.core.errors import DataError, PanelError, listing
 from panelbreaks.core.regression import derived
+from panelbreaks.core.regression.fits import fit_pooled
 from panelbreaks.diagnosis import rules, series
 from panelbreaks.diagnosis.candidate import Candidate
 from panelbreaks.diagnosis.estimates import (
     Slope,
     Units,
+    linear_slopes,
     paired_noise,
     shift_pvalue,
     slopes_of,
@@ -22,7 +24,9 @@ from panelbreaks.diagnosis.influence import omission
 from panelbreaks.diagnosis.rules import Rule
 from panelbreaks.diagnosis.steps import Evidence
 
-LEADS, TRIMMED = "leads", "trimmed mean group"
+LEADS, TRIMMED, COMPONENTS = "leads", "trimmed mean group", "principal components"
+#: More components than this leave a persistent regressor little variation to tell by.
+_MOST_COMPONENTS = 3
 #: A mend costs little precision if it widens no interval by more than this.
 CHEAP = 1.25
 #: The p-value below which such a mend is taken, once a test has shown its fault.
@@ -31,11 +35,15 @@ _WEAK_EVIDENCE = 0.1
 
 @dataclass(frozen=True)
 class Shift:
-    """One estimate beside the one that it checks, with the p-value of that comparison alone."""
+    """One estimate beside the one that it checks, with the p-value of that comparison alone.
+
+    ``expected`` says that its fault is known to be there, so that it cannot be a false alarm.
+    """
 
     slope: Slope
     base: Slope
     pvalue: float
+    expected: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +68,7 @@ class Baseline:
         self.model, self.units = model, units
         self.linear = model.linear()
         self.slopes = slopes_of(model, units, self.linear)
+        self.done: dict[Rule, list[Check]] = {}
 
     def _paired(self, slopes: list[Slope], tries: int = 1) -> list[Shift]:
         """``tries`` is the number of models among which the data chose this one."""
@@ -88,7 +97,36 @@ class Baseline:
             return [whole, Check(TRIMMED, self._paired(tamed))]
         name = "jackknife" if rule is rules.LAG and model.jackknife else rule.name
         tries = model.panel.shape[1] - 1 if rule is rules.REGIMES else 1
-        return [Check(name, self._paired(slopes, tries), rule, model)]
+        shifts = [replace(s, expected=rule.is_known(found)) for s in self._paired(slopes, tries)]
+        return [Check(name, shifts, rule, model)]
+
+    @cached_property
+    def components(self) -> Check | None:
+        """With each entity's loadings on the first principal components of the focus.
+
+        Averages remove only as many shocks as there are averages. A shock biases a slope only if
+        the regressor has it, so those of the regressor are the ones to remove.
+        """
+        model = self.model
+        regression, params = model.result._regression(), model.result.params
+        panel, own = regression.panel, model.model._own_columns
+        count = min(_MOST_COMPONENTS, int(series.length(panel)) // 3 - own, panel.shape[0] // 4)
+        laws = derived.selected(panel, series.dummies(panel) | series.common(panel)).names
+        slopes = [each for each in self.slopes if regression.names[each.column] not in laws]
+        plain = model.method == "pooled" and not model.dynamic and model.has_entity_effects
+        if count < 1 or not slopes or not plain:
+            return None
+        x = self.linear.x[[each.column for each in slopes]]
+        x = (x / np.linalg.norm(x, axis=(1, 2), keepdims=True)).reshape(-1, panel.shape[1])
+        paths = np.linalg.eigh(x.T @ x)[1].T[-count:]
+        richer = regression.changed(averages=[*regression.terms.averages, *paths])
+        try:
+            fit = fit_pooled(richer, list(params.index), model.jackknife)
+        except PanelError:
+            return None
+        every = linear_slopes(fit.linear(), fit.params, panel, self.units)
+        named = [replace(every[s.column], term=s.term, part=s.part, last=s.last) for s in slopes]
+        return Check(COMPONENTS, self._paired(named))
 
     @cached_property
     def leads(self) -> Check | None:
@@ -120,7 +158,16 @@ class Baseline:
         pulls = base.pulls - gap.pulls
         error = base.error * spread(pulls) / spread(base.pulls)
         net = replace(base, estimate=base.estimate - gap.estimate, error=error, pulls=pulls)
-        return Check(LEADS, [Shift(net, base, shift_pvalue(net, base, gap.error, gap.df))])
+        return Check(
+            LEADS,
+            [
+                Shift(
+                    net,
+                    base,
+                    shift_pvalue(net, base, gap.widening * spread(gap.pulls), self.units.count - 1),
+                )
+            ],
+        )
 
 
 @dataclass
@@ -144,31 +191,51 @@ class Checker:
     checks: list[Check] = field(default_factory=list)
     untried: dict[str, str] = field(default_factory=dict)
     taken: list[Check] = field(default_factory=list)
-    objections: dict[str, str] = field(default_factory=dict)
+    objections: dict[Rule, str] = field(default_factory=dict)
+    _baselines: dict[Check, Baseline] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        by_rule = {rule: self._run(rule, self.own) for rule in rules.RULES}
-        for rule, checks in by_rule.items():
+        start = self.best = self.own
+        for rule in rules.RULES:
+            base = start if rule.adds_bias else self.own
+            checks = self._run(rule, base)
+            if base is not self.own:
+                checks = [replace(check, name=f"{check.name}, corrected") for check in checks]
             self.checks += checks
-            if rule is rules.IMPUTATION and self.own.leads is not None:
-                self.checks.append(self.own.leads)
-        self.best = self.own
-        for rule, first in by_rule.items():
-            checks = first if self.best is self.own else self._run(rule, self.best)
+            self.checks += [each for each in [self._probe(rule, self.own)] if each is not None]
+            if checks and rule.is_known(self.found) and start is self.own:
+                start = self._baseline(checks[0])
+        for rule in rules.RULES:
+            checks = self._run(rule, self.best)
             if checks and self._is_taken(rule, *checks):
-                assert checks[0].model is not None
                 self.taken.append(checks[0])
-                self.best = Baseline(checks[0].model, self.own.units)
+                self.best = self._baseline(checks[0])
+
+    def _baseline(self, check: Check) -> Baseline:
+        if check not in self._baselines:
+            assert check.model is not None
+            self._baselines[check] = Baseline(check.model, self.own.units)
+        return self._baselines[check]
 
     def _run(self, rule: Rule, base: Baseline) -> list[Check]:
-        if not rule.applies(base.model, self.found):
-            return []
-        try:
-            return base.check(rule, self.found)
-        except PanelError as error:
-            if base is self.own:
-                self.untried[rule.name] = str(error)
-            return []
+        if rule not in base.done:
+            base.done[rule] = []
+            try:
+                if rule.applies(base.model, self.found):
+                    base.done[rule] = base.check(rule, self.found)
+            except PanelError as error:
+                self.untried.setdefault(rule.name, str(error))
+        return base.done[rule]
+
+    def _probe(self, rule: Rule, base: Baseline) -> Check | None:
+        """The check that follows a rule's, and shows a fault for which there is no model here."""
+        if rule is rules.AVERAGES and self.found.remains:
+            return base.components
+        return base.leads if rule is rules.IMPUTATION else None
+
+    def unmended(self, rule: Rule) -> bool:
+        """Whether the check that follows a rule's still matters in the recommended model."""
+        return self.matters(self._probe(rule, self.best))
 
     @property
     def comparisons(self) -> int:
@@ -176,8 +243,8 @@ class Checker:
         return max(1, sum(len(check.shifts) for check in self.checks))
 
     def pvalue(self, shift: Shift) -> float:
-        """A comparison's p-value, adjusted for all of them by Bonferroni's bound."""
-        return min(1.0, shift.pvalue * self.comparisons)
+        """A comparison's p-value, adjusted by Bonferroni's bound unless its fault is known."""
+        return shift.pvalue if shift.expected else min(1.0, shift.pvalue * self.comparisons)
 
     def matters(self, check: Check | None) -> bool:
         """Whether a check moves any focus term by more than its noise."""
@@ -197,11 +264,11 @@ class Checker:
     def _is_taken(self, rule: Rule, check: Check, companion: Check | None = None) -> bool:
         cheap = all(shift.slope.error <= CHEAP * shift.base.error for shift in check.shifts)
         likely = self.found.rejects(rule.sign) and check.strongest.pvalue <= _WEAK_EVIDENCE
-        if not (self.matters(check) or rule.sign == rules.CERTAIN or (cheap and likely)):
+        if not (self.matters(check) or rule.is_known(self.found) or (cheap and likely)):
             return False
         objection = self._objection(rule, check, companion)
         if objection and self.matters(check):
-            self.objections[check.name] = objection
+            self.objections[rule] = objection
         return not objection
 
     def _objection(self, rule: Rule, check: Check, companion: Check | None) -> str:
@@ -215,14 +282,18 @@ class Checker:
         no_shocks = found.can_reject("dependence") and not found.suggests("dependence")
         if rule is rules.AVERAGES and no_shocks:
             return "the residuals show no common shocks"
-        if rule is rules.TRENDS and model.dynamic and not check.model.corrected:
-            return "trends add to the bias of a lagged outcome"
+        if rule.adds_bias and model.dynamic and not check.model.corrected:
+            return "that model adds to the bias of a lagged outcome"
         diverge = leads is not None and leads.strongest.pvalue <= found.alpha
         if rule.by_timing and model.adoption and not diverge:
             return (
                 "the adopters are not seen to diverge before they adopt, and that model also "
                 "takes up any effect that builds over time (Wolfers 2006)"
             )
+        if rule.by_timing and model.adoption:
+            left = self._baseline(check).leads
+            if left is None or left.strongest.pvalue <= _WEAK_EVIDENCE:
+                return "that model does not account for the gap before adoption"
         if rule is rules.REGIMES and list(model.focus) == [model.adoption]:
             return "a policy's effect often changes with time, and your estimate is its mean"
         if companion is not None:

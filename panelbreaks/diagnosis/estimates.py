@@ -10,6 +10,7 @@ from panelbreaks.core.algebra.estimators import Linear
 from panelbreaks.core.arrays import FloatArray, IntArray, sums_by
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, spell
+from panelbreaks.core.inference.robust import FEWEST_CLUSTERS, auto_covariance
 from panelbreaks.core.regression.omission import unit_pulls
 from panelbreaks.diagnosis.candidate import Candidate
 
@@ -36,6 +37,8 @@ class Slope:
         The degrees of freedom of its interval.
     pulls, shares : (units,)
         The estimate less that without each unit; each unit's share of the identifying variation.
+    widening : float
+        How much common shocks, crossing clusters and few units add to the error from the pulls.
     leftover : float
         The likely size of a bias that the estimator leaves.
     """
@@ -51,7 +54,8 @@ class Slope:
     n_entities: int
     pulls: FloatArray
     shares: FloatArray
-    leftover: float = 0.0
+    widening: float
+    leftover: float
 
     @property
     def label(self) -> str:
@@ -103,19 +107,39 @@ def slopes_of(candidate: Candidate, units: Units, linear: Linear | None = None) 
     if linear is not None and not candidate.fit_options:
         effects = result._regression().effects
     linear = linear or candidate.linear()
-    pulls, shares = unit_pulls(linear, units.of(panel), units.count, effects)
-    errors, df = result.bse, result.df_resid if result.use_t else np.inf
+    errors, df = result.bse.to_numpy(), result.df_resid if result.use_t else np.inf
+    slopes = linear_slopes(linear, result.params.to_numpy(), panel, units, effects)
     counts = result.params_by_entity.count() if candidate.method == "mean-group" else {}
-    wanted = [candidate.treatment] if candidate.treatment else candidate.focus
     found = []
-    for name in wanted:
+    for name in [candidate.treatment] if candidate.treatment else candidate.focus:
         for suffix, part, last in [("", "", None), *_parts(result)]:
             if (key := name + suffix) in result.params.index:
-                j = result.params.index.get_loc(key)
-                numbers = float(result.params[key]), float(errors[key]), df, panel.nobs
-                leftover = 0.0 if linear.bias is None else float(linear.bias[j])
-                rest = int(counts.get(key, panel.shape[0])), pulls[:, j], shares[:, j], leftover
-                found.append(Slope(candidate.focus[name], part, last, j, *numbers, *rest))
+                j, count = result.params.index.get_loc(key), int(counts.get(key, panel.shape[0]))
+                named = replace(slopes[j], term=candidate.focus[name], part=part, last=last)
+                found.append(replace(named, error=float(errors[j]), df=df, n_entities=count))
+    return found
+
+
+def linear_slopes(
+    linear: Linear, params: FloatArray, panel: Panel, units: Units, effects: Any = None
+) -> list[Slope]:
+    """Every slope of a linear estimator, without a name.
+
+    Beside time effects its error takes the units as independent. A confounder that some of them
+    share looks like dependence, and would count as noise when it is what a check looks for.
+    """
+    pulls, shares = unit_pulls(linear, units.of(panel), units.count, effects)
+    exposed = linear.omitted is not None or units.count < FEWEST_CLUSTERS
+    errors = np.sqrt(np.diag(auto_covariance(replace(linear, bias=None), by_period=exposed)))
+    leftovers, sizes = (
+        np.zeros(len(params)) if linear.bias is None else linear.bias,
+        (panel.nobs, panel.shape[0]),
+    )
+    found = []
+    for j, error in enumerate(errors.tolist()):
+        widening = max(1.0, error / max(spread(pulls[:, j]), 1e-300))
+        rest = pulls[:, j], shares[:, j], widening, float(leftovers[j])
+        found.append(Slope("", "", None, j, float(params[j]), error, np.inf, *sizes, *rest))
     return found
 
 
@@ -168,9 +192,8 @@ def paired_noise(slope: Slope, base: Slope) -> float:
     The units' pulls on the gap give it if the units are independent. It is widened as much as the
     check's own error is, for what ties units together.
     """
-    widening = max(1.0, slope.error / max(spread(slope.pulls), 1e-300))
     leftover = slope.leftover - base.leftover if base.leftover else 0.0
-    return float(np.hypot(widening * spread(slope.pulls - base.pulls), leftover))
+    return float(np.hypot(slope.widening * spread(slope.pulls - base.pulls), leftover))
 
 
 def shift_pvalue(slope: Slope, base: Slope, noise: float, df: float) -> float:

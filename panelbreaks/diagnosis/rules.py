@@ -24,9 +24,12 @@ class Rule:
         Why the estimate moves, if it does.
     sign : str
         The test that shows the fault. If it rejects, a mend that costs little precision is taken
-        on weaker evidence. `CERTAIN` says that the mend is always taken.
+        on weaker evidence.
     by_timing : bool
         Whether the mend would also take up a policy's effect that changes after its adoption.
+    adds_bias, corrects : bool
+        Whether the mend adds to a bias of order 1/T, or removes one. Where there is such a bias,
+        the first kind starts from the corrected model, or it would only find that bias again.
     """
 
     name: str
@@ -35,9 +38,12 @@ class Rule:
     cause: str
     sign: str = ""
     by_timing: bool = False
+    adds_bias: bool = False
+    corrects: bool = False
 
-
-CERTAIN = "certain"
+    def is_known(self, found: Evidence) -> bool:
+        """Whether it corrects a bias that is known to be there, and is taken whatever its shift."""
+        return self.corrects and (not self.sign or found.rejects(self.sign))
 
 
 def _is_within(model: Candidate) -> bool:
@@ -73,7 +79,7 @@ UNIT = Rule(
 )
 PERIOD = Rule(
     "without one period",
-    lambda model, found: model.panel.shape[1] > 3,
+    lambda model, found: model.panel.shape[1] > 3 and model.method != "imputation",
     "period",
     "that period has a slope unlike the others', and much of the weight",
 )
@@ -82,7 +88,7 @@ LAG = Rule(
     lambda model, found: _is_within(model) and model.dynamic and not model.corrected,
     lambda model, found: model.with_lag_corrected(),
     "a lagged outcome beside entity effects biases least squares by about 1/T",
-    sign=CERTAIN,
+    corrects=True,
 )
 AVERAGES = Rule(
     "averages",
@@ -91,6 +97,7 @@ AVERAGES = Rule(
     "common shocks, to which entities are unequally exposed, move the regressor too",
     sign="dependence",
     by_timing=True,
+    adds_bias=True,
 )
 FEEDBACK = Rule(
     "jackknife",
@@ -98,6 +105,7 @@ FEEDBACK = Rule(
     lambda model, found: model.with_jackknife(),
     "the regressor answers to earlier errors, and such feedback biases least squares by about 1/T",
     sign="feedback",
+    corrects=True,
 )
 TRENDS = Rule(
     "entity trends",
@@ -105,6 +113,7 @@ TRENDS = Rule(
     lambda model, found: model.with_trends(),
     "the entities' own trends go with those of the regressor",
     by_timing=True,
+    adds_bias=True,
 )
 IMPUTATION = Rule(
     "imputation",
@@ -115,10 +124,10 @@ IMPUTATION = Rule(
 )
 DYNAMIC_OLS = Rule(
     "dynamic OLS",
-    lambda model, found: _is_within(model) and found.orders,
+    lambda model, found: _is_within(model) and found.orders and not model.corrected,
     lambda model, found: model.with_leads_and_lags(found.orders),
     "changes in the cointegrated regressors move with the errors",
-    sign=CERTAIN,
+    corrects=True,
 )
 DIFFERENCES = Rule(
     "differences",
@@ -142,6 +151,7 @@ MEAN_GROUP = Rule(
     ),
     lambda model, found: model.by_mean_group(),
     "the slopes differ, and the entities whose regressor varies most are not typical",
+    adds_bias=True,
 )
 
 #: In the order in which the recommended model takes their mends.
@@ -151,11 +161,11 @@ RULES = (
     UNIT,
     PERIOD,
     LAG,
-    AVERAGES,
+    DYNAMIC_OLS,
     FEEDBACK,
+    AVERAGES,
     TRENDS,
     IMPUTATION,
-    DYNAMIC_OLS,
     DIFFERENCES,
     REGIMES,
     MEAN_GROUP,

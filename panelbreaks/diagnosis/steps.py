@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -105,7 +106,7 @@ class Steps:
         where there is one, those earlier findings stand only if they do beside its regimes.
         """
         if not own.has_entity_effects:
-            own = own.with_effects("entity")
+            own = mended(partial(own.with_effects, "entity")) or own
         first = self._across_entities(own, None)
         self._over_time(first)
         earlier = [first.rejects(name) for name in ("dependence", "feedback", "heterogeneity")]

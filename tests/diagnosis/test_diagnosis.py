@@ -67,7 +67,7 @@ def test_a_saved_diagnosis_keeps_its_answer_without_its_data(report):
 
 def test_the_paragraph_of_methods_names_the_checks(report):
     text = report.methods({"x1": "capital"})
-    assert "We check the slope of capital and x2" in text
+    assert f"the slope of capital is {report.checks['estimate'][0]:.3g} (standard error" in text
     assert "It differs by regime" in text
     assert "pesaran2006" in report.bibtex()
 

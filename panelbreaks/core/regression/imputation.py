@@ -42,8 +42,8 @@ def imputable(regression: Regression, column: int) -> BoolArray:
 def fit_imputation(regression: Regression, names: Sequence[str], column: int) -> Estimate:
     """The estimate on a sample whose cells are all `imputable`.
 
-    A treated cell's residual is its own effect less the mean one, so the standard errors count
-    unequal effects as noise. That is the paper's conservative variance, with one group.
+    The standard errors are the paper's conservative ones, for the mean effect in this sample: they
+    count as noise how a treated cell's effect differs from others at the same time since adoption.
     """
     treatment = regression.x[column]
     treated = treatment != 0
@@ -77,9 +77,22 @@ def fit_imputation(regression: Regression, names: Sequence[str], column: int) ->
     regression.check_residuals(resid)
 
     def linear() -> Linear:
-        return regression.linear(weights, net, resid)
+        return regression.linear(weights, net, _within_horizons(resid, treatment))
 
     return Estimate(params, resid, y, regression.df_resid, linear)
+
+
+def _within_horizons(resid: FloatArray, treatment: FloatArray) -> FloatArray:
+    """The residuals less, in treated cells, the mean effect at as many periods since adoption.
+
+    Each is scaled up for its own part in that mean. A cell that is most of it stays as it is.
+    """
+    horizon, mass = (treatment != 0).cumsum(axis=1), np.square(treatment)
+    totals = np.bincount(horizon.ravel(), mass.ravel())[horizon]
+    means = divide(np.bincount(horizon.ravel(), (treatment * resid).ravel())[horizon], totals)
+    share = divide(mass, totals)
+    centred = (resid - treatment * means) / np.sqrt(1 - share.clip(max=0.5))
+    return np.where(share <= 0.5, centred, resid)
 
 
 def _reweighted(regression: Regression, factor: FloatArray) -> Regression:

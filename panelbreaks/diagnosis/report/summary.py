@@ -7,7 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from panelbreaks.core.base.account import joined, regression_words, sample_sentence
+from panelbreaks.core.base.account import (
+    design_sentence,
+    joined,
+    regression_words,
+    sample_sentence,
+    stated,
+)
 from panelbreaks.core.base.labelling import column_label
 from panelbreaks.core.base.results import sample_facts
 from panelbreaks.core.data.fitted import ReportedSlopes
@@ -37,6 +43,7 @@ _METHODS = {
     "time effects": "with time effects",
     "bias-corrected": "by the bias correction of Breitung, Kripfganz and Hayakawa (2022)",
     "averages": "with cross-section averages (Pesaran 2006)",
+    "principal": "with loadings on the regressor's principal components",
     "jackknife": "by the half-panel jackknife (Dhaene and Jochmans 2015)",
     "entity trends": "with a linear trend for each entity",
     "imputation": "by the imputation estimator of Borusyak, Jaravel and Spiess (2024)",
@@ -73,7 +80,8 @@ def checks_frame(checker: Checker, reported: ReportedSlopes | None) -> pd.DataFr
             slope, name = shift.slope, check.name
             if check.rule is rules.REGIMES:
                 name = f"{name}, {slope.part}" if slope.part else f"{name}, one slope"
-            add(name, slope, shift.base, checker.pvalue(shift), slope.error, slope.df)
+            own = shift.base.counterpart(checker.own.slopes)
+            add(name, slope, own, checker.pvalue(shift), slope.error, slope.df)
     columns = "check term estimate std_err lower upper nobs n_entities shift pvalue matters"
     return pd.DataFrame(rows, columns=columns.split())
 
@@ -149,7 +157,8 @@ def of_checks(report: Any, name: Namer) -> Report:
     words, own = report._advice, report._fits["own"]
     tone = _TONES.get(words.verdict, "neutral")
     verdict = Verdict(words.headline, tone, [*words.cautions, *_weak_tests(report)])
-    facts = [("Effects", own._terms.describe()), *own.model._facts()]
+    facts = [("Effects", own._terms.describe())]
+    facts += [(label, name(text)) for label, text in own.model._facts()]
     facts.append(("Your errors", report._errors_are))
     level = f"{100 * report.alpha:g}% for all checks together, and for all tests together"
     tables = [*_check_tables(report, name), *_test_tables(report, [*facts, ("Level", level)])]
@@ -157,7 +166,7 @@ def of_checks(report: Any, name: Namer) -> Report:
     if words.model:
         paragraphs.append(_CHOSEN)
     if "heterogeneity" in report.problems:
-        paragraphs.append("To see whose slopes differ, pass your fit to SlopeGroups.from_fit.")
+        paragraphs.append("To see whose slopes differ, fit pb.SlopeGroups on the same regression.")
     paragraphs += ["refit() is this call, with your frame as data:", Code(words.code)]
     return Report(_TITLE, tables, paragraphs, lead=[verdict], notes=report.notes)
 
@@ -190,31 +199,49 @@ def of_saved(report: Any) -> Report:
 
 def account(report: Any, name: Namer) -> list[str]:
     """The paragraph of methods: the checks, what they came to, and then each test."""
-    sentences = [sample_sentence(report._panel)]
+    sentences, named = [sample_sentence(report._panel)], []
     if report._rows is not None and report._tables is not None:
-        checks, own = report.checks, report._fits["own"]
-        terms = [column_label(report._panel, term, name) for term in checks["term"].unique()]
-        ways = [w for start, w in _METHODS.items() if checks["check"].str.startswith(start).any()]
-        moved = [
-            w for start, w in _METHODS.items() if any(n.startswith(start) for n in report.matters)
-        ]
-        sentences.insert(
-            0, f"We check the slope of {joined(terms)} in {regression_words(own, name)}."
-        )
-        sentences += [
-            f"We estimate it again {joined(ways)}." if ways else "",
-            "Each estimate is compared with the first by the jackknife over independent units of "
-            f"their difference, at the {100 * report.alpha:g}% level for all comparisons together "
-            "(Bonferroni).",
-            f"It differs {joined([w.partition(' (')[0] for w in moved])}."
-            if moved
-            else "No estimate differs from it by more than that noise.",
-        ]
-        if report._advice.model:
-            sentences.append(f"The model that we report is the first, {report._advice.model}.")
-    if report.results:
-        sentences.append("Specification tests accompany it.")
+        named = [regression_words(report._fits["own"], name)]
+        sentences = _account_of_checks(report, name, named[0])
+    if report._reps:
+        seed = f" (seed {report.seed})" if isinstance(report.seed, int) else ""
+        sentences.append(f"The specification tests use {report._reps:,} replications{seed}.")
     for res in report.results.values():
         first = next(iter(res._method(name)), f"We apply the {res._short_title} test.")
-        sentences.append(f"{first} Its p-value is {probability(res.pvalue, 3)}.")
+        words = regression_words(res, name)
+        if words in named[-1:]:
+            first = first.replace(words, "that regression")
+        elif words in first:
+            named.append(words)
+        sentences.append(f"{first.removesuffix('.')}; {stated(res.pvalue)}.")
+    return sentences
+
+
+def _account_of_checks(report: Any, name: Namer, regression: str) -> list[str]:
+    checks, panel = report.checks, report._panel
+    slopes = [
+        f"{column_label(panel, row.term, name)} is {row.estimate:.3g} (standard error "
+        f"{row.std_err:.3g})"
+        for row in checks[checks["check"] == YOURS].itertuples()
+    ]
+
+    def ways(names: Any) -> list[str]:
+        return [way for start, way in _METHODS.items() if any(n.startswith(start) for n in names)]
+
+    moved = [way.partition(" (")[0].partition(" of ")[0] for way in ways(report.matters)]
+    sentences = [
+        f"In {regression}, the slope of {joined(slopes)}.",
+        sample_sentence(panel),
+        design_sentence(panel, name),
+    ]
+    if every := ways(checks["check"]):
+        sentences += [
+            f"We estimate it again {joined(every)}.",
+            "Each estimate is compared with the first by the jackknife, over independent units, of "
+            f"their difference, at the {100 * report.alpha:g}% level for all comparisons together "
+            "(Bonferroni).",
+            f"It differs {joined(moved)}." if moved else "None differs by more than that noise.",
+        ]
+    if report._advice.model:
+        sentences.append(f"The model that we report is the first, {report._advice.model}.")
     return sentences
