@@ -3,6 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+from scipy import stats
+
 from panelbreaks.core.base.account import joined
 from panelbreaks.core.errors import listing
 from panelbreaks.core.regression.omission import is_alone
@@ -133,7 +136,8 @@ def _headline(checker: Checker, reported: dict[str, float]) -> tuple[str, str]:
         ]
         return MOVES, (
             f"The estimate of {slope.label} moves from {yours} to {_values(kept, slope)} "
-            f"{_under(best.model.mends)}: {strongest.rule.cause}. Report refit() beside yours."
+            f"{_under(best.model.mends)}: {strongest.rule.cause}. "
+            f"{_conclusion(slope, reported[slope.label], kept, checker.found.alpha)}"
         )
     refit = "refit() is your model"
     if checker.taken:
@@ -156,6 +160,23 @@ def _headline(checker: Checker, reported: dict[str, float]) -> tuple[str, str]:
     return STANDS, f"{text} by more than its noise.{precaution}"
 
 
+def _sign(slope: Slope, error: float, alpha: float) -> int:
+    """The sign that an estimate's interval shows; zero if it holds zero."""
+    clear = abs(slope.estimate) > stats.t.isf(alpha / 2, slope.df) * error
+    return int(np.sign(slope.estimate)) if clear else 0
+
+
+def _conclusion(yours: Slope, error: float, mended: list[Slope], alpha: float) -> str:
+    """What a move does to the study's conclusion."""
+    before, after = _sign(yours, error, alpha), {_sign(s, s.error, alpha) for s in mended}
+    if after == {before}:
+        same = "Its sign stands" if before else "Neither differs from zero"
+        return f"{same}; report refit() beside yours."
+    if after == {0}:
+        return "It then no longer differs from zero; report refit() beside yours."
+    return "Report refit() beside yours."
+
+
 def _less_certain(checker: Checker, reported: dict[str, float]) -> str:
     """How an estimate that stands is less certain than its user takes it to be; else blank."""
     for check, shift in _carried(checker):
@@ -166,12 +187,14 @@ def _less_certain(checker: Checker, reported: dict[str, float]) -> str:
             f"covers is {_figure(base.error)}."
         )
     slope = max(checker.own.slopes, key=lambda each: each.error / reported[each.label])
-    if slope.error <= CHEAP * reported[slope.label]:
+    alpha, yours = checker.found.alpha, reported[slope.label]
+    lost = _sign(slope, yours, alpha) and not _sign(slope, slope.error, alpha)
+    if slope.error <= CHEAP * yours and not lost:
         return ""
     return (
         f"The estimate of {slope.label} stands at {_figure(slope.estimate)}, but is less certain "
         f"than reported: its standard error is {_figure(slope.error)}, not "
-        f"{_figure(reported[slope.label])}."
+        f"{_figure(yours)}{', and its interval then holds zero' if lost else ''}."
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from panelbreaks.core.algebra.estimators import Linear
 from panelbreaks.core.data.dummies import without_base_levels
 from panelbreaks.core.data.formula.syntax import EFFECTS
-from panelbreaks.core.data.lags import is_dynamic
+from panelbreaks.core.data.lags import is_dynamic, lag_structure
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, OptionError, PanelError, listing, quietly
 from panelbreaks.core.regression import derived
@@ -28,6 +28,8 @@ _FEWEST_TO_AVERAGE = 10
 _SPARE_PERIODS = 3
 #: With fewer periods, the bias of a lagged outcome is too far from 1/T for the jackknife.
 _FEWEST_TO_HALVE = 25
+#: The same holds if the periods times the outcome's speed of adjustment are fewer than this.
+_FEWEST_SETTLINGS = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -214,13 +216,29 @@ class Candidate:
         if series.length(self.panel) < needed:
             raise DataError(f"The entities need about {needed:.0f} periods for {what}.")
 
+    def speed(self) -> tuple[float, float]:
+        """The share of a gap that the outcome closes each period, and its standard error."""
+        found, fit = lag_structure(self.panel), self.result
+        gains = {self.panel.names[j]: gain for j, gain in found.own.items()}
+        weights = np.array([gains.get(name, 0.0) for name in fit._regression().names])
+        if set(gains) <= set(self.model._varying):
+            weights /= len(self.model._suffixes())  # the mean over regimes or groups
+        speed = found.outcome_gain - fit.params.to_numpy() @ weights
+        return float(speed), float(np.sqrt(weights @ fit.cov_params() @ weights))
+
     def with_jackknife(self) -> "Candidate":
         """By the half-panel jackknife."""
         return self.mended("the jackknife", jackknife=True)
 
     def with_lag_corrected(self) -> "Candidate":
-        """Without the bias of a lagged outcome: by the jackknife, unless the panel is short."""
-        if series.length(self.panel) < _FEWEST_TO_HALVE and self.method == "pooled":
+        """Without the bias of a lagged outcome: by the jackknife, unless the panel is short.
+
+        It is short too if a persistent outcome has little time to settle in it.
+        """
+        length = series.length(self.panel)
+        if self.method == "pooled" and (
+            length < _FEWEST_TO_HALVE or length * self.speed()[0] < _FEWEST_SETTLINGS
+        ):
             corrected = self.mended("the bias correction", method="bias-corrected")
             if corrected.can_be_fitted():
                 return corrected

@@ -205,11 +205,16 @@ class Checker:
             self.checks += [each for each in [self._probe(rule, self.own)] if each is not None]
             if checks and rule.is_known(self.found) and start is self.own:
                 start = self._baseline(checks[0])
+        quiet = {c.rule for c in self.checks if c.rule and not self._is_called_for(c)}
         for rule in rules.RULES:
+            if rule in quiet:
+                continue
             checks = self._run(rule, self.best)
             if checks and self._is_taken(rule, *checks):
                 self.taken.append(checks[0])
                 self.best = self._baseline(checks[0])
+                if rule in (rules.ENTITY_EFFECTS, rules.TIME_EFFECTS):
+                    quiet.clear()  # what those effects remove was noise in the other checks
 
     def _baseline(self, check: Check) -> Baseline:
         if check not in self._baselines:
@@ -261,10 +266,15 @@ class Checker:
         except PanelError:
             return False
 
-    def _is_taken(self, rule: Rule, check: Check, companion: Check | None = None) -> bool:
+    def _is_called_for(self, check: Check) -> bool:
+        """Whether a check matters, or its fault is known, or is likely and cheap to mend."""
+        assert check.rule is not None
         cheap = all(shift.slope.error <= CHEAP * shift.base.error for shift in check.shifts)
-        likely = self.found.rejects(rule.sign) and check.strongest.pvalue <= _WEAK_EVIDENCE
-        if not (self.matters(check) or rule.is_known(self.found) or (cheap and likely)):
+        likely = self.found.rejects(check.rule.sign) and check.strongest.pvalue <= _WEAK_EVIDENCE
+        return self.matters(check) or check.rule.is_known(self.found) or (cheap and likely)
+
+    def _is_taken(self, rule: Rule, check: Check, companion: Check | None = None) -> bool:
+        if not self._is_called_for(check):
             return False
         objection = self._objection(rule, check, companion)
         if objection and self.matters(check):

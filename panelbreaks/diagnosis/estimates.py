@@ -43,19 +43,19 @@ class Slope:
         The likely size of a bias that the estimator leaves.
     """
 
-    term: str
-    part: str
-    last: int | None
     column: int
     estimate: float
     error: float
-    df: float
     nobs: int
     n_entities: int
     pulls: FloatArray
     shares: FloatArray
     widening: float
     leftover: float
+    df: float = np.inf
+    term: str = ""
+    part: str = ""
+    last: int | None = None
 
     @property
     def label(self) -> str:
@@ -108,7 +108,9 @@ def slopes_of(candidate: Candidate, units: Units, linear: Linear | None = None) 
         effects = result._regression().effects
     linear = linear or candidate.linear()
     errors, df = result.bse.to_numpy(), result.df_resid if result.use_t else np.inf
-    slopes = linear_slopes(linear, result.params.to_numpy(), panel, units, effects)
+    # A period with few controls passes their errors on to all of its imputed effects.
+    imputed, params = candidate.method == "imputation", result.params.to_numpy()
+    slopes = linear_slopes(linear, params, panel, units, effects, by_period=imputed)
     counts = result.params_by_entity.count() if candidate.method == "mean-group" else {}
     found = []
     for name in [candidate.treatment] if candidate.treatment else candidate.focus:
@@ -121,26 +123,37 @@ def slopes_of(candidate: Candidate, units: Units, linear: Linear | None = None) 
 
 
 def linear_slopes(
-    linear: Linear, params: FloatArray, panel: Panel, units: Units, effects: Any = None
+    linear: Linear,
+    params: FloatArray,
+    panel: Panel,
+    units: Units,
+    effects: Any = None,
+    *,
+    by_period: bool = False,
 ) -> list[Slope]:
     """Every slope of a linear estimator, without a name.
 
-    Beside time effects its error takes the units as independent. A confounder that some of them
-    share looks like dependence, and would count as noise when it is what a check looks for.
+    Beside time effects its error takes the units as independent, unless ``by_period``. A confounder
+    that some of them share looks like dependence, and would count as noise when it is what a check
+    looks for.
     """
     pulls, shares = unit_pulls(linear, units.of(panel), units.count, effects)
-    exposed = linear.omitted is not None or units.count < FEWEST_CLUSTERS
-    errors = np.sqrt(np.diag(auto_covariance(replace(linear, bias=None), by_period=exposed)))
-    leftovers, sizes = (
-        np.zeros(len(params)) if linear.bias is None else linear.bias,
-        (panel.nobs, panel.shape[0]),
-    )
-    found = []
-    for j, error in enumerate(errors.tolist()):
-        widening = max(1.0, error / max(spread(pulls[:, j]), 1e-300))
-        rest = pulls[:, j], shares[:, j], widening, float(leftovers[j])
-        found.append(Slope("", "", None, j, float(params[j]), error, np.inf, *sizes, *rest))
-    return found
+    by_period = by_period or linear.omitted is not None or units.count < FEWEST_CLUSTERS
+    errors = np.sqrt(np.diag(auto_covariance(replace(linear, bias=None), by_period=by_period)))
+    return [
+        Slope(
+            column=j,
+            estimate=float(params[j]),
+            error=error,
+            nobs=panel.nobs,
+            n_entities=panel.shape[0],
+            pulls=pulls[:, j],
+            shares=shares[:, j],
+            widening=max(1.0, error / max(spread(pulls[:, j]), 1e-300)),
+            leftover=0.0 if linear.bias is None else float(linear.bias[j]),
+        )
+        for j, error in enumerate(errors.tolist())
+    ]
 
 
 def _parts(result: Any) -> list[tuple[str, str, int | None]]:

@@ -66,7 +66,8 @@ class Omission:
         if share <= 0 or not others.any():
             return 1.0
         inflation = max(1.0, np.mean(np.square(totals[others]) / variances[others]))
-        noise = np.sqrt((share * slope.error) ** 2 + inflation * variances[self.place])
+        variance = (share * slope.error) ** 2 + inflation * variances[self.place]
+        noise = np.sqrt(max(variance, slope.error**2 - base.error**2))
         df = min(np.count_nonzero(leverage[self.place]) - 2, others.sum())
         return min(1.0, shift_pvalue(slope, base, noise, float(df)) / share)
 

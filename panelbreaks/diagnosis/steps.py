@@ -9,7 +9,6 @@ import numpy as np
 from scipy import stats
 
 from panelbreaks.core.algebra.linalg import quadratic
-from panelbreaks.core.data.lags import lag_structure
 from panelbreaks.core.errors import PanelError
 from panelbreaks.core.inference.feedback.leads import feedback_pvalue
 from panelbreaks.core.regression import derived
@@ -265,15 +264,12 @@ def _dates(outcomes: dict[str, Any]) -> tuple[Any, ...]:
 
 def _settles(model: Candidate, level: float) -> bool:
     """Whether the outcome's own lags are clearly short of a unit root, net of their 1/T bias."""
-    found = lag_structure(model.panel)
     plain = replace(model, break_dates=(), groups=None, method="pooled", jackknife=False)
     corrected = mended(plain.with_lag_corrected)
-    if corrected is None or not found.own:
+    if corrected is None:
         return True
-    fit = corrected.result
-    weights = np.array([found.own.get(j, 0.0) for j in range(len(fit.params))])
-    speed = found.outcome_gain - fit.params.to_numpy() @ weights
-    return bool(speed > stats.norm.isf(level) * np.sqrt(weights @ fit.cov_params() @ weights))
+    speed, error = corrected.speed()
+    return bool(speed > stats.norm.isf(level) * error)
 
 
 def _leads_and_lags(model: Candidate, level: float) -> list[int]:

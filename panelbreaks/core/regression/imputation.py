@@ -19,6 +19,8 @@ from panelbreaks.core.regression.regression import Regression
 
 #: A cell with this share of its weight gets a fitted value, and moves no other cell's.
 _NO_WEIGHT = 1e-10
+#: Beyond this share in a mean, a residual says too little to be scaled up further.
+_MOST_SHARE = 0.5
 
 
 def imputable(regression: Regression, column: int) -> BoolArray:
@@ -77,7 +79,9 @@ def fit_imputation(regression: Regression, names: Sequence[str], column: int) ->
     regression.check_residuals(resid)
 
     def linear() -> Linear:
-        return regression.linear(weights, net, _within_horizons(resid, treatment))
+        # A control that is much of its period has a residual that is too small by as much.
+        left = 1 - effects.own_share(regression.panel.units).clip(max=_MOST_SHARE)
+        return regression.linear(weights, net, _within_horizons(resid, treatment) / left)
 
     return Estimate(params, resid, y, regression.df_resid, linear)
 
@@ -91,8 +95,8 @@ def _within_horizons(resid: FloatArray, treatment: FloatArray) -> FloatArray:
     totals = np.bincount(horizon.ravel(), mass.ravel())[horizon]
     means = divide(np.bincount(horizon.ravel(), (treatment * resid).ravel())[horizon], totals)
     share = divide(mass, totals)
-    centred = (resid - treatment * means) / np.sqrt(1 - share.clip(max=0.5))
-    return np.where(share <= 0.5, centred, resid)
+    centred = (resid - treatment * means) / np.sqrt(1 - share.clip(max=_MOST_SHARE))
+    return np.where(share <= _MOST_SHARE, centred, resid)
 
 
 def _reweighted(regression: Regression, factor: FloatArray) -> Regression:
