@@ -115,6 +115,7 @@ def test_a_crisis_dummy_is_an_ordinary_regressor():
     assert holds(report.refit(), "crisis", -1)
 
 
+@pytest.mark.filterwarnings("ignore:The corrected moments have no root")
 def test_two_spellings_of_one_regression_get_one_diagnosis():
     y, x = noise(2, 20).cumsum(axis=2)
     levels, corrects = (
