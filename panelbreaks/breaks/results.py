@@ -157,7 +157,7 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
         weights = regression.effects.remove_each(weights)
         gaps = self.params_mean_group - self.params[spread.index]
         resid = self._errors - np.tensordot(gaps.to_numpy(), x, 1)
-        cov = auto_covariance(regression.linear(weights, x, resid))
+        cov = auto_covariance(regression.linear(weights, x, resid), neighbours=self._neighbours)
         return pd.Series(np.sqrt(np.diag(cov)), spread.index)
 
     def _settle(self) -> None:

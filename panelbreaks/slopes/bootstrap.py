@@ -42,7 +42,7 @@ class DeltaResampler(Resampler):
         super().__init__(plan, engine)
         self.fit, self.lags, self.block_length = fit, lags, block_length
         if plan.modelled:
-            self.sieve = panelsieve.PanelSieve(fit, lags)
+            self.sieve = panelsieve.PanelSieve(fit, lags, plan.panel.units)
         self.serial = self.sieve.serial if plan.modelled else own_autoregression(fit, plan.scheme)
 
     def _modelled_draws(self) -> FloatArray:
@@ -89,6 +89,7 @@ class DeltaResampler(Resampler):
         if self.plan.modelled and self.lags is None:
             return self.sieve.notes()
         notes = self._serial_notes(handled=self.plan.scheme == "sieve" or self.fit.hac is not None)
+        notes += [] if self.plan.modelled else self._cluster_notes()
         if self.plan.scheme == "block":
             notes.insert(0, "The block bootstrap rejects too often under serial correlation.")
         return notes

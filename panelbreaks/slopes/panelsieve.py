@@ -11,14 +11,14 @@ from functools import partial
 import numpy as np
 
 from panelbreaks.core.algebra.linalg import orthonormal_rows, pooled_gram, solve
-from panelbreaks.core.arrays import FloatArray, spread_sample
+from panelbreaks.core.arrays import FloatArray, IntArray, spread_sample
 from panelbreaks.core.base.results import CAUTION
 from panelbreaks.core.inference.bootstrap import Draw, Engine
 from panelbreaks.core.inference.resampling import Sieve
 from panelbreaks.core.inference.shortcut import predicted
 from panelbreaks.slopes.design import DeltaFit
 from panelbreaks.slopes.draws import DeltaDraw, Deltas, NullLags, null_errors
-from panelbreaks.slopes.swapping import Swaps, transfer
+from panelbreaks.slopes.swapping import Swaps, cluster_ties, transfer
 
 #: Six entities have 720 swaps, about the fewest from which a 1% tail can be read.
 _FEWEST_ENTITIES = 6
@@ -48,7 +48,10 @@ _NEAR_UNIT_ROOT = 0.9
 class PanelSieve:
     """The errors behind a fit, and delta's distribution under them."""
 
-    def __init__(self, fit: DeltaFit, lags: NullLags | None) -> None:
+    def __init__(
+        self, fit: DeltaFit, lags: NullLags | None, clusters: IntArray | None = None
+    ) -> None:
+        self.clusters = clusters
         self.fit, design = fit, fit.design
         self.errors, self.deltas = null_errors(fit, lags)
         self.model = self.errors.model
@@ -143,7 +146,11 @@ class PanelSieve:
         both = partial(_before_and_after, deltas, sieve, swaps)
         modelled, swapped = _run(engine, 2, count, both, deltas).T
         spread = (shape if deltas.hac is None else real).std()
-        return _rescaled(shape, *transfer(real.mean(), spread, modelled, swapped))[: engine.reps]
+        centre, stretched = transfer(real.mean(), spread, modelled, swapped)
+        if self.clusters is not None:
+            ties = cluster_ties(orthonormal_rows(fit.design.x), self.paths, self.clusters)
+            stretched = max(stretched, spread * ties)
+        return _rescaled(shape, centre, stretched)[: engine.reps]
 
     def _affordable(self, reps: int) -> int:
         """How many draws fix the mean and the spread."""

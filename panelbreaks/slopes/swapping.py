@@ -7,10 +7,19 @@ share. A model of the errors keeps those ties, so `transfer` lets it say how muc
 
 import numpy as np
 
-from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, data_order
+from panelbreaks.core.arrays import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    data_order,
+    divide,
+    spread_sample,
+)
 
 #: An entity keeps its own path once in this many swaps, which costs that share of a signal.
 _SMALLEST_GROUP = 20
+#: The pairs within a cluster are measured on at most this many of its entities.
+_MOST_COMPARED = 200
 
 
 class Swaps:
@@ -124,3 +133,26 @@ def transfer(
     # Ties seldom narrow the spread, so a ratio below one is partly noise. Taking its root is a
     # compromise between size and power, calibrated on placebos on the Penn World Table.
     return centre + float(modelled.mean() - swapped.mean()), spread * float(max(ratio, ratio**0.5))
+
+
+def cluster_ties(basis: FloatArray, paths: FloatArray, clusters: IntArray) -> float:
+    """The factor by which a swap narrows delta's spread, as it parts the entities of a cluster.
+
+    Two entities' distances are correlated by about the product of the squared correlations of
+    their regressors, whose orthonormal ``basis`` is (N, k, T), and of their ``paths`` (N, T).
+    After a swap the second is that of any two entities.
+    """
+    (n, k, periods), paths = basis.shape, divide(paths, np.linalg.norm(paths, axis=1)[:, None])
+    any_two = (np.square(paths.T @ paths).sum() - n) / (n * (n - 1))
+    real = swapped = float(n)
+    for members in np.split(np.argsort(clusters), np.cumsum(np.bincount(clusters))[:-1]):
+        if len(members) < 2:
+            continue
+        some = members[spread_sample(basis[members, 0] * paths[members], _MOST_COMPARED)]
+        rows, size = basis[some].reshape(-1, periods), len(some)
+        alike = np.square(rows @ rows.T).reshape(size, k, size, k).sum(axis=(1, 3)) / k
+        np.fill_diagonal(alike, 0.0)
+        alike *= len(members) * (len(members) - 1) / (size * (size - 1))
+        real += np.vdot(alike, np.square(paths[some] @ paths[some].T))
+        swapped += alike.sum() * any_two
+    return float(np.sqrt(real / swapped))

@@ -7,7 +7,7 @@ from slow import slopes as slow
 import panelbreaks as pb
 from panelbreaks.slopes import panelsieve
 from panelbreaks.slopes.design import estimate
-from panelbreaks.slopes.swapping import Swaps, transfer
+from panelbreaks.slopes.swapping import Swaps, cluster_ties, transfer
 
 panel = pb.simulate.regression_panel
 
@@ -177,3 +177,12 @@ def test_the_swapped_paths_are_residuals_at_the_whitened_slopes():
     a = a - a.mean(axis=1, keepdims=True)
     resid = y - x * np.vdot(a, b) / np.vdot(a, a)
     assert_allclose(sieve.paths, resid - resid.mean(axis=1, keepdims=True))
+
+
+def test_copies_within_clusters_multiply_the_variance_by_their_number():
+    rng = np.random.default_rng(0)
+    x, paths = rng.standard_normal((2, 30, 4000)).repeat(4, axis=1)
+    basis = (x / np.linalg.norm(x, axis=1, keepdims=True))[:, None]
+    # A swap leaves a copy in its cluster with a chance of 3 in 119.
+    expected = np.sqrt(4 / (1 + 3 * 3 / 119))
+    assert cluster_ties(basis, paths, np.arange(120) // 4) == pytest.approx(expected, rel=0.01)

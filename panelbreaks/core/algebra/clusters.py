@@ -4,8 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, sums_by
+
+#: Entities count as staying in their clusters if this share of the cells is in their usual one.
+_LEAST_STAYING = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,10 +19,11 @@ class Clusters:
     Attributes
     ----------
     units : (N,) or None
-        Each entity's cluster in the coarsest way that holds entities whole. None if there is no
-        such way, or if each entity is a cluster of its own.
+        Each entity's cluster in the coarsest way that holds entities whole, or else its usual
+        one in a way where few move. None if there is no such way, or if each entity is a cluster
+        of its own.
     crossing : tuple of int
-        The other ways, which cut across those units.
+        The ways that cut across those units.
     """
 
     ways: tuple[IntArray, ...]
@@ -34,7 +39,9 @@ class Clusters:
         crossing = tuple(j for j in range(len(ways)) if j != coarsest)
         if coarsest is not None and first[coarsest].max() + 1 < len(mask):
             return cls(tuple(ways), first[coarsest], crossing)
-        return cls(tuple(ways), None, crossing) if crossing else None
+        usual = (_usual(ways[j], mask) for j in crossing)
+        units = next((each for each in usual if each is not None), None)
+        return cls(tuple(ways), units, crossing) if crossing else None
 
     def during(self, periods: slice) -> "Clusters":
         """The clusters of some periods."""
@@ -47,6 +54,15 @@ class Clusters:
         if len(self.ways) == 2:
             total = total - clustered(scores, crossed(*self.ways))
         return np.asarray(total)
+
+
+def _usual(codes: IntArray, mask: BoolArray) -> IntArray | None:
+    """Each entity's most frequent cluster (N,), if those hold most cells and several entities."""
+    counts = sparse.csr_array((np.ones(mask.sum()), (mask.nonzero()[0], codes[mask])))
+    if counts.max(axis=1).sum() < _LEAST_STAYING * mask.sum():
+        return None
+    labels, usual = np.unique(counts.argmax(axis=1), return_inverse=True)
+    return usual.ravel() if 1 < len(labels) < len(mask) else None
 
 
 def clustered(scores: FloatArray, codes: IntArray) -> FloatArray:

@@ -205,7 +205,28 @@ class Resampler:
                 "The entities seem to share shocks. A small change in the mean looks like a slow "
                 "one, so this test has little power against it."
             )
-        return notes
+        return notes + self._cluster_notes()
+
+    def _cluster_notes(self) -> list[str]:
+        """What the p-value does about the user's clusters, where it cannot follow them in full."""
+        plan, clusters = self.plan, self.plan.panel.clusters
+        if clusters is None:
+            return []
+        if plan.scheme == "entity":
+            if not clusters.crossing:
+                return []
+            return [
+                "Some clusters cut across the units that get a sign. The standard errors allow for "
+                "that, but in so short a panel the p-value does not."
+            ]
+        if not plan.modelled:
+            return ["Only the default bootstrap draws by cluster. Use bootstrap='auto'."]
+        if clusters.units is not None and plan.panel.n_units < _FEWEST_ENTITIES:
+            return [
+                f"{plan.panel.n_units} clusters are too few to draw by cluster. The p-value allows "
+                "for any dependence within a period, and models the serial correlation."
+            ]
+        return []
 
     def _serial_notes(self, *, handled: bool) -> list[str]:
         """``handled`` says that the p-value allows for serial correlation."""

@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import REGRESSIONS, assert_same, build, fit, on_each, run
 from numpy.testing import assert_allclose
@@ -177,3 +178,22 @@ def test_a_test_that_needs_entity_effects_adds_them_and_says_so(data):
     with pytest.warns(pb.PanelWarning, match="needs entity effects, so it adds them"):
         added = run(pb.SlopeHeterogeneity, data, "y ~ x1 | shift + time")
     assert_same(added, run(pb.SlopeHeterogeneity, data, "y ~ x1 | entity + shift + time"))
+
+
+def test_an_entity_that_moves_counts_in_its_usual_cluster(data):
+    moved = data.assign(state=data["state"].mask((data["entity"] == 0) & (data["time"] > 2014), 5))
+    units = build(pb.PanelBreakTest, moved, cluster="state")._panel.units
+    np.testing.assert_array_equal(pd.factorize(units)[0], np.arange(24) // 2)
+
+
+@pytest.mark.parametrize(
+    ("cluster", "periods", "bootstrap", "note"),
+    [
+        ("region", 18, "auto", "3 clusters are too few"),
+        ("state", 18, "wild", "Only the default bootstrap draws by cluster"),
+        ("region^time", 8, "auto", "the p-value does not"),
+    ],
+)
+def test_a_p_value_that_cannot_follow_the_clusters_says_so(data, cluster, periods, bootstrap, note):
+    model = build(pb.PanelBreakTest, data[data["time"] < 2000 + periods], cluster=cluster)
+    assert note in " ".join(model.fit(bootstrap=bootstrap, reps=9, rng=0).notes)
