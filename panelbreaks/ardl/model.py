@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-import patsy
 
 from panelbreaks.ardl import checks
 from panelbreaks.ardl.estimators import ESTIMATORS, exactly_fitted
@@ -14,7 +13,7 @@ from panelbreaks.ardl.inference import LEAST_DF, Inference
 from panelbreaks.ardl.orders import MOST_CHOSEN_LAGS, SPARE_PERIODS, choose_orders, read_orders
 from panelbreaks.ardl.results import PanelARDLResults
 from panelbreaks.core import options
-from panelbreaks.core.base.model import PanelModel
+from panelbreaks.core.base.model import FormulaCall
 from panelbreaks.core.base.regression import RegressionModel
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, OptionError, counted, quietly
@@ -99,34 +98,18 @@ class PanelARDL(RegressionModel):
         self._attach(panel)
 
     @classmethod
-    def from_formula(
-        cls,
-        formula: str,
-        data: Any,
-        subset: Any = None,
-        drop_cols: Any = None,
-        *,
-        entity: Any = None,
-        time: Any = None,
-        missing: str = "drop",
-        eval_env: int | patsy.EvalEnvironment = 0,
-        **options: Any,
-    ) -> Self:
-        environment = patsy.EvalEnvironment.capture(eval_env, reference=1)
-        keys = {"entity": entity, "time": time, "missing": missing, "eval_env": environment}
-        model = super().from_formula(formula, data, subset, drop_cols, **keys, **options)
+    def _built(cls, panel: Panel, options: dict[str, Any], call: FormulaCall) -> Self:
+        model = super()._built(panel, options, call)
         panel = model._untrimmed
         if panel.losses and panel.design is not None:  # lags also see the rows that were left out
             memory = panel.design.memory
-            outside = {name: environment.namespace[name] for name in memory.outside}
+            outside = {name: call.environment.namespace[name] for name in memory.outside}
             design = replace(panel.design, memory=replace(memory, names=memory.names | outside))
             with quietly():
                 model._history, _ = History.of_frame(
-                    replace(panel, design=design), data, entity, time
+                    replace(panel, design=design), call.data, call.entity, call.time
                 )
         return model
-
-    from_formula.__func__.__doc__ = PanelModel.from_formula.__doc__  # type: ignore[attr-defined]
 
     def fit(
         self,

@@ -6,10 +6,9 @@ from functools import cache
 from typing import Any, Self
 
 import pandas as pd
-import patsy
 
 from panelbreaks.core import options
-from panelbreaks.core.base.model import PanelModel
+from panelbreaks.core.base.model import FormulaCall
 from panelbreaks.core.base.regression import RegressionModel
 from panelbreaks.core.errors import DataError, LimitError, OptionError, counted, spell
 from panelbreaks.core.regression.fits import Estimate
@@ -126,27 +125,11 @@ class PanelRegression(RegressionModel):
         self.break_dates = tuple(self._panel.label(cut - 1) for cut in cuts)
 
     @classmethod
-    def from_formula(
-        cls,
-        formula: str,
-        data: Any,
-        subset: Any = None,
-        drop_cols: Any = None,
-        *,
-        entity: Any = None,
-        time: Any = None,
-        missing: str = "drop",
-        eval_env: int | patsy.EvalEnvironment = 0,
-        **options: Any,
-    ) -> Self:
+    def _built(cls, panel: Panel, options: dict[str, Any], call: FormulaCall) -> Self:
         if options.get("groups") is not None:
-            options["groups"] = stated_groups(options["groups"], data)
-            options["groups"].attrs["missing"] = missing
-        environment = patsy.EvalEnvironment.capture(eval_env, reference=1)
-        keys = {"entity": entity, "time": time, "missing": missing, "eval_env": environment}
-        return super().from_formula(formula, data, subset, drop_cols, **keys, **options)
-
-    from_formula.__func__.__doc__ = PanelModel.from_formula.__doc__  # type: ignore[attr-defined]
+            options["groups"] = stated_groups(options["groups"], call.data)
+            options["groups"].attrs["missing"] = call.missing
+        return super()._built(panel, options, call)
 
     def _keep_entities_with(self, least: int) -> None:
         purpose = f"PanelRegression with {counted(least - 1, 'coefficient')} per entity"

@@ -1,7 +1,7 @@
 """The base class of every test."""
 
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,16 @@ from panelbreaks.core.data.formula import Column, parse
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.data.sample import panel_from_arrays, panel_from_formula
 from panelbreaks.core.errors import DataError, OptionError, listing
+
+
+class FormulaCall(NamedTuple):
+    """What `PanelModel.from_formula` was given besides the formula and the model's options."""
+
+    data: Any
+    entity: Any
+    time: Any
+    missing: str
+    environment: patsy.EvalEnvironment
 
 
 class PanelModel(Model):
@@ -70,11 +80,12 @@ class PanelModel(Model):
             The options of the class's constructor.
         """
         check_keywords(cls, options, PanelModel)
+        environment = patsy.EvalEnvironment.capture(eval_env, reference=1)
         side = {name: options.pop(name, None) for name in ("weights", "absorb", "cluster")}
         panel = panel_from_formula(
             formula,
             data,
-            patsy.EvalEnvironment.capture(eval_env, reference=1),
+            environment,
             entity=entity,
             time=time,
             subset=subset,
@@ -86,9 +97,14 @@ class PanelModel(Model):
             side=side,
             keep_rows=options.get("csa_sample") == "all",
         )
-        model = build(cls, panel, options)
+        model = cls._built(panel, options, FormulaCall(data, entity, time, missing, environment))
         model.formula = formula
         return model
+
+    @classmethod
+    def _built(cls, panel: Panel, options: dict[str, Any], call: FormulaCall) -> Self:
+        """The model on a formula's sample. A subclass may read more from the ``call``."""
+        return build(cls, panel, options)
 
     @classmethod
     def _extra_terms(cls, options: dict[str, Any]) -> list[str]:

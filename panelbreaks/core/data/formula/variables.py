@@ -42,10 +42,10 @@ class Variable:
                 return values.to_numpy(float, na_value=np.nan)
             frames.refuse_numbers_as_text(values, self.name)
         labelled = isinstance(getattr(values, "dtype", None), pd.CategoricalDtype)
-        raise DataError(
-            f"{self.name!r} must be one numeric column; convert or encode it first."
-            + " For Stata's value labels, read the file with convert_categoricals=False." * labelled
-        )
+        message = f"{self.name!r} must be one numeric column; convert or encode it first."
+        if labelled:
+            message += " For Stata's value labels, read the file with convert_categoricals=False."
+        raise DataError(message)
 
 
 def is_boxed(values: Any) -> bool:
