@@ -10,6 +10,7 @@ import pandas as pd
 from panelbreaks.core import options
 from panelbreaks.core.base.model import FormulaCall
 from panelbreaks.core.base.regression import RegressionModel
+from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, LimitError, OptionError, counted, spell
 from panelbreaks.core.regression.fits import Estimate
 from panelbreaks.core.regression.imputation import imputable
