@@ -13,6 +13,7 @@ from panelbreaks.core.algebra.effects import period_scores
 from panelbreaks.core.base.regression import RegressionModel
 from panelbreaks.core.errors import OptionError
 from panelbreaks.core.inference.bootstrap import Engine, Seed
+from panelbreaks.core.inference.feedback.leads import feedback_note
 from panelbreaks.core.inference.serial import Plan
 from panelbreaks.core.regression.specification import Specification
 from panelbreaks.distributions.functionals import functional_law
@@ -173,7 +174,7 @@ class PanelBreakTest(RegressionModel):
             fixed_cov = resampler.slope_covariance()
         resampler.cov = fixed_cov
 
-        return PanelBreakResults(
+        result = PanelBreakResults(
             self,
             statistic,
             statistic.path(scores, fixed_cov)[0],
@@ -188,3 +189,6 @@ class PanelBreakTest(RegressionModel):
             trim=trim,
             variance=variance,
         )
+        if plan.chosen:
+            result.notes += feedback_note(regression, result.pvalue)
+        return result

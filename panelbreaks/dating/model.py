@@ -10,6 +10,7 @@ from panelbreaks.core.arrays import IntArray
 from panelbreaks.core.base.regression import RegressionModel
 from panelbreaks.core.errors import LimitError, OptionError
 from panelbreaks.core.inference.bootstrap import Engine, Seed
+from panelbreaks.core.inference.feedback.leads import feedback_note
 from panelbreaks.core.regression.specification import Specification
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.dating import checks, selection
@@ -193,7 +194,9 @@ class MultipleBreaks(RegressionModel):
             headline, count, notes = "F", 1, []
 
         resampler = BreakResampler(plan, engine, statistics, outcome, partitions)
-        tests[headline].pvalue(resampler)
+        pvalue = tests[headline].pvalue(resampler)
+        if plan.chosen and self._varying:
+            notes += feedback_note(statistics.design.regression, pvalue)
         how = "known" if known is not None else "sequential" if count is None else "given"
         count = selection.count_breaks(tests, alpha, resampler) if count is None else count
         fit = statistics.design.fit(y, partitions[count])

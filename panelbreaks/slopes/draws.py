@@ -170,7 +170,8 @@ class NullErrors:
         model = self.model
         sieve = UncertainSieve(model.restored, model.mask, model.fit, model.spread)
         if model.lags is not None:
-            return _Held(sieve, self.whole, model.lags.basis, model.lags.dual, model.path)
+            path = None if model.path is None else model.path * model.effects.scale
+            return _Held(sieve, self.whole, model.lags.basis, model.lags.dual, path)
         return _Held(sieve, self.whole - model.own)
 
 
@@ -179,7 +180,7 @@ class _Held:
     """Redraws the entities' own errors, and adds a ``held`` part (N, T).
 
     Given a ``basis`` (N, m, T) and its ``dual``, only the part of ``held`` on the basis is kept,
-    in place of the draw's, along with a common ``path``.
+    in place of the draw's, along with a common ``path`` (N, T).
     """
 
     own: UncertainSieve
@@ -193,7 +194,7 @@ class _Held:
         if self.basis is None or self.dual is None:
             return np.add(errors, held, out=errors)
         if self.path is not None:
-            errors += (self.path * self.own.mask)[..., None]
+            errors += self.path[..., None]
         errors += self.basis.swapaxes(1, 2) @ (self.dual @ held - self.dual @ errors)
         return errors
 

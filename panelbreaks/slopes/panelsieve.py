@@ -134,7 +134,10 @@ class PanelSieve:
         design = fit.design if len(some) == len(fit.df) else fit.design.among(some)
         swaps = Swaps(self.paths, fit.design.mask, self.model.spread)
         # The common part is redrawn with the rest, as it too can be tied to a regressor's scale.
-        sieve = Sieve(self.paths, fit.design.mask, self.serial.partial, self.model.spread)
+        errors = self.paths
+        if self.model.spread is not None:  # the entity terms took most from the heaviest cells
+            errors = errors + (self.model.restored - self.model.own)
+        sieve = Sieve(errors, fit.design.mask, self.serial.partial, self.model.spread)
         if design is fit.design:
             standard, few = replace(deltas, hac=None), swaps
         else:

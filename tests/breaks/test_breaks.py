@@ -223,3 +223,15 @@ def test_a_thin_period_stops_only_the_hausman_test(data):
 def test_bad_options_are_named(data, options, message):
     with pytest.raises(pb.OptionError, match=message):
         model_of(data).fit(**options)
+
+
+@pytest.mark.parametrize("model", [pb.PanelBreakTest, pb.MultipleBreaks])
+@pytest.mark.parametrize("answer", [0.0, 0.8])
+def test_a_rejection_that_feedback_could_cause_says_so(model, answer):
+    data = pb.simulate.regression_panel(60, 20, k=1, breaks={0.5: 0.5}, rng=0)
+    error = np.random.default_rng(1).standard_normal(len(data))
+    pushed = answer * data.assign(e=error).groupby("entity")["e"].shift(fill_value=0)
+    data = data.assign(x1=data["x1"] + pushed, y=data["y"] + pushed + error)
+    res = model.from_formula("y ~ x1", data, entity="entity", time="time").fit(reps=99, rng=0)
+    assert res.pvalue <= 0.05
+    assert any("answer to earlier errors" in note for note in res.notes) == bool(answer)

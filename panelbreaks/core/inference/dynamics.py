@@ -166,7 +166,10 @@ class Lags:
             shocks -= self.basis.swapaxes(1, 2) @ (self.dual @ shocks)
         if self.scale is not None:
             shocks *= divide(1.0, self.scale)[..., None]
-        out = self._responses[:, None] @ shocks
+        if shocks.shape[2] == 1:  # one product serves all entities
+            out = (shocks[..., 0] @ self._responses.swapaxes(1, 2))[..., None]
+        else:
+            out = self._responses[:, None] @ shocks
         if self.scale is not None:
             out *= self.scale[..., None]
         elif not self.mask.all():

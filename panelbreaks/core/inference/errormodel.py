@@ -29,6 +29,9 @@ _FEWEST_FOR_A_COMMON_PART = 5
 _NOISE_BIAS = 3.5
 #: Leverage is capped below one, where a residual is zero whatever the error.
 _MOST_LEVERAGE = 0.95
+#: A cluster's residuals get back half, in logs, of what shared effects took. Calibrated on random
+#: designs and placebos with 10 to 50 clusters: all of it gave sizes near 2%, and none near 7%.
+_CLUSTER_POWER = 0.25
 #: A period's variance is shrunk to the overall one, as if by this many more entities.
 _PRIOR_ENTITIES = 4
 
@@ -261,12 +264,10 @@ class ErrorModel:
         An entity's sign would cancel in the product of its ``regenerated`` lag and its error. A
         model with one has serially uncorrelated errors, though, so there each cell gets a sign.
         """
-        restore = self._unshrunk
-        if self.clusters is None:
-            # Shared effects take part of each residual, which a sign does not give back. With
-            # clusters the same correction makes the tests too cautious.
-            effects = self.effects if self.path is None else self.effects.with_time()
-            restore = restore / np.sqrt(1 - effects.own_share().clip(max=_MOST_LEVERAGE))
+        # Shared effects take part of each residual, which a sign does not give back.
+        effects = self.effects if self.path is None else self.effects.with_time()
+        left = 1 - effects.own_share(self.clusters).clip(max=_MOST_LEVERAGE)
+        restore = self._unshrunk / left ** (0.5 if self.clusters is None else _CLUSTER_POWER)
         if self.lag_columns and regenerated:
             return self._world(CellSigns(self.restored * restore, self.mask, self.clusters))
         resid = self.effects.remove(self.own * restore)

@@ -189,7 +189,7 @@ def _literal(
     world: World, function: Function, panels: float, rng: np.random.Generator, count: int
 ) -> FloatArray:
     weights, cells = world.weights(rng, count), world.own.mask.size
-    parts = chunks(count, int(cells * panels), max(2**18, min(16 * cells, 2**22)))
+    parts = chunks(count, int(cells * panels), max(2**18, min(16 * cells, 2**20)))
     return np.concatenate([function(world.colour(weights[part])) for part in parts])
 
 

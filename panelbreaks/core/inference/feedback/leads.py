@@ -14,6 +14,8 @@ from panelbreaks.core.regression.regression import Regression
 
 #: The leads in each added column: the next period, and three more for a slower answer.
 _LEADS = ((1,), (2, 3, 4))
+#: A test of breaks with a p-value up to the first is checked for feedback, at the second level.
+_SUSPECT, _NOTED = 0.1, 0.01
 
 
 def feedback_pvalue(regression: Regression, columns: Sequence[int] | None = None) -> float | None:
@@ -45,6 +47,19 @@ def feedback_pvalue(regression: Regression, columns: Sequence[int] | None = None
     errors = np.sqrt(np.diag(auto_covariance(linear)).clip(1e-300))
     least = 2 * special.ndtr(-np.abs(slopes / errors).max())
     return float(1 - (1 - least) ** len(leads))
+
+
+def feedback_note(regression: Regression, pvalue: float) -> list[str]:
+    """A caution for a test of breaks with this ``pvalue``, if feedback may have set it off."""
+    if pvalue > _SUSPECT or not regression.effects.basis.size or regression.panel.shape[0] < 2:
+        return []
+    leads = feedback_pvalue(regression)
+    if leads is None or leads > _NOTED:
+        return []
+    return [
+        f"A regressor seems to answer to earlier errors (its leads have p = {leads:.2g}). With "
+        "entity effects that can pass for a break. SmoothChangeTest's fit('slopes') allows for it."
+    ]
 
 
 def _later_changes(regression: Regression, columns: Sequence[int]) -> FloatArray:
