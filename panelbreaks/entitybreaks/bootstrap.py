@@ -12,11 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from panelbreaks.core.algebra.effects import Effects
 from panelbreaks.core.arrays import FloatArray, chunks, divide, einsum
 from panelbreaks.core.inference.bootstrap import Engine
-from panelbreaks.core.inference.entitywise import EntityErrors, EntityLags, white_unless_clear
-from panelbreaks.core.inference.errormodel import ErrorModel
+from panelbreaks.core.inference.entitywise import EntityErrors, EntityLags, error_model
 from panelbreaks.core.inference.resampling import signs
 from panelbreaks.core.inference.serial import Plan, Resampler
 from panelbreaks.core.regression.regression import Regression
@@ -98,16 +96,13 @@ class EntityResampler(Resampler):
                 fits.resid[some], fits.null.mask[some], fits.null.effects.basis[some]
             )
             return
-        null = fits.null
-        self.model = ErrorModel(null.y, null.x, _oriented(null.effects), plan.panel.positions)
+        self.model = error_model(fits.null, fits.null.y, dynamic=self.lags is not None)
         self.serial = self.model.fit
-        if self.lags is not None:
-            self.model.fit = self.serial = white_unless_clear(self.model)
 
     def by_entity(self) -> tuple[FloatArray, FloatArray]:
         """The draws of the panel's statistic (reps,), and of the tested entities' (n, reps)."""
         engine, fits, tested = self.engine, self.fits, self.fits.tested
-        errors = EntityErrors(self.model, self.serial)
+        errors = EntityErrors(self.model)
         work = _Draws(engine, fits.splits, fits.resid, errors, self.lags, fits.varying)
         at_once = _DRAWS_PER_DECOY * (4 if self.lags is None else _DECOYS)
         pilot = np.concatenate(self._by_parts(work.pilot, at_once, "Pilot"), axis=2)[..., tested]
@@ -126,17 +121,6 @@ class EntityResampler(Resampler):
         """``work`` on all entities, of which it holds this many ``panels`` at once."""
         parts = list(self.fits.splits.parts(_CELLS_AT_ONCE // panels))
         return self.engine.map(work, parts, [part.stop - part.start for part in parts], title)
-
-
-def _oriented(effects: Effects) -> Effects:
-    """The same effects, in a basis whose signs do not depend on those of the regressors.
-
-    The error model draws along that basis what the entities' own terms took from the errors.
-    """
-    irregular = np.cos(np.arange(effects.basis.shape[2]) ** 2.0)
-    return effects.changed(
-        basis=effects.basis * np.copysign(1, effects.basis @ irregular)[..., None]
-    )
 
 
 def _ratio(wanted: FloatArray, drawn: FloatArray) -> FloatArray:

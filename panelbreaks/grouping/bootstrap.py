@@ -9,16 +9,17 @@ from scipy import fft
 from panelbreaks.core.algebra.linalg import solve
 from panelbreaks.core.arrays import FloatArray, chunks, divide, einsum, sums_by
 from panelbreaks.core.inference.bootstrap import Engine
-from panelbreaks.core.inference.entitywise import EntityErrors, EntityLags, white_unless_clear
+from panelbreaks.core.inference.entitywise import EntityErrors, EntityLags, error_model
 from panelbreaks.core.inference.errormodel import ErrorModel
 from panelbreaks.core.inference.serial import Plan, Resampler
+from panelbreaks.core.regression.regression import Regression
 from panelbreaks.grouping import search
 from panelbreaks.grouping.design import GroupDesign, Solution
 from panelbreaks.grouping.kmeans import Problem
 
 SCHEMES = ["auto", "panel-sieve", "entity", None]
 _PILOT_DRAWS = 32
-#: Each entity's own residuals serve for the autoregression if they have this many periods to spare.
+#: The entities' own residuals are redrawn if they have this many degrees of freedom on average.
 _FEWEST_SPARE = 4
 _CELLS_AT_ONCE = 2**20
 
@@ -37,7 +38,7 @@ class NullWorld:
         self, design: GroupDesign, null: Solution, model: ErrorModel, independent: bool
     ) -> None:
         self.design, self.null = design, null
-        self._errors = EntityErrors(model, model.fit, independent)
+        self._errors = EntityErrors(model, independent)
         self.signal = design.problem(design.explained(null.found)[..., None])
         self._sizes = self._real_lengths() if design.timed else self._corrections()
 
@@ -144,27 +145,17 @@ class GroupResampler(Resampler):
         self.design, self.null = design, null
         self._variance = null.ssr / max(design.df_resid(null.count), 1)
         self.statistic = float(gain(null.problem, null)[0]) / self._variance
-        pooled, panel = design.pooled, plan.panel
-        self.model = ErrorModel(
-            null.resid,
-            pooled.x[:0],
-            pooled.effects,
-            panel.positions,
-            clean=self._clean(),
-            clusters=panel.units,
-        )
-        if pooled.lags:
-            self.model.fit = white_unless_clear(self.model)
+        self.model = error_model(self._freed(), null.resid, dynamic=bool(design.pooled.lags))
         self.serial = self.model.fit
 
-    def _clean(self) -> tuple[FloatArray, FloatArray] | None:
-        """Residuals that unequal slopes do not contaminate, and the terms removed from them."""
+    def _freed(self) -> Regression:
+        """The regression whose residuals are redrawn: with each entity's own slopes, if there are
+        periods to spare. Otherwise one sign per period would put true groups into every draw."""
         design, panel = self.design, self.plan.panel
         used = design.own.basis.shape[1] + len(design.varying)
-        if not design.varying or panel.nobs / panel.shape[0] < used + _FEWEST_SPARE:
-            return None
-        own = design.pooled.changed(own=design.varying, time=False, absorbed=()).effects
-        return own.remove(self.null.resid), own.basis
+        if design.timed or panel.nobs / panel.shape[0] < used + _FEWEST_SPARE:
+            return design.pooled
+        return design.pooled.changed(own=design.varying)
 
     @cached_property
     def world(self) -> NullWorld:

@@ -14,7 +14,6 @@ from panelbreaks.core.errors import counted, listing
 from panelbreaks.core.inference.bootstrap import Bootstrap
 from panelbreaks.core.inference.covariance import Linear
 from panelbreaks.core.inference.pvalues import Law
-from panelbreaks.core.inference.robust import auto_covariance
 from panelbreaks.core.regression.fits import fit_pooled, with_controls
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.core.regression.terms import Terms
@@ -130,10 +129,7 @@ class SlopeGroupsResults(CoefficientResults, PanelTestResults):
         plain = fit_pooled(regression, names) if self.jackknife else fit
         self.ssr = float(np.vdot(plain.resid, plain.resid))
         self.notes += fit.notes
-        known = {"auto": auto_covariance(fit.linear())}
-        if self._added is not None:
-            known["auto"] += self._added
-        self._set_coefficients(names, fit.params, fit.resid, fit.df, known=known)
+        self._set_coefficients(names, fit.params, fit.resid, fit.df)
 
     @property
     def _terms(self) -> Terms:
@@ -145,8 +141,9 @@ class SlopeGroupsResults(CoefficientResults, PanelTestResults):
     def _linear(self) -> Linear:
         return fit_pooled(self._regression(), list(self.params.index), self.jackknife).linear()
 
-    def _cov_types(self) -> list[str]:
-        return [kind for kind in super()._cov_types() if kind != "auto"]
+    def _covariance(self) -> FloatArray:
+        cov = super()._covariance()
+        return cov + self._added if self.cov_type == "auto" and self._added is not None else cov
 
     @property
     def _cov_words(self) -> str:

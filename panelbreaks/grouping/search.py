@@ -78,7 +78,8 @@ def thorough(
     drawn = rng.integers(count, size=(chains, n))[:, np.argsort(order)]
     found = problem.settle(np.r_[starts, drawn][None], count, 2 * QUICK_STEPS)
     labels, costs, totals = found.labels[0], found.costs[0], _valid_totals(problem, found)
-    idle, patience = 0, max(chains * (count - 1) // 8, 1)
+    # Time effects make many more local optima than slopes do.
+    idle, patience = 0, max(chains * (count - 1) // (32 if problem.periods is None else 8), 1)
     for turn in range(_MOST_ROUNDS):
         lowest, kept = totals.min(), found._replace(labels=labels[None], costs=costs[None])
         found = problem.settle(jolted(kept, order, rng), count, QUICK_STEPS)

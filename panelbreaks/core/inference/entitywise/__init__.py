@@ -10,34 +10,48 @@ from typing import Any
 
 import numpy as np
 
-from panelbreaks.core.arrays import FloatArray
+from panelbreaks.core.arrays import FloatArray, einsum
 from panelbreaks.core.data.lags import Lag
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.data.timeaxis import on_calendar
-from panelbreaks.core.inference.autoregression import Autoregression
 from panelbreaks.core.inference.dynamics import Recursion
 from panelbreaks.core.inference.errormodel import ErrorModel
 from panelbreaks.core.inference.resampling import UncertainSieve, sign_groups, signs
+from panelbreaks.core.regression.regression import Regression
+
+_MOST_LEVERAGE = 0.95
 
 
-def white_unless_clear(model: ErrorModel) -> Autoregression:
-    """The autoregression of errors beside a lagged outcome, whose bias alone makes a weak one."""
-    fit = model.fit
-    if fit.is_clear(dynamic=True, length=model.mask.sum(axis=1).mean()):
-        return fit
-    return replace(fit, partial=fit.partial[:, :0])
+def error_model(regression: Regression, outcome: FloatArray, *, dynamic: bool) -> ErrorModel:
+    """The model of what the ``regression``'s effects leave of an ``outcome`` (N, T).
+
+    Those effects may hold each entity's own slopes. In a ``dynamic`` model the errors are white
+    noise unless they clearly are not, since the lags' bias alone makes a weak autoregression.
+    """
+    effects, panel = regression.effects, regression.panel
+    # The model draws along the basis, whose signs must not follow those of the regressors.
+    irregular = np.cos(np.arange(panel.shape[1]) ** 2.0)
+    basis = effects.basis * np.copysign(1, effects.basis @ irregular)[..., None]
+    arrays = outcome, np.empty((0, *panel.shape)), effects.changed(basis=basis), panel.positions
+    model = ErrorModel(*arrays, clusters=panel.units)
+    if dynamic and not model.fit.is_clear(dynamic=True, length=panel.nobs / panel.shape[0]):
+        model.fit = replace(model.fit, partial=model.fit.partial[:, :0])
+    return model
 
 
 class EntityErrors:
-    """The errors of a ``model`` whose own part follows ``fit``; any common part is held.
+    """The errors of a ``model``. Any common part is held.
 
     The innovations get one sign per period. If the entities are ``independent``, each of them, or
     each cluster, gets its own.
     """
 
-    def __init__(self, model: ErrorModel, fit: Autoregression, independent: bool = False) -> None:
+    def __init__(self, model: ErrorModel, independent: bool = False) -> None:
         self.mask = model.mask
-        self._sieve = UncertainSieve(model.restored, model.mask, fit, model.spread)
+        # An outlier in a cell of high leverage is mostly fitted, so residuals are scaled as in HC2.
+        leverage = einsum("nmt,nmt->nt", model.effects.basis, model.effects.basis)
+        errors = model.restored / np.sqrt(1 - leverage.clip(max=_MOST_LEVERAGE))
+        self._sieve = UncertainSieve(errors, model.mask, model.fit, model.spread)
         self._held = None if model.path is None else model.path * model.effects.scale
         self._owners = sign_groups(model.resid, model.clusters) if independent else None
 
