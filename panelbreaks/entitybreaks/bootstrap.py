@@ -24,9 +24,14 @@ from panelbreaks.entitybreaks.statistic import Splits
 SCHEMES = ["auto", "panel-sieve", None]
 #: Seeds are by chunk of replications, so changing this changes every seeded p-value.
 _REPS_AT_ONCE = 250
-_CELLS_AT_ONCE = 2**18
+_CELLS_AT_ONCE = 2**19
+#: Larger panels are drawn in single precision, which is ample for a p-value and twice as quick.
+_MOST_CELLS_IN_DOUBLE = 100_000
 #: The decoys, and the draws of errors that are tested on each.
 _DECOYS, _DRAWS_PER_DECOY = 12, 4
+#: The weight of an entity's own correction, against the panel's. Calibrated on placebos and on
+#: random designs: a half rejects too often on real outcomes, and one too seldom on the designs.
+_OWN_SHARE = 0.75
 #: The keys of the seed's streams.
 _MAIN, _PILOT = 0, 1
 
@@ -47,6 +52,10 @@ class _Draws:
         splits, out = self.splits.of(rows), []
         for j, part in enumerate(chunks(self.engine.reps, 1, _REPS_AT_ONCE)):
             errors = self.errors(rows, self.engine.stream(_MAIN, j), part.stop - part.start)
+            if self.resid.size > _MOST_CELLS_IN_DOUBLE:
+                size = np.abs(errors[..., :1]).max(axis=1, keepdims=True)
+                single = np.empty(errors.shape, np.float32)
+                errors = np.multiply(errors, divide(1.0, size), out=single, casting="same_kind")
             out.append(splits.largest(errors))
         return np.hstack(out)
 
@@ -111,7 +120,7 @@ class EntityResampler(Resampler):
         own, overall = _ratio(*pilot), _ratio(*pilot.sum(axis=2))
         # An entity's own ratio is noisy. In the mean that noise cancels; for the entity alone it
         # must not make a break easier to find.
-        panel = einsum("n,nb->b", ((own + overall) / 2) ** 3, draws) / len(draws)
+        panel = einsum("n,nb->b", (overall + _OWN_SHARE * (own - overall)) ** 3, draws) / len(draws)
         draws *= np.maximum(own, overall)[:, None] ** 3
         return panel, draws
 

@@ -127,7 +127,8 @@ class Splits:
 
     def residuals(self, errors: FloatArray) -> FloatArray:
         """What the regressions without a break leave of ``errors`` (n, T, reps)."""
-        fitted = self._basis.swapaxes(1, 2) @ (self._basis @ errors)
+        basis = self._basis.astype(errors.dtype, copy=False)
+        fitted = basis.swapaxes(1, 2) @ (basis @ errors)
         return np.subtract(errors, fitted, out=fitted)
 
     def paths(self, errors: FloatArray) -> FloatArray:
@@ -152,14 +153,18 @@ class Splits:
         return x.swapaxes(2, 3), weights.swapaxes(2, 3).reshape(n, -1, k * _BLOCK, k + _BLOCK)
 
     def largest(self, errors: FloatArray) -> FloatArray:
-        """Sup-F (n, reps) for many ``errors`` (n, T, reps): the peaks of `paths`, but quicker."""
-        (n, _, reps), (x, weights) = errors.shape, self._blocks
+        """Sup-F (n, reps) for many ``errors`` (n, T, reps): the peaks of `paths`, but quicker.
+
+        The work is in the precision of the errors.
+        """
+        (n, _, reps), precision = errors.shape, errors.dtype
+        x, weights = (each.astype(precision, copy=False) for each in self._blocks)
         k, counts = x.shape[2], _in_blocks(self.restrictions.T)
         resid = _in_blocks(self.residuals(errors))
         sums = _running((x @ resid).reshape(n, -1, k * reps)).reshape(n, -1, k, reps)
         kinds = np.unique(counts[counts > 0]).tolist()
-        gains = np.zeros((len(kinds), n, reps))
-        inputs = np.zeros((n, k + _BLOCK, reps))
+        gains = np.zeros((len(kinds), n, reps), precision)
+        inputs = np.zeros((n, k + _BLOCK, reps), precision)
         for block in np.flatnonzero(counts.any(axis=(0, 2))):
             inputs[:, :k], inputs[:, k:] = sums[:, block - 1] if block else 0.0, resid[:, block]
             terms = (weights[:, block] @ inputs).reshape(n, k, _BLOCK, reps)

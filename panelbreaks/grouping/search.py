@@ -11,7 +11,7 @@ _POWER_STEPS = 4
 #: The thorough search has as many chains as make this much `Problem.work` a step, within limits.
 _WORK_IN_A_STEP, _FEWEST_CHAINS, _MOST_CHAINS = 2**17, 4, 128
 #: It ends sooner if its rounds gain nothing: the more chains and groups, the longer it waits.
-_MOST_ROUNDS = 400
+_ROUNDS_PER_CHAIN = 3
 #: A jolt moves this many entities at most, from about this many that are nearest to a border.
 _MOST_MOVED, _NEAR_A_BORDER = 4, 8
 
@@ -25,7 +25,7 @@ def split(problem: Problem, found: Assignment) -> Assignment:
     """The quick search for one more group, which the sample and every draw get alike.
 
     Each group is split in two ways: across the main axis of its entities' scores, and by taking
-    out the entity with the largest ones.
+    out the entity with the largest ones. The two splits that are best after a step go on.
     """
     scores, labels, count = problem.scores(found), found.labels[:, 0], found.costs.shape[2]
     sizes, starts = einsum("bnd,bnd->bn", scores, scores), []
@@ -39,7 +39,11 @@ def split(problem: Problem, found: Assignment) -> Assignment:
             along = scores @ axis.swapaxes(1, 2) * inside[..., None]
         alone = np.arange(labels.shape[1]) == furthest[:, None]
         starts += [np.where(leaves, count, labels) for leaves in (along[..., 0] > 0, alone)]
-    return problem.settle(np.stack(starts, axis=1), count + 1, QUICK_STEPS)
+    kept = np.stack(starts, axis=1)
+    if count > 1:
+        trial = problem.settle(kept, count + 1, 1)
+        kept = np.take_along_axis(trial.labels, trial.total.argsort(axis=1)[:, :2, None], axis=1)
+    return problem.settle(kept, count + 1, QUICK_STEPS)
 
 
 def jolted(found: Assignment, order: IntArray, rng: np.random.Generator) -> IntArray:
@@ -80,7 +84,7 @@ def thorough(
     labels, costs, totals = found.labels[0], found.costs[0], _valid_totals(problem, found)
     # Time effects make many more local optima than slopes do.
     idle, patience = 0, max(chains * (count - 1) // (32 if problem.periods is None else 8), 1)
-    for turn in range(_MOST_ROUNDS):
+    for turn in range(_ROUNDS_PER_CHAIN * chains):
         lowest, kept = totals.min(), found._replace(labels=labels[None], costs=costs[None])
         found = problem.settle(jolted(kept, order, rng), count, QUICK_STEPS)
         tried = _valid_totals(problem, found)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from panelbreaks.core.algebra.effects import Effects
 from panelbreaks.core.arrays import FloatArray, einsum
 from panelbreaks.core.data.lags import Lag
 from panelbreaks.core.data.panel import Panel
@@ -39,6 +40,16 @@ def error_model(regression: Regression, outcome: FloatArray, *, dynamic: bool) -
     return model
 
 
+def _unshrunk(effects: Effects) -> FloatArray:
+    """A factor (N, T) on the errors of the cells with over twice their entity's mean leverage.
+
+    An outlier there is mostly fitted, so the excess is put back as HC2 puts back all of it.
+    """
+    leverage = einsum("nmt,nmt->nt", effects.basis, effects.basis).clip(max=_MOST_LEVERAGE)
+    usual = 2 * leverage.sum(axis=1, keepdims=True) / effects.mask.sum(axis=1, keepdims=True)
+    return np.sqrt((1 - np.minimum(leverage, usual)) / (1 - leverage))
+
+
 class EntityErrors:
     """The errors of a ``model``. Any common part is held.
 
@@ -48,9 +59,7 @@ class EntityErrors:
 
     def __init__(self, model: ErrorModel, independent: bool = False) -> None:
         self.mask = model.mask
-        # An outlier in a cell of high leverage is mostly fitted, so residuals are scaled as in HC2.
-        leverage = einsum("nmt,nmt->nt", model.effects.basis, model.effects.basis)
-        errors = model.restored / np.sqrt(1 - leverage.clip(max=_MOST_LEVERAGE))
+        errors = model.restored * _unshrunk(model.effects)
         self._sieve = UncertainSieve(errors, model.mask, model.fit, model.spread)
         self._held = None if model.path is None else model.path * model.effects.scale
         self._owners = sign_groups(model.resid, model.clusters) if independent else None
