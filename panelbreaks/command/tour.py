@@ -8,6 +8,8 @@ import panelbreaks as pb
 LEVELS = "np.log(rgdpna) ~ np.log(emp) + np.log(rkna)"
 GROWTH = "D(np.log(rgdpna)) ~ D(np.log(emp)) + D(np.log(rkna))"
 KEYS: dict[str, Any] = {"entity": "isocode", "time": "year"}
+CASTLE = "l_homicide ~ post + l_police + unemployrt + poverty + l_income | sid + region^year"
+DESIGN: dict[str, Any] = {"entity": "sid", "time": "year", "weights": "popwt", "cluster": "sid"}
 
 
 def tour() -> Iterator[Any]:
@@ -39,8 +41,12 @@ def tour() -> Iterator[Any]:
             build(pb.SmoothChangeTest, GROWTH).fit("slopes", rng=0),
         ]
     )
-    yield "3. diagnose takes those steps in one call, and mends each fault before the next."
-    report = pb.diagnose(own, rng=0)
+    yield (
+        "3. diagnose takes such steps in one call, and says whether your coefficient survives.\n"
+        "Do castle-doctrine laws change the homicide rate? (Cheng and Hoekstra 2013)"
+    )
+    report = pb.diagnose(CASTLE, pb.datasets.load_castle(), **DESIGN, focus="post", rng=0)
     yield report.summary()
     yield "4. refit() is the model to report."
-    yield pb.regression_table({"yours": own, "recommended": report.refit()})
+    yield pb.regression_table(report.refit(), labels={"post": "Castle doctrine"}, keep="post")
+    yield 'For your own data: panelbreaks FILE "y ~ x" --entity E --time T. See panelbreaks --help.'

@@ -10,6 +10,7 @@ from panelbreaks.core.errors import OptionError, spell
 #: A function that gives a term, an entity or the time variable its label.
 Namer = Callable[[Any], str]
 _MOST_LAGS = 12
+_DIFFERENCES = {"D({})": "change", "D(D({}))": "second difference"}
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,11 @@ def namer(labels: Any) -> Namer:
     if not isinstance(labels, Mapping):
         raise OptionError(f"labels must be a dict from terms to their new names; got {labels!r}.")
     given = {options.squeeze(spell(term)): str(label) for term, label in labels.items()}
-    changes = {f"D({term})": f"{label}, change" for term, label in given.items()} | given
+    changes = {
+        spelling.format(term): f"{label}, {words}"
+        for term, label in given.items()
+        for spelling, words in _DIFFERENCES.items()
+    } | given
     lags = {
         spelling: f"{label}, lag {lag}"
         for term, label in changes.items()
