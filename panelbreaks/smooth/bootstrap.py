@@ -88,20 +88,22 @@ class DistanceResampler(Resampler):
         found: PathEstimates,
     ) -> None:
         super().__init__(plan, engine)
-        self.regression, self.search, self.fit, self.found = regression, search, fit, found
+        self.regression, self.search, self.found = regression, search, found
+        self._own_scale = fit.centre.item(), fit.scale.item()
         basis = regression.effects.basis
         #: The lags to regenerate. The estimator for feedback takes out their bias itself.
         self.lags = regression.lags if search.data.bias is None else {}
         self._draw = partial(SmoothDraw, search, moving=[*self.lags])
         # True drift does not contaminate the local residuals.
-        self.local_resid = transposed(fit.resid[0, ..., 0])
+        clean = transposed(fit.resid[0, ..., 0])
         if plan.modelled:
             mean: MeanChange = "drift" if search.intercept == "constant" else None
-            self._model_errors(regression, (self.local_resid, basis), mean)
+            self._model_errors(regression, (clean, basis), mean)
             if regression.lags and not self.lags:
-                self.model = replace(self.model, lag_columns={}, clean=(self.local_resid, basis))
+                self.model = replace(self.model, lag_columns={}, clean=(clean, basis))
         else:
-            arrays = self.local_resid, regression.mask, basis
+            self.local_resid = clean
+            arrays = clean, regression.mask, basis
             self.serial = plan.fit(*(plan.panel.on_calendar(a[plan.entities()]) for a in arrays))
 
     def _cells(self) -> int:
@@ -125,10 +127,6 @@ class DistanceResampler(Resampler):
         draw = self._draw(world, np.arange(panel.shape[1]), np.zeros((1, 1)), lags)
         return world.each(partial(_refitted, draw, *self._own_scale), draw.cells // panel.y.size)
 
-    @property
-    def _own_scale(self) -> tuple[float, float]:
-        return self.fit.centre.item(), self.fit.scale.item()
-
     @cached_property
     def _fixed(self) -> FixedDesign:
         return FixedDesign(self.search)
@@ -140,10 +138,10 @@ class DistanceResampler(Resampler):
     @cached_property
     def _scales(self) -> FloatArray:
         """The sample's centre and scale (bandwidths, 2) of the distance."""
-        fits = [self.fit]
-        if self.search.predictors:
-            null_resid = self.search.data.null_fit(self.regression.y[..., None])[1]
-            fits = [test(null_resid) for test in self.search.tests]
+        if not self.search.predictors:
+            return np.array([self._own_scale])
+        null_resid = self.search.data.null_fit(self.regression.y[..., None])[1]
+        fits = (test(null_resid) for test in self.search.tests)
         return np.array([[fit.centre.item(), fit.scale.item()] for fit in fits])
 
     def _named(self) -> tuple[Draw, int]:

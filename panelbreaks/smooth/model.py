@@ -164,7 +164,9 @@ class SmoothChangeTest(RegressionModel):
 
         resampler = DistanceResampler(plan, engine, regression, search, fit, tested)
         # The draws stand as far from the reported statistic as from the one that was tested.
-        draws = resampler.draws() + (statistic - fit.statistic.item()) if plan.scheme else None
+        shift = statistic - fit.statistic.item()
+        del fit  # its residuals are as large as the panel
+        draws = resampler.draws() + shift if plan.scheme else None
         return SmoothChangeResults(
             self,
             statistic,
