@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from panelbreaks.core import options
-from panelbreaks.core.base.account import Namer, effects_words, joined, trend_words
+from panelbreaks.core.base.account import Namer, effects_words, joined, trend_words, weights_name
 from panelbreaks.core.errors import OptionError
 from panelbreaks.core.report.numerals import Numeral
 
@@ -43,7 +43,7 @@ def specification_facts(res: Any, name: Namer) -> dict[str, str]:
         "Effects": effects_words(res, name),
         "Entity trends": trend_words(getattr(res.model, "entity_trends", 0)),
         "Cross-section averages": str(sum(count + 1 for count in lags.values()) or ""),
-        "Weights": "" if panel.side.weights is None else name(panel.side.weights.name),
+        "Weights": name(weights_name(res) or ""),
         "Clusters": " and ".join(clusters),
     }
 

@@ -145,6 +145,9 @@ def test_weights_effects_trends_and_clusters_have_their_rows_and_sentences(castl
     assert list(pb.regression_table(res, labels=labels).to_frame().loc[rows, "(1)"]) == expected
     text = res.methods(labels)
     assert "weighted by population, and inference is clustered by census region (4 " in text
+    table = pb.regression_table(res, cd=False).as_text()
+    res.remove_data()
+    assert (res.methods(labels), pb.regression_table(res, cd=False).as_text()) == (text, table)
 
 
 def test_a_label_serves_for_lags_and_differences_unless_they_have_their_own(castle):

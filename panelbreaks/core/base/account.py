@@ -63,7 +63,7 @@ class Accounted(Described):
 
     def _account(self, name: Namer) -> Sequence[str]:
         sentences = [*self._method(name), sample_sentence(self._panel)]
-        sentences.append(design_sentence(self._panel, name))
+        sentences.append(design_sentence(self._panel, name, weights_name(self)))
         if hasattr(self, "pvalue_asymptotic"):
             sentences += _test_sentences(self, name)
         else:
@@ -104,9 +104,8 @@ def effects_words(res: Any, name: Namer) -> str:
     terms = getattr(res, "_terms", None)
     if terms is None:
         return ""
-    factors = {factor.name: factor.columns for factor in res._panel.side.absorbed}
     absorbed = [
-        name(each) if name(each) != each else " by ".join(map(name, factors.get(each) or [each]))
+        name(each) if name(each) != each else " by ".join(map(name, each.split("^")))
         for each in terms.absorbed
     ]
     return replace(terms, absorbed=absorbed).describe()
@@ -117,11 +116,16 @@ def trend_words(degree: int) -> str:
     return {0: "", 1: "linear", 2: "quadratic", 3: "cubic"}.get(degree, f"degree-{degree}")
 
 
-def design_sentence(panel: Panel, name: Namer) -> str:
-    """The weights and the clusters; blank if there are none."""
+def weights_name(res: Any) -> str | None:
+    """The name of a result's weights. The model keeps it even after ``remove_data``."""
+    return getattr(res.model, "weights", None)
+
+
+def design_sentence(panel: Panel, name: Namer, weights: str | None = None) -> str:
+    """The weights, by default the panel's, and the clusters; blank if there are none."""
     clauses = []
-    if panel.side.weights is not None:
-        clauses.append(f"observations are weighted by {name(panel.side.weights.name)}")
+    if weights := weights or (panel.side.weights.name if panel.side.weights else None):
+        clauses.append(f"observations are weighted by {name(weights)}")
     if panel.cluster_counts:
         ways = [f"{name(way)} ({count:,} clusters)" for way, count in panel.cluster_counts.items()]
         clauses.append(f"inference is clustered by {' and by '.join(ways)}")
