@@ -3,10 +3,10 @@
 import numpy as np
 
 from panelbreaks.core.algebra.estimators import EntityFits
-from panelbreaks.core.arrays import FloatArray, einsum
+from panelbreaks.core.arrays import FloatArray, IntArray, einsum
 from panelbreaks.core.errors import DataError, counted, listing
 from panelbreaks.core.regression.regression import Regression
-from panelbreaks.entitybreaks.statistic import Splits, candidate_dates
+from panelbreaks.entitybreaks.statistic import Splits, SplitsWithLevel, candidate_dates
 
 
 class OwnFits:
@@ -20,7 +20,8 @@ class OwnFits:
     slopes : (N, all columns)
         The slopes in that model. The other columns have one for all entities.
     statistics, dates, restrictions : (N,)
-        Sup-F, the grid column where it peaks, and how many slopes can break there.
+        Sup-F; the grid column of the least-squares break in the slopes and the constant; and how
+        many slopes can break where F peaks.
     tested : (N,)
         False where no slope can break, or where no error is left.
     """
@@ -54,24 +55,33 @@ class OwnFits:
                 "entity's periods at each end. Lower trim, or test other terms."
             )
 
-    def _peaks(self, rows: slice) -> tuple[FloatArray, ...]:
-        splits = self.splits.of(rows)
-        path = splits.paths(self.resid[rows, :, None])[0]
-        # Dates that make the same model tie, and rounding must not choose among them.
-        dates = (path >= path.max(axis=0) * (1 - 1e-9)).argmax(axis=0)
-        at_peak = dates, np.arange(len(dates))
+    def _peaks(self, rows: slice) -> tuple[FloatArray, IntArray, IntArray]:
+        splits, resid = self.splits.of(rows), self.resid[rows, :, None]
+        path = splits.paths(resid)[0]
+        at_peak = _first_peak(path), np.arange(path.shape[1])
+        # A slope that turns about any point but the mean moves the level too, which dates it.
+        dates = _first_peak(
+            SplitsWithLevel.like(splits).paths(resid)[0] * (splits.restrictions > 0)
+        )
         return path[at_peak], dates, splits.restrictions[at_peak]
 
     def regimes(self) -> tuple[FloatArray, FloatArray]:
-        """The slopes (N, k) up to each entity's date, and after it; NaN if not identified."""
+        """The slopes (N, k) up to each entity's date, and after it; NaN if not identified.
+
+        The constant breaks too, unless a slope, such as a law's, cannot be told from it.
+        """
         x, dates = self.splits.x.swapaxes(0, 1), self.dates
         breaks = self.splits.candidates[np.arange(len(dates)), :, dates]
         found = []
         for rows in self.splits.parts():
-            later = (np.arange(x.shape[2]) > dates[rows, None]) & breaks[rows].T[..., None]
-            columns = np.concatenate([x[:, rows] * ~later, x[:, rows] * later])
-            fits = EntityFits(self._own_terms.among(rows), columns)
-            found.append(np.where(fits.identified, fits.slopes(self._outcome[rows]), np.nan))
+            own, step = self._own_terms.among(rows), np.arange(x.shape[2]) > dates[rows, None]
+            later = step & breaks[rows].T[..., None]
+            columns = np.concatenate([x[:, rows] * ~later, x[:, rows] * later, [step * own.scale]])
+            plain, free = (EntityFits(own, each) for each in (columns[:-1], columns))
+            slopes = plain.slopes(self._outcome[rows])
+            separable = (free.identified[:, :-1] == plain.identified).all(axis=1)
+            slopes[separable] = free.slopes(self._outcome[rows])[separable, :-1]
+            found.append(np.where(plain.identified, slopes, np.nan))
         before, after = np.hsplit(np.where(self.tested[:, None], np.vstack(found), np.nan), 2)
         return before, np.where(breaks, after, before)
 
@@ -84,3 +94,8 @@ class OwnFits:
             f"There is no statistic for {counted(len(idle), 'entity', 'entities')} whose "
             f"regressors vary too little, or fit exactly: {listing(idle)}. They stay in the sample."
         ]
+
+
+def _first_peak(path: FloatArray) -> IntArray:
+    """Where each ``path`` (T, n) peaks. Dates that make one model tie, whatever rounding says."""
+    return (path >= path.max(axis=0) * (1 - 1e-9)).argmax(axis=0)

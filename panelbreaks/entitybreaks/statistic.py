@@ -177,6 +177,20 @@ class Splits:
         return values.max(axis=0, initial=0.0)
 
 
+class SplitsWithLevel(Splits):
+    """The regressions in which the constant, the first of the own terms, breaks with the slopes."""
+
+    @cached_property
+    def _columns(self) -> FloatArray:
+        return np.concatenate([super()._columns, self.own[:, 0].T[None]])
+
+    @classmethod
+    def like(cls, splits: Splits) -> "SplitsWithLevel":
+        """The same entities and dates."""
+        level = splits.candidates.any(axis=1, keepdims=True)
+        return cls(splits.own, splits.x, np.hstack([splits.candidates, level]), splits.lengths)
+
+
 def _f(share: FloatArray, restrictions: IntArray, df: IntArray) -> FloatArray:
     """F, from the share of the sum of squares that a break explains."""
     return share / (1 - share).clip(_LEAST_LEFT) * divide(df - restrictions, restrictions)

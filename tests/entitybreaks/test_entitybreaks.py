@@ -78,6 +78,15 @@ def test_the_entities_that_break_are_named_and_dated():
     assert len(res.plot(labels={"x1": "Price"}).axes[1].lines) == 3
 
 
+def test_a_slope_that_turns_far_from_the_mean_is_dated_and_measured():
+    data = planted([0] * 4)
+    data["x1"] += 10
+    data["y"] += 2 * data["x1"] * (data["time"] > 30)
+    table = build(pb.EntityBreaks, data, "y ~ x1").fit(bootstrap=None).by_entity
+    assert (table["date"] == 30).all()
+    assert_allclose(table["x1:after"] - table["x1:before"], 2, atol=0.7)
+
+
 @pytest.mark.parametrize("formula", ["y ~ x1", "y ~ L(y) + x1"])
 def test_unequal_slopes_are_no_break(formula):
     fits = [

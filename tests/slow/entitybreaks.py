@@ -30,8 +30,10 @@ def by_entity(data, names, fixed=(), trim=0.15, **options):
             columns = np.c_[net * ~later, net * later, terms]
             left = np.sum(residuals(columns, y[mine]) ** 2)
             f = (null - left) / k / (left / (len(times) - columns.shape[1]))
-            fits.append([f, date, *np.linalg.lstsq(columns, y[mine], rcond=None)[0][: 2 * k]])
-        found[entity] = max(fits)
+            columns = np.c_[columns, root[mine, None] * later]
+            slopes = np.linalg.lstsq(columns, y[mine], rcond=None)[0]
+            fits.append([np.sum((y[mine] - columns @ slopes) ** 2), f, date, *slopes[: 2 * k]])
+        found[entity] = [max(fit[1] for fit in fits), *min(fits)[2:]]
     columns = [f"{name}:{side}" for side in ("before", "after") for name in names]
     return pd.DataFrame.from_dict(found, "index", columns=["statistic", "date", *columns])
 
