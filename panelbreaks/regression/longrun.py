@@ -71,10 +71,10 @@ def _check(found: LagStructure, panel: Panel) -> None:
             "not a lag of it, so the speed of adjustment is not one number. For a speed in each "
             "group use the groups option. If it is a lag all the same, say so in lags."
         )
-    if not found.own:
+    if not found.own and all(len(family) == 1 for family in found.families.values()):
         raise DataError(
-            f"No regressor was found to be a lag of {panel.outcome}, so the model has no long run "
-            "beyond its own slopes; t_test sums those of a regressor's lags. Add the lag, or "
+            f"No regressor was found to be a lag of {panel.outcome}, or of another regressor, "
+            "so the model has no long run beyond its own slopes. Add the lag, or "
             f"name its column, as in long_run(lags={{{panel.outcome!r}: ['its lag']}})."
         )
     if not found.families:
@@ -88,7 +88,7 @@ def _described(found: LagStructure, panel: Panel, labels: dict[int, str]) -> str
         marks = {j: " (by its values)" for j in found.by_values}
         return ", ".join(panel.names[j] + marks.get(j, "") for j in family)
 
-    parts = [f"{panel.outcome}: {columns(found.own)}"]
+    parts = [f"{panel.outcome}: {columns(found.own) or 'no lag'}"]
     for head, family in found.families.items():
         if len(family) > 1:
             parts.append(f"{labels.get(head, panel.names[head])}: {columns(family)}")
@@ -147,6 +147,11 @@ class LongRunResults(EstimateResults):
         if lags is not None:
             found, labels = _stated(found, lags, panel)
         _check(found, panel)
+        if not found.own:
+            self.notes.append(
+                f"No regressor was found to be a lag of {panel.outcome}, so each long-run "
+                "slope is just the sum over a regressor's lags. If one is, name it in lags."
+            )
         rows: dict[str, tuple[Any, Any]] = {}
         for suffix in model._suffixes():
             names = [name if name in model.fixed else name + suffix for name in panel.names]

@@ -102,15 +102,25 @@ class CommonShock:
         The variance that the entities' own errors give a period's mean.
     own_partial : (order,)
         Their partial autocorrelations.
+    terms : (m, T), optional
+        The constant and any trends, which the path has lost to the effects.
     """
 
-    def __init__(self, path: FloatArray, noise: float, own_partial: FloatArray) -> None:
+    def __init__(
+        self,
+        path: FloatArray,
+        noise: float,
+        own_partial: FloatArray,
+        terms: FloatArray | None = None,
+    ) -> None:
+        self._terms = terms = np.ones((1, len(path))) if terms is None else terms
         periods = len(path)
         self._own = autocorrelations(own_partial[None], min(_ORDER, periods - 1) + 1)[0]
         self._noise, self._mask = noise, np.ones((len(_GRID), periods), dtype=bool)
         path = self._without_clear_steps(path - path.mean())
         partial = self._partial(path)
-        fit, resid = self._likelihood(path, partial, np.ones((1, periods)))
+        fit, resid = self._likelihood(path, partial, terms)
+        resid *= np.sqrt((periods - 1) / max(periods - len(terms), 1))
         self.posterior = special.softmax(fit / 2 + _LOG_PRIOR)
         self._sieve = Sieve(resid, self._mask, partial)
 
@@ -123,7 +133,7 @@ class CommonShock:
         self, path: FloatArray, partial: FloatArray, columns: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
         """Twice the restricted log likelihood at each grid point, and the GLS residuals."""
-        periods = len(path)
+        periods, kept = len(path), len(self._terms)
         known = np.minimum(np.arange(periods), partial.shape[1])
         variance = np.c_[np.ones(len(partial)), np.cumprod(1 - partial**2, axis=1)][:, known]
         series = np.r_[columns, path[None]]
@@ -133,17 +143,17 @@ class CommonShock:
         gram = einsum("agt,bgt->gab", scaled, scaled)
         slopes = np.linalg.solve(gram[:, :-1, :-1], gram[:, :-1, -1:])[..., 0]
         squares = gram[:, -1, -1] - einsum("ga,ga->g", slopes, gram[:, :-1, -1])
-        fit = -(periods - 1) * np.log(np.maximum(squares, 1e-300)) - np.log(variance).sum(axis=1)
-        return fit - np.log(gram[:, 0, 0]), path - slopes @ columns
+        fit = -(periods - kept) * np.log(np.maximum(squares, 1e-300)) - np.log(variance).sum(axis=1)
+        return fit - np.linalg.slogdet(gram[:, :kept, :kept])[1], path - slopes @ columns
 
     def _without_clear_steps(self, path: FloatArray) -> FloatArray:
         """A large step would pass for a unit root, and so could never be found."""
         periods = len(path)
         for _ in range(3 if periods >= 12 else 0):
-            columns = np.array([np.ones(periods), _best_step(path)])
+            columns = np.r_[self._terms, [_best_step(path)]]
             partial = self._partial(path)
             with_step, resid = self._likelihood(path, partial, columns)
-            without = self._likelihood(path, partial, columns[:1])[0]
+            without = self._likelihood(path, partial, self._terms)[0]
             if with_step.max() - without.max() < _CLEAR_STEP:
                 break
             path = resid[with_step.argmax()] - resid[with_step.argmax()].mean()

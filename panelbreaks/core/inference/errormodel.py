@@ -226,7 +226,20 @@ class ErrorModel:
         noise = divide(
             squares, np.square(weights.sum(axis=0)) - np.square(weights).sum(axis=0)
         ).mean()
-        return CommonShock(self.path, float(noise), self.fit.partial.mean(axis=0))
+        return CommonShock(
+            self.path, float(noise), self.fit.partial.mean(axis=0), self._common_terms
+        )
+
+    @property
+    def _common_terms(self) -> FloatArray:
+        """The polynomials (m, T) that every entity's own terms absorb, the constant first."""
+        line = 2 * self.positions / self.positions[-1] - 1
+        powers = line ** np.arange(max(self.effects.basis.shape[1], 1))[:, None]
+        if len(powers) == 1:
+            return powers
+        raw = powers[:, None] * self.effects.scale
+        lost = absorbed(raw, self.effects.entity_terms().remove_each(raw))
+        return powers[np.r_[True, lost[1:]]]
 
     @property
     def holds_shocks(self) -> bool:

@@ -106,3 +106,11 @@ def test_years_across_the_columns_are_named_as_the_cause(data):
     wide.columns = [f"{year} [YR{year}]" for year in wide.columns]
     with pytest.raises(pb.DataError, match="reshape the data from wide to long"):
         build(pb.CIPSTest, wide.reset_index(), "y")
+
+
+def test_a_distributed_lag_is_summed_and_says_that_the_outcome_has_none(data):
+    res = regress("y ~ x + L(x)", data)
+    long = res.long_run()
+    assert long.params["x"] == pytest.approx(res.params.sum())
+    assert long.bse["x"] == pytest.approx(res.t_test("x + L(x)").sd.item())
+    assert "No regressor was found to be a lag of y" in long.notes[-1]
