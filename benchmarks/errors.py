@@ -201,6 +201,10 @@ def long_run(args):
     return table(["N x T", "jackknife", "median", "off by half", "misses"], rows)
 
 
+def _only_the_regressor_shared(rng):
+    return series(rng, 40, 20, 0.7), national(rng, 40, 20, 0.7, own=0.7)[1]
+
+
 def _placebo_law(rng):
     frame = outcomes.placebo(rng, regressor="law")
     return pb.SlopeHeterogeneity.from_formula("y ~ x1", frame, **KEYS).fit(bootstrap=None), 0
@@ -228,7 +232,8 @@ def constants(args):
         partial(dynamic, n=150, periods=5, root=0.9), "y ~ L(y) + x", 0.9, method="bias-corrected"
     )
     cases = {
-        plain: [(auto, "_NOISE_MARGIN", 0), (shift, "_SHIFT_MARGIN", 0), (alike, "_MARGIN", 1e-9)],
+        plain: [(auto, "_NOISE_MARGIN", 0), (alike, "_MARGIN", 1e-9)],
+        _fitted(_only_the_regressor_shared, effects="entity"): [(shift, "_SHIFT_MARGIN", 0)],
         slow: [(alike, "_SLOW_EXPONENT", 1)],
         corrected_fit: [(auto, "_FEEDBACK_PATTERN", 0), (alike, "_FEEDBACK_ENDS", 0)],
         halves: [(fitting, "_LEFTOVER", 0)],
