@@ -150,7 +150,7 @@ def one_series(args):
             found.append([missed, noted, missed and not noted])
         means = np.mean(found, axis=0)
         rows.append([label, *map(percent, means), verdict(means[2] <= 0.12)])
-    return table(["design", "misses", "with the note", "misses without it", "passes"], rows)
+    return table(["design", "misses", "has the note", "misses and has no note", "passes"], rows)
 
 
 def short(args):

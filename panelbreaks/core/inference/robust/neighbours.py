@@ -39,8 +39,8 @@ _MARGIN = 1.25
 #: With 1 the waves count as in the variance, but the slowest, which counts most, is short of pairs.
 #: Calibrated on regional shocks that are more persistent than the entities' own.
 _SLOW_EXPONENT = 1.5
-#: Under feedback the sample's two ends add up to this times N / T^2 to the factor. Calibrated on
-#: first-order autoregressions.
+#: Under feedback the sample's two ends add up to this times N / T^2 to the factor. An
+#: approximation for first-order autoregressions, and checked on them.
 _FEEDBACK_ENDS = 4.0
 
 
