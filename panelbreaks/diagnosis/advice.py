@@ -258,7 +258,7 @@ def _steps(checker: Checker) -> list[str]:
     for check in checker.taken:
         assert check.rule is not None and check.model is not None
         why = f"because {check.rule.cause}"
-        if not checker.matters(check) and not check.rule.is_known(checker.found):
+        if not checker.matters(check) and check.rule.sign:
             why = (
                 f"in case {check.rule.cause}: the shift is in doubt, but it costs little precision"
             )

@@ -10,7 +10,7 @@ from panelbreaks.breaks.model import PanelBreakTest
 from panelbreaks.cips.model import CIPSTest
 from panelbreaks.cointegration.model import CointegrationTest
 from panelbreaks.core import options
-from panelbreaks.core.arrays import BoolArray, FloatArray
+from panelbreaks.core.arrays import BoolArray, FloatArray, spread_sample
 from panelbreaks.core.base.results import PanelTestResults
 from panelbreaks.core.data.lags import outcome_lags
 from panelbreaks.core.data.panel import Panel
@@ -44,6 +44,8 @@ LEFT_OUT = "It was left out with skip."
 _NO_ENTITY_EFFECTS = "It needs entity effects, beside which the focus has no slope."
 #: CIPS needs periods, and the fixed-T test entities; from this many on, either has enough.
 LONG = 20
+#: `EntityBreaks` would take most of the time on more cells than this, and gain little power.
+_MOST_CELLS_BY_ENTITY, _ENOUGH_ENTITIES = 300_000, 500
 #: Arguments that say what the sample is, which only `diagnose` itself takes.
 _SAMPLE = {"self", "endog", "exog", "entity", "time", "missing", "series"}
 
@@ -174,8 +176,10 @@ class Battery:
         """A test of the focus's slopes. Failing that, its dummies are held as controls too."""
 
         def run(held: list[str]) -> PanelTestResults:
-            panel, keywords = candidate.for_tests()
+            panel, keywords = _for_tests(candidate)
             keywords["fixed"] = list(dict.fromkeys([*keywords["fixed"], *held]))
+            if name == "entity_breaks":
+                panel = _some_entities(panel)
             if name == "heterogeneity":
                 keywords |= _own_controls(panel, keywords["fixed"], self.chosen.get(name, {}))
             return self._fit(name, TESTS[name][0], panel, **keywords | settings)
@@ -191,6 +195,38 @@ class Battery:
         if name == "heterogeneity":  # or else it would keep only entities that have every dummy
             return self._first(name, lambda: run(held))
         return self._first(name, lambda: run([]), lambda: run(held))
+
+
+def _for_tests(candidate: Candidate) -> tuple[Panel, dict[str, Any]]:
+    """The sample and the keywords with which a test of slopes tests the focus.
+
+    A test starts from one slope, so the steps to each further regime or group are controls.
+    """
+    panel, model = candidate.panel, candidate.model
+    steps = {}
+    if candidate.groups is not None:
+        part = model._groups.on_grid(panel)[0]  # type: ignore[union-attr]
+    else:
+        part = np.searchsorted(
+            panel.locate("break_dates", [*candidate.break_dates]), range(panel.shape[1])
+        )
+    for code in range(1, part.max() + 1):
+        for name in set(model._varying) & set(panel.names):
+            column = panel.x[panel.names.index(name)] * (part == code)
+            steps[f"{panel.column(name).number} * in_part_{code + 1}"] = column
+    if steps:
+        panel = derived.with_columns(panel, dict(sorted(steps.items())))
+    return panel, candidate.specification.keywords() | {"fixed": [*candidate.held, *steps]}
+
+
+def _some_entities(panel: Panel) -> Panel:
+    """The sample, or of a very large one an even spread of its entities."""
+    n, periods = panel.shape
+    most = max(_MOST_CELLS_BY_ENTITY // periods, _ENOUGH_ENTITIES)
+    if n <= most:
+        return panel
+    chosen = np.isin(np.arange(n), spread_sample(panel.y, most))
+    return panel.keep_cells(chosen[:, None], "in entities that were left out for speed")
 
 
 def _own_controls(panel: Panel, held: list[str], chosen: dict[str, Any]) -> dict[str, Any]:

@@ -313,27 +313,6 @@ class Candidate:
             )
         return replace(mended, jackknife=self.corrected)
 
-    def for_tests(self) -> tuple[Panel, dict[str, Any]]:
-        """The sample and the keywords with which a test of slopes tests the focus.
-
-        A test starts from one slope, so the steps to each further regime or group are controls.
-        """
-        panel, model = self.panel, self.model
-        steps = {}
-        if self.groups is not None:
-            part = model._groups.on_grid(panel)[0]  # type: ignore[union-attr]
-        else:
-            part = np.searchsorted(
-                panel.locate("break_dates", [*self.break_dates]), range(panel.shape[1])
-            )
-        for code in range(1, part.max() + 1):
-            for name in set(model._varying) & set(panel.names):
-                column = panel.x[panel.names.index(name)] * (part == code)
-                steps[f"{panel.column(name).number} * in_part_{code + 1}"] = column
-        if steps:
-            panel = derived.with_columns(panel, dict(sorted(steps.items())))
-        return panel, self.specification.keywords() | {"fixed": [*self.held, *steps]}
-
 
 def own_regression(
     model: PanelRegression, focus: Any = None, groups: Any = None, **estimator: Any

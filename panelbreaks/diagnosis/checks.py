@@ -267,11 +267,12 @@ class Checker:
             return False
 
     def _is_called_for(self, check: Check) -> bool:
-        """Whether a check matters, or its fault is known, or is likely and cheap to mend."""
+        """Whether a check matters, or its fault is certain, or is likely and cheap to mend."""
         assert check.rule is not None
         cheap = all(shift.slope.error <= CHEAP * shift.base.error for shift in check.shifts)
         likely = self.found.rejects(check.rule.sign) and check.strongest.pvalue <= _WEAK_EVIDENCE
-        return self.matters(check) or check.rule.is_known(self.found) or (cheap and likely)
+        certain = check.rule.corrects and not check.rule.sign
+        return self.matters(check) or certain or (cheap and likely)
 
     def _is_taken(self, rule: Rule, check: Check, companion: Check | None = None) -> bool:
         if not self._is_called_for(check):

@@ -251,7 +251,7 @@ class Diagnosis(Saved, Shown, Described):
         Parameters
         ----------
         labels : dict, optional
-            New names for the terms that head the tables.
+            New names for the focus terms.
         """
         if self._rows is None or self._tables is None:
             return summary.of_saved(self)

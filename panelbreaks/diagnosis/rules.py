@@ -42,7 +42,7 @@ class Rule:
     corrects: bool = False
 
     def is_known(self, found: Evidence) -> bool:
-        """Whether it corrects a bias that is known to be there, and is taken whatever its shift."""
+        """Whether it corrects a bias that is known to be there."""
         return self.corrects and (not self.sign or found.rejects(self.sign))
 
 
@@ -101,7 +101,9 @@ AVERAGES = Rule(
 )
 FEEDBACK = Rule(
     "jackknife",
-    lambda model, found: _is_within(model) and found.suggests("feedback") and not model.corrected,
+    lambda model, found: (
+        _is_within(model) and found.has_feedback(strict=False) and not model.corrected
+    ),
     lambda model, found: model.with_jackknife(),
     "the regressor answers to earlier errors, and such feedback biases least squares by about 1/T",
     sign="feedback",

@@ -86,6 +86,11 @@ class Evidence:
             return False
         return not outcome._reps or self.levels[name] * (outcome._reps + 1) >= 1
 
+    def has_feedback(self, *, strict: bool = True) -> bool:
+        """Whether feedback gives a bias of order 1/T. If the errors wander, it is larger."""
+        found = self.rejects("feedback") if strict else self.suggests("feedback")
+        return found and self.roots != "spurious"
+
     @property
     def changes(self) -> bool:
         """Whether any test finds that the slopes change for all entities together."""
@@ -240,7 +245,7 @@ def mend_all(found: Evidence) -> Candidate:
         model = mended(model.by_mean_group) or model
     if model.dynamic and not model.corrected:
         return mended(model.with_lag_corrected) or model
-    if found.rejects("feedback") and not model.corrected:
+    if found.has_feedback() and not model.corrected:
         return mended(model.with_jackknife) or model
     return model
 

@@ -46,7 +46,7 @@ def test_the_users_regimes_are_in_every_test(report):
 
 def test_the_summary_opens_with_the_answer_and_then_the_users_numbers(report):
     summary = report.summary({"x1": "Capital"})
-    assert summary.lead[0].text == report.headline
+    assert summary.lead[0].text == report.headline.replace("x1", "Capital")
     assert [table.title for table in summary.blocks[:3]] == [
         "Checks of Capital",
         "Checks of x2",

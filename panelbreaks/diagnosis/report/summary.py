@@ -1,5 +1,6 @@
 """A diagnosis as tables, as a summary, and as a paragraph of methods."""
 
+import re
 from string import ascii_uppercase
 from typing import Any
 
@@ -152,11 +153,19 @@ def _weak_tests(report: Any) -> list[str]:
     return []
 
 
+def _labelled(report: Any, text: str, name: Namer) -> str:
+    """A sentence on the focus with the user's labels for its terms."""
+    terms = sorted(report.checks["term"].unique(), key=len, reverse=True)
+    pattern = rf"(?:^|(?<=of )|(?<=for )|(?<=, ))({'|'.join(map(re.escape, terms))})(?=[ ,.])"
+    return re.sub(pattern, lambda found: column_label(report._panel, found[0], name), text)
+
+
 def of_checks(report: Any, name: Namer) -> Report:
     """The summary: the answer, the checks, the tests, the mends and the code."""
     words, own = report._advice, report._fits["own"]
     tone = _TONES.get(words.verdict, "neutral")
-    verdict = Verdict(words.headline, tone, [*words.cautions, *_weak_tests(report)])
+    headline, *cautions = (_labelled(report, t, name) for t in [words.headline, *words.cautions])
+    verdict = Verdict(headline, tone, [*cautions, *_weak_tests(report)])
     facts = [("Effects", own._terms.describe())]
     facts += [(label, name(text)) for label, text in own.model._facts()]
     facts.append(("Your errors", report._errors_are))
@@ -232,7 +241,7 @@ def _account_of_checks(report: Any, name: Namer, regression: str) -> list[str]:
     sentences = [
         f"In {regression}, the slope of {joined(slopes)}.",
         sample_sentence(panel),
-        design_sentence(panel, name),
+        design_sentence(panel, name, report._fits["own"].model.weights),
     ]
     if every := ways(checks["check"]):
         sentences += [
