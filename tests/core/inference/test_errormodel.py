@@ -73,10 +73,10 @@ def test_loadings_are_recovered_and_shrunk_when_they_are_all_alike():
     rng = np.random.default_rng(3)
     true, path = rng.normal(0, 0.5, 400), rng.standard_normal(50)
     noise, mask = rng.standard_normal((400, 50)), np.ones((400, 50), dtype=bool)
-    found = loadings(Effects(mask).remove(np.outer(true, path) + noise), mask, path)
+    found = loadings(Effects(mask).remove(np.outer(true, path) + noise), Effects(mask), path)
     assert found.std() == pytest.approx(0.5, abs=0.06)
     assert np.corrcoef(found, true)[0, 1] > 0.93
-    assert loadings(Effects(mask).remove(noise), mask, path).std() < 0.06
+    assert loadings(Effects(mask).remove(noise), Effects(mask), path).std() < 0.06
 
 
 @pytest.mark.parametrize("rho", [0.0, 0.7])
