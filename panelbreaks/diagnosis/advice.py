@@ -10,7 +10,16 @@ from panelbreaks.core.base.account import joined
 from panelbreaks.core.errors import listing
 from panelbreaks.core.regression.omission import is_alone
 from panelbreaks.diagnosis import rules, series
-from panelbreaks.diagnosis.checks import CHEAP, COMPONENTS, LEADS, TRIMMED, Check, Checker, Shift
+from panelbreaks.diagnosis.checks import (
+    CHEAP,
+    COMPONENTS,
+    CORRECTED,
+    LEADS,
+    TRIMMED,
+    Check,
+    Checker,
+    Shift,
+)
 from panelbreaks.diagnosis.estimates import Slope
 from panelbreaks.diagnosis.rows import TITLES, cause_of
 from panelbreaks.diagnosis.steps import CHANGE
@@ -21,6 +30,8 @@ MOVES, UNTRUSTED = "moves", "cannot be trusted"
 _CARRIES = 0.5
 #: With fewer periods, the jackknife leaves much of a bias of order 1/T.
 _FEWEST_TO_CORRECT = 10
+#: With more regressors than this, some are surely controls.
+_MOST_WITHOUT_FOCUS = 3
 #: Part of the note of any test that finds a lagged outcome beside autocorrelated errors.
 _INCONSISTENT = "so least squares is inconsistent"
 #: The bootstrapped tests that decide whether a check runs.
@@ -83,6 +94,11 @@ def advise(checker: Checker, reported: dict[str, float], findings: list[str], co
         headline += f" This is borderline: {borderline}."
     mends = _under(checker.best.model.mends) if checker.taken else ""
     notes = [f"No check by {name}: {cause_of(why)}." for name, why in checker.untried.items()]
+    if any(check.name.endswith(CORRECTED) for check in checker.checks):
+        notes.append(
+            "A check named 'corrected' has the correction for the bias of order 1/T too. Its "
+            "p-value is for the shift from the corrected model, not from yours."
+        )
     cautions = [*_carriers(checker, headline), *_cautions(checker)]
     return Advice(findings, _steps(checker), cautions, mends, code, verdict, headline, notes)
 
@@ -122,7 +138,10 @@ def _headline(checker: Checker, reported: dict[str, float]) -> tuple[str, str]:
     moving = [check for check in checker.checks if checker.matters(check)]
     decisive = [check for check in checker.taken if checker.matters(check)] if moving else []
     strongest = min(decisive or moving, key=lambda check: check.strongest.pvalue, default=None)
-    slope = own[0] if strongest is None else strongest.strongest.base.counterpart(own)
+    slope = own[0]
+    if strongest is not None:
+        moved = [s for s in strongest.shifts if checker.pvalue(s) <= checker.found.alpha]
+        slope = moved[0].base.counterpart(own)
     yours = _stated(slope, reported[slope.label])
     if doubt := _distrust(checker):
         return (
@@ -131,9 +150,7 @@ def _headline(checker: Checker, reported: dict[str, float]) -> tuple[str, str]:
         )
     if strongest is not None and decisive:
         assert strongest.rule is not None
-        kept = [each for each in best.slopes if each.term == slope.term] or [
-            strongest.strongest.slope
-        ]
+        kept = [each for each in best.slopes if each.term == slope.term] or [moved[0].slope]
         return MOVES, (
             f"The estimate of {slope.label} moves from {yours} to {_values(kept, slope)} "
             f"{_under(best.model.mends)}: {strongest.rule.cause}. "
@@ -178,24 +195,26 @@ def _conclusion(yours: Slope, error: float, mended: list[Slope], alpha: float) -
 
 
 def _less_certain(checker: Checker, reported: dict[str, float]) -> str:
-    """How an estimate that stands is less certain than its user takes it to be; else blank."""
-    for check, shift in _carried(checker):
-        base, unit = shift.base, check.name.removeprefix("without ")
-        return (
-            f"The estimate of {base.label}, {_stated(base, reported[base.label])}, rests on "
-            f"{unit}. Without it, it is {_stated(shift.slope)}; with it, a standard error that "
-            f"covers is {_figure(base.error)}."
-        )
-    slope = max(checker.own.slopes, key=lambda each: each.error / reported[each.label])
-    alpha, yours = checker.found.alpha, reported[slope.label]
-    lost = _sign(slope, yours, alpha) and not _sign(slope, slope.error, alpha)
-    if slope.error <= CHEAP * yours and not lost:
-        return ""
-    return (
-        f"The estimate of {slope.label} stands at {_figure(slope.estimate)}, but is less certain "
-        f"than reported: its standard error is {_figure(slope.error)}, not "
-        f"{_figure(yours)}{', and its interval then holds zero' if lost else ''}."
-    )
+    """How the first such estimate is less certain than its user takes it to be; else blank."""
+    alpha = checker.found.alpha
+    carried = {shift.base.label: (check, shift) for check, shift in _carried(checker)}
+    for slope in checker.own.slopes:
+        yours = reported[slope.label]
+        if slope.label in carried:
+            check, shift = carried[slope.label]
+            return (
+                f"The estimate of {slope.label}, {_stated(slope, yours)}, rests on "
+                f"{check.name.removeprefix('without ')}. Without it, it is {_stated(shift.slope)}; "
+                f"with it, a standard error that covers is {_figure(slope.error)}."
+            )
+        lost = _sign(slope, yours, alpha) and not _sign(slope, slope.error, alpha)
+        if lost or slope.error > CHEAP * yours:
+            return (
+                f"The estimate of {slope.label} stands at {_figure(slope.estimate)}, but is less "
+                f"certain than reported: its standard error is {_figure(slope.error)}, not "
+                f"{_figure(yours)}{', and its interval then holds zero' if lost else ''}."
+            )
+    return ""
 
 
 def _why_not(checker: Checker, check: Check) -> str:
@@ -307,9 +326,15 @@ def _carriers(checker: Checker, headline: str) -> list[str]:
 def _cautions(checker: Checker) -> list[str]:
     """What the recommended model leaves open."""
     model, found = checker.best.model, checker.found
+    own, cautions = checker.own.model, []
     if model.dynamic and found.roots == "spurious":
-        return [
+        cautions.append(
             "The outcome may have a unit root, so its lags give no long run. Differences are no "
             "remedy: least squares on a differenced lag is inconsistent."
-        ]
-    return []
+        )
+    if len(own.focus) == len(own.panel.names) > _MOST_WITHOUT_FOCUS:
+        cautions.append(
+            f"The checks cover all {len(own.focus)} regressors, which costs them power. Name the "
+            "term that your study is about as the focus."
+        )
+    return cautions

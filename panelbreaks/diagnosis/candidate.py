@@ -213,8 +213,11 @@ class Candidate:
 
     def _require_room(self, added: int, what: str) -> None:
         needed = self._own_columns(added) / _OWN_SHARE
-        if series.length(self.panel) < needed:
-            raise DataError(f"The entities need about {needed:.0f} periods for {what}.")
+        if (length := series.length(self.panel)) < needed:
+            raise DataError(
+                f"The entities need {needed:.0f} periods for {what}, and have {length:.3g} on "
+                "average."
+            )
 
     def speed(self) -> tuple[float, float]:
         """The share of a gap that the outcome closes each period, and its standard error."""

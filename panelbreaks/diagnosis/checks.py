@@ -25,6 +25,7 @@ from panelbreaks.diagnosis.rules import Rule
 from panelbreaks.diagnosis.steps import Evidence
 
 LEADS, TRIMMED, COMPONENTS = "leads", "trimmed mean group", "principal components"
+CORRECTED = ", corrected"
 #: More components than this leave a persistent regressor little variation to tell by.
 _MOST_COMPONENTS = 3
 #: A mend costs little precision if it widens no interval by more than this.
@@ -200,7 +201,7 @@ class Checker:
             base = start if rule.adds_bias else self.own
             checks = self._run(rule, base)
             if base is not self.own:
-                checks = [replace(check, name=f"{check.name}, corrected") for check in checks]
+                checks = [replace(check, name=check.name + CORRECTED) for check in checks]
             self.checks += checks
             self.checks += [each for each in [self._probe(rule, self.own)] if each is not None]
             if checks and rule.is_known(self.found) and start is self.own:

@@ -151,7 +151,8 @@ def diagnose(
 def _model_of(fit: UsersFit) -> PanelRegression:
     """The fit's regression. Entity effects that change with the regime are absorbed effects."""
     panel, options = fit.panel, dict(fit.options)
-    terms = [term for each in (panel.dummies or {}).values() for term in each]
+    keys = [*panel.entities.names, panel.periods.name]
+    terms = [term for each in (panel.dummies or {}).values() for term in each if term not in keys]
     if terms and not any("stand in for" in remark for remark in panel.remarks):
         note = f"The effects stand in for {listing(terms, 8)}."
         panel = replace(panel, remarks=(*panel.remarks, note))

@@ -104,7 +104,7 @@ def slopes_of(candidate: Candidate, units: Units, linear: Linear | None = None) 
     """The slopes of the focus. Given the fit's ``linear``, the pulls refit the shared effects."""
     result: Any = candidate.result
     panel, effects = result._panel, None
-    if linear is not None and not candidate.fit_options:
+    if linear is not None and result._is_least_squares:
         effects = result._regression().effects
     linear = linear or candidate.linear()
     errors, df = result.bse.to_numpy(), result.df_resid if result.use_t else np.inf

@@ -141,6 +141,8 @@ class Diagnosis(Saved, Shown, Described):
             advice = advise(checker, errors.to_dict(), findings(found, rows), code.text)
         notes = [*best.result.notes, *advice.notes]
         for name, res in results.items():
+            if res._rejection_is_fault and res.pvalue > alpha:
+                continue  # its cautions are about a false finding
             cautions = [note for note in res.notes if note.startswith(CAUTION)]
             notes += [f"{TITLES[name]}: {note.removeprefix(CAUTION)}" for note in cautions]
         notes = list(dict.fromkeys([*notes, *code.notes]))

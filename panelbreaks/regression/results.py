@@ -84,6 +84,10 @@ class PanelRegressionResults(FittedResults):
         return self.model._grid_terms() if has_groups else self._outline
 
     @property
+    def _is_least_squares(self) -> bool:
+        return self.method == "pooled" and not self.jackknife
+
+    @property
     def _estimator(self) -> str:  # type: ignore[override]
         if self.method == "imputation":
             return "Imputation"

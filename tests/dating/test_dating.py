@@ -152,7 +152,8 @@ def test_single_draws_match_a_refit(any_data, fit, cov_type, effects):
     weights = signs(first_stream(5), 3, 24)[:, any_data["time"] - 1]
     stars = [any_data.assign(y=null.fittedvalues + null.resid * w) for w in weights]
     expected = [model_of(s, effects=effects).fit(bootstrap=None, **fit).statistic for s in stars]
-    assert_allclose(res.bootstrap_distribution, expected, rtol=1e-7)
+    # The draws' HAC sums are in single precision.
+    assert_allclose(res.bootstrap_distribution, expected, rtol=1e-6 if cov_type == "HAC" else 1e-7)
 
 
 @pytest.fixture(scope="module")

@@ -219,3 +219,14 @@ def test_a_mean_group_of_few_entities_is_no_check():
     report = diagnosed("y ~ x", world(y=draws[:, :1] * x + u, x=x), ["heterogeneity"])
     assert report.refit().method == "pooled"
     assert "No check by mean group: most entities have no slope" in words(report)
+
+
+def test_without_a_focus_the_headline_is_about_the_first_term_in_doubt():
+    data = pb.datasets.load_castle()
+    formula = f"l_homicide ~ post + {' + '.join(data.columns[6:])} | sid + region^year"
+    options = {"entity": "sid", "time": "year", "weights": "popwt", "cluster": "sid"}
+    fit = pb.PanelRegression.from_formula(formula, data, **options).fit(cov_type="cluster")
+    report = pb.diagnose(fit, reps=79, rng=0)
+    assert report.headline.startswith("The estimate of post stands at 0.0821, but is less certain")
+    assert "The checks cover all 13 regressors" in words(report)
+    assert "cover all" not in words(pb.diagnose(fit, focus="post", reps=79, rng=0))

@@ -158,7 +158,7 @@ def test_tests_that_cannot_run_are_listed_with_the_cause(periods):
     assert report.heterogeneity is None
     assert f"at least 5 periods; the sample has {periods}" in report.skipped["heterogeneity"]
     assert "could not tell" in words(report)
-    assert "No check by averages: the entities need about" in words(report)
+    assert "No check by averages: the entities need" in words(report)
 
 
 def test_other_estimators_are_refused(data):

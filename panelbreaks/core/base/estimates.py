@@ -1,7 +1,7 @@
 """The results of regressions that are reported for their coefficients."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from panelbreaks.core.inference.covariance import Linear, pulls_covariance, spre
 from panelbreaks.core.inference.robust import auto_errors, error_notes
 from panelbreaks.core.regression.corrected import can_correct
 from panelbreaks.core.regression.fits import Estimate, fit_mean_group, with_controls
+from panelbreaks.core.regression.omission import unit_pulls
 from panelbreaks.core.regression.predictor import Predictor
 from panelbreaks.core.report import plotting
 from panelbreaks.core.report.labels import namer
@@ -178,11 +179,24 @@ class FittedResults(EstimateResults):
             # Averages leave no common shock for the spread of the slopes to miss.
             by_period, df = not self._terms.averages, self.df_resid
         errors = auto_errors(linear, by_period=by_period, df=df, neighbours=self._neighbours)
-        notes = error_notes(linear, errors, self.params, _unit_labels(self._panel))
+        units = _unit_labels(self._panel)
+        notes = error_notes(linear, errors, self.params, units, partial(self._pulls, linear))
         if (np.diag(errors.cov) > 2 * np.diag(errors.sampling)).any():
             notes.append(self._bias_note())
         self._error_notes, self.notes = notes, [*self.notes, *notes]
         return errors.cov
+
+    @property
+    def _is_least_squares(self) -> bool:
+        """Whether the slopes are those of one regression on all of the rows."""
+        return False
+
+    def _pulls(self, linear: Linear) -> FloatArray:
+        """The estimates less those without each unit; least squares refits its shared effects."""
+        panel = self._panel
+        units = np.arange(panel.shape[0]) if panel.units is None else panel.units
+        effects = self._regression().effects if self._is_least_squares else None
+        return unit_pulls(linear, units, panel.n_units, effects)[0]
 
     def _bias_note(self) -> str:
         """What to say when most of an error allows for a bias."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import statsmodels.formula.api as smf
 from helpers import build
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -92,6 +93,21 @@ def test_a_note_says_when_a_slope_rests_on_one_series():
     exposure = (data["entity"] / 24) ** 2
     scaled = data.assign(x1=exposure * data["x1"], y=exposure * data["y"])
     assert noted(fitted(scaled), "x1 rests mostly on one series")
+
+
+@pytest.mark.parametrize("cluster", [None, "region"])
+def test_the_slope_without_a_heavy_unit_has_its_time_effects_refitted(cluster):
+    data = regional(n=24, strength=0, size=2)
+    heavy = data[cluster or "entity"] == 7
+    data = data.assign(x1=data["x1"] * np.where(heavy, 6, 1), w=np.where(heavy, 12.0, 1.0))
+    data["y"] += data["x1"] * heavy
+    (note,) = [
+        note
+        for note in fitted(data, effects="twoway", weights="w", cluster=cluster).notes
+        if "most of the sampling error" in note
+    ]
+    without = smf.ols("y ~ x1 + C(entity) + C(time)", data[~heavy]).fit().params["x1"]
+    assert f"about {without:.3g}," in note
 
 
 @pytest.mark.parametrize("cluster", [None, "region"])

@@ -39,7 +39,7 @@ def panel(names):
 
 def fit(name, y, x):
     model = MODELS[name](y, None if name in ("FixedTUnitRoot", "CIPSTest") else x)
-    return model.fit() if name == "PanelRegression" else model.fit(reps=19, rng=0)
+    return model.fit() if name in ("PanelRegression", "PanelARDL") else model.fit(reps=19, rng=0)
 
 
 def quoted(y, x):

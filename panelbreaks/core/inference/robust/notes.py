@@ -1,5 +1,7 @@
 """Why an "auto" error is larger than the one clustered by entity, and what to do about it."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -18,9 +20,17 @@ _MOST_UNITS_NAMED = 3
 
 
 def error_notes(
-    linear: Linear, errors: AutoErrors, params: pd.Series, units: pd.Index
+    linear: Linear,
+    errors: AutoErrors,
+    params: pd.Series,
+    units: pd.Index,
+    pulls: Callable[[], FloatArray],
 ) -> list[str]:
-    """The notes on the errors of ``params``. ``units`` labels the entities, or their clusters."""
+    """The notes on the errors of ``params``.
+
+    ``units`` labels the entities, or their clusters. ``pulls`` gives the estimates less those
+    without each unit, and is called only if a unit is named.
+    """
     if errors.changes is None:
         return []
     names, is_slope = params.index, ~params.index.str.startswith("Intercept")
@@ -49,7 +59,7 @@ def error_notes(
             f"{_times(total[shocked])} that for independent entities.{remedy}"
         )
     kind = ("entity", "entities") if errors.by_entity else ("cluster", "clusters")
-    return [*notes, *_unit_notes(errors, params, units, kind)]
+    return [*notes, *_unit_notes(errors, params, units, kind, pulls)]
 
 
 def _ratio(wider: FloatArray, narrower: FloatArray) -> FloatArray:
@@ -82,7 +92,11 @@ def _rests_on_one_series(linear: Linear, alike: BoolArray) -> BoolArray:
 
 
 def _unit_notes(
-    errors: AutoErrors, params: pd.Series, units: pd.Index, kind: tuple[str, str]
+    errors: AutoErrors,
+    params: pd.Series,
+    units: pd.Index,
+    kind: tuple[str, str],
+    pulls: Callable[[], FloatArray],
 ) -> list[str]:
     """The units that are most of some slope's error, and the slopes that rest on a few."""
     changes = errors.changes
@@ -91,10 +105,10 @@ def _unit_notes(
         return []
     squares, ratio = np.square(changes), _ratio(errors.own, errors.clustered)
     largest, driven = squares.argmax(axis=0), squares.max(axis=0) > squares.sum(axis=0) / 2
-    notes = []
+    notes, shifts = [], pulls() if driven.any() else changes
     for unit in list(dict.fromkeys(largest[driven].tolist()))[:_MOST_UNITS_NAMED]:
         first, *_ = terms = np.flatnonzero(driven & (largest == unit))
-        without = params.iloc[first] - changes[unit, first]
+        without = params.iloc[first] - shifts[unit, first]
         notes.append(
             f"One {kind[0]}, {spell(units[unit])}, is most of the sampling error of "
             f"{listing(params.index[terms])}. Without it the slope of {params.index[first]} is "
