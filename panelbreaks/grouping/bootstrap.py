@@ -22,6 +22,8 @@ _PILOT_DRAWS = 32
 #: The entities' own residuals are redrawn if they have this many degrees of freedom on average.
 _FEWEST_SPARE = 4
 _CELLS_AT_ONCE = 2**20
+#: Removing the time effects and restoring the lengths disturb each other, so they take turns.
+_TURNS = 3
 
 
 def gain(problem: Problem, null: Solution) -> FloatArray:
@@ -40,24 +42,31 @@ class NullWorld:
         self.design, self.null = design, null
         self._errors = EntityErrors(model, independent)
         self.signal = design.problem(design.explained(null.found)[..., None])
-        self._sizes = self._real_lengths() if design.timed else self._corrections()
+        self._sizes = np.linalg.norm(null.resid, axis=1) if design.timed else self._corrections()
 
     def _parts(self, panels: int) -> list[slice]:
         n, periods = self.null.resid.shape
         return list(chunks(n, periods * panels, _CELLS_AT_ONCE))
 
-    def _real_lengths(self) -> FloatArray:
-        """The length (N,) of each entity's errors: that of its residuals, and of what its group's
-        time effects took from them."""
-        members = np.bincount(self.null.labels)[self.null.labels]
-        return np.linalg.norm(self.null.resid, axis=1) * np.sqrt(members / (members - 1).clip(1))
+    def _like_residuals(self, errors: FloatArray) -> FloatArray:
+        """``errors`` (N, T, reps) made as the real residuals are: net of their groups' time
+        effects, and of each entity's length. One noisy entity can make a group of its own."""
+        labels, scale = self.null.labels, 1.0 * self.design.own.scale[..., None]
+        shares = divide(scale, sums_by(labels, np.square(scale))[labels])
+        for _ in range(_TURNS):
+            errors = self.design.own.remove(
+                errors - shares * sums_by(labels, scale * errors)[labels]
+            )
+            lengths = np.sqrt(einsum("ntb,ntb->nb", errors, errors))
+            errors *= divide(self._sizes[:, None], lengths)[:, None]
+        return errors
 
     def _corrections(self) -> FloatArray:
         """A factor (N,) on each entity's errors, for what the model's draws get wrong.
 
         Under the null a score's variance is the product of two spectra: the regressor's and the
-        errors'. The real residuals give it without a model, but noisily, so each entity's ratio is
-        averaged with the panel's. A lagged outcome is regenerated instead.
+        errors'. The real residuals give it without a model, but noisily, so each entity gets the
+        larger of its own ratio and the panel's. A lagged outcome is regenerated instead.
         """
         design, p = self.design, len(self.design.varying)
         kept = [j for j, column in enumerate(design.varying) if column not in design.pooled.lags]
@@ -70,9 +79,9 @@ class NullWorld:
             for total, errors in zip(spectra, (self.null.resid[rows, :, None], drawn), strict=True):
                 waves = fft.dct(errors, norm="ortho", axis=1)
                 total[rows] = einsum("nw,nwb,nwb->n", power, waves, waves) / waves.shape[2]
-        factor = _shrunk_ratio(*spectra)
+        factor = np.maximum(*_ratios(*spectra))
         if len(exogenous) < p:
-            factor *= _shrunk_ratio(*self._scores_with_lags())
+            factor *= np.mean(_ratios(*self._scores_with_lags()), axis=0)
         return np.sqrt(factor)
 
     def _pilot(self, rows: slice) -> FloatArray:
@@ -104,9 +113,7 @@ class NullWorld:
         """The problem of ``count`` panels of errors alone."""
         design, seed = self.design, rng.integers(2**63)
         if design.timed:
-            errors = design.own.remove(self._errors(slice(None), rng, count))
-            errors *= divide(self._sizes[:, None], np.linalg.norm(errors, axis=1))[:, None]
-            return design.problem(errors)
+            return design.problem(self._like_residuals(self._errors(slice(None), rng, count)))
         moments = np.empty((count, *design.gram.shape[:2]))
         for rows in self._parts(count):
             scores = design.x[rows] @ self._errors(rows, np.random.default_rng(seed), count)
@@ -125,10 +132,11 @@ class NullWorld:
         return 2 * n * periods if self.design.timed else n * columns // 4 + n * periods // 64
 
 
-def _shrunk_ratio(wanted: FloatArray, drawn: FloatArray) -> FloatArray:
-    """Halfway between each entity's ratio and that of their sums; one if there is nothing drawn."""
+def _ratios(wanted: FloatArray, drawn: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """For each entity, its own ratio and that of the sums; one if there is nothing drawn."""
     overall = wanted.sum() / drawn.sum() if drawn.sum() > 0 else 1.0
-    return (np.where(drawn > 1e-12 * drawn.max(), divide(wanted, drawn), overall) + overall) / 2
+    own = np.where(drawn > 1e-12 * drawn.max(), divide(wanted, drawn), overall)
+    return own, np.full(len(own), overall)
 
 
 class GroupResampler(Resampler):
