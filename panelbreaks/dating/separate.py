@@ -84,11 +84,13 @@ class SeparateRegimes:
         slopes = np.tensordot(errors, weights, ((1, 2), (1, 2)))
         resid = errors - np.tensordot(slopes, x, 1)
         resid -= (resid.swapaxes(0, 1) @ basis.swapaxes(1, 2) @ basis).swapaxes(0, 1)
-        within, none = np.zeros((fits, k, k)), np.zeros((fits, k, 0))
+        within = np.zeros((fits, k, k))
+        none: FloatArray = np.zeros((fits, k, 0))
         shared = head = tail = none
         if kind == "cluster":
             sums = weights.swapaxes(0, 1) @ resid.transpose(1, 2, 0)
-            units = self.covariance.clusters and self.covariance.clusters.units
+            clusters = self.covariance.clusters
+            units = None if clusters is None else clusters.units
             shared = (sums if units is None else sums_by(units, sums)).T
         elif kind == "driscoll-kraay":
             sums = np.zeros((fits, k, design.mask.shape[1]))

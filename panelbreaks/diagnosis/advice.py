@@ -21,7 +21,7 @@ from panelbreaks.diagnosis.checks import (
     Shift,
 )
 from panelbreaks.diagnosis.estimates import Slope
-from panelbreaks.diagnosis.rows import TITLES, cause_of
+from panelbreaks.diagnosis.rows import CHANGING_EFFECT, TITLES, cause_of
 from panelbreaks.diagnosis.steps import CHANGE
 
 STANDS, LESS_CERTAIN, SENSITIVE = "stands", "less certain", "sensitive"
@@ -86,7 +86,7 @@ def advise(checker: Checker, reported: dict[str, float], findings: list[str], co
     """Put the checks into words; ``reported`` is the user's own error of each slope."""
     for check in checker.checks:
         if checker.matters(check) and check.rule is rules.IMPUTATION:
-            findings = [*findings, "an effect that changes after staggered adoption"]
+            findings = list(dict.fromkeys([*findings, CHANGING_EFFECT]))
         elif checker.matters(check) and check.name == LEADS:
             findings = [*findings, "trends before adoption"]
     verdict, headline = _headline(checker, reported)

@@ -12,7 +12,7 @@ from panelbreaks.core.data.dummies import without_base_levels
 from panelbreaks.core.data.formula.syntax import EFFECTS
 from panelbreaks.core.data.lags import is_dynamic, lag_structure
 from panelbreaks.core.data.panel import Panel
-from panelbreaks.core.errors import DataError, OptionError, PanelError, listing, quietly
+from panelbreaks.core.errors import DataError, PanelError, listing
 from panelbreaks.core.regression import derived
 from panelbreaks.core.regression.specification import Specification
 from panelbreaks.diagnosis import series
@@ -128,6 +128,13 @@ class Candidate:
             n for n in static if series.adoption_dates(panel, panel.names.index(n)) is not None
         )
         return next(dated, None)
+
+    @property
+    def is_staggered(self) -> bool:
+        """Whether it is least squares with one slope for a dummy adopted at several dates."""
+        if self.adoption is None or self.fit_options or self.break_dates or self.groups is not None:
+            return False
+        return series.is_staggered(self.panel, self.adoption)
 
     def mended(self, words: str, *, options: dict[str, Any] | None = None, **changes: Any) -> Any:
         """With other attributes, and other ``options`` in the specification."""
@@ -252,6 +259,14 @@ class Candidate:
         base = self if self.timed else self.with_effects("time")
         return base.mended("imputation", method="imputation", treatment=self.adoption)
 
+    def with_exposure(self) -> "Candidate":
+        """With the periods since adoption as a further regressor, and as the only focus."""
+        base, name = self if self.timed else self.with_effects("time"), "periods_since_adoption"
+        since = series.exposure(base.panel, str(self.adoption))
+        return replace(
+            base, panel=derived.with_columns(base.panel, {name: since}), focus={name: name}
+        )
+
     def in_differences(self, lags: int = 0) -> "Candidate":
         """With every variable in first differences. Entity effects then stand for drifts.
 
@@ -315,27 +330,3 @@ class Candidate:
                 f"Beside a lagged outcome, an entity's slopes need {_FEWEST_TO_HALVE} periods."
             )
         return replace(mended, jackknife=self.corrected)
-
-
-def own_regression(
-    model: PanelRegression, focus: Any = None, groups: Any = None, **estimator: Any
-) -> Candidate:
-    """The user's own regression, less any regressor that its effects absorb."""
-    panel = replace(model._untrimmed, stated_effects=None, stated_trends=0)
-    columns = range(len(panel.names)) if focus is None else panel.find("focus", focus, panel.names)
-    if not columns:
-        raise OptionError("focus must name a term, or be None for every regressor.")
-    names = [panel.names[j] for j in sorted(set(columns))]
-    specification = replace(model.specification, absorb=None, weights=None, cluster=None)
-    whole = Candidate(
-        panel, specification, {name: name for name in names}, model.break_dates, groups, **estimator
-    )
-    with quietly():
-        own = whole.without_absorbed()
-    lost = [name for name in panel.names if name not in own.panel.names]
-    if focus is not None and set(lost) & set(names):
-        raise DataError(f"The effects absorb {listing(lost)}, so the focus has no slope to check.")
-    if not lost:
-        return own
-    remarks = (*panel.remarks, f"The effects stand in for {listing(lost, 8)}.")
-    return replace(own, panel=replace(own.panel, remarks=remarks))

@@ -98,7 +98,7 @@ class Baseline:
             return [whole, Check(TRIMMED, self._paired(tamed))]
         name = "jackknife" if rule is rules.LAG and model.jackknife else rule.name
         tries = model.panel.shape[1] - 1 if rule is rules.REGIMES else 1
-        shifts = [replace(s, expected=rule.is_known(found)) for s in self._paired(slopes, tries)]
+        shifts = [replace(s, expected=rule.is_expected(found)) for s in self._paired(slopes, tries)]
         return [Check(name, shifts, rule, model)]
 
     @cached_property

@@ -16,7 +16,7 @@ from panelbreaks.core.data.side import Factor
 from panelbreaks.core.errors import OptionError, listing, warn
 from panelbreaks.core.inference.bootstrap import Engine, Seed
 from panelbreaks.diagnosis.battery import Battery, read_options, read_skip
-from panelbreaks.diagnosis.candidate import own_regression
+from panelbreaks.diagnosis.own import own_regression
 from panelbreaks.diagnosis.results import Diagnosis
 from panelbreaks.regression.model import PanelRegression
 from panelbreaks.regression.results import PanelRegressionResults

@@ -18,10 +18,11 @@ from panelbreaks.core.report.labels import namer
 from panelbreaks.core.report.summary import Report, Shown, Table
 from panelbreaks.diagnosis.advice import Advice, advise
 from panelbreaks.diagnosis.battery import TESTS, Battery
-from panelbreaks.diagnosis.candidate import Candidate, own_regression
+from panelbreaks.diagnosis.candidate import Candidate
 from panelbreaks.diagnosis.checks import Baseline, Checker
 from panelbreaks.diagnosis.estimates import Units
 from panelbreaks.diagnosis.influence import influence_table
+from panelbreaks.diagnosis.own import own_regression
 from panelbreaks.diagnosis.report import plots, summary
 from panelbreaks.diagnosis.rows import FOUND, NOT_FOUND, TITLES, UNKNOWN, Row, findings, read_rows
 from panelbreaks.diagnosis.steps import Steps, mend_all

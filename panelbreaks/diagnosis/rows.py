@@ -8,12 +8,14 @@ from panelbreaks.core.errors import listing
 from panelbreaks.diagnosis.steps import CHANGE, Evidence
 
 FOUND, NOT_FOUND, UNKNOWN, POSSIBLE = "found", "not found", "could not tell", "not ruled out"
+CHANGING_EFFECT = "an effect that changes after staggered adoption"
 TITLES = {
     "dependence": "Common shocks",
     "unit_root": "Unit root",
     "cointegration": "Cointegration",
     "residual_unit_root": "Unit root in residuals",
     "feedback": "Feedback",
+    "growth": "Changing effect",
     "heterogeneity": "Unequal slopes",
     "slope_break": "One break",
     "multiple_breaks": "Several breaks",
@@ -24,6 +26,7 @@ TITLES = {
 _MEANINGS = {
     "dependence": ("the residuals move together", "no sign that the residuals move together"),
     "feedback": ("next period's regressor goes with the error", "no sign of feedback"),
+    "growth": ("it changes with the time since adoption", "no sign that the effect changes"),
     "heterogeneity": ("the entities' slopes differ", "no sign that the entities' slopes differ"),
     "slope_break": ("clearest after {dates}", "no sign of a break in the slopes"),
     "multiple_breaks": ("dated after {dates}", "no sign of breaks in the slopes"),
@@ -69,7 +72,7 @@ def read_rows(found: Evidence, *, averaged: bool, n_entities: int) -> dict[str, 
         result = found.outcomes.get(name)
         if isinstance(result, str):
             rows[name] = Row(UNKNOWN, cause_of(result))
-        elif result is not None or (name == "feedback" and found.feedback is not None):
+        elif result is not None or name in found.t_tests:
             answer, why, problem = _answer(found, name)
             if averaged and problem and name == "heterogeneity":
                 why, problem = "but no fault: your mean group allows for them", False
@@ -141,6 +144,7 @@ def findings(found: Evidence, rows: dict[str, Row]) -> list[str]:
         "dependence": "common shocks",
         "unit_root": "a unit root",
         "feedback": "feedback",
+        "growth": CHANGING_EFFECT,
         "heterogeneity": "unequal slopes",
         **dict.fromkeys(CHANGE, change),
     }

@@ -4,8 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from panelbreaks.diagnosis import series
 from panelbreaks.diagnosis.candidate import Candidate
 from panelbreaks.diagnosis.steps import CHANGE, Evidence
@@ -45,17 +43,14 @@ class Rule:
         """Whether it corrects a bias that is known to be there."""
         return self.corrects and (not self.sign or found.rejects(self.sign))
 
+    def is_expected(self, found: Evidence) -> bool:
+        """Whether its shift can be no false alarm, because the bias is known to be there."""
+        return self.is_known(found) or (self is IMPUTATION and found.rejects(self.sign))
+
 
 def _is_within(model: Candidate) -> bool:
     """Whether it has entity effects, and an estimator that further mends can build on."""
     return model.has_entity_effects and model.method != "imputation"
-
-
-def _is_staggered(model: Candidate) -> bool:
-    if model.adoption is None or model.fit_options or model.break_dates or model.groups is not None:
-        return False
-    dates = series.adoption_dates(model.panel, model.panel.names.index(model.adoption))
-    return dates is not None and len(np.unique(dates[np.isfinite(dates)])) > 1
 
 
 ENTITY_EFFECTS = Rule(
@@ -119,10 +114,11 @@ TRENDS = Rule(
 )
 IMPUTATION = Rule(
     "imputation",
-    lambda model, found: _is_within(model) and _is_staggered(model),
+    lambda model, found: _is_within(model) and model.is_staggered,
     lambda model, found: model.by_imputation(),
     "adoption is staggered and the effect changes, so earlier adopters are bad controls for later "
     "ones",
+    sign="growth",
 )
 DYNAMIC_OLS = Rule(
     "dynamic OLS",

@@ -53,6 +53,18 @@ def adoption_dates(panel: Panel, column: int) -> FloatArray | None:
     return dates if adopts.any() and dates[adopts].min() < dates.max() else None
 
 
+def is_staggered(panel: Panel, name: str) -> bool:
+    """Whether entities adopt a dummy for good, at more than one date."""
+    dates = adoption_dates(panel, panel.names.index(name))
+    return dates is not None and len(np.unique(dates[np.isfinite(dates)])) > 1
+
+
+def exposure(panel: Panel, name: str) -> FloatArray:
+    """The periods (N, T) since each entity adopted a dummy; zero until then."""
+    dates = np.where(panel.x[panel.names.index(name)] > 0, panel.positions, np.inf).min(axis=1)
+    return np.asarray((panel.positions - dates[:, None]).clip(0))
+
+
 def level_of_outcome(panel: Panel) -> tuple[str, FloatArray]:
     """The outcome's level. Beside its lag it is that lag, which every spelling of a model has."""
     levels = [j for j, gain in lag_structure(panel).own.items() if gain]

@@ -38,8 +38,8 @@ class Evidence:
     roots : str
         What the unit root tests came to: "stationary", "reverts", "dynamic", "cointegrated",
         "spurious" or "unknown".
-    feedback : float or None
-        The p-value of the test for feedback, if it applies.
+    t_tests : dict
+        The p-values of the tests for "feedback" and for a policy's "growth", where they apply.
     orders : list of int
         The leads and lags of the regressors' changes that explain cointegrated errors.
     remains : bool
@@ -54,7 +54,7 @@ class Evidence:
     levels: dict[str, float] = field(default_factory=dict)
     ran_on: dict[str, tuple[str, ...]] = field(default_factory=dict)
     roots: str = "unknown"
-    feedback: float | None = None
+    t_tests: dict[str, float] = field(default_factory=dict)
     orders: list[int] = field(default_factory=list)
     remains: bool = False
     dates: tuple[Any, ...] = ()
@@ -75,8 +75,8 @@ class Evidence:
 
     def pvalue(self, name: str) -> float:
         """A test's p-value; NaN if it did not run."""
-        if name == "feedback":
-            return np.nan if self.feedback is None else self.feedback
+        if name in self.t_tests:
+            return self.t_tests[name]
         return getattr(self.outcomes.get(name), "pvalue", np.nan)
 
     def can_reject(self, name: str) -> bool:
@@ -123,6 +123,9 @@ class Steps:
         ):
             again.outcomes[name], again.levels[name] = first.outcomes[name], first.levels[name]
             again.ran_on[name] = first.ran_on[name]
+        if "growth" in first.t_tests:
+            again.t_tests["growth"], again.levels["growth"] = first.pvalue("growth"), self.share
+            again.ran_on["growth"] = first.ran_on["growth"]
         return replace(again, dates=first.dates, gradual=first.gradual)
 
     def _judge(
@@ -145,6 +148,7 @@ class Steps:
         if found.roots == "cointegrated" and not model.jackknife:
             found.orders = _leads_and_lags(model, self.alpha)
         self._feedback(found)
+        self._growth(found, start)
         # Differences would make a lagged outcome endogenous, and leave a law its first year alone.
         if found.roots == "spurious" and not model.dynamic and not model.adoption:
             found.model = mended(model.in_differences) or model
@@ -199,8 +203,22 @@ class Steps:
             return
         regression = model.model._regression()
         columns = [j for j, name in enumerate(regression.names) if name in model.focus]
-        found.feedback = feedback_pvalue(regression, columns)
-        found.levels["feedback"], found.ran_on["feedback"] = self.share, model.mends
+        self._record(found, "feedback", feedback_pvalue(regression, columns), model)
+
+    def _growth(self, found: Evidence, start: Candidate) -> None:
+        """Whether a staggered policy's effect changes with the time since adoption.
+
+        It has the share of alpha that feedback would have. Averages would take up the growth.
+        """
+        model = mended(start.with_exposure) if start.is_staggered else None
+        if model is not None:
+            (term,) = model.focus
+            self._record(found, "growth", float(model.result.pvalues[term]), model)
+
+    def _record(self, found: Evidence, name: str, pvalue: float | None, model: Candidate) -> None:
+        if pvalue is not None:
+            found.t_tests[name], found.levels[name] = pvalue, self.share
+            found.ran_on[name] = model.mends
 
     def _over_time(self, found: Evidence) -> None:
         """Breaks or drift: one question, whose share of alpha its tests divide.

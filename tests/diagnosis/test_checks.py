@@ -152,6 +152,16 @@ def test_a_growing_effect_of_staggered_adoption_is_imputed():
     assert pb.diagnose(report.refit(), data, skip="unit_root", bootstrap=None).matters == []
 
 
+@pytest.mark.parametrize("growth", [0, 0.02])
+def test_the_growth_of_an_effect_is_tested_by_the_time_since_adoption(growth):
+    data = staggered(growth=growth)[0]
+    data["since"] = (data.groupby("entity")["x"].cumsum() - 1).clip(lower=0)
+    fit = pb.PanelRegression.from_formula("y ~ x + since | entity + time", data, **KEYS).fit()
+    report = diagnosed("y ~ x | entity + time", data, ())
+    assert report._rows["growth"].pvalue == pytest.approx(fit.pvalues["since"])
+    assert any("staggered adoption" in each for each in report.findings) == bool(growth)
+
+
 def test_adopters_on_their_own_trend_show_in_the_leads_and_get_trends():
     report = diagnosed("y ~ x | entity + time", staggered(0.15, 0)[0], ())
     assert "leads" in report.matters

@@ -129,8 +129,8 @@ def spread_covariance(
     slopes: FloatArray, sizes: FloatArray | None = None, units: IntArray | None = None
 ) -> FloatArray:
     """The covariance of the `weighted_mean`; ``units`` (N,) are clusters of entities."""
-    shares = _shares(slopes, sizes)
-    gaps = np.nan_to_num(slopes - weighted_mean(slopes, sizes)) * shares
+    shares: FloatArray = _shares(slopes, sizes)
+    gaps: FloatArray = np.nan_to_num(slopes - weighted_mean(slopes, sizes)) * shares
     if units is not None:
         gaps, shares = sums_by(units, gaps), sums_by(units, shares)
     gaps = divide(gaps, np.sqrt((1 - np.square(shares).sum(axis=0)).clip(0)))

@@ -68,7 +68,7 @@ def _later_changes(regression: Regression, columns: Sequence[int]) -> FloatArray
     out = np.zeros((len(columns), len(_LEADS), *mask.shape))
     for sums, j in zip(out, columns, strict=True):
         values = panel.unscaled(regression.x[j])
-        for rows in chunks(*mask.shape, 2**15):
+        for rows in chunks(len(mask), mask.shape[1], 2**15):
             x, seen = values[rows], mask[rows]
             for total, leads in zip(sums[:, rows], _LEADS, strict=True):
                 for lead in leads:
