@@ -218,8 +218,9 @@ class FittedResults(EstimateResults):
         regression = with_controls(self._regression(), self._fixed)
         fits, y = regression.entity_fits(), regression.y
         own = einsum("np,pnt->nt", fits.slopes(fits.outcome(y)), regression.x)
-        assert fits.control_weights is not None
-        return own + np.tensordot(np.tensordot(fits.control_weights, y, 2), fits.joint.controls, 1)
+        controls = fits.joint.controls
+        assert controls is not None
+        return own + np.tensordot(np.tensordot(fits.control_weights, y, 2), controls, 1)
 
     def _fitted_terms(self) -> Predictor:
         if self._fixed and self._predictor is None:
