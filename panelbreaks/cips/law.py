@@ -4,7 +4,7 @@ Unlike the tables, it has the sample's own numbers of entities and periods, empt
 truncation.
 """
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -26,9 +26,12 @@ class CIPSLaw:
     """The lower-tailed law of the statistic on a panel with the cells ``mask``."""
 
     def __init__(self, statistic: MeanRatio, mask: BoolArray) -> None:
-        patterns = _patterns(mask)
-        draws = _draws(statistic, len(mask), patterns.tobytes(), len(patterns))
-        self._mirrored = Simulated(-draws)
+        self._statistic, self._n, self._patterns = statistic, len(mask), _patterns(mask)
+
+    @cached_property
+    def _mirrored(self) -> Simulated:
+        patterns = self._patterns
+        return Simulated(-_draws(self._statistic, self._n, patterns.tobytes(), len(patterns)))
 
     def pvalue(self, statistic: float) -> float:
         """The probability of a statistic at most this large."""

@@ -9,6 +9,9 @@ from panelbreaks.core.base.longrun import TRENDS, MeanRatioResults, WalkBootstra
 from panelbreaks.core.base.results import CAUTION
 from panelbreaks.core.inference.pvalues import Law
 
+#: The law of CIPS has its median above this, so it need not be simulated to place a lower value.
+_BELOW_ANY_MEDIAN = -3.5
+
 
 class CIPSResults(MeanRatioResults):
     """The result of `CIPSTest`. Small statistics reject.
@@ -43,7 +46,7 @@ class CIPSResults(MeanRatioResults):
         name = "CIPS*" if self.truncate else "CIPS"
         super().__init__(model, name, tvalues.mean(), law, drawn.record if drawn else None, notes)
         self._compare_worlds(drawn)
-        if self._rejects and self.pvalue_asymptotic > 0.5:
+        if self._rejects and self.statistic > _BELOW_ANY_MEDIAN and self.pvalue_asymptotic > 0.5:
             self.notes.append(
                 f"{CAUTION}The statistic is above that of most plain random walks. The bootstrap "
                 "rejects only because it expects a still higher one from changes as persistent as "

@@ -95,7 +95,7 @@ class MultipleBreaksResults(CoefficientResults, PanelTestResults):
         self._set_coefficients(names, fit.params, fit.resid, fit.df, kind)
         self._lags = covariance.lags if kind in WITH_LAGS else None
         self.params_by_regime = by_part(self.params, regimes, model._varying)
-        self.tests = pd.DataFrame([_test_row(test) for test in tests.values()], index=list(tests))
+        self._break_tests = tests
         n = self.nobs
         rows = [
             (
@@ -125,6 +125,17 @@ class MultipleBreaksResults(CoefficientResults, PanelTestResults):
     def _use(self, cov_type: str, bandwidth: int | None) -> None:
         super()._use(cov_type, bandwidth)
         self._note_vague_dates()
+
+    @cached_property
+    def tests(self) -> pd.DataFrame:
+        """Each test's statistic, p-values and asymptotic critical values."""
+        tests = self._break_tests
+        return pd.DataFrame([_test_row(test) for test in tests.values()], index=list(tests))
+
+    def _settle(self) -> None:
+        super()._settle()
+        self.tests  # noqa: B018
+        self.__dict__.pop("_break_tests", None)
 
     @cached_property
     def bse_by_regime(self) -> pd.DataFrame:

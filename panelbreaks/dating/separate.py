@@ -117,14 +117,14 @@ class SeparateRegimes:
         """The fields of `_SegmentFits` for each replication and segment that is listed."""
         keys = starts * (errors.shape[2] + 1) + stops
         order = np.argsort(keys, kind="stable")
-        found = []
-        for same in (groups := np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)):
+        fields: list[FloatArray] = []
+        for same in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
             start, stop = starts[same[0]], stops[same[0]]
-            found.append(vars(self._fit(start, stop, errors[reps[same], :, start:stop])).values())
-        fields = [np.empty((len(keys), *part.shape[1:]), part.dtype) for part in found[0]]
-        for places, parts in zip(groups, found, strict=True):
+            parts = vars(self._fit(start, stop, errors[reps[same], :, start:stop])).values()
+            if not fields:
+                fields = [np.empty((len(keys), *part.shape[1:]), part.dtype) for part in parts]
             for field, part in zip(fields, parts, strict=True):
-                field[places] = part
+                field[same] = part
         return fields
 
     def __call__(

@@ -112,6 +112,7 @@ class CDResults(PanelTestResults):
         return statistic.exponent(pairs.some(methods.SOME_ENTITIES), len(pairs))
 
     def _settle(self) -> None:
+        super()._settle()
         for name in ("n_pairs", "mean_correlation", "exponent"):
             getattr(self, name)
 

@@ -162,7 +162,7 @@ class Splits:
         k, counts = x.shape[2], _in_blocks(self.restrictions.T)
         resid = _in_blocks(self.residuals(errors))
         sums = _running((x @ resid).reshape(n, -1, k * reps)).reshape(n, -1, k, reps)
-        kinds = np.unique(counts[counts > 0]).tolist()
+        kinds = np.flatnonzero(np.bincount(counts[counts > 0])).tolist()
         gains = np.zeros((len(kinds), n, reps), precision)
         inputs = np.zeros((n, k + _BLOCK, reps), precision)
         for block in np.flatnonzero(counts.any(axis=(0, 2))):

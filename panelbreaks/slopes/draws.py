@@ -9,7 +9,14 @@ from functools import cached_property
 
 import numpy as np
 
-from panelbreaks.core.algebra.linalg import COLLINEAR, inverse_root, orthonormal_rows, solve
+from panelbreaks.core.algebra.linalg import (
+    COLLINEAR,
+    inverse_root,
+    on_basis,
+    orthonormal_rows,
+    quadratic,
+    solve,
+)
 from panelbreaks.core.arrays import FloatArray, divide, einsum, transposed
 from panelbreaks.core.data.lags import Lag
 from panelbreaks.core.data.timeaxis import on_calendar
@@ -53,6 +60,8 @@ class Deltas:
         design, effects = self.design, self.design.effects
         if self.hac is None and self.changes is None:
             return self._standard(effects.remove(errors) if effects.shared and not net else errors)
+        if self.hac is None and not self.partialled + self.pooled:
+            return self._with_tested_lags(errors)
         x = design.x[None]
         y = np.ascontiguousarray(effects.remove(errors).transpose(2, 0, 1))
         if self.changes is not None:
@@ -79,6 +88,25 @@ class Deltas:
         )
         fitted = einsum("kbn,kbn->bn", own, own)
         return standard_dispersion(design.gram[None], score, squares, fitted, self.df).delta
+
+    def _with_tested_lags(self, errors: FloatArray) -> FloatArray:
+        """The lags' changes are added to the cross-products, so the design is never copied."""
+        assert self.changes is not None
+        design, y = self.design, self.design.effects.remove(errors)
+        changes = dict(
+            zip(self.moving, map(design.effects.remove, self.changes(errors)), strict=True)
+        )
+        gram = np.repeat(design.gram[None], y.shape[2], axis=0)
+        score = np.ascontiguousarray((design.x @ y).transpose(2, 0, 1))
+        for j, change in changes.items():
+            cross = (design.x @ change).transpose(2, 0, 1)
+            gram[:, :, j] += cross
+            gram[..., j] += cross
+            score[..., j] += einsum("ntb,ntb->bn", change, y)
+            for other, partner in changes.items():
+                gram[..., j, other] += einsum("ntb,ntb->bn", change, partner)
+        squares = einsum("ntb,ntb->bn", y, y)
+        return standard_dispersion(gram, score, squares, quadratic(gram, score), self.df).delta
 
     @cached_property
     def _columns(self) -> FloatArray:
@@ -195,7 +223,7 @@ class _Held:
             return np.add(errors, held, out=errors)
         if self.path is not None:
             errors += self.path[..., None]
-        errors += self.basis.swapaxes(1, 2) @ (self.dual @ held - self.dual @ errors)
+        errors += on_basis(self.basis, self.dual @ held - self.dual @ errors)
         return errors
 
 

@@ -126,7 +126,8 @@ class PanelSieve:
 
     def predicted_draws(self, engine: Engine, full: int) -> FloatArray:
         """The same, from only ``full`` replications of a dynamic model."""
-        exact = _run(engine, 1, full, DeltaDraw(self.deltas, self.errors.scheme()), self.deltas)
+        draw = DeltaDraw(self.deltas, self.errors.scheme())
+        exact = _run(engine, 1, full, draw, self.deltas, fewest=1)
         return predicted(exact, self.fit.slopes.size, 1.0, engine.stream(2, 0), engine.reps)
 
     def _swapped_draws(self, engine: Engine) -> FloatArray:
@@ -162,12 +163,14 @@ class PanelSieve:
         return max(_FEWEST_DRAWS, reps // 10, min(reps, _CHEAP_CELLS // cost))
 
 
-def _run(engine: Engine, stream: int, reps: int, draw: Draw, deltas: Deltas) -> FloatArray:
+def _run(
+    engine: Engine, stream: int, reps: int, draw: Draw, deltas: Deltas, fewest: int = 2
+) -> FloatArray:
     """``reps`` draws, on a stream of their own."""
     own = Engine(reps, engine.stream(stream, 0), engine.n_jobs, engine.progress)
     cells = deltas.columns * deltas.design.y.size
-    # Eight replications at a time keep the inner loops fast; where memory is short, two.
-    return own.run(draw, min(cells, max(2**17, cells // 8), 2**19))
+    # Eight replications at a time keep the inner loops fast; where memory is short, the fewest.
+    return own.run(draw, min(cells, max(2**17, cells // 8), 2**20 // fewest))
 
 
 def _rescaled(shape: FloatArray, centre: float, spread: float) -> FloatArray:

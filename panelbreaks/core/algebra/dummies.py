@@ -192,9 +192,12 @@ class _Factored:
         width = overlap.nnz / max(overlap.shape[0], 1)
         if len(unit) <= min(_MOST_LEVELS_FACTORED, 8 * width):  # dense products are then quicker
             net = gram.toarray()
-            for part in chunks(overlap.shape[0], len(unit)):
-                rows = overlap[part].toarray()
-                net -= rows.T @ rows
+            by_block = np.argsort(block[overlap.indices[overlap.indptr[:-1]]], kind="stable")
+            for part in chunks(len(by_block), len(unit)):
+                rows = overlap[by_block[part]]
+                used = np.flatnonzero(np.bincount(rows.indices))
+                rows = rows[:, used].toarray()
+                net[np.ix_(used, used)] -= rows.T @ rows
             net = sparse.csr_array(net)
         else:
             net = (gram - overlap.T @ overlap).tocsr()

@@ -16,6 +16,7 @@ from panelbreaks.core.algebra.linalg import (
     COLLINEAR,
     inverse,
     inverse_root,
+    on_basis,
     orthonormal_rows,
     pooled_gram,
     redundant,
@@ -152,8 +153,7 @@ class Effects:
         basis = self.basis[entities]
         if basis.shape[1] == 0:
             return values
-        loadings, spread = basis @ values, basis.swapaxes(1, 2)
-        fitted = spread * loadings if basis.shape[1] == 1 else spread @ loadings
+        fitted = on_basis(basis, basis @ values)
         return np.subtract(values, fitted, out=fitted)
 
     def _remove_into(self, out: FloatArray, values: FloatArray) -> None:
@@ -161,7 +161,10 @@ class Effects:
         # Each piece of crossed dummies is a new sparse matrix, so those pieces are larger.
         parts = list(chunks(len(out), out[0].size, CACHE_CELLS * (8 if self.factors else 1)))
         for part in parts:
-            out[part] = self._within(values[part], part)
+            piece, basis = out[part], self.basis[part]
+            piece[...] = values[part]
+            if basis.shape[1]:
+                piece -= on_basis(basis, basis @ piece)
         if dummies := self.dummies:
             coefficients = dummies.solve(dummies.sums(out))
             for part in parts:

@@ -87,3 +87,10 @@ def orthonormal_rows(columns: FloatArray) -> FloatArray:
             after = einsum("nt,nt->n", column, column)
             column *= divide(1.0, np.sqrt(after) * (after > COLLINEAR**2 * before))[:, None]
     return basis
+
+
+def on_basis(basis: FloatArray, loadings: FloatArray) -> FloatArray:
+    """The values (N, T, reps) that have ``loadings`` (N, m, reps) on a ``basis`` (N, m, T)."""
+    if basis.shape[1] == 1:  # matmul is slow for an outer product
+        return einsum("nt,nb->ntb", basis[:, 0], loadings[:, 0])
+    return basis.swapaxes(1, 2) @ loadings

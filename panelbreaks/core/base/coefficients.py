@@ -275,6 +275,7 @@ class CoefficientResults(Restrictions, PanelResults):
         return self._predictor
 
     def _settle(self) -> None:
+        super()._settle()
         for name in self._follow_cov_type:
             getattr(self, name)
 

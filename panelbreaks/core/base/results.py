@@ -1,6 +1,7 @@
 """What every test's result can answer."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -129,21 +130,38 @@ class PanelTestResults(PanelResults):
                 "and it may be unable to reject at all."
             )
         self.statistic_name, self.statistic = name, float(statistic)
-        self.pvalue = self.pvalue_asymptotic = float(law.pvalue(self.statistic))
-        self.critical_values_asymptotic = {k: law.critical_value(a) for k, a in LEVELS.items()}
-        self.critical_values = dict(self.critical_values_asymptotic)
+        self._limit_law = law
         self.pvalue_bootstrap: float | None = None
         self.bootstrap = None if bootstrap is None else bootstrap.scheme
         self.bootstrap_distribution = None if bootstrap is None else bootstrap.distribution
         self.seed = None if bootstrap is None else bootstrap.seed
         self._bootstrap_reason = "" if bootstrap is None else bootstrap.reason
-        if bootstrap is not None:
+        if bootstrap is None:
+            self.pvalue: float = self.pvalue_asymptotic
+            self.critical_values: dict[str, float] = dict(self.critical_values_asymptotic)
+        else:
             sign = self._direction
             draws = sign * bootstrap.distribution
             self.pvalue = self.pvalue_bootstrap = bootstrap_pvalue(sign * self.statistic, draws)
             self.critical_values = {
                 key: sign * bootstrap_critical_value(level, draws) for key, level in LEVELS.items()
             }
+
+    @cached_property
+    def pvalue_asymptotic(self) -> float:
+        """The p-value by the limit law, which can cost as much as a bootstrap to compute."""
+        return float(self._limit_law.pvalue(self.statistic))
+
+    @cached_property
+    def critical_values_asymptotic(self) -> dict[str, float]:
+        """The limit law's critical values."""
+        return {key: self._limit_law.critical_value(level) for key, level in LEVELS.items()}
+
+    def _settle(self) -> None:
+        super()._settle()
+        for name in ("pvalue_asymptotic", "critical_values_asymptotic"):
+            getattr(self, name)
+        self.__dict__.pop("_limit_law", None)
 
     @property
     def _reps(self) -> int:

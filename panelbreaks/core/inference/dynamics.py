@@ -8,7 +8,7 @@ import numpy as np
 from scipy import signal
 
 from panelbreaks.core.algebra.effects import Effects
-from panelbreaks.core.algebra.linalg import inverse, solve
+from panelbreaks.core.algebra.linalg import inverse, on_basis, solve
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, divide, einsum
 from panelbreaks.core.data.lags import Lag
 
@@ -163,7 +163,7 @@ class Lags:
         """How each lag column (lags, N, T, reps) moves when ``errors`` replace the residuals."""
         shocks = errors - self.resid[..., None]
         if self.basis.shape[1]:
-            shocks -= self.basis.swapaxes(1, 2) @ (self.dual @ shocks)
+            shocks -= on_basis(self.basis, self.dual @ shocks)
         if self.scale is not None:
             shocks *= divide(1.0, self.scale)[..., None]
         if shocks.shape[2] == 1:  # one product serves all entities
@@ -205,7 +205,10 @@ class Lags:
         self, x: FloatArray, mix: FloatArray, changes: Iterable[FloatArray], resid: FloatArray
     ) -> FloatArray:
         """``sum_i x_it u_it`` (reps, T, p) of regenerated ``x``, a ``mix`` of the regressors."""
-        scores = (x.transpose(2, 0, 1) @ resid.swapaxes(0, 1)).transpose(2, 0, 1)
+        if resid.shape[2] == 1:  # a large panel, which is best read in its own order
+            scores = einsum("knt,nt->kt", x, resid[..., 0]).T[None]
+        else:
+            scores = (x.transpose(2, 0, 1) @ resid.swapaxes(0, 1)).transpose(2, 0, 1)
         for j, change in zip(self.columns, changes, strict=True):
             scores += einsum("ntb,ntb->tb", change, resid).T[..., None] * mix[:, j]
         return scores

@@ -14,6 +14,7 @@ from panelbreaks.core.arrays import (
     BoolArray,
     FloatArray,
     IntArray,
+    chunks,
     data_order,
     einsum,
     transposed,
@@ -98,7 +99,9 @@ class Sieve:
         """
         errors = self.innovations[..., None] * np.ascontiguousarray(weights.T)
         if self.order:
-            self._recolour(errors, weights, nudges)
+            # The recursion passes over its entities once for each period, so they must be few.
+            for rows in chunks(len(errors), errors[0].size):
+                self.of(rows)._recolour(errors[rows], weights, nudges)
         if self.spread is not None:
             errors *= self.spread[..., None]
         return errors
