@@ -223,6 +223,8 @@ def _why_not(checker: Checker, check: Check) -> str:
         return checker.objections[check.rule]
     if check.name.startswith(TRIMMED):
         return "that mean describes only the entities with middling slopes"
+    if not checker.taken:
+        return "that check also corrects a bias of order 1/T, and without this no shift is seen"
     return f"no such shift is seen {_under(checker.best.model.mends)}"
 
 

@@ -235,13 +235,26 @@ class Checker:
 
     def _probe(self, rule: Rule, base: Baseline) -> Check | None:
         """The check that follows a rule's, and shows a fault for which there is no model here."""
-        if rule is rules.AVERAGES and self.found.remains:
+        if rule is rules.AVERAGES and self._shocks_suspected:
             return base.components
         return base.leads if rule is rules.IMPUTATION else None
 
+    @property
+    def _shocks_suspected(self) -> bool:
+        """Whether common shocks may stay beside averages.
+
+        The CD test misses those whose loadings average to zero, as a biased slope can make them.
+        """
+        moved = [c.strongest.pvalue for c in self.checks if c.rule is rules.AVERAGES]
+        return self.found.remains or min(moved, default=1.0) <= self.found.alpha
+
     def unmended(self, rule: Rule) -> bool:
-        """Whether the check that follows a rule's still matters in the recommended model."""
-        return self.matters(self._probe(rule, self.best))
+        """Whether the check that follows a rule's still matters in the recommended model.
+
+        That check needs pooled slopes, and the mean group, which is the last mend, cannot help.
+        """
+        pooled = [check for check in self.taken if check.rule is not rules.MEAN_GROUP]
+        return self.matters(self._probe(rule, self._baseline(pooled[-1]) if pooled else self.own))
 
     @property
     def comparisons(self) -> int:
@@ -283,6 +296,12 @@ class Checker:
             self.objections[rule] = objection
         return not objection
 
+    def _moves_one_series(self, check: Check) -> bool:
+        """Whether a check's clearest shift is in a regressor that is the same for all entities."""
+        model = self.best.model
+        national = derived.selected(model.panel, series.common(model.panel)).names
+        return check.strongest.base.term in map(model.focus.get, national)
+
     def _objection(self, rule: Rule, check: Check, companion: Check | None) -> str:
         """Why a mend would not give a consistent answer to the user's question, on their sample."""
         assert check.model is not None
@@ -292,7 +311,7 @@ class Checker:
         if 2 * check.model.result.n_entities <= self.own.model.result.n_entities:
             return "that model would leave out most of the entities"
         no_shocks = found.can_reject("dependence") and not found.suggests("dependence")
-        if rule is rules.AVERAGES and no_shocks:
+        if rule is rules.AVERAGES and no_shocks and not self.matters(self._probe(rule, self.own)):
             return "the residuals show no common shocks"
         if rule.adds_bias and model.dynamic and not check.model.corrected:
             return "that model adds to the bias of a lagged outcome"
@@ -308,6 +327,8 @@ class Checker:
                 return "that model does not account for the gap before adoption"
         if rule is rules.REGIMES and list(model.focus) == [model.adoption]:
             return "a policy's effect often changes with time, and your estimate is its mean"
+        if rule is rules.REGIMES and not found.changes and self._moves_one_series(check):
+            return "that slope rests on one series, and no test finds a break in it"
         if companion is not None:
             place = check.shifts.index(check.strongest)
             whole, tamed = check.shifts[place], companion.shifts[place]

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 import panelbreaks as pb
+from panelbreaks.diagnosis.steps import CHANGE
 
 
 def test_a_clean_panel_keeps_the_users_model():
@@ -75,11 +76,40 @@ def test_a_factor_tied_to_the_regressor_gets_averages_and_no_more():
     assert "SlopeGroups" in words(report)
 
 
+@pytest.mark.parametrize("seed", range(5))  # one takes the mean group; CD misses another
+def test_more_factors_than_averages_leave_no_model_to_trust(seed):
+    rng = np.random.default_rng(seed)
+    factors, loadings = rng.normal(size=(3, 40)), rng.normal(1, 1, (30, 3))
+    x = (loadings + rng.normal(0, 0.5, (30, 3))) @ factors + rng.normal(size=(30, 40))
+    data = world(y=x + loadings @ factors + rng.normal(size=(30, 40)), x=x)
+    report = diagnosed("y ~ x", data, ["heterogeneity"])
+    assert report.verdict == "cannot be trusted"
+    assert "Interactive effects are needed" in words(report)
+
+
+def national_price(seed, later_slope=1):
+    x, u, draws = np.random.default_rng(seed).standard_normal((3, 40, 30))
+    price, slope = np.tile(draws[0], (40, 1)), np.where(np.arange(30) < 15, 1, later_slope)
+    y = slope * price + 0.5 * x + (1 + draws[:, 1:2]) * draws[2] / 2 + u
+    return world(y=y, x=x, price=price)
+
+
+@pytest.mark.parametrize(("later_slope", "verdict"), [(1, "sensitive"), (4, "moves")])
+def test_a_national_price_gets_regimes_only_if_a_test_finds_them(later_slope, verdict):
+    report = diagnosed("y ~ x + price", national_price(43, later_slope), CHANGE)
+    assert any(check.startswith("by regime") for check in report.matters)
+    assert report.verdict == verdict
+    assert bool(report.refit().break_dates) == (later_slope != 1)
+
+
+def test_a_shift_that_only_a_corrected_check_shows_is_explained():
+    report = diagnosed("y ~ x + price", national_price(0), ())
+    assert report.matters == ["averages, corrected"]
+    assert "and without this no shift is seen, so refit() is your model" in words(report)
+
+
 def test_averages_do_not_absorb_a_national_price():
-    x, u, draws = noise(3)
-    price = np.tile(draws[0], (40, 1))
-    y = price + 0.5 * x + (1 + draws[:, 1:2]) * draws[2] / 2 + u
-    report = diagnosed("y ~ x + price", world(y=y, x=x, price=price), ())
+    report = diagnosed("y ~ x + price", national_price(1), ())
     assert report.findings == ["common shocks"]
     assert holds(report.refit(), "price", 1)
     assert holds(report.refit("all"), "price", 1)
