@@ -244,9 +244,11 @@ class Checker:
         """Whether common shocks may stay beside averages.
 
         The CD test misses those whose loadings average to zero, as a biased slope can make them.
+        So a shift with averages is a sign too, unless feedback accounts for it.
         """
-        moved = [c.strongest.pvalue for c in self.checks if c.rule is rules.AVERAGES]
-        return self.found.remains or min(moved, default=1.0) <= self.found.alpha
+        found, checks = self.found, [c for c in self.checks if c.rule is rules.AVERAGES]
+        moved = any(check.strongest.pvalue <= found.alpha for check in checks)
+        return found.remains or (moved and not found.has_feedback())
 
     def unmended(self, rule: Rule) -> bool:
         """Whether the check that follows a rule's still matters in the recommended model.
@@ -327,8 +329,11 @@ class Checker:
                 return "that model does not account for the gap before adoption"
         if rule is rules.REGIMES and list(model.focus) == [model.adoption]:
             return "a policy's effect often changes with time, and your estimate is its mean"
-        if rule is rules.REGIMES and not found.changes and self._moves_one_series(check):
-            return "that slope rests on one series, and no test finds a break in it"
+        if rule is rules.REGIMES and not found.changes:
+            if self._moves_one_series(check):
+                return "that slope rests on one series, and no test finds a break in it"
+            if found.has_feedback():
+                return "feedback biases the slopes of short regimes, and no test finds a break"
         if companion is not None:
             place = check.shifts.index(check.strongest)
             whole, tamed = check.shifts[place], companion.shifts[place]

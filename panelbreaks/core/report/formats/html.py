@@ -144,7 +144,7 @@ def _rows(block: Table) -> list[str]:
                 f"padding:{top}em {0.6 + _MARK * pad:.3g}em 0.2em 0.6em;"
                 f"border-top:{above};border-bottom:{below}"
             )
-            if len(cell) <= _LONGEST_UNBROKEN and " " in cell:
+            if len(cell) <= _LONGEST_UNBROKEN and (" " in cell or "-" in cell[1:]):
                 style += ";white-space:nowrap"
             if c == 0 and not heading:
                 style += ";font-weight:normal" if block.header else ";width:8em"
