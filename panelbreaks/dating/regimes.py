@@ -8,7 +8,7 @@ import numpy as np
 from panelbreaks.core.algebra.effects import period_gram
 from panelbreaks.core.algebra.linalg import COLLINEAR, inverse_root, quadratic, solve
 from panelbreaks.core.algebra.partition import best_partitions, segment_starts
-from panelbreaks.core.arrays import FloatArray, IntArray, divide, einsum
+from panelbreaks.core.arrays import CACHE_CELLS, FloatArray, IntArray, chunks, divide, einsum
 from panelbreaks.dating.design import BreakDesign, Tested
 
 _MOST_NODES_BY_GRAM = 100
@@ -86,9 +86,11 @@ class RegimeBatch:
         if not self._uniform or nodes > _MOST_NODES_BY_GRAM:
             for stop, count in enumerate(self._counts[1:], 1):
                 roots, static = self._between(stop, count)
-                own = [_whitened(roots, each[stop] - each[:count]) for each in sums]
-                products = [einsum("snb,snb->sb", own[a], own[b]) for a, b in pairs]
-                yield slice(count), stop, self._roots[stop], [static @ c for c in own], products
+                for starts in chunks(count, sums[-1][0].size, 2 * CACHE_CELLS):
+                    own = [_whitened(roots[starts], each[stop] - each[starts]) for each in sums]
+                    products = [einsum("snb,snb->sb", own[a], own[b]) for a, b in pairs]
+                    crosses = [static[starts] @ each for each in own]
+                    yield starts, stop, self._roots[stop][starts], crosses, products
             return
         # All entities have one length, so four cells of a Gram matrix give a segment's product.
         stops = np.repeat(np.arange(nodes), self._counts)

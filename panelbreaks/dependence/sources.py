@@ -130,8 +130,7 @@ def _shift_of_cd(codes: IntArray, mask: BoolArray) -> float:
     (n, periods), (entity, period) = mask.shape, np.nonzero(mask)
     level = np.unique(codes[mask], return_inverse=True)[1]
     sizes = np.bincount(level)
-
-    if len(np.unique(entity * len(sizes) + level)) == n:
+    if not np.diff(level)[np.diff(entity) == 0].any():
         return 0.0  # groups of entities, whose effects go with each entity's mean
     pairs, counts = np.unique(period * len(sizes) + level, return_counts=True)
     together = (counts**2 / sizes[pairs % len(sizes)]).sum()
