@@ -46,15 +46,18 @@ def read_pyfixest(result: Any) -> PeerFit:
             "This pyfixest result kept no data; fit it with store_data=True and lean=False."
         )
     y, weights = result._Y_untransformed, flat(result._weights)
+    generalised = result._method.startswith(("fepois", "feglm"))
+    generalised = generalised and result._method != "feglm-gaussian"
+    # Releases differ in whether a generalised model's _u_hat is multiplied by the root weights.
+    resid = flat(result._u_hat_working) if generalised else flat(result._u_hat) / np.sqrt(weights)
     fit = PeerFit(
         str(result._depvar),
         flat(y if len(y) == len(frame) else y.loc[frame.index]),
-        flat(result._u_hat) / np.sqrt(weights),
+        resid,
         frame=frame,
         context=getattr(result, "_context", None) or {},
         weights=row_weights(weights, result._weights_name),
-        generalised=result._method.startswith(("fepois", "feglm"))
-        and result._method != "feglm-gaussian",
+        generalised=generalised,
     )
     _place_rows(result, fit, frame)
     for effect in result._fixef.split("+") if result._has_fixef else []:
@@ -76,9 +79,16 @@ def read_pyfixest(result: Any) -> PeerFit:
         fit.obstacle = f"keeps {listing(lost)} only net of its effects (make it a column)"
     elif fit.columns:
         kind = _ERRORS.get(result._vcov_type_detail, result._vcov_type_detail)
-        df = getattr(result, "_df_t", np.inf) if result._method == "feols" else np.inf
+        df = _degrees_of_freedom(result) if result._method == "feols" else np.inf
         fit.slopes = ReportedSlopes.of(list(fit.columns), result._beta_hat, result._vcov, kind, df)
     return fit
+
+
+def _degrees_of_freedom(result: Any) -> float:
+    """Those of the fit's own t tests, which older releases do not keep."""
+    if hasattr(result, "_df_t"):
+        return float(result._df_t)
+    return float(np.min(result._G) - 1 if result._is_clustered else result._N - result._k)
 
 
 def _place_rows(result: Any, fit: PeerFit, frame: pd.DataFrame) -> None:
@@ -105,7 +115,9 @@ def _effect_labels(result: Any, name: str) -> Any:
 
 
 def _stages(result: Any, fit: PeerFit, regressors: str) -> Stages:
-    endogenous, instruments = result._fml.rpartition("|")[2].split("~")
+    # Older releases write the effects after the instruments, and newer ones before them.
+    first_stage = next(part for part in result._fml.split("|")[1:] if "~" in part)
+    endogenous, instruments = first_stage.split("~")
     first, excluded, included = (
         [term.code for term in typed.terms_of_text(text)]
         for text in (endogenous, instruments, regressors)
@@ -123,10 +135,10 @@ def _read_columns(result: Any, fit: PeerFit, frame: pd.DataFrame, regressors: st
     roots = np.sqrt(flat(result._weights))
     fit.columns = by_name(names, np.asarray(result._X) / roots[:, None])
     spec = getattr(result, "_model_spec", None)
-    if spec is None:  # an older release
+    if spec is None:  # before pyfixest 0.30
         fit.terms = typed.terms_of_text(regressors, names)
     else:
-        spec = spec["second_stage"].rhs
+        spec = (spec.second_stage if hasattr(spec, "second_stage") else spec.fml_second_stage).rhs
         fit.terms = typed.terms_of_spec(spec, {name: name for name in spec.column_names})
     headers = {t.columns[0] for t in fit.terms if t.columns and t.code == quoted(t.columns[0])}
     plain = {name: flat(frame[name]) for name in headers if name in frame}
