@@ -89,7 +89,7 @@ class RegimeBatch:
                 for starts in chunks(count, sums[-1][0].size, 2 * CACHE_CELLS):
                     own = [_whitened(roots[starts], each[stop] - each[starts]) for each in sums]
                     products = [einsum("snb,snb->sb", own[a], own[b]) for a, b in pairs]
-                    crosses = [static[starts] @ each for each in own]
+                    crosses: list[FloatArray] = [static[starts] @ each for each in own]
                     yield starts, stop, self._roots[stop][starts], crosses, products
             return
         # All entities have one length, so four cells of a Gram matrix give a segment's product.
