@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, divide
+from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, divide, is_nested
 from panelbreaks.core.base.coefficients import CoefficientResults
 from panelbreaks.core.base.results import PanelResults
 from panelbreaks.core.data import frames
@@ -118,7 +118,7 @@ def _entity_spells(codes: IntArray, mask: BoolArray) -> list[FloatArray] | None:
     """Effects that no two entities share, such as firm by decade, as each entity's dummies."""
     entity = np.nonzero(mask)[0]
     _, first, level = np.unique(codes[mask], return_index=True, return_inverse=True)
-    if (entity[first][level] != entity).any():
+    if not is_nested(level, entity):
         return None
     spell = np.zeros(mask.shape, dtype=np.intp)
     spell[mask] = pd.Series(first).groupby(entity[first]).cumcount().to_numpy()[level]
@@ -130,7 +130,7 @@ def _shift_of_cd(codes: IntArray, mask: BoolArray) -> float:
     (n, periods), (entity, period) = mask.shape, np.nonzero(mask)
     level = np.unique(codes[mask], return_inverse=True)[1]
     sizes = np.bincount(level)
-    if not np.diff(level)[np.diff(entity) == 0].any():
+    if is_nested(entity, level):
         return 0.0  # groups of entities, whose effects go with each entity's mean
     pairs, counts = np.unique(period * len(sizes) + level, return_counts=True)
     together = (counts**2 / sizes[pairs % len(sizes)]).sum()

@@ -61,7 +61,8 @@ def is_staggered(panel: Panel, name: str) -> bool:
 
 def exposure(panel: Panel, name: str) -> FloatArray:
     """The periods (N, T) since each entity adopted a dummy; zero until then."""
-    dates = np.where(panel.x[panel.names.index(name)] > 0, panel.positions, np.inf).min(axis=1)
+    dates = adoption_dates(panel, panel.names.index(name))
+    assert dates is not None
     return np.asarray((panel.positions - dates[:, None]).clip(0))
 
 

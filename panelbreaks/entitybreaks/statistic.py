@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from panelbreaks.core.algebra.linalg import orthonormal_rows
+from panelbreaks.core.algebra.linalg import on_basis, orthonormal_rows
 from panelbreaks.core.arrays import (
     CACHE_CELLS,
     BoolArray,
@@ -128,7 +128,7 @@ class Splits:
     def residuals(self, errors: FloatArray) -> FloatArray:
         """What the regressions without a break leave of ``errors`` (n, T, reps)."""
         basis = self._basis.astype(errors.dtype, copy=False)
-        fitted = basis.swapaxes(1, 2) @ (basis @ errors)
+        fitted = on_basis(basis, basis @ errors)
         return np.subtract(errors, fitted, out=fitted)
 
     def paths(self, errors: FloatArray) -> FloatArray:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from panelbreaks.core.algebra.correction import lagged
-from panelbreaks.core.algebra.linalg import orthonormal_rows, solve
+from panelbreaks.core.algebra.linalg import on_basis, orthonormal_rows, solve
 from panelbreaks.core.arrays import (
     BoolArray,
     FloatArray,
@@ -91,7 +91,7 @@ class _Equation:
 
     def net(self, values: FloatArray) -> FloatArray:
         """Paths (N, T, B) less what the basis explains."""
-        return values - self.basis.swapaxes(1, 2) @ (self.basis @ values)
+        return values - on_basis(self.basis, self.basis @ values)
 
     def columns(self, x: FloatArray) -> FloatArray:
         """For paths (N, T, B), the columns (B, m + 1, N, rows), the last of which is x itself."""
