@@ -172,8 +172,7 @@ def test_keys_as_series_beside_a_split_sample():
     data = firms().sample(frac=1, random_state=0)
     fit = pf.feols("y ~ x | firm", data, split="ind").fetch_model(1, print_fml=False)
     panel = read_fitted(fit, entity=data["firm"], time=data["year"]).panel
-    chosen = data[data["ind"] == fit._sample_split_value]
-    assert_allclose(panel.y.ravel(), chosen.sort_index()["y"])
+    assert_allclose(panel.y.ravel(), data.sort_index().query("ind == 1")["y"])
 
 
 def test_a_slowly_moving_column_is_not_taken_for_a_demeaned_one():
