@@ -84,6 +84,8 @@ def test_effects_that_entities_do_not_share_leave_the_test_at_cd():
         assert pb.cd_test(pf.feols(f"y ~ x | {effects}", data), **FIRMS).method == "cd"
     periods = np.tile(np.arange(18), (24, 1))
     assert sources._shift_of_cd(periods, periods >= 0) == pytest.approx(17 / 6)
+    groups = np.repeat(np.arange(24) // 6, 18).reshape(24, 18)
+    assert sources._shift_of_cd(groups, periods >= np.arange(24)[:, None] % 5) == 0
 
 
 def test_generalised_models_are_tested_on_pearson_residuals():

@@ -165,6 +165,17 @@ def test_feedback_gets_the_jackknife():
     assert holds(report.refit(), "x", 0)
 
 
+def test_the_bias_of_feedback_is_not_taken_for_regimes_or_for_factors():
+    u, e = np.random.default_rng(51).normal(size=(2, 300, 62))  # a draw with both false alarms
+    x = lfilter([1], [1, -0.8], e - 0.7 * np.roll(u, 1, axis=1))
+    report = diagnosed("y ~ x", world(y=u[:, 50:], x=x[:, 50:]), CHANGE)
+    assert "averages, corrected" in report.matters
+    assert any(check.startswith("by regime") for check in report.matters)
+    assert not report.checks["check"].str.contains("principal components").any()
+    assert not report.refit().break_dates
+    assert holds(report.refit(), "x", 0)
+
+
 def staggered(trend=0.0, growth=0.1):
     start = np.r_[np.linspace(6, 25, 32).round(), [np.inf] * 8][:, None]
     since = (np.arange(30) - start + 1).clip(0)

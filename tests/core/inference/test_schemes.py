@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from slow import dependence, sieve
 
+from panelbreaks.core.arrays import CHUNK_CELLS
 from panelbreaks.core.data.lags import Lag
 from panelbreaks.core.inference.dependence import cd_statistic
 from panelbreaks.core.inference.dynamics import Recursion, _polynomial, _stable
@@ -21,6 +22,17 @@ def test_a_late_entrant_starts_its_autoregression_afresh():
     for i, first in enumerate(entries):
         expected = sieve.errors(resid[i : i + 1, first:], partial[i : i + 1], signs[first:])
         assert_allclose(drawn[i], np.r_[np.zeros(first), expected[0]])
+
+
+def test_a_panel_coloured_in_pieces_keeps_each_entitys_own_autoregression():
+    entries, partial = RNG(0).integers(4, size=90), RNG(1).uniform(-0.6, 0.6, (90, 2))
+    mask = np.arange(12) >= entries[:, None]
+    resid, signs = RNG(2).standard_normal(mask.shape) * mask, RNG(3).choice([-1.0, 1.0], (2000, 12))
+    drawn = Sieve(resid, mask, partial).colour(signs)
+    assert drawn.size > 2 * CHUNK_CELLS
+    for i, first in enumerate(entries):
+        expected = sieve.errors(resid[i : i + 1, first:], partial[i : i + 1], signs[-1, first:])
+        assert_allclose(drawn[i, first:, -1], expected[0])
 
 
 def test_a_hole_is_bridged_by_the_forecast():

@@ -1,6 +1,7 @@
 """Each model with each option of the regression equals its twin with dense dummies."""
 
 from itertools import combinations
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ import panelbreaks as pb
 from panelbreaks.core.algebra import dummies as solver
 from panelbreaks.core.algebra.scores import PeriodScores
 from panelbreaks.core.inference.bootstrap import Engine
+from panelbreaks.core.inference.dynamics import Lags
 from panelbreaks.core.inference.errormodel import ErrorModel
 from panelbreaks.core.inference.serial import Plan
 from panelbreaks.dating.bootstrap import BreakResampler
@@ -209,6 +211,21 @@ def test_batches_of_breaking_effects_equal_one_fit_each(data, kind, options):
     for null, tested in ((NO_CUTS, range(1, 3)), (np.array([6]), None), (NO_CUTS, np.array([9]))):
         expected = [statistics.on(y).statistic(null, tested) for y in np.moveaxis(errors, 2, 0)]
         assert_allclose(resampler.under(null, tested)._literal(None)(errors), expected, rtol=1e-5)
+
+
+def test_segments_taken_one_at_a_time_equal_one_fit_each(data, monkeypatch):
+    monkeypatch.setattr("panelbreaks.dating.regimes.CACHE_CELLS", 1)
+    test_batches_of_breaking_effects_equal_one_fit_each(data, "nonrobust", {"csa": ["x1"]})
+
+
+@pytest.mark.parametrize("reps", [1, 3])
+def test_period_scores_are_sums_over_the_regenerated_regressors(reps):
+    x, resid, change = np.random.default_rng(0).standard_normal((3, 6, 5, 3))
+    x, resid, change = x.transpose(2, 0, 1), resid[..., :reps], change[..., :reps]
+    scores = Lags.period_scores(SimpleNamespace(columns=[1]), x, np.eye(3), [change], resid)
+    for b in range(reps):
+        moved = np.array([x[0], x[1] + change[..., b], x[2]])
+        assert_allclose(scores[b], (moved * resid[..., b]).sum(axis=1).T)
 
 
 @pytest.mark.parametrize("options", [{"fixed": ["L(y)", "x2"]}, {"fixed": "L(y)", "weights": "w"}])
