@@ -8,6 +8,7 @@ Pesaran's (2007). The columns made of x are factored once. An outcome then costs
 products and the elimination of its own p + 1 columns.
 """
 
+from bisect import bisect_left
 from dataclasses import dataclass
 from itertools import combinations_with_replacement, product
 from typing import Any
@@ -141,18 +142,31 @@ class Outcomes:
 
     def grams(self, rows: FloatArray) -> list[Triangle]:
         """The columns' cross-products on each of S sets of ``rows`` (N, S, T)."""
-        size, sets, work = len(self.columns), rows.shape[1], np.empty_like(self.columns[0])
-        sums = {}
-        for b in range(size):
-            sums[0, b] = rows @ np.multiply(self.columns[0], self.columns[b], out=work)
+        size, sets = len(self.columns), rows.shape[1]
+        sums = {(0, b): _sums(rows, self.columns[0], self.columns[b]) for b in range(size)}
         # Lags of dy that are equally far apart have the same products, on shifted rows.
         shifted = np.concatenate([lagged(rows, -j) for j in range(size - 1)], axis=1)
         for b in range(1, size):
-            np.multiply(self.columns[1], self.columns[b], out=work)
-            stacked = shifted[:, : (size - b) * sets] @ work
+            stacked = _sums(shifted[:, : (size - b) * sets], self.columns[1], self.columns[b])
             for j in range(size - b):
                 sums[1 + j, b + j] = stacked[:, j * sets : (j + 1) * sets]
         return [{pair: each[:, s] for pair, each in sums.items()} for s in range(sets)]
+
+
+def _sums(rows: FloatArray, a: FloatArray, b: FloatArray) -> FloatArray:
+    """The sums (N, S, B) of ``a * b`` over each set of ``rows``.
+
+    In a balanced panel the sets differ only at the ends, so the run between is summed once.
+    """
+    common = np.flatnonzero(rows.all(axis=(0, 1)))
+    if not len(common) or np.ptp(common) >= len(common):
+        return rows @ (a * b)
+    start, stop = common[0], common[-1] + 1
+    sums = rows[..., :start] @ (a[:, :start] * b[:, :start])
+    if stop < rows.shape[2]:
+        sums += rows[..., stop:] @ (a[:, stop:] * b[:, stop:])
+    sums += einsum("ntb,ntb->nb", a[:, start:stop], b[:, start:stop])[:, None]
+    return sums
 
 
 class CorrectionDesign:
@@ -175,7 +189,11 @@ class CorrectionDesign:
         #: Each regression to run: its lags, leads and rows. The candidates come first.
         runs = [(p, q, usable_rows(mask, p, q)) for p, q in self._candidates]
         self._judges = {q: self._judge(runs, q) for q in orders.leads if orders.automatic}
-        self._runs = [(p, *orthonormalise(self._fixed(p, q), rows)) for p, q, rows in runs]
+        bases, self._mixes = zip(
+            *(orthonormalise(self._fixed(p, q), rows) for p, q, rows in runs), strict=True
+        )
+        self._lags, self._bases = [p for p, _, _ in runs], np.concatenate(bases, axis=1)
+        self._edges = np.cumsum([0, *(basis.shape[1] for basis in bases)])
         self._rows = np.stack([rows for _, _, rows in runs], axis=1).astype(float)
         self._counts = np.count_nonzero(self._rows, axis=2).T[..., None]
 
@@ -198,8 +216,7 @@ class CorrectionDesign:
         """The regressions that the criterion chooses, and all of them by (lags, leads)."""
         grams, fits = outcomes.grams(self._rows), {}
         scores: dict[tuple[int, int], FloatArray] = {}
-        for run, ((lags, basis, _), gram) in enumerate(zip(self._runs, grams, strict=True)):
-            parts = [basis @ column for column in outcomes.columns[: lags + 2]]
+        for run, (parts, gram) in enumerate(zip(self._coordinates(outcomes), grams, strict=True)):
             net: Triangle = {pair: gram[pair] - each for pair, each in _products(parts).items()}
             if run < len(self._candidates):
                 fits[self._candidates[run]] = self._estimate(run, net, gram, parts)
@@ -213,6 +230,20 @@ class CorrectionDesign:
             chosen = chosen.unless(score < lowest, fit) if run else fit
             lowest = np.minimum(score, lowest)
         return chosen, fits
+
+    def _coordinates(self, outcomes: Outcomes) -> list[list[FloatArray]]:
+        """For each run, its columns (N, m, B) on its basis.
+
+        The runs are in the order of their lags, so one product serves all that have a column.
+        """
+        found: list[list[FloatArray]] = [[] for _ in self._lags]
+        for j, column in enumerate(outcomes.columns):
+            first = bisect_left(self._lags, j - 1)
+            edges = self._edges[first:]
+            parts = np.split(self._bases[:, edges[0] :] @ column, edges[1:-1] - edges[0], axis=1)
+            for run, part in zip(found[first:], parts, strict=True):
+                run.append(part)
+        return found
 
     def _schwarz(
         self, run: int, leads: int, net: Triangle, gram: Triangle, parts: list[FloatArray]
@@ -236,7 +267,7 @@ class CorrectionDesign:
     def _estimate(
         self, run: int, net: Triangle, gram: Triangle, parts: list[FloatArray]
     ) -> Estimates:
-        (lags, leads), mix = self._candidates[run], self._runs[run][2]
+        (lags, leads), mix = self._candidates[run], self._mixes[run]
         upper, inverses = _eliminate(net, gram, lags)
         adjustment, ssr = upper[lags][-1] * inverses[lags], upper[-1][-1]
         on_lags = on_levels = np.zeros((0, *ssr.shape))

@@ -14,7 +14,15 @@ from operator import mul
 import numpy as np
 from scipy import fft, signal
 
-from panelbreaks.core.arrays import BoolArray, FloatArray, chunks, divide, einsum, spread_sample
+from panelbreaks.core.arrays import (
+    CACHE_CELLS,
+    BoolArray,
+    FloatArray,
+    chunks,
+    divide,
+    einsum,
+    spread_sample,
+)
 
 _MOST_ORDER = 8
 _MOST_LAGS = 64
@@ -133,20 +141,26 @@ def expectation_table(mask: BoolArray, basis: FloatArray, order: int, lags: int)
     table = np.zeros((n, order + 1, lags))
     table[:, np.arange(order + 1), np.arange(order + 1)] = _lag_products(mask * 1.0, order)
     size = fft.next_fast_len(periods + lags, real=True)
-    for part in chunks(n if basis.shape[1] else 0, basis.shape[1] * size):
+    for part in chunks(n if basis.shape[1] else 0, basis.shape[1] * size, CACHE_CELLS):
         own = basis[part]
-        spectrum = fft.rfft(own, size).conj()
+        spectrum = fft.rfft(own, size).view(float)
         for j in range(order + 1):
-            shifted = np.zeros_like(own)
-            shifted[..., j:] += own[..., : periods - j] / 2
-            shifted[..., : periods - j] += own[..., j:] / 2
-            shifted *= mask[part, None]
-            shifted -= (shifted @ own.swapaxes(1, 2)) @ own / 2
-            cross = (spectrum * fft.rfft(shifted, size)).real.sum(axis=1)
-            sums = 4 * fft.irfft(cross, size)[:, :lags]
+            other = fft.rfft(_shifted(own, mask[part], j), size).view(float) if j else spectrum
+            products = einsum("nmf,nmf->nf", spectrum, other)  # real and imaginary parts in turn
+            sums = 2 * fft.irfft(products[:, ::2] + products[:, 1::2], size)[:, :lags]
             sums[:, 0] /= 2
             table[part, j] -= sums
     return table
+
+
+def _shifted(basis: FloatArray, mask: BoolArray, lag: int) -> FloatArray:
+    """``2 D B - B B' D B`` for the ``basis`` B, with D the symmetric matrix of a ``lag`` > 0."""
+    out = np.zeros_like(basis)
+    out[..., lag:] = basis[..., :-lag]
+    out[..., :-lag] += basis[..., lag:]
+    out *= mask[:, None]
+    out -= (out @ basis.swapaxes(1, 2) / 2) @ basis
+    return out
 
 
 def _expected(table: FloatArray, partial: FloatArray) -> FloatArray:

@@ -6,6 +6,7 @@ an entity as one keeps whatever there is over time.
 
 import copy
 from collections.abc import Iterator
+from itertools import islice
 from typing import Protocol
 
 import numpy as np
@@ -108,13 +109,18 @@ class Sieve:
 
     def _recolour(self, errors: FloatArray, weights: FloatArray, nudges: FloatArray | None) -> None:
         start = int(weights.any(axis=0).argmax())
-        for t, predictor in enumerate(self._predictors()):
-            if t > start:
+        if self.order == 1:
+            # Before an entity enters its errors are zero, so one slope serves every period.
+            slopes = self._weights[-1] + (np.zeros(len(weights)) if nudges is None else nudges)
+            latest = errors[:, start].copy()
+            for t in range(start + 1, self.units):
+                latest *= slopes
+                latest += errors[:, t]
+                errors[:, t] = latest
+        else:
+            for t, predictor in islice(enumerate(self._predictors()), start + 1, None):
                 past = errors[:, max(0, t - self.order) : t]
-                if self.order == 1:
-                    errors[:, t] += predictor * past[:, 0]
-                else:
-                    errors[:, t] += (predictor[:, None] @ past)[:, 0]
+                errors[:, t] += (predictor[:, None] @ past)[:, 0]
                 if nudges is not None:
                     errors[:, t] += einsum("pb,npb->nb", nudges[:t][::-1], past)
         errors[~self.mask] = 0.0
