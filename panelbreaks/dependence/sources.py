@@ -62,7 +62,7 @@ class Series:
         low = panel.y.min(axis=1, where=panel.mask, initial=np.inf)
         # Residuals that a fit leaves at rounding error are zero.
         noise = np.maximum(high, -low).max() if panel.outcome == "residuals" else np.abs(high)
-        panel = panel.drop_entities(high - low <= 2e-13 * noise, f"a constant {panel.outcome}")
+        panel = panel.drop_entities(high - low <= 2e-13 * noise, f"no variation in {panel.outcome}")
         panel.require("cd_test", entities=2)
         if panel.shape == self.panel.shape:
             return replace(self, panel=panel)

@@ -54,3 +54,12 @@ def test_only_entities_seen_on_both_sides_of_a_break_have_a_jump():
         (model._panel.y[2] - b * x)[10 * j : 10 * j + 10].mean() for j, b in enumerate(slopes)
     ]
     np.testing.assert_allclose(jumps[0][2], levels[0] - levels[1] + (slopes[0] - slopes[1]) * x)
+
+
+def test_a_regime_may_lie_within_one_cluster_of_periods():
+    data = pb.simulate.regression_panel(60, 8, k=1, breaks={0.25: 3.0}, rng=0)
+    data["era"] = (data["time"] - 1) // 2
+    model = build(pb.MultipleBreaks, data, "y ~ x1", cluster="era")
+    result = model.fit(breaks=1, trim=0.25, bootstrap=None)
+    assert list(result.break_dates) == [2]
+    assert result.break_conf_int()[["lower", "upper"]].notna().all(axis=None)

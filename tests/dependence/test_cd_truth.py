@@ -18,6 +18,6 @@ def test_the_mean_correlation_and_the_pairs_match_pandas(any_data, unit):
 
 def test_a_constant_entity_with_a_hole_is_left_out(data):
     values = wide(data, "y") * (np.arange(12) > 0)[:, None] + 7.0
-    with pytest.warns(pb.PanelWarning, match="constant"):
+    with pytest.warns(pb.PanelWarning, match="no variation in"):
         res = pb.cd_test("y", long(y=values).iloc[1:], **KEYS)
     assert res.statistic == pytest.approx(pb.cd_test("y", long(y=values[1:]), **KEYS).statistic)

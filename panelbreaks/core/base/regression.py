@@ -79,6 +79,10 @@ class RegressionModel(TakesFits):
         panel.require(purpose, entities=entities)
         return panel
 
+    def _attach(self, panel: Panel) -> None:
+        panel.require_clusters()
+        super()._attach(panel)
+
     def _grid_terms(self) -> Terms:
         """The terms of the regression with one slope for each regressor."""
         return Terms(

@@ -201,6 +201,15 @@ class Panel:
                     f"{found}. {self._history()}".strip()
                 )
 
+    def require_clusters(self) -> None:
+        """Raise if any way of clustering has the whole sample in one cluster."""
+        for name, count in self.cluster_counts.items():
+            if count < 2:
+                raise DataError(
+                    f"cluster needs at least 2 clusters; {name} has one in the sample. "
+                    f"{self._history()}".strip()
+                )
+
     def keep_cells(self, keep: BoolArray, cause: str) -> "Panel":
         """The panel without the other cells, nor the entities and periods left empty."""
         keep = keep & self.mask

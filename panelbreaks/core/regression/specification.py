@@ -13,7 +13,7 @@ from panelbreaks.core.data.averages import average_lags
 from panelbreaks.core.data.formula.syntax import EFFECTS
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.data.side import Factor
-from panelbreaks.core.errors import DataError, OptionError
+from panelbreaks.core.errors import OptionError
 
 #: What has its own constant under each name. "regime" is entity effects that may break.
 ROLES = {
@@ -118,9 +118,6 @@ class Specification:
                 "csa gives each entity its own loadings" if lags else "A trend is an entity's own"
             )
             raise OptionError(f"{what}; it needs entity effects.")
-        for name, count in panel.cluster_counts.items():
-            if count < 2:
-                raise DataError(f"cluster needs at least 2 clusters; {name} has one in the sample.")
         fixed = [terms[j] for j in sorted(panel.find("fixed", self.fixed, terms))]
         return replace(self, entity_trends=degree, csa=list(lags), csa_lags=lags, fixed=fixed)
 

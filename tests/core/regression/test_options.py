@@ -197,3 +197,12 @@ def test_an_entity_that_moves_counts_in_its_usual_cluster(data):
 def test_a_p_value_that_cannot_follow_the_clusters_says_so(data, cluster, periods, bootstrap, note):
     model = build(pb.PanelBreakTest, data[data["time"] < 2000 + periods], cluster=cluster)
     assert note in " ".join(model.fit(bootstrap=bootstrap, reps=9, rng=0).notes)
+
+
+@every_model
+@pytest.mark.parametrize("cluster", ["first", ["entity", "first"]])
+def test_one_cluster_is_refused_when_dropped_entities_held_the_others(data, model, cluster):
+    first = data["entity"] == data["entity"].min()
+    short = data.assign(first=first)[~first | (data.index == first.idxmax())]
+    with pytest.warns(pb.PanelWarning), pytest.raises(pb.DataError, match=r"2 clusters.*Dropped"):
+        run(model, short, cluster=cluster)

@@ -146,7 +146,7 @@ class _Frame:
         scores = self.linear.weights * self.linear.resid
         units = np.arange(len(codes)) if self.units is None else self.units
         between = clustered(scores, codes) - clustered(scores, crossed(codes, units[:, None]))
-        count = int(codes.max()) + 1
+        count = max(int(codes.max()) + 1, 2)  # a short regime may lie within one cluster
         widen = count / (count - 1) * t_factor(count - 1) ** 2
         return of_eigenvalues(self.root @ between @ self.root.T, lambda values: values * widen)
 
