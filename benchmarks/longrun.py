@@ -52,6 +52,7 @@ CYCLES = {
     "AR(1.2, -0.4) cycle": {"cycle": ([1.2, -0.4], 0.4, 0.0)},
     "AR(0.8) cycle, drift, late entry": {"cycle": ([0.8], 0.4, 0.0), "drift": 0.3, "late": True},
     "1% outliers": {"outliers": 10.0},
+    "1% large outliers": {"outliers": 25.0},
     "AR(0.7) cycle, 1% outliers": {"cycle": ([0.7], 0.5, 0.0), "outliers": 6.0},
 }
 POWER = {

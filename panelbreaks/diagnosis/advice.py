@@ -21,6 +21,7 @@ from panelbreaks.diagnosis.checks import (
     Shift,
 )
 from panelbreaks.diagnosis.estimates import Slope
+from panelbreaks.diagnosis.report.cautions import open_questions
 from panelbreaks.diagnosis.rows import CHANGING_EFFECT, TITLES, cause_of
 from panelbreaks.diagnosis.steps import CHANGE
 
@@ -30,8 +31,6 @@ MOVES, UNTRUSTED = "moves", "cannot be trusted"
 _CARRIES = 0.5
 #: With fewer periods, the jackknife leaves much of a bias of order 1/T.
 _FEWEST_TO_CORRECT = 10
-#: With more regressors than this, some are surely controls.
-_MOST_WITHOUT_FOCUS = 3
 #: Part of the note of any test that finds a lagged outcome beside autocorrelated errors.
 _INCONSISTENT = "so least squares is inconsistent"
 #: The bootstrapped tests that decide whether a check runs.
@@ -46,7 +45,6 @@ _MEANINGS = {
     rules.TIME_EFFECTS: "The slopes then compare entities within a period.",
     rules.AVERAGES: "Each entity gets its own loadings on cross-section averages (CCE), and the "
     "slopes come from what it does not share with the others.",
-    rules.LAG: "For lasting effects, see refit().long_run().",
     rules.IMPUTATION: "Imputation compares each treated row with what the untreated rows predict "
     "for it, and gives the mean effect on the treated.",
     rules.DIFFERENCES: "With the lags that are added, the slope of a first difference is its "
@@ -99,7 +97,7 @@ def advise(checker: Checker, reported: dict[str, float], findings: list[str], co
             "A check named 'corrected' has the correction for the bias of order 1/T too. Its "
             "p-value is for the shift from the corrected model, not from yours."
         )
-    cautions = [*_carriers(checker, headline), *_cautions(checker)]
+    cautions = [*_carriers(checker, headline), *open_questions(checker)]
     return Advice(findings, _steps(checker), cautions, mends, code, verdict, headline, notes)
 
 
@@ -225,7 +223,8 @@ def _why_not(checker: Checker, check: Check) -> str:
         return "that mean describes only the entities with middling slopes"
     if not checker.taken:
         return "that check also corrects a bias of order 1/T, and without this no shift is seen"
-    return f"no such shift is seen {_under(checker.best.model.mends)}"
+    mends = _under(checker.best.model.mends)
+    return f"that shift is within its noise once the model is fitted {mends}"
 
 
 def _distrust(checker: Checker) -> str:
@@ -284,6 +283,8 @@ def _steps(checker: Checker) -> list[str]:
                 f"in case {check.rule.cause}: the shift is in doubt, but it costs little precision"
             )
         text = f"refit() is fitted {_how(check)}, {why}. {_MEANINGS.get(check.rule, '')}"
+        if check.rule is rules.LAG and checker.found.roots != "spurious":
+            text += "For lasting effects, see refit().long_run()."
         if check.rule is rules.REGIMES:
             text += f"A new regime starts after {listing(check.model.break_dates, 6)}."
             if checker.found.gradual:
@@ -323,20 +324,3 @@ def _carriers(checker: Checker, headline: str) -> list[str]:
         elif share > _CARRIES and unit not in found:
             found[unit] = f"{share:.0%} of the variation behind {slope.label} is that of {unit}."
     return [text for unit, text in found.items() if unit not in headline][:3]
-
-
-def _cautions(checker: Checker) -> list[str]:
-    """What the recommended model leaves open."""
-    model, found = checker.best.model, checker.found
-    own, cautions = checker.own.model, []
-    if model.dynamic and found.roots == "spurious":
-        cautions.append(
-            "The outcome may have a unit root, so its lags give no long run. Differences are no "
-            "remedy: least squares on a differenced lag is inconsistent."
-        )
-    if len(own.focus) == len(own.panel.names) > _MOST_WITHOUT_FOCUS:
-        cautions.append(
-            f"The checks cover all {len(own.focus)} regressors, which costs them power. Name the "
-            "term that your study is about as the focus."
-        )
-    return cautions

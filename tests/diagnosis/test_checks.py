@@ -281,3 +281,46 @@ def test_without_a_focus_the_headline_is_about_the_first_term_in_doubt():
     assert report.headline.startswith("The estimate of post stands at 0.0821, but is less certain")
     assert "The checks cover all 13 regressors" in words(report)
     assert "cover all" not in words(pb.diagnose(fit, focus="post", reps=79, rng=0))
+
+
+def test_a_shift_that_neighbours_could_give_has_a_caution_until_they_are_clustered():
+    region, cautioned, moved = np.arange(60) // 6, 0, 0
+    for seed in range(12):  # the regressor has no effect, and no check should matter
+        shocks = np.random.default_rng(seed).normal(size=(2, 70, 30))
+        paths = lfilter([1], [1, -0.8], shocks)
+        x, y = paths[:, :60] + 2 * paths[:, 60 + region]
+        data = world(y=y, x=x, region=region[:, None] + 0 * x)
+        report = diagnosed("y ~ x | entity + time", data, ())
+        moved += bool(report.matters)
+        if "take the entities as independent" in words(report):
+            cautioned += 1
+            clustered = diagnosed("y ~ x | entity + time", data, (), cluster="region")
+            assert "take the entities as independent" not in words(clustered)
+    assert cautioned == moved > 0
+
+
+def test_a_confounder_that_averages_remove_is_not_put_down_to_neighbours():
+    x, u, other = noise(3)
+    shock = (1 + other[:, :1]) * other[0]
+    report = diagnosed("y ~ x | entity + time", world(y=shock + u, x=shock + x), ())
+    assert "averages" in report.matters
+    assert "take the entities as independent" not in words(report)
+
+
+def test_the_long_run_is_offered_only_if_the_outcome_settles():
+    x, u = noise(2)
+    for root in (0.5, 1.0):
+        data = world(y=lfilter([1], [1, -root], x + u), x=x)
+        text = words(diagnosed("y ~ L(y) + x", data, ["unit_root"]))
+        assert ("its lags give no long run" in text) == (root == 1)
+        assert ("see refit().long_run()" in text) == (root < 1)
+
+
+def test_feedback_beside_wandering_errors_is_said_to_have_no_check():
+    u, e = noise(2, 60, 30)
+    data = world(
+        y=u.cumsum(axis=1), x=e - np.roll(u.cumsum(axis=1), 1, axis=1) / 20 - np.roll(u, 1, axis=1)
+    )
+    report = diagnosed("y ~ x", data, ["unit_root", "residual_unit_root"])
+    assert "jackknife" not in report.checks["check"].tolist()
+    assert "No check mends the feedback" in words(report)

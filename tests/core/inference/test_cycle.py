@@ -96,6 +96,16 @@ def test_every_draw_keeps_an_outlier_and_equals_the_literal_one():
     np.testing.assert_allclose(drawn[..., 0], slow.outcome(world, signs[0]), atol=1e-8)
 
 
+def test_outliers_that_move_the_cross_section_mean_are_kept_at_their_full_height():
+    y = series(0, 20, 40, size=0.0)[0]
+    entities, periods = np.arange(5), np.arange(5, 35, 6)
+    y[entities, periods] += 60
+    levels = Levels(y, y.mean(axis=0)[None, None], np.ones(y.shape, dtype=bool))
+    world, _ = null_worlds(levels, AUTO)
+    assert np.abs(world.errors[entities, periods]).max() < 3
+    np.testing.assert_allclose(world.systematic[entities, periods], 60, atol=5)
+
+
 def test_a_few_paired_draws_restate_the_other_world():
     world, sieve = worlds(*series(0, 40, 40, [0.7], size=1.3))
     statistic, engine = MeanRatio(AUTO, False), Engine(999, 0, 1, False)

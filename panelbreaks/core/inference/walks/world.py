@@ -42,8 +42,8 @@ _LEAST_AR_ORDER = 4
 #: entity's dynamics took. It was calibrated on the designs of benchmarks.longrun
 #: with 50 entities and periods, on other seeds than it reports.
 _ALLOWANCE = 0.7
-#: Outliers with less of the mean entity's variance are not worth a second autoregression.
-_NEGLIGIBLE = 0.01
+#: Outliers with less of the mean entity's variance are not worth another search or autoregression.
+_NEGLIGIBLE, _MOST_SEARCHES = 0.01, 10
 #: Two worlds are compared on this many cells times draws, and on at least this many entities.
 _PAIRED_CELLS, _PAIRED_ENTITIES = 500_000, 200
 
@@ -56,14 +56,13 @@ def null_worlds(levels: Levels, orders: Orders, *, cycle: bool = True) -> tuple[
     responses, steps = Responses(levels, orders), spread_steps(levels.y, levels.mask)
     rows, basis = responses.rows, responses.basis
     order = max(orders.lags[-1], _LEAST_AR_ORDER)
-    estimates, resid = responses.regress(steps)
+    resid = responses.regress(steps)[1]
     partial = fit_autoregression(resid, rows, basis).partial[:, :order]
     sieve = Walks(responses, steps, partial)
     if not cycle:
         return sieve, sieve
-    outliers = find_outliers(steps - responses.fitted(estimates), levels.mask)
-    jumps = spread_steps(outliers, levels.mask)
-    if divide(np.square(jumps).sum(axis=1), np.square(resid).sum(axis=1)).mean() > _NEGLIGIBLE:
+    outliers, jumps = _outliers(responses, steps)
+    if not _is_negligible(jumps, resid):
         resid = responses.regress(steps - jumps)[1]
         partial = fit_autoregression(resid, rows, basis).partial[:, :order]
     slow = fit_cycle(responses, steps - jumps, partial)
@@ -74,6 +73,27 @@ def null_worlds(levels: Levels, orders: Orders, *, cycle: bool = True) -> tuple[
     world.outliers = int(np.count_nonzero(outliers))
     world.walk_share = None if slow is None else slow.walk_share
     return world, sieve
+
+
+def _outliers(responses: Responses, steps: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The outliers (N, T) in the levels, and their jumps.
+
+    A large one moves the cross-section mean, so its entity's response to that mean hides part of
+    it. The search is therefore repeated, with the responses fitted without what it has found.
+    """
+    mask, jumps = responses.levels.mask, np.zeros(steps.shape)
+    for _ in range(_MOST_SEARCHES):
+        estimates, resid = responses.regress(steps - jumps)
+        outliers = find_outliers(steps - responses.fitted(estimates), mask)
+        jumps, before = spread_steps(outliers, mask), jumps
+        if _is_negligible(jumps - before, resid):
+            break
+    return outliers, jumps
+
+
+def _is_negligible(jumps: FloatArray, resid: FloatArray) -> bool:
+    shares = divide(einsum("nt,nt->n", jumps, jumps), einsum("nt,nt->n", resid, resid))
+    return bool(shares.mean() <= _NEGLIGIBLE)
 
 
 class Walks:
