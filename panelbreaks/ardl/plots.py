@@ -33,9 +33,7 @@ def _ranked(ax: Any, values: pd.Series, estimate: float, low: float, high: float
     """The entities' values in order. Ratios can be huge, so far ones are drawn at the edge."""
     ranked = values.dropna().sort_values()
     ranks = np.arange(1, len(ranked) + 1)
-    first, third = ranked.quantile([0.25, 0.75]) if len(ranked) else (low, high)
-    reach = 3 * (third - first)
-    shown = ranked.clip(min(first - reach, low), max(third + reach, high))
+    shown = plotting.within_scale(ranked, low, high)
     far = (shown != ranked).to_numpy()
     style = {"color": plotting.REFERENCE, "markersize": 3.5}
     ax.plot(ranks[~far], shown[~far], "o", label="entities", **style)

@@ -187,7 +187,7 @@ class EntityBreaksResults(CoefficientResults, PanelTestResults):
         shown = self._shown(10)
         rows = np.arange(len(shown))[::-1]
         axes[0].hlines(rows, 0, panel.positions[-1], color="#e3e3e3", linewidth=1, zorder=0)
-        self._points(axes[0], shown, rows)
+        self._points(axes[0], shown, rows, np.zeros(len(rows), dtype=bool))
         plotting.rank_ticks(axes[0].yaxis, rows, shown.index)
         axes[0].tick_params(axis="y", labelsize=8)
         axes[0].set_ylabel("entity, clearest first")
@@ -195,9 +195,10 @@ class EntityBreaksResults(CoefficientResults, PanelTestResults):
         ranked = self._ranked()
         for each, term in zip(axes[1:], terms, strict=False):
             each.axhline(0, color=plotting.REFERENCE, linewidth=0.8)
-            self._points(
-                each, ranked, (ranked[f"{term}:after"] - ranked[f"{term}:before"]).to_numpy()
-            )
+            changes = ranked[f"{term}:after"] - ranked[f"{term}:before"]
+            breaking = changes[ranked["pvalue_adjusted"] <= self.alpha].dropna()
+            heights = plotting.within_scale(changes, *breaking)
+            self._points(each, ranked, heights.to_numpy(), (heights - changes).abs().to_numpy() > 0)
             each.set_ylabel("change in the slope")
             plotting.title(each, term)
         for each in axes[: len(terms) + 1]:
@@ -207,13 +208,15 @@ class EntityBreaksResults(CoefficientResults, PanelTestResults):
         plotting.legend(figure, axes, own_figure=ax is None)
         return figure
 
-    def _points(self, ax: Any, table: pd.DataFrame, heights: Any) -> None:
-        """A point for each entity at its date, filled if it breaks."""
+    def _points(self, ax: Any, table: pd.DataFrame, heights: Any, far: Any) -> None:
+        """A point for each entity at its date: filled if it breaks, a cross if it is ``far``."""
         where = self._panel.positions[self._panel.periods.get_indexer(table["date"].tolist())]
         breaks = (table["pvalue_adjusted"] <= self.alpha).to_numpy()
-        if not breaks.all():
-            style = {"color": _QUIET, "fillstyle": "none", "markersize": 4.5}
-            ax.plot(where[~breaks], heights[~breaks], "o", label="not singled out", **style)
+        style = {"color": _QUIET, "fillstyle": "none", "markersize": 4.5}
+        if (quiet := ~breaks & ~far).any():
+            ax.plot(where[quiet], heights[quiet], "o", label="not singled out", **style)
+        if far.any():
+            ax.plot(where[far], heights[far], "x", label="beyond the scale", **style)
         if breaks.any():
             label = f"breaks, at a familywise {100 * self.alpha:g}%"
             ax.plot(where[breaks], heights[breaks], "o", color=plotting.ALERT, label=label)

@@ -193,6 +193,8 @@ def _add_dependence(
         except PanelError:  # one series, no observations kept, or no keys
             untested.append(head)
             continue
+        if not column.facts.get("Entities") and f"{test.nobs:,}" == column.facts["Observations"]:
+            column.facts |= {"Entities": f"{test.n_entities:,}", "Periods": f"{test.n_periods:,}"}
         kind = "CD" if test.statistic_name == "CD" else "LM"
         used.append(kind)
         column.facts[f"Residual {kind}"] = fixed(test.statistic, 2)

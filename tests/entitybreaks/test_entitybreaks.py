@@ -120,3 +120,13 @@ def test_jobs_that_cannot_be_done_are_refused(data):
         build(pb.EntityBreaks, data.assign(x1=1.0 * (data["time"] > 23)), "y ~ x1").fit()
     with pytest.raises(pb.DataError, match="needs at least 7 periods"):
         pb.EntityBreaks.from_formula("y ~ x1 + x2", data[data["time"] < 6], **KEYS)
+
+
+def test_a_wild_change_that_is_no_break_is_drawn_at_the_edge_of_the_plot():
+    data = pb.simulate.regression_panel(30, 40, k=1, rng=0)
+    data.loc[data["entity"] == 1, "x1"] /= 1000
+    result = build(pb.EntityBreaks, data, "y ~ x1").fit(reps=39, rng=0)
+    changes = result.by_entity["x1:after"] - result.by_entity["x1:before"]
+    sizes = result.plot().axes[1]
+    assert abs(changes[1]) > 10 * np.abs(sizes.get_ylim()).max()
+    assert "beyond the scale" in sizes.get_legend_handles_labels()[1]

@@ -1,5 +1,7 @@
 """Descriptives, and fits side by side: the numbers are the fits' own, and notes explain them."""
 
+import re
+
 import linearmodels
 import numpy as np
 import pyfixest
@@ -168,3 +170,9 @@ def test_long_run_and_grouped_results_share_a_table_and_each_auto_is_explained(d
     assert all(f'"auto" errors in ({j}) are' in prose(table) for j in (1, 2))
     tests = pb.summary_table([long_run.hausman(), groups]).to_frame()
     assert tests.loc["p-value", "(2)"] == groups.pvalue
+
+
+def test_another_packages_fit_gets_its_entities_and_periods_once_it_is_placed(castle):
+    fit = smf.ols(FORMULA, castle[castle["year"] > 2001]).fit()
+    text = pb.regression_table([fit], entity="sid", time="year").as_text()
+    assert re.search(r"Entities +50\s+Periods +9\s", text)

@@ -110,6 +110,16 @@ def rank_ticks(axis: Any, positions: Any, names: Iterable[object]) -> None:
         axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
 
 
+def within_scale(values: pd.Series, *kept: float) -> pd.Series:
+    """The values, with those over three interquartile ranges out moved to that edge, so that they
+    do not flatten the rest. The scale always reaches the ``kept`` numbers."""
+    if not values.count():
+        return values
+    first, third = values.quantile([0.25, 0.75])
+    reach = 3 * (third - first)
+    return values.clip(min([first - reach, *kept]), max([third + reach, *kept]))
+
+
 def name_outliers(ax: Any, x: Any, y: Any, names: Iterable[object], most: int = 5) -> None:
     """Name the ``most`` points furthest beyond Tukey's fences on ``y``, if there are any.
 

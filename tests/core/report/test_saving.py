@@ -112,6 +112,28 @@ def test_a_long_table_comes_in_parts_that_keep_errors_with_estimates(label):
     assert [part.count("fact") for part in parts[-2:]] == [0, 12]
 
 
+def ordinary_table():
+    rows = [row for j in range(8) for row in ([f"term{j}", "0.123"], ["", "(0.456)"])]
+    footer = [[f"fact{j}", "1"] for j in range(14)]
+    return Report("Ordinary", [Table(rows, ["", "head"], footer=footer)], ["A note. " * 70])
+
+
+def test_a_table_that_fits_a_page_keeps_its_notes_in_its_float():
+    assert ordinary_table().as_latex(label="t").count(r"\begin{table}") == 1
+
+
+@needs("pdflatex")
+@pytest.mark.parametrize("points", [10, 11])
+def test_that_float_fits_the_page(tmp_path, points):
+    head = rf"\documentclass[{points}pt]{{article}}\usepackage{{booktabs}}\begin{{document}}"
+    body = ordinary_table().as_latex(label="t")
+    (tmp_path / "t.tex").write_text("\n".join([head, body, r"\end{document}"]), "utf-8")
+    command = ["pdflatex", "-interaction=nonstopmode", "t.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
+    assert not re.findall("Overfull|Float too large", done.stdout)
+
+
 @needs("pdflatex")
 def test_latex_compiles_and_nothing_runs_off_a_page(table, tmp_path):
     body = [each.as_latex(label=label) for each in (table, long_table()) for label in (None, "t")]

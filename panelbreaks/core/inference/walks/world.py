@@ -81,7 +81,7 @@ def _outliers(responses: Responses, steps: FloatArray) -> tuple[FloatArray, Floa
     A large one moves the cross-section mean, so its entity's response to that mean hides part of
     it. The search is therefore repeated, with the responses fitted without what it has found.
     """
-    mask, jumps = responses.levels.mask, np.zeros(steps.shape)
+    mask, jumps = responses.levels.mask, np.zeros_like(steps)
     for _ in range(_MOST_SEARCHES):
         estimates, resid = responses.regress(steps - jumps)
         outliers = find_outliers(steps - responses.fitted(estimates), mask)

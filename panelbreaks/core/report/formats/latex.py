@@ -16,6 +16,8 @@ from panelbreaks.core.report.formats.widths import (
 _WIDTH = 70
 #: Lines of small type that a table, and a whole float, may take of that page at 12 points.
 _HEIGHT, _FLOAT_HEIGHT = 34, 37
+#: The lines of that page at 11 points. A table that fits them with its notes stays one float.
+_SINGLE_HEIGHT = 43
 _SMALL = r"\small\setlength{\tabcolsep}{4.5pt}"
 _ESCAPES = {
     **{char: "\\" + char for char in "&%$#_{}"},
@@ -51,21 +53,22 @@ def page(title: str, parts: Sequence[Part]) -> str:
 def floats(title: str, parts: Sequence[Part], label: str) -> str:
     """A ``table`` with a caption and a label, continued in others if it is longer than a page."""
     pages: list[list[str]] = [[]]
-    used = 0.0
-    for text, height in _blocks(parts):
-        if pages[-1] and used + height > _FLOAT_HEIGHT:
+    blocks, used = list(_blocks(parts)), 0.0
+    fits = sum(height for _, height in blocks) <= _SINGLE_HEIGHT
+    for text, height in blocks:
+        if pages[-1] and used + height > _FLOAT_HEIGHT and not fits:
             pages.append([])
             used = 0
         pages[-1].append(text)
         used += height
     lines = []
-    for j, blocks in enumerate(pages):
+    for j, texts in enumerate(pages):
         lines += [r"\begin{table}[htbp]", r"\centering"]
         if j == 0:
             lines += [rf"\caption{{{escape(title)}}}", rf"\label{{{label}}}", r"\smallskip"]
         else:
             lines.append(rf"\tablename~\ref{{{label}}} (continued)\par\smallskip")
-        lines += [_SMALL, *blocks, r"\end{table}"]
+        lines += [_SMALL, *texts, r"\end{table}"]
     return "\n".join(lines)
 
 

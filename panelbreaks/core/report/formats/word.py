@@ -55,7 +55,8 @@ def _paragraphs(file: Any, part: str | Verdict | Code, points: Any) -> None:
 
 def _table(docx: Any, file: Any, table: Table) -> None:
     points, cells, rules = docx.shared.Pt, table.cells, table.rules
-    widths = [width + GAP for width in fitted_widths(table, _WIDTH - GAP)]
+    padding = GAP + 1  # a word of capitals is wider than its count of characters
+    widths = [width + padding for width in fitted_widths(table, _WIDTH - GAP)]
     scale = _CHARACTER * _WIDTH / sum(widths)
     drawn = file.add_table(len(cells), len(widths))
     drawn.autofit = False
