@@ -146,7 +146,8 @@ class CIPSTest(LongRunModel):
             ]
         if self.trend != "ct" and abs(steps.mean()) * len(steps) ** 0.5 > _TRENDING * steps.std():
             return [
-                "The series trends, and then the asymptotic p-value is too small unless the "
-                "regressions have a trend: refit with trend='ct'."
+                "The series trends. Without a trend in the regressions, a rejection says only that "
+                "entities follow their mean, and the asymptotic p-value is too small: pass "
+                "trend='ct'."
             ]
         return []

@@ -176,3 +176,11 @@ def test_another_packages_fit_gets_its_entities_and_periods_once_it_is_placed(ca
     fit = smf.ols(FORMULA, castle[castle["year"] > 2001]).fit()
     text = pb.regression_table([fit], entity="sid", time="year").as_text()
     assert re.search(r"Entities +50\s+Periods +9\s", text)
+
+
+def test_a_rejection_by_cips_keeps_its_cautions(solow):
+    keys = {"entity": "isocode", "time": "year", "reps": 199, "rng": 0}
+    text = " ".join(pb.describe(["log_ck", "log_hc"], solow, **keys).as_text().split())
+    assert "log_ck: CIPS in levels rejects. The series trends" in text
+    assert "log_hc: CIPS in differences rejects. The statistic is above" in text
+    assert "rejects." not in pb.describe("log_rgdpo", solow, **keys).as_text()
