@@ -162,7 +162,8 @@ def groups(args):
 
 
 def time_effects(args):
-    """Random designs without common shocks, which have one group; and three groups' paths."""
+    """Random designs without common shocks, which have one group; three groups' paths; and one
+    group whose errors have a lasting and a passing part."""
     records = []
     for index in range(args.draws):
         frame = draw("random", args.seed, index, common="none", n_entities=30)
@@ -177,7 +178,14 @@ def time_effects(args):
         res = fitted(data, args, index, vary="time")
         covers = abs(res.params["x1"] - 1) <= 1.96 * res.bse["x1"]
         records.append({"counted": res.n_groups == 3, "covers": covers})
-    show_rates("time effects, three groups", records, ["counted", "covers"], by_level=False)
+    show_rates("time effects, three groups", records, list(records[0]), by_level=False)
+    records = []
+    for index in range(args.draws // 4):
+        rng = np.random.default_rng([args.seed, index])
+        walks = 0.5 * rng.standard_normal((100, 10)).cumsum(axis=1)
+        res = fitted(panel(rng, np.ones((100, 1)), 10, paths=walks), args, index, vary="time")
+        records.append({"rejects": res.pvalue <= 0.05, "chooses more": res.n_groups > 1})
+    show_rates("time effects, walks in the errors", records, list(records[0]), by_level=False)
 
 
 def main():

@@ -20,6 +20,10 @@ MOST_GROUPS, MOST_SLOPES = 20, 20
 MOST_NUMBERS = 200_000_000
 #: Entities times groups for the C-Lasso, and cells times replications for grouped time effects.
 MOST_FOR_CLASSO, MOST_FOR_TIME = 50_000, 200_000_000
+_SERIAL = (
+    "Errors with this covariance over time, and no groups, would look as grouped, so the test may "
+    "have found only serial correlation"
+)
 
 
 def classifier(method: str, vary: str, penalty: Any, distance: Any) -> ClassifierLasso | None:
@@ -121,8 +125,18 @@ def lag_notes(panel: Panel, own_columns: int, *, jackknife: bool) -> list[str]:
 
 def summary_note(count: int, *, more: bool, timed: bool) -> str:
     """The caution that the groups are only a summary: the test finds ``more`` of them, or else
-    the slopes may be continuous."""
+    the slopes or the paths may be continuous."""
     why = "Slopes that vary continuously, with no gaps between them, would look as grouped"
+    if timed:
+        why = _SERIAL
     if more:
         why = f"The {'entities' if timed else 'slopes'} still differ within the {count} groups"
     return f"{CAUTION}{why}. The groups are only a summary of the differences, not distinct types."
+
+
+def serial_note(count: int) -> str:
+    """Why one group of time effects is fitted, though the tests led to ``count``."""
+    return (
+        f"{CAUTION}{_SERIAL}. One group is therefore fitted. To summarise the entities' paths by "
+        f"groups all the same, pass n_groups={count}."
+    )

@@ -12,6 +12,7 @@ from panelbreaks.core.regression.specification import Specification
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.grouping import checks, uncertainty
 from panelbreaks.grouping.classo import ClassifierLasso
+from panelbreaks.grouping.continuum import continuum_pvalue
 from panelbreaks.grouping.design import GroupDesign
 from panelbreaks.grouping.results import Findings, SlopeGroupsResults
 from panelbreaks.grouping.selection import Selection
@@ -213,12 +214,16 @@ class SlopeGroups(RegressionModel):
         more = plan.modelled and selection.rejects(count)
         regrouping = distinct = None
         if plan.modelled and chosen.count > 1:
-            world, distinct = selection.latest.world, not more
-            regrouping = uncertainty.regrouping(world, chosen, selection.smaller_engine(0, 1))
-            if distinct and not design.timed:
-                smaller = selection.smaller_engine(0, 2)
-                distinct = uncertainty.continuum_pvalue(world, smaller) <= alpha
-            if not distinct:
+            world = selection.latest.world
+            has_gaps = continuum_pvalue(world, selection.smaller_engine(0, 2)) <= alpha
+            # Paths that vary continuously are just serially correlated errors, and so one group.
+            if self.vary == "time" and not given and not has_gaps:
+                notes.append(checks.serial_note(count))
+                chosen, count = selection.solution(1), 1
+            else:
+                distinct = has_gaps and not more
+                regrouping = uncertainty.regrouping(world, chosen, selection.smaller_engine(0, 1))
+            if distinct is False:
                 notes.append(checks.summary_note(chosen.count, more=more, timed=design.timed))
         notes += [*checks.group_notes(design, chosen, count), *selection.latest.notes()]
         test = selection.statistic, selection.law, selection.run

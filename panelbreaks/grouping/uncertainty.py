@@ -1,16 +1,13 @@
-"""What estimating the groups adds to the errors, how sure each label is, and whether the groups
-are more than a summary of slopes that vary continuously."""
+"""What estimating the groups adds to the errors, and how sure each label is."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from panelbreaks.core.algebra.linalg import inverse
-from panelbreaks.core.arrays import FloatArray, IntArray, einsum
+from panelbreaks.core.arrays import FloatArray, IntArray
 from panelbreaks.core.inference.bootstrap import Engine
-from panelbreaks.core.inference.pvalues import bootstrap_pvalue
 from panelbreaks.core.inference.robust import FEWEST_CLUSTERS
 from panelbreaks.grouping import search
 from panelbreaks.grouping.bootstrap import NullWorld
@@ -124,44 +121,3 @@ def _matched(labels: IntArray, others: IntArray, count: int) -> IntArray:
     """For each group, the one among ``others`` that makes the most entities agree."""
     overlap = np.bincount(labels * count + others, minlength=count**2).reshape(count, count)
     return linear_sum_assignment(overlap, maximize=True)[1]
-
-
-def continuum_pvalue(world: NullWorld, engine: Engine) -> float:
-    """How often slopes with no groups in them would look as grouped as the sample's.
-
-    They are drawn evenly from a box with the covariance of the entities' true slopes. Of all
-    shapes without a gap, an even spread is about the one that k-means divides best.
-    """
-    design, null, p = world.design, world.null, len(world.design.varying)
-    one = null.problem.settle(np.zeros((1, 1, len(null.labels)), dtype=np.intp), 1, 1)
-    scores, gram = null.problem.scores(one)[0], design.gram[:, :p, :p]
-    noise = world.noise(engine.stream(0, 0), 16).moments[..., :p]
-    excess = scores.T @ scores - einsum("bnp,bnq->pq", noise, noise) / len(noise)
-    flat = gram.reshape(len(gram), -1)
-    effect = (flat.T @ flat).reshape(p, p, p, p).swapaxes(1, 2).reshape(p * p, p * p)
-    values, axes = np.linalg.eigh(np.linalg.lstsq(effect, excess.ravel())[0].reshape(p, p))
-    draw = partial(_continuous, world, axes * np.sqrt(3 * values.clip(0)))
-    observed = _explained_share(null.problem, null.count)[0]
-    return bootstrap_pvalue(observed, engine.run(draw, world.cells))
-
-
-def _continuous(
-    world: NullWorld, box: FloatArray, rng: np.random.Generator, count: int
-) -> FloatArray:
-    design, groups, noise = world.design, world.null.count, world.noise(rng, count)
-    slopes = rng.uniform(-1, 1, (count, len(design.x), len(box)))[:, np.argsort(design.order)]
-    signal = einsum("npq,bnq->bnp", design.gram[..., : len(box)], slopes @ box.T)
-    parts = replace(noise, moments=noise.moments + signal).in_parts(2 * groups**2)
-    return np.concatenate([_explained_share(part, groups) for part in parts])
-
-
-def _explained_share(problem: Problem, count: int) -> FloatArray:
-    """The share (B,) of the gain from each entity's own slopes that ``count`` groups make."""
-    found = problem.settle(np.zeros((len(problem.moments), 1, len(problem.gram)), np.intp), 1, 1)
-    pooled, p = found.total[:, 0], problem.varying
-    for groups in range(2, count + 1):
-        found = problem.settle(search.best_of(search.split(problem, found)), groups, 2)
-    scores = problem.scores(found)
-    left = einsum("bnp,npq,bnq->b", scores, inverse(problem.gram[:, :p, :p]), scores)
-    explained = pooled - found.total[:, 0]
-    return explained / (explained + left)

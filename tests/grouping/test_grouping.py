@@ -109,6 +109,19 @@ def test_groups_in_noise_are_not_significant_and_get_wider_errors():
     assert forced.certainty.mean() < 0.9
 
 
+@pytest.mark.parametrize("kept", [1.0, 0.9])
+def test_serial_correlation_is_not_called_distinct_groups_of_time_effects(kept):
+    data = planted(np.ones(200), periods=8).sample(frac=kept, random_state=0).sort_index()
+    steps = pd.Series(np.random.default_rng(1).normal(0, 0.6, len(data)), data.index)
+    walks = data.assign(y=data["y"] + steps.groupby(data["entity"]).cumsum())
+    res = groups(walks, vary="time").fit(**QUICK)
+    assert res.n_groups == 1
+    assert "only serial correlation" in " ".join(res.summary().as_text().split())
+    assert groups(walks, vary="time").fit(2, **QUICK).distinct is False
+    trends = data.assign(y=data["y"] + data["time"] * (data["entity"] % 2))
+    assert groups(trends, vary="time").fit(**QUICK).distinct
+
+
 def test_continuous_slopes_are_only_summarised():
     res = groups(planted(np.random.default_rng(0).normal(0, 0.5, 40))).fit(**QUICK)
     assert res.n_groups > 1
