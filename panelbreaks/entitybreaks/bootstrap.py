@@ -7,7 +7,7 @@ the two corrects the draws. So does the ratio of draws with lagged outcomes rege
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
@@ -24,7 +24,7 @@ from panelbreaks.entitybreaks.statistic import Splits
 SCHEMES = ["auto", "panel-sieve", None]
 #: Seeds are by chunk of replications, so changing this changes every seeded p-value.
 _REPS_AT_ONCE = 250
-_CELLS_AT_ONCE = 2**19
+_CELLS_AT_ONCE = 2**20
 #: Larger panels are drawn in single precision, which is ample for a p-value and twice as quick.
 _MOST_CELLS_IN_DOUBLE = 100_000
 #: The decoys, and the draws of errors that are tested on each.
@@ -52,10 +52,6 @@ class _Draws:
         splits, out = self.splits.of(rows), []
         for j, part in enumerate(chunks(self.engine.reps, 1, _REPS_AT_ONCE)):
             errors = self.errors(rows, self.engine.stream(_MAIN, j), part.stop - part.start)
-            if self.resid.size > _MOST_CELLS_IN_DOUBLE:
-                size = np.abs(errors[..., :1]).max(axis=1, keepdims=True)
-                single = np.empty(errors.shape, np.float32)
-                errors = np.multiply(errors, divide(1.0, size), out=single, casting="same_kind")
             out.append(splits.largest(errors))
         return np.hstack(out)
 
@@ -113,8 +109,10 @@ class EntityResampler(Resampler):
         engine, fits, tested = self.engine, self.fits, self.fits.tested
         errors = EntityErrors(self.model)
         work = _Draws(engine, fits.splits, fits.resid, errors, self.lags, fits.varying)
-        at_once = _DRAWS_PER_DECOY * (4 if self.lags is None else _DECOYS)
+        at_once = 2 * _DRAWS_PER_DECOY * (4 if self.lags is None else _DECOYS)
         pilot = np.concatenate(self._by_parts(work.pilot, at_once, "Pilot"), axis=2)[..., tested]
+        if fits.resid.size > _MOST_CELLS_IN_DOUBLE:
+            work = replace(work, errors=errors.in_single_precision())
         at_once = min(engine.reps, _REPS_AT_ONCE)
         draws = np.vstack(self._by_parts(work.statistics, at_once, "Bootstrap"))[tested]
         own, overall = _ratio(*pilot), _ratio(*pilot.sum(axis=2))

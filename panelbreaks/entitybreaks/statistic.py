@@ -198,8 +198,10 @@ def _f(share: FloatArray, restrictions: IntArray, df: IntArray) -> FloatArray:
 
 def _running(values: FloatArray) -> FloatArray:
     """Cumulative sums down the rows of matrices, in place. For wide ones this beats ``cumsum``."""
+    total = values[..., 0, :].copy()
     for row in range(1, values.shape[-2]):
-        values[..., row, :] += values[..., row - 1, :]
+        total += values[..., row, :]
+        values[..., row, :] = total
     return values
 
 

@@ -122,6 +122,17 @@ def test_jobs_that_cannot_be_done_are_refused(data):
         pb.EntityBreaks.from_formula("y ~ x1 + x2", data[data["time"] < 6], **KEYS)
 
 
+@pytest.mark.parametrize("ar", [0.5, [0.5, 0.3]])
+def test_a_large_panels_draws_in_single_precision_equal_those_in_double(monkeypatch, ar):
+    data = pb.simulate.regression_panel(30, 40, ar=ar, factor=1.0, missing=0.05, rng=0)
+    model = build(pb.EntityBreaks, data.eval("y = 1e25 * y"), "y ~ x1 + x2")
+    double = model.fit(reps=39, rng=0).bootstrap_distribution
+    monkeypatch.setattr("panelbreaks.entitybreaks.bootstrap._MOST_CELLS_IN_DOUBLE", 0)
+    single = model.fit(reps=39, rng=0).bootstrap_distribution
+    assert not np.array_equal(single, double)
+    assert_allclose(single, double, rtol=1e-4)
+
+
 def test_a_wild_change_that_is_no_break_is_drawn_at_the_edge_of_the_plot():
     data = pb.simulate.regression_panel(30, 40, k=1, rng=0)
     data.loc[data["entity"] == 1, "x1"] /= 1000

@@ -77,9 +77,10 @@ class Sieve:
     def _predictors(self) -> Iterator[FloatArray]:
         """Each period's weights (N, lags) on the values before it, the oldest first."""
         everyone, settled = np.arange(len(self._entry)), self._entry.max() + self.order
+        full = self._weights[-1]
         for t in range(self.units):
             if t >= settled:
-                yield self._weights[-1]
+                yield full
             else:
                 known = np.minimum(np.maximum(t - self._entry, 0), self.order)
                 yield self._weights[known, everyone, max(0, self.order - t) :]
@@ -98,7 +99,8 @@ class Sieve:
 
         ``nudges`` (order, reps) are added to every entity's coefficients on lags 1, 2, ...
         """
-        errors = self.innovations[..., None] * np.ascontiguousarray(weights.T)
+        precision = np.result_type(self.innovations, np.float32)
+        errors = self.innovations[..., None] * np.ascontiguousarray(weights.T, precision)
         if self.order:
             # The recursion passes over its entities once for each period, so they must be few.
             for rows in chunks(len(errors), errors[0].size):
@@ -109,20 +111,28 @@ class Sieve:
 
     def _recolour(self, errors: FloatArray, weights: FloatArray, nudges: FloatArray | None) -> None:
         start = int(weights.any(axis=0).argmax())
+        shifts = np.zeros((self.order, len(weights))) if nudges is None else nudges[::-1]
         if self.order == 1:
             # Before an entity enters its errors are zero, so one slope serves every period.
-            slopes = self._weights[-1] + (np.zeros(len(weights)) if nudges is None else nudges)
-            latest = errors[:, start].copy()
+            slopes, latest = (
+                (self._weights[-1] + shifts).astype(errors.dtype),
+                errors[:, start].copy(),
+            )
             for t in range(start + 1, self.units):
                 latest *= slopes
                 latest += errors[:, t]
                 errors[:, t] = latest
         else:
+            nudged = None
             for t, predictor in islice(enumerate(self._predictors()), start + 1, None):
                 past = errors[:, max(0, t - self.order) : t]
-                errors[:, t] += (predictor[:, None] @ past)[:, 0]
-                if nudges is not None:
-                    errors[:, t] += einsum("pb,npb->nb", nudges[:t][::-1], past)
+                if nudges is None:
+                    errors[:, t] += (predictor[:, None] @ past)[:, 0]
+                    continue
+                if predictor is not nudged:  # it stays the same once every entity has its lags
+                    nudged = predictor
+                    slopes = (predictor[..., None] + shifts[-t:]).astype(errors.dtype)
+                errors[:, t] += einsum("npb,npb->nb", slopes, past)
         errors[~self.mask] = 0.0
 
     def __call__(self, rng: np.random.Generator, count: int) -> FloatArray:

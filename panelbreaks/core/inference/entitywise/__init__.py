@@ -5,13 +5,14 @@ every part of the panel reads the same stream, and so gets the same signs.
 """
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from panelbreaks.core.algebra.effects import Effects
-from panelbreaks.core.arrays import FloatArray, einsum
+from panelbreaks.core.arrays import FloatArray, divide, einsum
 from panelbreaks.core.data.lags import Lag
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.data.timeaxis import on_calendar
@@ -63,6 +64,14 @@ class EntityErrors:
         self._sieve = UncertainSieve(errors, model.mask, model.fit, model.spread)
         self._held = None if model.path is None else model.path * model.effects.scale
         self._owners = sign_groups(model.resid, model.clusters) if independent else None
+
+    def in_single_precision(self) -> "EntityErrors":
+        """The same draws as float32, with each entity's in a unit that cannot overflow."""
+        twin, sieve = copy(self), copy(self._sieve)
+        unit = divide(1.0, np.abs(sieve.innovations).max(axis=1, keepdims=True))
+        twin._sieve, sieve.innovations = sieve, (sieve.innovations * unit).astype(np.float32)
+        twin._held = None if self._held is None else (self._held * unit).astype(np.float32)
+        return twin
 
     def __call__(self, rows: slice, rng: np.random.Generator, count: int) -> FloatArray:
         """The errors (n, T, count) of the entities in ``rows``."""
