@@ -106,6 +106,17 @@ def test_outliers_that_move_the_cross_section_mean_are_kept_at_their_full_height
     np.testing.assert_allclose(world.systematic[entities, periods], 60, atol=5)
 
 
+def test_the_response_to_the_mean_hides_no_part_of_an_outlier():
+    entities, found = np.arange(30), []
+    periods, heights = 5 + 2 * entities, 20.0 * (-1) ** entities
+    for seed in range(4):
+        y = series(seed, 30, 70, size=0.0)[0]
+        y[entities, periods] += heights
+        levels = Levels(y, y.mean(axis=0)[None, None], np.ones(y.shape, dtype=bool))
+        found.append(null_worlds(levels, AUTO)[0].systematic[entities, periods] / heights)
+    assert np.median(found) == pytest.approx(1, abs=0.015)
+
+
 def test_a_few_paired_draws_restate_the_other_world():
     world, sieve = worlds(*series(0, 40, 40, [0.7], size=1.3))
     statistic, engine = MeanRatio(AUTO, False), Engine(999, 0, 1, False)
