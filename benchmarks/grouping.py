@@ -178,7 +178,7 @@ def time_effects(args):
         res = fitted(data, args, index, vary="time")
         covers = abs(res.params["x1"] - 1) <= 1.96 * res.bse["x1"]
         records.append({"counted": res.n_groups == 3, "covers": covers})
-    show_rates("time effects, three groups", records, list(records[0]), by_level=False)
+    show_rates("time effects, three groups", records, ["counted", "covers"], by_level=False)
     records = []
     for index in range(args.draws // 4):
         rng = np.random.default_rng([args.seed, index])

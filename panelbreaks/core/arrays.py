@@ -35,6 +35,15 @@ def transposed(values: NDArray[Any]) -> NDArray[Any]:
     return out
 
 
+def accumulate(values: FloatArray) -> FloatArray:
+    """Cumulative sums down the rows of matrices, in place. For wide ones this beats ``cumsum``."""
+    total = values[..., 0, :].copy()
+    for row in range(1, values.shape[-2]):
+        total += values[..., row, :]
+        values[..., row, :] = total
+    return values
+
+
 def divide(top: FloatArray | IntArray | float, bottom: FloatArray | IntArray) -> FloatArray:
     """``top / bottom``, and zero where ``bottom`` is not positive (an empty cell)."""
     out = np.zeros(np.broadcast(top, bottom).shape)

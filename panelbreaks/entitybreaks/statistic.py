@@ -18,6 +18,7 @@ from panelbreaks.core.arrays import (
     BoolArray,
     FloatArray,
     IntArray,
+    accumulate,
     chunks,
     divide,
     einsum,
@@ -96,10 +97,10 @@ class Splits:
         That reciprocal is zero for a slope that cannot break at the date.
         """
         x = self._columns
-        loadings = _running(x[:, None] * np.ascontiguousarray(self._basis.transpose(1, 2, 0)))
+        loadings = accumulate(x[:, None] * np.ascontiguousarray(self._basis.transpose(1, 2, 0)))
         factor = np.zeros((len(x), *x.shape))
         for j in range(len(x)):
-            column = _running(x[j:] * x[j])
+            column = accumulate(x[j:] * x[j])
             column -= einsum("amtn,mtn->atn", loadings[j:], loadings[j])
             column -= einsum("abtn,btn->atn", factor[j:, :j], factor[j, :j])
             usable = (column[0] > _REDUNDANT) & self.candidates[:, j].T
@@ -134,7 +135,7 @@ class Splits:
     def paths(self, errors: FloatArray) -> FloatArray:
         """F (reps, T, n) at each date, for a few ``errors`` (n, T, reps); zero at other periods."""
         resid = np.ascontiguousarray(self.residuals(errors).T)
-        terms = self._standardised(_running(self._columns[:, None] * resid))
+        terms = self._standardised(accumulate(self._columns[:, None] * resid))
         share = einsum("kbtn,kbtn->btn", terms, terms)
         share *= divide(1.0, einsum("btn,btn->bn", resid, resid))[:, None]
         return _f(share, self.restrictions, self._df)
@@ -161,7 +162,7 @@ class Splits:
         x, weights = (each.astype(precision, copy=False) for each in self._blocks)
         k, counts = x.shape[2], _in_blocks(self.restrictions.T)
         resid = _in_blocks(self.residuals(errors))
-        sums = _running((x @ resid).reshape(n, -1, k * reps)).reshape(n, -1, k, reps)
+        sums = accumulate((x @ resid).reshape(n, -1, k * reps)).reshape(n, -1, k, reps)
         kinds = np.flatnonzero(np.bincount(counts[counts > 0])).tolist()
         gains = np.zeros((len(kinds), n, reps), precision)
         inputs = np.zeros((n, k + _BLOCK, reps), precision)
@@ -194,15 +195,6 @@ class SplitsWithLevel(Splits):
 def _f(share: FloatArray, restrictions: IntArray, df: IntArray) -> FloatArray:
     """F, from the share of the sum of squares that a break explains."""
     return share / (1 - share).clip(_LEAST_LEFT) * divide(df - restrictions, restrictions)
-
-
-def _running(values: FloatArray) -> FloatArray:
-    """Cumulative sums down the rows of matrices, in place. For wide ones this beats ``cumsum``."""
-    total = values[..., 0, :].copy()
-    for row in range(1, values.shape[-2]):
-        total += values[..., row, :]
-        values[..., row, :] = total
-    return values
 
 
 def _in_blocks(values: NDArray[Any]) -> NDArray[Any]:

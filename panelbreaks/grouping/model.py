@@ -215,9 +215,11 @@ class SlopeGroups(RegressionModel):
         regrouping = distinct = None
         if plan.modelled and chosen.count > 1:
             world = selection.latest.world
-            has_gaps = continuum_pvalue(world, selection.smaller_engine(0, 2)) <= alpha
             # Paths that vary continuously are just serially correlated errors, and so one group.
-            if self.vary == "time" and not given and not has_gaps:
+            may_merge, has_gaps = self.vary == "time" and not given, False
+            if may_merge or not more:
+                has_gaps = continuum_pvalue(world, selection.smaller_engine(0, 2)) <= alpha
+            if may_merge and not has_gaps:
                 notes.append(checks.serial_note(count))
                 chosen, count = selection.solution(1), 1
             else:

@@ -25,8 +25,6 @@ from panelbreaks.dependence.model import cd_test
 
 _HEADER = ["", "N", "Mean", "S.d.", "Between s.d.", "Within s.d."]
 _TESTS = ["CD", "CD p", "CIPS level", "Level p", "CIPS diff.", "Diff. p"]
-#: A p-value of CIPS up to this one comes with the test's own cautions.
-_CAUTIONED_LEVEL = 0.05
 _TRENDS = {"c": "a constant", "ct": "a constant and a trend", "n": "no constant"}
 
 
@@ -174,7 +172,7 @@ def _pretests(
         cells += [fixed(res.statistic, 2), probability(res.pvalue, 3)]
         if res.n_entities < panel.shape[0]:
             remarks.append(f"{test} uses {res.n_entities:,} of {panel.shape[0]:,} entities.")
-        if test != "CD" and res.pvalue <= _CAUTIONED_LEVEL:
+        if test != "CD" and res._rejects:
             doubts = [note for note in res.notes if note not in res._panel.notes]
             remarks += [f"{test} rejects. {note.removeprefix(CAUTION)}" for note in doubts]
         if test == "CD" and res.statistic_name != "CD":

@@ -14,6 +14,7 @@ from operator import mul
 import numpy as np
 from scipy import fft, signal
 
+from panelbreaks.core.algebra.correction import lagged
 from panelbreaks.core.arrays import (
     CACHE_CELLS,
     BoolArray,
@@ -125,8 +126,8 @@ def partial_from(correlations: FloatArray) -> FloatArray:
 
 def _lag_products(values: FloatArray, order: int) -> FloatArray:
     periods = values.shape[1]
-    lagged = [einsum("nt,nt->n", values[:, j:], values[:, : periods - j]) for j in range(order + 1)]
-    return np.stack(lagged, axis=1)
+    sums = [einsum("nt,nt->n", values[:, j:], values[:, : periods - j]) for j in range(order + 1)]
+    return np.stack(sums, axis=1)
 
 
 def expectation_table(mask: BoolArray, basis: FloatArray, order: int, lags: int) -> FloatArray:
@@ -155,12 +156,8 @@ def expectation_table(mask: BoolArray, basis: FloatArray, order: int, lags: int)
 
 def _shifted(basis: FloatArray, mask: BoolArray, lag: int) -> FloatArray:
     """``2 D B - B B' D B`` for the ``basis`` B, with D the symmetric matrix of a ``lag`` > 0."""
-    out = np.zeros_like(basis)
-    out[..., lag:] = basis[..., :-lag]
-    out[..., :-lag] += basis[..., lag:]
-    out *= mask[:, None]
-    out -= (out @ basis.swapaxes(1, 2) / 2) @ basis
-    return out
+    near = (lagged(basis, lag) + lagged(basis, -lag)) * mask[:, None]
+    return near - (near @ basis.swapaxes(1, 2) / 2) @ basis
 
 
 def _expected(table: FloatArray, partial: FloatArray) -> FloatArray:

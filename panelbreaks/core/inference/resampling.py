@@ -111,29 +111,32 @@ class Sieve:
 
     def _recolour(self, errors: FloatArray, weights: FloatArray, nudges: FloatArray | None) -> None:
         start = int(weights.any(axis=0).argmax())
-        shifts = np.zeros((self.order, len(weights))) if nudges is None else nudges[::-1]
         if self.order == 1:
-            # Before an entity enters its errors are zero, so one slope serves every period.
-            slopes, latest = (
-                (self._weights[-1] + shifts).astype(errors.dtype),
-                errors[:, start].copy(),
-            )
-            for t in range(start + 1, self.units):
-                latest *= slopes
-                latest += errors[:, t]
-                errors[:, t] = latest
+            self._first_order(errors[:, start:], 0.0 if nudges is None else nudges)
         else:
-            nudged = None
-            for t, predictor in islice(enumerate(self._predictors()), start + 1, None):
-                past = errors[:, max(0, t - self.order) : t]
-                if nudges is None:
-                    errors[:, t] += (predictor[:, None] @ past)[:, 0]
-                    continue
-                if predictor is not nudged:  # it stays the same once every entity has its lags
-                    nudged = predictor
-                    slopes = (predictor[..., None] + shifts[-t:]).astype(errors.dtype)
-                errors[:, t] += einsum("npb,npb->nb", slopes, past)
+            self._higher_order(errors, start, nudges)
         errors[~self.mask] = 0.0
+
+    def _first_order(self, errors: FloatArray, nudges: FloatArray | float) -> None:
+        """Before an entity enters its errors are zero, so one slope serves every period."""
+        latest = errors[:, 0].copy()
+        slopes = np.broadcast_to(self._weights[-1] + nudges, latest.shape).astype(errors.dtype, "C")
+        for t in range(1, errors.shape[1]):
+            latest *= slopes
+            latest += errors[:, t]
+            errors[:, t] = latest
+
+    def _higher_order(self, errors: FloatArray, start: int, nudges: FloatArray | None) -> None:
+        nudged = None
+        for t, predictor in islice(enumerate(self._predictors()), start + 1, None):
+            past = errors[:, max(0, t - self.order) : t]
+            if nudges is None:
+                errors[:, t] += (predictor[:, None] @ past)[:, 0]
+                continue
+            if predictor is not nudged:  # it stays the same once every entity has its lags
+                nudged = predictor
+                slopes = (predictor[..., None] + nudges[:t][::-1]).astype(errors.dtype)
+            errors[:, t] += einsum("npb,npb->nb", slopes, past)
 
     def __call__(self, rng: np.random.Generator, count: int) -> FloatArray:
         return self.colour(signs(rng, count, self.mask.shape[1]))

@@ -122,27 +122,25 @@ def test_a_table_that_fits_a_page_keeps_its_notes_in_its_float():
     assert ordinary_table().as_latex(label="t").count(r"\begin{table}") == 1
 
 
+def assert_fits(folder, body, points):
+    head = rf"\documentclass[{points}pt]{{article}}\usepackage{{booktabs}}\begin{{document}}"
+    (folder / "t.tex").write_text("\n".join([head, *body, r"\end{document}"]), "utf-8")
+    command = ["pdflatex", "-interaction=nonstopmode", "t.tex"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
+    assert not re.findall("Overfull|Float too large", done.stdout)
+
+
 @needs("pdflatex")
 @pytest.mark.parametrize("points", [10, 11])
 def test_that_float_fits_the_page(tmp_path, points):
-    head = rf"\documentclass[{points}pt]{{article}}\usepackage{{booktabs}}\begin{{document}}"
-    body = ordinary_table().as_latex(label="t")
-    (tmp_path / "t.tex").write_text("\n".join([head, body, r"\end{document}"]), "utf-8")
-    command = ["pdflatex", "-interaction=nonstopmode", "t.tex"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout
-    assert not re.findall("Overfull|Float too large", done.stdout)
+    assert_fits(tmp_path, [ordinary_table().as_latex(label="t")], points)
 
 
 @needs("pdflatex")
 def test_latex_compiles_and_nothing_runs_off_a_page(table, tmp_path):
     body = [each.as_latex(label=label) for each in (table, long_table()) for label in (None, "t")]
-    head = r"\documentclass[12pt]{article}\usepackage{booktabs}\begin{document}"
-    (tmp_path / "t.tex").write_text("\n".join([head, *body, r"\end{document}"]), "utf-8")
-    command = ["pdflatex", "-interaction=nonstopmode", "t.tex"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout
-    assert not re.findall("Overfull|Float too large", done.stdout)
+    assert_fits(tmp_path, body, 12)
 
 
 @needs("pandoc")

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from panelbreaks.core.algebra.correction import Levels
-from panelbreaks.core.arrays import BoolArray, FloatArray, chunks
+from panelbreaks.core.arrays import BoolArray, FloatArray, accumulate, chunks
 from panelbreaks.core.inference.bootstrap import Engine
 from panelbreaks.core.inference.resampling import Sieve
 
@@ -57,25 +57,18 @@ class Block:
         path = (first + self._systematic.cumsum(axis=1))[..., None]
         each = int(np.clip(_PASS_CELLS // y.size, _PASS_DRAWS // 4, _PASS_DRAWS))
         if y.shape[1] <= min(len(weights) // 2, _TABLE_PERIODS):
-            table = np.concatenate([_summed(sieve.colour(np.eye(y.shape[1]))), path], axis=2)
+            table = np.concatenate([accumulate(sieve.colour(np.eye(y.shape[1]))), path], axis=2)
             columns = np.r_[weights.T, np.ones((1, len(weights)))]
             yield from (table @ columns[:, part] for part in chunks(len(weights), 1, each))
             return
         for wide in chunks(len(weights), y.size, _SIEVE_CELLS):
-            walks = _summed(sieve.colour(weights[wide]))
+            walks = accumulate(sieve.colour(weights[wide]))
             yield from (walks[..., part] + path for part in chunks(walks.shape[2], 1, each))
 
 
 def block_size(draws: int, periods: int) -> int:
     """How many entities to put in a block for this many draws."""
     return max(_BLOCK_CELLS // (min(draws, 2 * _PASS_DRAWS) * periods), _LEAST_BLOCK)
-
-
-def _summed(steps: FloatArray) -> FloatArray:
-    """Running sums over the periods of (N, T, B), in place; much faster than cumsum there."""
-    for t in range(1, steps.shape[1]):
-        steps[:, t] += steps[:, t - 1]
-    return steps
 
 
 def _sum_terms(statistic: Statistic, weights: FloatArray, block: Block) -> FloatArray:
