@@ -27,6 +27,10 @@ class UnknownOptionError(OptionError, TypeError):
     """A model does not have this option."""
 
 
+class NotAvailableError(OptionError, AttributeError):
+    """A result does not have this attribute, though others of its kind do."""
+
+
 class LimitError(PanelError):
     """The job is past a stated size limit."""
 

@@ -11,7 +11,7 @@ from panelbreaks.core.arrays import FloatArray, IntArray
 from panelbreaks.core.base.account import Namer, joined
 from panelbreaks.core.base.coefficients import CoefficientResults
 from panelbreaks.core.base.results import PanelTestResults
-from panelbreaks.core.errors import OptionError, counted, listing
+from panelbreaks.core.errors import NotAvailableError, counted, listing
 from panelbreaks.core.inference.bootstrap import Bootstrap
 from panelbreaks.core.inference.pvalues import Law
 from panelbreaks.core.regression.terms import Terms
@@ -222,7 +222,7 @@ class PooledGrangerResults(GrangerResults, CoefficientResults):
         return self._panel.to_rows(self._fitted).dropna()
 
     def _explained(self) -> FloatArray:
-        raise OptionError(
+        raise NotAvailableError(
             "The Granger test does not keep each entity's constant and slopes on its own past. To "
             "predict, fit the lags with PanelRegression."
         )

@@ -239,6 +239,9 @@ class LongRunResults(EstimateResults):
     def _terms(self) -> Terms:
         return self._source._terms
 
+    def _explained(self) -> FloatArray:
+        return self._source._explained()
+
     def _averaged_count(self) -> str:
         return self._source._averaged_count()
 

@@ -61,6 +61,47 @@ SAVED_SINCE_2 = {
     ),
 }
 
+
+def _study():
+    """The panel with regions, weights and a law that six entities adopt at two dates."""
+    data = panel()
+    rank = data["entity"].rank(method="dense").astype(int)
+    law = (rank <= 6) & (data["time"] > 8 + 4 * (rank % 2))
+    return data.assign(region=rank % 2, pair=(rank - 1) // 2, w=1.0 + rank % 3, law=1.0 * law)
+
+
+def _on_study(name, formula, **options):
+    return getattr(pb, name).from_formula(formula, _study(), **KEYS, **options)
+
+
+CROSSED = "y ~ x1 + x2 | entity + region^time"
+WEIGHTED = {"weights": "w", "cluster": "pair"}
+
+#: What format 3 added.
+SAVED_SINCE_3 = {
+    "PanelRegressionResults-weighted": lambda: _on_study(
+        "PanelRegression", CROSSED, entity_trends=1, **WEIGHTED
+    ).fit(),
+    "PanelRegressionResults-corrected": lambda: _regression(DYNAMIC).fit("bias-corrected"),
+    "PanelRegressionResults-imputed": lambda: _on_study(
+        "PanelRegression", "y ~ law + x1 | entity + time"
+    ).fit("imputation", treatment="law"),
+    "PanelBreakResults-weighted": lambda: _on_study("PanelBreakTest", CROSSED, **WEIGHTED).fit(
+        **SEEDED
+    ),
+    "PanelBreakResults-dynamic": lambda: _model("PanelBreakTest", DYNAMIC).fit(reps=299, rng=0),
+    "CIPSResults-cycle": lambda: _model("CIPSTest", "y").fit(bootstrap="cycle", **SEEDED),
+    "EntityBreaksResults": lambda: _model("EntityBreaks", "y ~ x1").fit(**SEEDED),
+    "SlopeGroupsResults": lambda: _model("SlopeGroups").fit(2, **SEEDED),
+    "GrangerResults": lambda: _model("GrangerTest", "y ~ x1").fit(**SEEDED),
+    "PooledGrangerResults": lambda: _model("GrangerTest", "y ~ x1").fit("jks", **SEEDED),
+    "PanelARDLResults": lambda: _model("PanelARDL", "y ~ x1").fit(),
+    "HausmanResults": lambda: _model("PanelARDL", "y ~ x1").fit().hausman(),
+    "Diagnosis-policy": lambda: pb.diagnose(
+        "y ~ law + x1 | entity + time", _study(), focus="law", weights="w", **KEYS, **SEEDED
+    ),
+}
+
 #: Results that are saved without their observations.
 LIGHT_SINCE_2 = ["PanelRegressionResults", "PanelRegressionResults-cce", "PanelBreakResults"]
 
@@ -71,6 +112,7 @@ REPORTS = {
     "summary_table": lambda: pb.summary_table([SAVED["PanelBreakResults"]()]),
 }
 REPORTS_SINCE_2 = {"regression_table": lambda: pb.regression_table([_regression().fit()])}
+REPORTS_SINCE_3 = {"describe": lambda: pb.describe(["y", "x1"], panel(), **KEYS, tests=False)}
 
 #: A model, its formula, its options, and the named bootstraps whose seeded draws must not move.
 SCHEMES = [
@@ -101,6 +143,15 @@ SCHEMES_SINCE_2 = [
     ("CIPSTest", "y", {}, ["sieve"]),
     ("CointegrationTest", "y ~ x1", {}, ["sieve"]),
 ]
+SCHEMES_SINCE_3 = [
+    ("CIPSTest", "y", {}, ["cycle"]),
+    ("CointegrationTest", "y ~ x1", {}, ["cycle"]),
+    ("EntityBreaks", "y ~ x1", {}, ["panel-sieve"]),
+    ("SlopeGroups", STATIC, {}, ["panel-sieve"]),
+    ("GrangerTest", "y ~ x1", {}, ["sieve", "permutation"]),
+    ("PanelBreakTest", STATIC, {"entity_trends": 1, "fixed": ["x2"]}, MODELLED),
+    ("SmoothChangeTest", STATIC, {"effects": "twoway"}, MODELLED),
+]
 
 
 def named(schemes):
@@ -124,7 +175,12 @@ def numbers(result, names=None):
     """Every public number of a result, by attribute, as flat lists."""
     found = {}
     for name in public(result) if names is None else names:
-        value = getattr(result, name)
+        try:
+            value = getattr(result, name)
+        except ValueError:  # in 0.3.0, the estimated_effects of a long run
+            if names is not None:
+                raise
+            continue
         if isinstance(value, dict):
             value = list(value.values())
         if isinstance(value, pd.DataFrame):
@@ -158,6 +214,17 @@ def interface():
                 if inspect.isroutine(method) and callable(method) and _is_ours(method):
                     found[f"{prefix}{name}.{member}"] = signature(method)
     return found
+
+
+def flags():
+    """Each option of the command, with how many values it takes and its choices."""
+    from panelbreaks.command.arguments import _parser
+
+    return {
+        flag: [type(action).__name__, action.nargs, action.choices, action.required]
+        for action in _parser()._actions
+        for flag in action.option_strings or [action.dest]
+    }
 
 
 def _is_ours(method):

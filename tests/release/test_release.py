@@ -16,10 +16,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::panelbreaks.PanelWarning")
 HERE = Path(__file__).parent
 RECORDS = {
     release: json.loads((HERE / release / "record.json").read_text())
-    for release in ("format1", "format2")
+    for release in ("format1", "format2", "format3")
 }
-MAKERS = cases.SAVED | cases.SAVED_SINCE_2
-NAMED = cases.named(cases.SCHEMES + cases.SCHEMES_SINCE_2)
+MAKERS = cases.SAVED | cases.SAVED_SINCE_2 | cases.SAVED_SINCE_3
+NAMED = cases.named(cases.SCHEMES + cases.SCHEMES_SINCE_2 + cases.SCHEMES_SINCE_3)
 needs_its_pandas = pytest.mark.skipif(
     int(pd.__version__[0]) < int(RECORDS["format2"]["pandas"][0]),
     reason="pandas opens no later pickles",
@@ -30,6 +30,12 @@ every_release = pytest.mark.parametrize("release", RECORDS)
 def every(section):
     pairs = [(release, name) for release, record in RECORDS.items() for name in record[section]]
     return pytest.mark.parametrize(("release", "name"), pairs)
+
+
+def has(result, name):
+    """Whether a released attribute is there. One that only ever raised need not be."""
+    never_readable = isinstance(result, pb.PooledGrangerResults) and name == "estimated_effects"
+    return never_readable or hasattr(result, name)
 
 
 def by_load(release, name):
@@ -50,7 +56,7 @@ def saved_again(release, name):
 def test_a_saved_result_has_its_stored_numbers(release, name, opened):
     result, stored = opened(release, name), RECORDS[release]["results"][name]
     assert type(result).__name__ == name.partition("-")[0]
-    assert [each for each in stored["names"] if not hasattr(result, each)] == []
+    assert [each for each in stored["names"] if not has(result, each)] == []
     found = cases.numbers(result, stored["numbers"])
     for attribute, expected in stored["numbers"].items():
         assert_allclose(found[attribute], expected, rtol=1e-10, err_msg=attribute)
@@ -145,7 +151,7 @@ def test_a_new_result_has_every_released_attribute(name):
     result = MAKERS[name]()
     for record in RECORDS.values():
         released = record["results"].get(name, {}).get("names", [])
-        assert [each for each in released if not hasattr(result, each)] == []
+        assert [each for each in released if not has(result, each)] == []
 
 
 @every("draws")
@@ -169,3 +175,20 @@ def test_released_calls_still_bind(release):
                 assert today[name][position][:2] == [parameter, kind], (name, parameter)
         added = set(now) - {parameter for parameter, _, _ in released}
         assert all(now[p][1] is not None or now[p][0].startswith("VAR") for p in added), name
+
+
+def test_released_flags_still_parse():
+    """Each flag takes as many values, keeps its choices, and no new flag is required."""
+    released, today = RECORDS["format3"]["flags"], cases.flags()
+    for flag, (action, count, choices, required) in released.items():
+        assert today[flag][:2] == [action, count], flag
+        assert today[flag][2] is None or set(choices) <= set(today[flag][2]), flag
+        assert required or not today[flag][3], flag
+    assert [flag for flag in today if flag not in released and today[flag][3]] == []
+
+
+@needs_its_pandas
+@pytest.mark.parametrize("name", RECORDS["format3"]["results"])
+def test_a_saved_result_keeps_its_notes(name):
+    stored = RECORDS["format3"]["results"][name]["notes"]
+    assert list(getattr(by_load("format3", name), "notes", [])) == stored
