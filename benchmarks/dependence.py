@@ -20,7 +20,7 @@ BURN_IN = 30
 
 
 @dataclass(frozen=True)
-class World:
+class NullModel:
     """y = x + an entity effect + AR errors + a factor, and the regression fitted to it."""
 
     fit: str = "twoway"
@@ -68,25 +68,25 @@ class World:
 
 
 ALL_FAULTS = {"ar": (0, 0.85), "falling": "errors", "entity_sd": 0.5, "late": True, "tails": True}
-SHORT = World(n=1000, t=6)
+SHORT = NullModel(n=1000, t=6)
 NULLS = {
-    "two-way": World(),
-    "pooled CCE": World("cce"),
-    "mean-group CCE": World("cce-mg"),
-    "entity effects": World("entity"),
-    "two-way, 20 x 30": World(n=20, t=30),
-    "pooled CCE, 20 x 30": World("cce", 20, 30),
-    "two-way, 20 x 200": World(n=20, t=200),
-    "pooled CCE that absorbs a factor": World("cce", t=30, loading_sd=0.5),
-    "two-way, lagged outcome": World(t=30, ar=0.0, lag=0.6),
-    "mean-group CCE, lagged outcome": World("cce-mg", t=30, ar=0.0, lag=0.6),
-    "two-way, random walks": World(t=30, ar=1.0),
-    "entity effects, random walks": World("entity", t=30, ar=1.0),
-    "two-way, MA(0.5)": World(t=30, ar=0.0, ma=0.5),
-    "two-way, 12% missing": World(t=30, missing=0.12),
-    "two-way, five faults": World(t=30, **ALL_FAULTS),
-    "pooled CCE, five faults": World("cce", t=30, **ALL_FAULTS),
-    "entity effects, 20 x 30, five faults": World("entity", 20, 30, **ALL_FAULTS),
+    "two-way": NullModel(),
+    "pooled CCE": NullModel("cce"),
+    "mean-group CCE": NullModel("cce-mg"),
+    "entity effects": NullModel("entity"),
+    "two-way, 20 x 30": NullModel(n=20, t=30),
+    "pooled CCE, 20 x 30": NullModel("cce", 20, 30),
+    "two-way, 20 x 200": NullModel(n=20, t=200),
+    "pooled CCE that absorbs a factor": NullModel("cce", t=30, loading_sd=0.5),
+    "two-way, lagged outcome": NullModel(t=30, ar=0.0, lag=0.6),
+    "mean-group CCE, lagged outcome": NullModel("cce-mg", t=30, ar=0.0, lag=0.6),
+    "two-way, random walks": NullModel(t=30, ar=1.0),
+    "entity effects, random walks": NullModel("entity", t=30, ar=1.0),
+    "two-way, MA(0.5)": NullModel(t=30, ar=0.0, ma=0.5),
+    "two-way, 12% missing": NullModel(t=30, missing=0.12),
+    "two-way, five faults": NullModel(t=30, **ALL_FAULTS),
+    "pooled CCE, five faults": NullModel("cce", t=30, **ALL_FAULTS),
+    "entity effects, 20 x 30, five faults": NullModel("entity", 20, 30, **ALL_FAULTS),
     "entity effects, 1,000 x 3": replace(SHORT, fit="entity", t=3),
     "two-way, 1,000 x 5": replace(SHORT, t=5),
     "pooled CCE, 1,000 x 8": replace(SHORT, fit="cce", t=8),
@@ -94,12 +94,12 @@ NULLS = {
     "two-way, 1,000 x 8, five faults": replace(SHORT, t=8, **ALL_FAULTS),
 }
 FACTORS = {
-    "two-way, loadings' s.d. 0.5": World(loading_sd=0.5),
-    "two-way, s.d. 0.25": World(loading_sd=0.25),
-    "two-way, s.d. 0.25, white errors": World(loading_sd=0.25, ar=0.0),
-    "two-way, s.d. 0.5, 20 x 30": World(n=20, t=30, loading_sd=0.5),
+    "two-way, loadings' s.d. 0.5": NullModel(loading_sd=0.5),
+    "two-way, s.d. 0.25": NullModel(loading_sd=0.25),
+    "two-way, s.d. 0.25, white errors": NullModel(loading_sd=0.25, ar=0.0),
+    "two-way, s.d. 0.5, 20 x 30": NullModel(n=20, t=30, loading_sd=0.5),
     "two-way, s.d. 0.5, 1,000 x 6": replace(SHORT, loading_sd=0.5),
-    "entity effects, s.d. 0.5, 20 x 30": World("entity", 20, 30, loading_sd=0.5),
+    "entity effects, s.d. 0.5, 20 x 30": NullModel("entity", 20, 30, loading_sd=0.5),
 }
 
 
@@ -133,7 +133,7 @@ class Study:
     """
 
     effects: str = "entity + time"
-    world: World = World(t=20)
+    world: NullModel = NullModel(t=20)
     weights: str = ""
     regions: int = 5
     trends: int = 0
@@ -144,7 +144,7 @@ class Study:
         """The fit to one sample, whose effects are all in the data."""
         import pyfixest as pf
 
-        data, n = self.world.draw(rng), self.world.n
+        data, n = self.null_model.draw(rng), self.null_model.n
         entity, period = data["entity"].to_numpy(), data["time"].to_numpy()
         shares = rng.lognormal(size=self.regions)
         data["region"] = rng.choice(self.regions, n, p=shares / shares.sum())[entity]
@@ -156,9 +156,11 @@ class Study:
         shocks = np.zeros(len(data))
         for group in ("region", "sector"):
             if f"{group}^time" in self.effects:
-                shocks += rng.standard_normal((self.regions, self.world.t))[data[group], period]
+                shocks += rng.standard_normal((self.regions, self.null_model.t))[
+                    data[group], period
+                ]
         if "+ time" in self.effects:
-            shocks += rng.standard_normal(self.world.t)[period]
+            shocks += rng.standard_normal(self.null_model.t)[period]
         if self.poisson:
             index = 2 + rng.standard_normal(n)[entity] + 0.3 * (shocks + data["x"])
             counts = data.assign(y=rng.poisson(np.exp(index)))
@@ -169,7 +171,7 @@ class Study:
             ).fit()
         terms, data["y"] = ["x"], data["y"] + shocks
         for degree in range(1, self.trends + 1):
-            data[f"t{degree}"] = (period / self.world.t) ** degree
+            data[f"t{degree}"] = (period / self.null_model.t) ** degree
             data["y"] += rng.standard_normal(n)[entity] * data[f"t{degree}"]
             terms.append(f"C(entity):t{degree}")
         weights = "w" if self.weights else None
@@ -177,18 +179,18 @@ class Study:
 
 
 BY_REGION, CROSSED = "entity + region^time", "entity + region^time + sector^time"
-FAULTY = World(t=20, **ALL_FAULTS)
+FAULTY = NullModel(t=20, **ALL_FAULTS)
 STUDIES = {
     "two-way, weights by entity": Study(weights="size"),
     "two-way, weights tied to the variance": Study(weights="precision"),
     "entity effects, weights tied to the variance": Study("entity", weights="precision"),
     "pooled CCE, weights by entity": Study("entity", weights="size", averages=True),
     "pooled CCE, weights tied to the variance": Study("entity", weights="precision", averages=True),
-    "3 regions by period, 24 x 16": Study(BY_REGION, World(n=24, t=16), regions=3),
+    "3 regions by period, 24 x 16": Study(BY_REGION, NullModel(n=24, t=16), regions=3),
     "5 regions by period": Study(BY_REGION),
     "15 regions by period": Study(BY_REGION, regions=15),
     "15 regions by period, five faults": Study(BY_REGION, FAULTY, regions=15),
-    "40 regions by period, 300 x 8": Study(BY_REGION, World(n=300, t=8), regions=40),
+    "40 regions by period, 300 x 8": Study(BY_REGION, NullModel(n=300, t=8), regions=40),
     "regions and sectors by period": Study(CROSSED),
     "two-way, linear trends": Study(trends=1),
     "two-way, quadratic trends": Study(trends=2),
@@ -196,7 +198,9 @@ STUDIES = {
     "regions by period, weights, trends": Study(BY_REGION, weights="precision", trends=1),
     "Poisson, two-way": Study(poisson=True),
     "Poisson, regions by period": Study(BY_REGION, poisson=True),
-    "power: 5 regions by period, loadings' s.d. 0.5": Study(BY_REGION, World(t=20, loading_sd=0.5)),
+    "power: 5 regions by period, loadings' s.d. 0.5": Study(
+        BY_REGION, NullModel(t=20, loading_sd=0.5)
+    ),
 }
 
 

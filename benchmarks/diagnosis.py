@@ -251,7 +251,10 @@ def follow(args: argparse.Namespace, name: str, index: int) -> dict[str, Any]:
 
 
 def simulate(args: argparse.Namespace) -> None:
-    names, kind = args.worlds or list(JOBS[args.job]), "checks" if args.checks_only else args.reps
+    names, kind = (
+        args.null_models or list(JOBS[args.job]),
+        "checks" if args.checks_only else args.reps,
+    )
     cache = Path(args.cache or f"benchmarks/.cache/diagnosis-{args.job}-{args.seed}-{kind}.jsonl")
     cache.parent.mkdir(parents=True, exist_ok=True)
     rows = list(map(json.loads, cache.read_text().splitlines())) if cache.exists() else []

@@ -16,9 +16,9 @@ import panelbreaks as pb
 from benchmarks import outcomes
 from benchmarks.intervals import KEYS, REGRESSIONS, fits, generators, misses, percent
 from benchmarks.report import table, verdict
+from panelbreaks.core.covariance import auto, shift
+from panelbreaks.core.covariance import neighbours as alike
 from panelbreaks.core.errors import quietly
-from panelbreaks.core.inference.robust import auto, shift
-from panelbreaks.core.inference.robust import neighbours as alike
 from panelbreaks.core.regression import corrected
 from panelbreaks.core.regression import fits as fitting
 from panelbreaks.simulate.processes import long_frame, recurse, stationary

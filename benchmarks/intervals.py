@@ -63,7 +63,7 @@ def fits(frame, models, args, **more):
     """Each model's result, unless it refuses the data. The formula is read once."""
     shared = frame.attrs.get("options", {})
     first = pb.PanelRegression.from_formula(frame.attrs["formula"], frame, **KEYS, **shared)
-    panel, trends = first._untrimmed, {"entity_trends": first.entity_trends}
+    panel, trends = first.untrimmed_panel, {"entity_trends": first.entity_trends}
     for name, (model, options, settings) in models.items():
         if not args.only or name in args.only:
             try:

@@ -8,16 +8,23 @@ from types import ModuleType
 _CORE = {
     "data": "averages formula frames keys panel sample timeaxis timetext",
     "algebra": "effects linalg partition shifts",
-    "inference": "autoregression bootstrap dependence dynamics resampling serial",
+    "inference": "autoregression bootstrap dependence dynamics resampling",
     "report": "plotting summary",
-    "base": "coefficients model results saving",
+    "base": "model",
+    "results": "coefficients saving",
 }
-MOVED = {"cd": "dependence.model"} | {
+MOVED = {
+    "cd": "dependence.model",
+    "core.serial": "core.inference.resampler",
+    "core.data.side": "core.data.auxiliary",
+    "core.base.saving": "core.results.saving",
+} | {
     f"core.{name}": f"core.{folder}.{name}"
     for folder, names in _CORE.items()
     for name in names.split()
 }
 RENAMED = {
+    "core.data.side.SideColumns": "core.data.auxiliary.AuxiliaryColumns",
     "core.base.terms.Specification": "core.regression.terms.Terms",
     "core.base.terms.Predictor": "core.regression.predictor.Predictor",
 }

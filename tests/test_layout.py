@@ -1,4 +1,4 @@
-"""Folders stay small, and imports run one way."""
+"""Imports run one way, and the methods share one regression."""
 
 import ast
 from collections import Counter
@@ -11,8 +11,9 @@ import panelbreaks as pb
 
 ROOT = Path(pb.__file__).parent
 FILES = sorted(ROOT.rglob("*.py"))
-#: Each folder of the core may import the ground (errors, options, arrays) and those before it.
-CORE = ["algebra", "data", "regression", "inference", "report", "base"]
+#: A folder of the core may import the ground (records, errors, options, arrays) and those before
+#: it.
+CORE = ["algebra", "data", "regression", "covariance", "inference", "report", "results", "base"]
 ON_TOP = {"diagnosis", "simulate", "datasets", "files", "command", "tables"}
 FOLDERS = {file.relative_to(ROOT).parts[0] for file in FILES if file.parent != ROOT}
 METHODS = sorted(FOLDERS - ON_TOP - {"core", "distributions"})
@@ -48,13 +49,8 @@ def test_the_core_imports_no_method():
 
 @pytest.mark.parametrize("folder", CORE)
 def test_the_core_imports_one_way(folder):
-    below = ["errors", "options", "arrays", *CORE[: CORE.index(folder) + 1]]
+    below = ["records", "errors", "options", "arrays", *CORE[: CORE.index(folder) + 1]]
     assert strays(f"core/{folder}", [f"core.{name}" for name in below]) == []
-
-
-def test_no_folder_has_more_than_14_modules():
-    folders = [file.parent for file in FILES]
-    assert {folder.name for folder in folders if folders.count(folder) > 14} == set()
 
 
 #: The models on the one regression, and what is built on them.

@@ -9,11 +9,11 @@ from panelbreaks.ardl.inference import Inference
 from panelbreaks.core.algebra.effects import absorbed, check_regressors
 from panelbreaks.core.algebra.linalg import pooled_gram, redundant
 from panelbreaks.core.arrays import BoolArray
-from panelbreaks.core.base.results import CAUTION
 from panelbreaks.core.data.formula.shifts import gain, read_shifts
 from panelbreaks.core.data.lags import outcome_lags
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, OptionError, counted, listing, warn
+from panelbreaks.core.records.notes import CAUTION_MARK as CAUTION
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.core.report.summary import number
 
@@ -33,7 +33,7 @@ def check_relation(panel: Panel) -> None:
     """Raise unless the panel holds a relation between an outcome and some regressors."""
     if not panel.names:
         raise DataError("PanelARDL needs at least one regressor, as in 'y ~ x'.")
-    if panel.side.weights is not None or panel.side.absorbed or panel.side.clusters:
+    if panel.auxiliary.weights is not None or panel.auxiliary.absorbed or panel.auxiliary.clusters:
         raise OptionError(
             "PanelARDL has no weights, clusters or further effects. PanelRegression has them: "
             "write the lags into its formula, and call long_run() on its result."

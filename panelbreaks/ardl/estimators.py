@@ -15,8 +15,8 @@ from panelbreaks.ardl.likelihood import Likelihood, Peaks
 from panelbreaks.core.algebra.estimators import Linear, MeanGroup
 from panelbreaks.core.algebra.linalg import inverse, pooled_gram, redundant, solve
 from panelbreaks.core.arrays import BoolArray, FloatArray, divide, einsum, spread_sample
-from panelbreaks.core.regression.fits import Estimate, fit_mean_group, fit_pooled
-from panelbreaks.core.regression.regression import Regression
+from panelbreaks.core.regression.fits import fit_mean_group
+from panelbreaks.core.regression.regression import Estimate, Regression
 
 #: An entity's regression is exact when it leaves less than this share of the outcome's change.
 EXACT = 1e-12
@@ -93,7 +93,7 @@ class LongRunFit:
     @cached_property
     def dynamics(self) -> Estimate:
         """The speed and the short-run coefficients, their means if they differ by entity."""
-        fit = fit_mean_group if self.by_entity else fit_pooled
+        fit = fit_mean_group if self.by_entity else Regression.fit
         return fit(self.given_slopes, self.given_slopes.names)
 
     @cached_property
@@ -293,7 +293,7 @@ class Pooled(LongRunFit):
 
     @cached_property
     def _estimate(self) -> Estimate:
-        return fit_pooled(self.regression, self.regression.names)
+        return self.regression.fit()
 
     @property
     def slopes(self) -> FloatArray:

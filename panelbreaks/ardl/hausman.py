@@ -12,12 +12,14 @@ from panelbreaks.ardl.checks import describe_orders
 from panelbreaks.ardl.inference import classical_covariance, paired_covariance
 from panelbreaks.core.algebra.linalg import quadratic, redundant
 from panelbreaks.core.arrays import FloatArray
-from panelbreaks.core.base.account import Namer, regression_words
-from panelbreaks.core.base.results import CAUTION, PanelTestResults
 from panelbreaks.core.errors import DataError
+from panelbreaks.core.records.description import Fact
+from panelbreaks.core.records.notes import CAUTION_MARK as CAUTION
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.core.report import plotting
 from panelbreaks.core.report.summary import Table, number
+from panelbreaks.core.results.base import PanelTestResults
+from panelbreaks.core.results.methods import Namer, regression_words
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -67,11 +69,11 @@ class HausmanResults(PanelTestResults):
     """
 
     _title = "Hausman test against the mean group"
-    _short_title = "Hausman"
+    short_title = "Hausman"
 
     def __init__(self, model: Any, method: str, variance: str, neighbours: bool) -> None:
         group, other = model._estimate("mean-group", neighbours), model._estimate(method)
-        gap, n = group.fit.slopes - other.fit.slopes, model._panel.shape[0]
+        gap, n = group.fit.slopes - other.fit.slopes, model.panel.shape[0]
         self.method, self.variance, self.df = method, variance, len(gap)
         self._restricted = other.fit.title
         self.statistic_classical = _classical(gap, classical_covariance(group, other, False))
@@ -94,14 +96,14 @@ class HausmanResults(PanelTestResults):
             "difference": gap,
             "std_err": np.sqrt(np.where(variances > 0, variances, np.nan)),
         }
-        self.estimates = pd.DataFrame(columns, pd.Index(self._panel.names, name="term"))
+        self.estimates = pd.DataFrame(columns, pd.Index(self.panel.names, name="term"))
         shared = "long-run slopes" if method == "pmg" else "speed, long-run and short-run slopes"
         self.null_hypothesis = f"All entities have the same {shared}."
         self.alternative_hypothesis = "They differ, and pooling them biases the long-run slopes."
 
     @property
-    def _terms(self) -> Terms:
-        return self.model._grid_terms()
+    def terms(self) -> Terms:
+        return self.model.grid_terms()
 
     def _cautions(self, cov: FloatArray) -> list[str]:
         if self.variance == "paired":
@@ -122,23 +124,23 @@ class HausmanResults(PanelTestResults):
             )
         return notes
 
-    def _facts(self) -> list[tuple[str, str]]:
+    def _facts(self) -> Sequence[tuple[str, str] | Fact]:
         words = {
             "paired": "paired by entity, with allowances for bias and common shocks",
             "classical": "the difference of the published covariances, at one error variance",
             "xtpmg": "that of Stata's hausman, sigmamore",
         }
-        facts = [
-            ("Compared", f"{self._restricted}, {describe_orders(self.model._orders)}"),
-            *self.model._facts(),
+        facts: list[tuple[str, str] | Fact] = [
+            Fact(
+                "Compared",
+                f"{self._restricted}, {describe_orders(self.model._orders)}",
+                self._restricted,
+            ),
             ("Covariance", words[self.variance]),
         ]
         if self.variance != "classical":
             facts.append(("Textbook H", number(self.statistic_classical)))
         return facts
-
-    def _table_facts(self) -> dict[str, str]:
-        return {"Compared": self._restricted}
 
     def _tables(self, alpha: float) -> list[Table]:
         rows = [[str(term), *map(number, row)] for term, row in self.estimates.iterrows()]
@@ -189,7 +191,7 @@ class HausmanResults(PanelTestResults):
         plotting.term_ticks(axes.yaxis, rows, shown.index)
         label = f"mean group less {self._restricted.lower()}"
         axes.set(xlabel=label, ylabel="term", ylim=(self.df - 0.5, -0.5))
-        outcome = plotting.named(axes, self._panel.outcome)
+        outcome = plotting.named(axes, self.panel.outcome)
         plotting.title(axes, f"{outcome}: Hausman test, {plotting.stated(self.pvalue)}")
         plotting.legend(figure, [axes], own_figure=ax is None)
         return figure

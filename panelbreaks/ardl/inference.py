@@ -9,8 +9,8 @@ from panelbreaks.ardl.estimators import LongRunFit, MeanOfEntities, PooledMeanGr
 from panelbreaks.core.algebra.estimators import Linear
 from panelbreaks.core.algebra.linalg import inverse
 from panelbreaks.core.arrays import FloatArray, divide, einsum
-from panelbreaks.core.inference.covariance import named_covariance, spread_covariance
-from panelbreaks.core.inference.robust import auto_covariance
+from panelbreaks.core.covariance import auto_covariance
+from panelbreaks.core.covariance.named import named_covariance, spread_covariance
 from panelbreaks.core.regression.regression import Regression
 
 #: An entity, and each of its windows where it is long enough, has this many degrees of freedom.

@@ -67,8 +67,8 @@ class PanelARDL(RegressionModel):
     [0.1943]
     """
 
-    _allowed_effects = ("entity",)
-    _fits_its_panel = False
+    allowed_effects = ("entity",)
+    fits_its_panel = False
     #: On a result's model, the lag orders, and which of their columns are in the regression.
     _orders: Orders
     _columns: list[int]
@@ -93,14 +93,14 @@ class PanelARDL(RegressionModel):
         )
         panel = self._specify(endog, exog, entity, time, missing, asked)
         checks.check_relation(panel)
-        self._untrimmed, self._history = panel, History.of_sample(panel)
-        panel.require("PanelARDL", entities=2, periods=self._own_columns + 2)
-        self._attach(panel)
+        self.untrimmed_panel, self._history = panel, History.of_sample(panel)
+        panel.require("PanelARDL", entities=2, periods=self.n_entity_terms + 2)
+        self.attach(panel)
 
     @classmethod
     def _built(cls, panel: Panel, options: dict[str, Any], call: FormulaCall) -> Self:
         model = super()._built(panel, options, call)
-        panel = model._untrimmed
+        panel = model.untrimmed_panel
         if panel.losses and panel.design is not None:  # lags also see the rows that were left out
             memory = panel.design.memory
             outside = {name: call.environment.namespace[name] for name in memory.outside}
@@ -163,15 +163,15 @@ class PanelARDL(RegressionModel):
 
     @property
     def _variables(self) -> list[str]:
-        return [self._panel.outcome, *self._panel.names]
+        return [self.panel.outcome, *self.panel.names]
 
     def _width(self, orders: Orders) -> int:
         """The number of coefficients in an entity's own regression."""
-        return self._own_columns + sum(orders) + len(orders) - 1
+        return self.n_entity_terms + sum(orders) + len(orders) - 1
 
     def _most_lags(self) -> int:
         """The cube root of T, or as many lags as the typical entity has the periods for."""
-        panel = self._untrimmed
+        panel = self.untrimmed_panel
         periods = np.median(panel.mask.sum(axis=1)) - max(self.csa_lags.values(), default=0)
         most = min(int(np.cbrt(panel.shape[1]) + 1e-9), MOST_CHOSEN_LAGS)
         while most > 1:
@@ -185,12 +185,12 @@ class PanelARDL(RegressionModel):
         if most == 1:
             return orders
         with quietly():
-            model = self._on_sample(self._with_lags(orders), orders, self._own_columns + 1)
+            model = self._on_sample(self._with_lags(orders), orders, self.n_entity_terms + 1)
         return choose_orders(model._error_correction(), orders)
 
     def _with_lags(self, orders: Orders) -> Panel:
         """The sample of the cells that have every lag."""
-        panel = self._untrimmed
+        panel = self.untrimmed_panel
         if max(orders) >= len(self._history.times):
             raise DataError(
                 f"{counted(max(orders), 'lag')} need more periods than that; the data have "
@@ -212,12 +212,12 @@ class PanelARDL(RegressionModel):
             f"{checks.describe_orders(orders)} with {counted(least - LEAST_DF, 'coefficient')} "
             "per entity"
         )
-        model._attach(model._trimmed(panel, least, purpose))
+        model.attach(model._trimmed(panel, least, purpose))
         return model
 
     def _with_orders(self, orders: Orders, by_entity: bool) -> Self:
         """The model on the entities that have the periods, and the variation, for a method."""
-        least = (self._width(orders) if by_entity else self._own_columns) + LEAST_DF
+        least = (self._width(orders) if by_entity else self.n_entity_terms) + LEAST_DF
         panel = self._with_lags(orders)
         while True:
             model = self._on_sample(panel, orders, least)
@@ -229,25 +229,25 @@ class PanelARDL(RegressionModel):
             if not by_entity or not exact.any():
                 return model
             checks.require_errors(exact, panel.outcome)
-            unfit = panel.entities.isin(model._panel.entities[exact])
+            unfit = panel.entities.isin(model.panel.entities[exact])
             panel = panel.drop_entities(unfit, "an outcome that is constant or fitted exactly")
 
     def _error_correction(self) -> Regression:
         """The regression of the outcome's change on its lag, the regressors and the short run."""
-        change, *columns = np.nan_to_num(self._history.on_grid(self._orders, self._panel))
+        change, *columns = np.nan_to_num(self._history.on_grid(self._orders, self.panel))
         outcome, *names = column_names(self._variables, self._orders)
         panel = replace(
-            self._panel,
-            y=change * self._panel.mask,
+            self.panel,
+            y=change * self.panel.mask,
             x=np.array([columns[j] for j in self._columns]),
             outcome=outcome,
             names=[names[j] for j in self._columns],
             design=None,
             spellings=None,
-            rounding=column_rounding(self._panel, self._orders),
+            rounding=column_rounding(self.panel, self._orders),
         )
-        return Regression(panel, self._grid_terms())
+        return Regression(panel, self.grid_terms())
 
     def _estimate(self, method: str, neighbours: bool = True) -> Inference:
-        fit = ESTIMATORS[method](self._error_correction(), len(self._panel.names))
+        fit = ESTIMATORS[method](self._error_correction(), len(self.panel.names))
         return Inference(fit, neighbours)

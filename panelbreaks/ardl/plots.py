@@ -24,7 +24,7 @@ def plot_entities(res: Any, ax: Any, labels: plotting.Labels) -> Any:
         _ranked(each, res.adjustment_by_entity, speed["coef"], speed["lower"], speed["upper"])
         each.axhline(0, color=plotting.ALERT, linestyle="--", linewidth=1, label="no adjustment")
         each.set_ylabel("coefficient on the gap")
-        plotting.title(each, f"Adjustment of {plotting.named(each, res._panel.outcome)}")
+        plotting.title(each, f"Adjustment of {plotting.named(each, res.panel.outcome)}")
     plotting.legend(figure, axes, own_figure=ax is None)
     return figure
 

@@ -17,14 +17,14 @@ from panelbreaks.ardl.inference import Inference
 from panelbreaks.ardl.plots import plot_entities
 from panelbreaks.core import options
 from panelbreaks.core.arrays import FloatArray, einsum
-from panelbreaks.core.base.account import Namer, regression_words
-from panelbreaks.core.base.estimates import EstimateResults
-from panelbreaks.core.base.results import CAUTION, sample_facts
-from panelbreaks.core.base.saving import refuse_without_data
-from panelbreaks.core.inference.covariance import bartlett_lags
+from panelbreaks.core.covariance.named import bartlett_lags
+from panelbreaks.core.records.description import Fact
 from panelbreaks.core.regression.predictor import Predictor
 from panelbreaks.core.report import plotting
 from panelbreaks.core.report.summary import Report, Table, number
+from panelbreaks.core.results.estimates import EstimateResults
+from panelbreaks.core.results.methods import Namer, regression_words
+from panelbreaks.core.results.saving import refuse_without_data
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -79,7 +79,7 @@ class PanelARDLResults(EstimateResults):
         cov_type: str,
         bandwidth: int | None,
     ) -> None:
-        fit, panel = inference.fit, model._panel
+        fit, panel = inference.fit, model.panel
         terms = column_names(model._variables, model._orders)[1:]
         omitted = [term for j, term in enumerate(terms) if j not in model._columns]
         notes = checks.model_notes(panel, omitted, model.csa_lags)
@@ -89,7 +89,7 @@ class PanelARDLResults(EstimateResults):
             notes += checks.search_notes(fit)
         super().__init__(model, notes + checks.adjustment_notes(inference, panel.entities))
         self.method, self.compat, self.llf = method, compat, fit.llf
-        self._is_mean_group, self._most_lags = method == "mean-group", most_lags
+        self.is_mean_group, self._most_lags = method == "mean-group", most_lags
         self.lags = dict(zip(model._variables, model._orders, strict=True))
         self._set_coefficients(panel.names, fit.slopes, fit.dynamics.resid, inference.df_resid)
         self.bias = pd.Series(inference.biases[0], panel.names)
@@ -107,13 +107,13 @@ class PanelARDLResults(EstimateResults):
             del self.__dict__["_fresh"]
 
     @property
-    def _estimator(self) -> str:  # type: ignore[override]
+    def estimator(self) -> str:  # type: ignore[override]
         title = ESTIMATORS[self.method].title
         return f"{title}, CS-ARDL" if self.model.csa else title
 
     @property
     def _title(self) -> str:  # type: ignore[override]
-        return f"Long-run slopes ({self._estimator})"
+        return f"Long-run slopes ({self.estimator})"
 
     def _inference(self) -> Inference:
         if self._resid is None:
@@ -122,7 +122,7 @@ class PanelARDLResults(EstimateResults):
 
     def _cov_types(self) -> list[str]:
         kinds = super()._cov_types()
-        return kinds if self._is_mean_group else [k for k in kinds if k != "nonparametric"]
+        return kinds if self.is_mean_group else [k for k in kinds if k != "nonparametric"]
 
     @property
     def _bartlett_lags(self) -> int:
@@ -136,13 +136,13 @@ class PanelARDLResults(EstimateResults):
         return self._inference().dynamics_covariance(self.cov_type, self._bartlett_lags)
 
     @property
-    def _cov_words(self) -> str:
+    def cov_description(self) -> str:
         if self.cov_type == "auto":
             shocks = "common or regional shocks" if self._neighbours else "common shocks"
             return f"robust to {shocks} and unequal variances, and widened for the bias"
         if self.cov_type == "nonrobust" and self.method == "pmg":
             return "from the likelihood's information matrix"
-        return super()._cov_words
+        return super().cov_description
 
     @property
     def _dynamics_bse(self) -> FloatArray:
@@ -186,7 +186,7 @@ class PanelARDLResults(EstimateResults):
         if self.method == "pooled":
             return []
         fit = self._inference().fit
-        return list((fit.regression if self._is_mean_group else fit.given_slopes).x)
+        return list((fit.regression if self.is_mean_group else fit.given_slopes).x)
 
     def _explained(self) -> FloatArray:
         """The lagged outcome, and the change that the gap and the short-run terms bring."""
@@ -221,7 +221,7 @@ class PanelARDLResults(EstimateResults):
         """
         if exog is None or not options.flag("transform", transform):
             return super().predict(exog, transform)
-        history, rows = History.of_frame(self._panel, exog, entity, time)
+        history, rows = History.of_frame(self.panel, exog, entity, time)
         columns = history.columns(self.model._orders, rows.entity, rows.times)[1:]
         change = self._fitted_terms()(replace(rows, x=columns[self.model._columns].T))
         return pd.Series(np.where(rows.entity >= 0, columns[0] + change, np.nan), rows.index)
@@ -230,28 +230,21 @@ class PanelARDLResults(EstimateResults):
     def _orders_words(self) -> str:
         return checks.describe_orders(self.model._orders)
 
-    def _facts(self) -> list[tuple[str, str]]:
+    def _facts(self) -> Sequence[tuple[str, str] | Fact]:
         lags = self._orders_words
         if self._most_lags is not None:
             lags += f", chosen by corrected AIC from at most {self._most_lags}"
-        facts = [("Lags", lags), ("Effects", self._terms.describe())]
-        facts += self.model._facts()
+        facts = [Fact("Lags", lags, self._orders_words)]
         if count := self._averaged_count():
-            facts.append(("Mean over", f"{count} of {self.n_entities:,} entities"))
-        return [*facts, ("Log likelihood", f"{self.llf:.3f}")]
+            facts.append(Fact("Mean over", f"{count} of {self.n_entities:,} entities"))
+        adjustment = Fact("Adjustment", "", f"{self.adjustment:.3f} ({self.adjustment_bse:.3f})")
+        return [*facts, adjustment, Fact("Log likelihood", f"{self.llf:.3f}", f"{self.llf:.1f}")]
 
     def _averaged_count(self) -> str:
         counts = self.params_by_entity.count()
-        if not self._is_mean_group or (counts == self.n_entities).all():
+        if not self.is_mean_group or (counts == self.n_entities).all():
             return ""
         return " to ".join(f"{count:,}" for count in sorted({counts.min(), counts.max()}))
-
-    def _table_facts(self) -> dict[str, str]:
-        return {
-            "Lags": self._orders_words,
-            "Adjustment": f"{self.adjustment:.3f} ({self.adjustment_bse:.3f})",
-            "Log likelihood": f"{self.llf:.1f}",
-        }
 
     def short_run_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """The adjustment and the short-run coefficients, in the columns of `summary_frame`."""
@@ -277,18 +270,17 @@ class PanelARDLResults(EstimateResults):
         header = ["", "coef", "std err", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
         title = "Short run" if self.method == "pooled" else "Short run, means over the entities"
         tables = [
-            Table([*sample_facts(self._panel), *self._facts()]),
+            Table(self._head()),
             self._coefficient_table("Long run", alpha),
             Table(rows, header, title),
         ]
-        cautions = [note for note in self.notes if note.startswith(CAUTION)]
-        notes = [note for note in self.notes if note not in cautions]
+        notes = list(self.notes)
         if self.cov_type != "auto":
             notes.append(
                 "These standard errors ignore the bias of a short panel, and their intervals "
                 "often miss. The default, cov_type='auto', allows for it."
             )
-        return Report(self._title, tables, cautions, notes=notes)
+        return Report(self._title, tables, notes=notes)
 
     def _method(self, name: Namer) -> Sequence[str]:
         lags = f"The model is an {self._orders_words} in error-correction form"

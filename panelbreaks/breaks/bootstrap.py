@@ -17,10 +17,10 @@ from panelbreaks.core.arrays import BoolArray, FloatArray, divide, einsum
 from panelbreaks.core.errors import DataError
 from panelbreaks.core.inference.bootstrap import Draw, Engine
 from panelbreaks.core.inference.dynamics import Lags
+from panelbreaks.core.inference.nullmodel import NullModel
+from panelbreaks.core.inference.resampler import Plan, Resampler
 from panelbreaks.core.inference.resampling import Sieve, check_table_size
-from panelbreaks.core.inference.serial import Plan, Resampler
 from panelbreaks.core.inference.shortcut import Ingredients, statistics
-from panelbreaks.core.inference.world import World
 from panelbreaks.core.regression.regression import Regression
 
 SCHEMES = ["auto", "panel-sieve", "entity", "efron", "wild", "sieve", None]
@@ -96,10 +96,10 @@ class ScoreResampler(Resampler):
         x, resid, mask = self.x, self.resid, self.effects.mask
         if self.plan.modelled:
             return self._ingredients().draws(
-                self.plan.worlds(self.model)[0], self.model.lags, self.engine
+                self.plan.null_models(self.model)[0], self.model.lags, self.engine
             )
         if self.plan.scheme == "sieve":
-            return World(Sieve(resid, mask, self.serial.partial)).linear(
+            return NullModel(Sieve(resid, mask, self.serial.partial)).linear(
                 self._period_scores, self.engine
             )
         if self.plan.scheme == "wild":

@@ -13,7 +13,7 @@ from panelbreaks.core.algebra.linalg import COLLINEAR, redundant
 from panelbreaks.core.arrays import FloatArray
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, OptionError, counted, listing
-from panelbreaks.core.inference.serial import is_short
+from panelbreaks.core.inference.resampler import is_short
 
 Weight = Callable[[FloatArray], FloatArray]
 

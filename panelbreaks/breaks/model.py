@@ -1,7 +1,7 @@
 """The options and steps of `PanelBreakTest`."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -13,9 +13,9 @@ from panelbreaks.core.algebra.effects import period_scores
 from panelbreaks.core.base.regression import RegressionModel
 from panelbreaks.core.errors import OptionError
 from panelbreaks.core.inference.bootstrap import Engine, Seed
-from panelbreaks.core.inference.feedback.leads import feedback_note
-from panelbreaks.core.inference.serial import Plan
-from panelbreaks.core.regression.specification import Specification
+from panelbreaks.core.inference.exogeneity import feedback_note
+from panelbreaks.core.inference.resampler import Plan
+from panelbreaks.core.regression.specification import SharedOptions, Specification
 from panelbreaks.distributions.functionals import functional_law
 
 
@@ -59,7 +59,7 @@ class PanelBreakTest(RegressionModel):
     (4.1435, 1975)
     """
 
-    _allowed_effects = ("twoway", "time", "entity")
+    allowed_effects = ("twoway", "time", "entity")
 
     def __init__(
         self,
@@ -70,26 +70,17 @@ class PanelBreakTest(RegressionModel):
         time: Any = None,
         missing: str = "drop",
         effects: str = "twoway",
-        absorb: Any = None,
-        entity_trends: int = 0,
-        weights: Any = None,
-        cluster: Any = None,
-        csa: Any = None,
-        csa_lags: Any = 0,
-        csa_sample: str = "estimation",
-        fixed: Any = None,
+        **shared: Unpack[SharedOptions],
     ) -> None:
-        asked = Specification(
-            effects, absorb, entity_trends, weights, cluster, csa, csa_lags, csa_sample, fixed
-        )
+        asked = Specification(effects, **shared)
         panel = self._specify(endog, exog, entity, time, missing, asked)
         self._require_regressors(panel)
-        if not self._varying:
+        if not self.varying:
             raise OptionError("fixed names every regressor, which leaves no slope to test.")
         panel.require("PanelBreakTest", entities=2, periods=3)
-        panel = self._trimmed(panel, self._own_columns + 1, "PanelBreakTest")
+        panel = self._trimmed(panel, self.n_entity_terms + 1, "PanelBreakTest")
         panel.require("PanelBreakTest", periods=3)
-        self._attach(panel)
+        self.attach(panel)
 
     def fit(
         self,
@@ -140,19 +131,19 @@ class PanelBreakTest(RegressionModel):
         -------
         PanelBreakResults
         """
-        panel, engine = self._panel, Engine(reps, rng, n_jobs, progress)
+        panel, engine = self.panel, Engine(reps, rng, n_jobs, progress)
         options.choice("method", method, ["cusum", "hausman"])
         options.choice("functional", functional, ["sup", "mean", "exp"])
         trim = options.number("trim", trim, 0, 0.5, allow_low=True)
         plan = Plan.of(panel, options.choice("bootstrap", bootstrap, SCHEMES))
-        varying = [panel.names.index(name) for name in self._varying]
+        varying = [panel.names.index(name) for name in self.varying]
         variance = checks.variance(panel, len(varying), variance, bootstrap)
         weight = checks.squared(weight)
         restriction, tested = checks.restriction(
-            self._varying, coefficients, controls=bool(self.fixed)
+            self.varying, coefficients, controls=bool(self.fixed)
         )
 
-        regression = self._regression()
+        regression = self.regression()
         regression.check_regressors()
         x, y = regression.net_x, regression.effects.remove(regression.y)
         statistic = checks.statistic(
@@ -166,7 +157,9 @@ class PanelBreakTest(RegressionModel):
         checks.check_covariance(panel, statistic, scores[0], resid, variance)
 
         fixed_cov = (
-            statistic.entity_covariance(x, resid, panel.units) if variance == "entity" else None
+            statistic.entity_covariance(x, resid, panel.units.cluster_codes)
+            if variance == "entity"
+            else None
         )
         date = statistic.dates[statistic.path(scores, fixed_cov).argmax()]
         resampler = ScoreResampler(plan, engine, statistic, regression, resid, int(date))

@@ -10,17 +10,17 @@ from panelbreaks.breaks.statistic import BreakStatistic
 from panelbreaks.core.algebra.effects import period_gram, period_scores
 from panelbreaks.core.algebra.estimators import identified
 from panelbreaks.core.algebra.linalg import COLLINEAR, inverse
-from panelbreaks.core.arrays import BoolArray, FloatArray, divide, einsum, sums_by
-from panelbreaks.core.base.account import Namer, held_sentence, regression_words, sign_draws
-from panelbreaks.core.base.coefficients import CoefficientResults
-from panelbreaks.core.base.results import PanelTestResults
+from panelbreaks.core.arrays import BoolArray, FloatArray, divide, einsum
+from panelbreaks.core.covariance import auto_covariance, t_factor
 from panelbreaks.core.errors import spell
 from panelbreaks.core.inference.bootstrap import Bootstrap
 from panelbreaks.core.inference.pvalues import Law
-from panelbreaks.core.inference.robust import auto_covariance, t_factor
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.core.report import plotting
 from panelbreaks.core.report.summary import Table
+from panelbreaks.core.results.base import PanelTestResults
+from panelbreaks.core.results.coefficients import CoefficientResults
+from panelbreaks.core.results.methods import Namer, held_sentence, regression_words, sign_draws
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,7 +43,7 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
     """
 
     _title = "Test for a break in the slopes (Hidalgo and Schafgans 2017)"
-    _short_title = "Slope break"
+    short_title = "Slope break"
     _follow_cov_type = ("_cov", "bse_by_period", "bse_mean_group")
 
     def __init__(
@@ -67,7 +67,7 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
         self.trim, self.variance = trim, variance
         name = f"{self.functional} {'CUSUM' if self.method == 'cusum' else 'Hausman'}"
         super().__init__(model, name, statistic.reduce(path[None])[0], law, bootstrap, notes)
-        panel = self._panel
+        panel = self.panel
         known = {"bootstrap": cov} if variance == "bootstrap" and cov is not None else {}
         self._set_coefficients(
             panel.names, params, resid, df_resid, next(iter(known), "auto"), known
@@ -80,10 +80,10 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
     def _from_format_1(self) -> None:
         self._adopt("cluster-time" if self.variance == "cluster" else "bootstrap")
 
-    def _varying(self) -> Regression:
+    def _by_period(self) -> Regression:
         """The regression on the slopes that may break, with the controls among its effects."""
-        controls = [self._panel.names.index(name) for name in self.model.fixed]
-        return self._regression().changed(controls=controls)
+        controls = [self.panel.names.index(name) for name in self.model.fixed]
+        return self.regression().changed(controls=controls)
 
     def _period_regressions(self) -> tuple[FloatArray, FloatArray, BoolArray]:
         """The net regressors, each period's inverse Gram matrix, and the slopes (T, k) it has.
@@ -91,7 +91,7 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
         Removing entity means gives a law some variation in the years before anyone has it, so a
         slope must also be identified by the period's raw regressors.
         """
-        regression = self._varying()
+        regression = self._by_period()
         gram = period_gram(x := regression.net_x)
         solved = inverse(gram)
         variation = einsum("tkk->tk", gram)
@@ -109,9 +109,9 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
     def params_by_period(self) -> pd.DataFrame:
         """The slopes of each period alone; NaN where a period cannot identify one."""
         x, solved, known = self._period_regressions()
-        pooled = self.params[self.model._varying]
+        pooled = self.params[self.model.varying]
         slopes = pooled.to_numpy() + einsum("tab,tb->ta", solved, period_scores(x, self._errors))
-        return pd.DataFrame(np.where(known, slopes, np.nan), self._panel.periods, pooled.index)
+        return pd.DataFrame(np.where(known, slopes, np.nan), self.panel.periods, pooled.index)
 
     @cached_property
     def params_mean_group(self) -> pd.Series:
@@ -125,10 +125,10 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
         A named covariance is scaled from the whole sample to each period, as the null allows.
         "auto" takes the larger of that, clustered by period, and the period's own HC3 error.
         """
-        panel, auto = self._panel, self.cov_type == "auto"
+        panel, auto = self.panel, self.cov_type == "auto"
         counts = panel.mask.sum(axis=0)[:, None]
         if not auto:
-            errors = self.bse[self.model._varying].to_numpy()
+            errors = self.bse[self.model.varying].to_numpy()
             return self.params_by_period * 0 + np.sqrt(panel.nobs / counts) * errors
         x, solved, _ = self._period_regressions()
         scores = period_scores(x, self._errors)
@@ -137,11 +137,11 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
         resid = self._errors - einsum("knt,tk->nt", weights, scores)
         resid = divide(resid, 1 - 1e-8 - einsum("knt,knt->nt", weights, x))
         own = period_scores(np.square(weights), np.square(resid))
-        spare = (counts - len(x) - self._terms.time).clip(1)
-        if panel.units is not None:
-            by_cluster = sums_by(panel.units, np.moveaxis(weights * resid, 0, 2))
+        spare = (counts - len(x) - self.terms.time).clip(1)
+        if panel.units.are_clusters:
+            by_cluster = panel.units.sums(np.moveaxis(weights * resid, 0, 2))
             own = np.maximum(own, np.square(by_cluster).sum(axis=0))
-            spare = spare.clip(max=panel.n_units - 1)
+            spare = spare.clip(max=panel.units.count - 1)
         errors = np.maximum(np.sqrt(own) * t_factor(spare), np.sqrt(panel.nobs / counts * pooled))
         return self.params_by_period * 0 + errors
 
@@ -151,7 +151,7 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
         spread = self.params_by_period.sem()
         if self.cov_type != "auto" or spread.isna().any():
             return spread
-        regression = self._varying()
+        regression = self._by_period()
         x, solved, known = self._period_regressions()
         weights = einsum("tab,bnt->ant", solved * (known / known.sum(axis=0))[..., None], x)
         weights = regression.effects.remove_each(weights)
@@ -164,13 +164,12 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
         super()._settle()
         self.params_mean_group  # noqa: B018
 
-    def _dates(self) -> tuple[Any, ...]:
+    def reported_dates(self) -> tuple[Any, ...]:
         return (self.break_date,)
 
     def _facts(self) -> list[tuple[str, str]]:
         return [
-            ("Options", f"{self.model._effects_words} effects, trim {self.trim:g}"),
-            *self.model._facts(fixed=True),
+            ("Options", f"trim {self.trim:g}"),
             *self._date_facts("Break date"),
         ]
 
@@ -188,7 +187,7 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
         trimmed = (
             f", leaving out {100 * self.trim:g}% of the periods at each end" if self.trim else ""
         )
-        unit = "cluster" if self._panel.cluster_counts else "entity"
+        unit = "cluster" if self.panel.cluster_counts else "entity"
         departures = {
             "entity": f"Its covariance is clustered by {unit}, and not by period as theirs is.",
             "bootstrap": "Its covariance is that of the bootstrap estimates.",
@@ -206,7 +205,7 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
 
     def _outcome(self, name: Namer) -> list[str]:
         date = f"The path peaks at {spell(self.break_date)}, the last period of the old regime."
-        return [date] if self._rejects else []
+        return [date] if self.rejects else []
 
     def plot(self, ax: Any = None, *, labels: plotting.Labels = None) -> "Figure":
         """Draw the path with its critical line, and the slopes of each period.
@@ -220,7 +219,7 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
         labels : dict, optional
             New names for terms, entities or the time variable, such as ``{"log_ck": "Capital"}``.
         """
-        panel = self._panel
+        panel = self.panel
         names = list(self.params_by_period.dropna(axis=1, how="all"))
         figure, axes = plotting.axes(ax, len(names), lead=True, labels=labels)
         where = pd.Series(panel.positions, index=panel.periods)
@@ -234,7 +233,7 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
             each.set_xlim(-0.5, where.iloc[-1] + 0.5)  # also where a slope starts late
             plotting.title(each, name)
         for each in axes[: len(names) + 1]:
-            if self._rejects:
+            if self.rejects:
                 label, style = f"break date: {spell(self.break_date)}", {"linestyle": ":"}
                 each.axvline(where[self.break_date], color=plotting.ALERT, label=label, **style)
             plotting.time_ticks(each.xaxis, panel.periods, panel.positions)

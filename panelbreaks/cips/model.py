@@ -11,11 +11,11 @@ from panelbreaks.core import options
 from panelbreaks.core.algebra.correction import Levels, Orders, usable_rows
 from panelbreaks.core.arrays import BoolArray, FloatArray
 from panelbreaks.core.base.longrun import TRENDS, LongRunModel
+from panelbreaks.core.covariance.named import newey_west_lags
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import OptionError, listing
 from panelbreaks.core.inference.bootstrap import Engine, Seed
-from panelbreaks.core.inference.covariance import newey_west_lags
-from panelbreaks.core.inference.walks import mean_level, null_worlds
+from panelbreaks.core.inference.walks import mean_level, walk_nulls
 
 #: The cost of a search grows with the square of its lags; the bootstrap allows for what is left.
 _MOST_DEFAULT_LAGS = 4
@@ -75,7 +75,7 @@ class CIPSTest(LongRunModel):
                 f"CIPSTest takes no regressors, but got {listing(panel.names)}. Name one series, "
                 "as in 'y', and choose the deterministic terms with trend."
             )
-        self._attach(self._long_enough(panel))
+        self.attach(self._long_enough(panel))
 
     def _regressors(self, panel: Panel, y: FloatArray, mask: BoolArray) -> FloatArray:
         return mean_level(y, mask, panel.rounding_of([panel.outcome])[0].mean())[None, None]
@@ -121,14 +121,14 @@ class CIPSTest(LongRunModel):
         law = CIPSLaw(statistic, levels.mask)
         drawn = None
         if scheme is not None:
-            worlds = null_worlds(levels, orders, cycle=scheme == "cycle")
-            drawn = self._bootstrap(scheme, worlds, statistic, engine)
+            null_models = walk_nulls(levels, orders, cycle=scheme == "cycle")
+            drawn = self._bootstrap(scheme, null_models, statistic, engine)
         return CIPSResults(model, statistic, fit, law, drawn, self._cautions(levels))
 
     def _orders(self, lags: int | str, max_lags: int | None) -> Orders:
         if isinstance(lags, str) and lags == "auto":
             if max_lags is None:
-                length = self._panel.nobs / self._panel.shape[0]
+                length = self.panel.nobs / self.panel.shape[0]
                 max_lags = min(int(newey_west_lags(length)), _MOST_DEFAULT_LAGS)
             most = options.whole_number("max_lags", max_lags)
             return Orders(self._deterministic, range(most + 1), automatic=True)

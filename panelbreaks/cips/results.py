@@ -4,10 +4,10 @@ from typing import Any
 
 from panelbreaks.cips.statistic import MeanRatio
 from panelbreaks.core.algebra.correction import Estimates
-from panelbreaks.core.base.account import Namer
 from panelbreaks.core.base.longrun import TRENDS, MeanRatioResults, WalkBootstrap
-from panelbreaks.core.base.results import CAUTION
 from panelbreaks.core.inference.pvalues import Law
+from panelbreaks.core.records.notes import CAUTION_MARK as CAUTION
+from panelbreaks.core.results.methods import Namer
 
 #: The law of CIPS has its median above this, so it need not be simulated to place a lower value.
 _BELOW_ANY_MEDIAN = -3.5
@@ -26,7 +26,7 @@ class CIPSResults(MeanRatioResults):
     """
 
     _title = "CIPS panel unit root test (Pesaran 2007)"
-    _short_title = "CIPS"
+    short_title = "CIPS"
     _without_bootstrap = (
         "Without the bootstrap, the p-value assumes constant variances, at most one common "
         "factor, and lags that remove all serial correlation."
@@ -45,8 +45,8 @@ class CIPSResults(MeanRatioResults):
         tvalues, self.truncate = statistic.bounded(fit.tvalues), statistic.truncate
         name = "CIPS*" if self.truncate else "CIPS"
         super().__init__(model, name, tvalues.mean(), law, drawn.record if drawn else None, notes)
-        self._compare_worlds(drawn)
-        if self._rejects and self.statistic > _BELOW_ANY_MEDIAN and self.pvalue_asymptotic > 0.5:
+        self._compare_nulls(drawn)
+        if self.rejects and self.statistic > _BELOW_ANY_MEDIAN and self.pvalue_asymptotic > 0.5:
             self.notes.append(
                 f"{CAUTION}The statistic is above that of most plain random walks. The bootstrap "
                 "rejects only because it expects a still higher one from changes as persistent as "
@@ -66,7 +66,7 @@ class CIPSResults(MeanRatioResults):
 
     def _method(self, name: Namer) -> list[str]:
         sentences = [
-            f"We test {name(self._panel.outcome)} for a unit root by the CIPS test of Pesaran "
+            f"We test {name(self.panel.outcome)} for a unit root by the CIPS test of Pesaran "
             "(2007), the mean t ratio of Dickey-Fuller regressions that also hold the "
             "cross-section mean.",
             f"Each entity's regression has {TRENDS[self.model.trend][1]}, and "
@@ -74,7 +74,7 @@ class CIPSResults(MeanRatioResults):
         ]
         if self.truncate:
             sentences.append("The t ratios are truncated at that paper's bounds.")
-        if not self._panel.balanced:
+        if not self.panel.balanced:
             sentences.append("The mean is summed from mean changes, so entry does not move it.")
         return sentences
 

@@ -37,12 +37,12 @@ class LowerNormal:
         return self.mean + self.deviation * Normal("lower").critical_value(level)
 
 
-def normal_laws(world: Walks, statistic: Statistic) -> list[LowerNormal]:
+def normal_laws(null_model: Walks, statistic: Statistic) -> list[LowerNormal]:
     """Each statistic's law, by the delta method on the entities' means and covariances."""
-    n, periods = world.span.shape
+    n, periods = null_model.span.shape
     draws = int(np.clip(_ENTITY_DRAWS // n, _LEAST_DRAWS, _MOST_DRAWS))
     weights = signs(np.random.default_rng(0), draws, periods)
-    blocks = world.blocks(draws, spread_sample(world.errors, _MOST_ENTITIES))
+    blocks = null_model.blocks(draws, spread_sample(null_model.errors, _MOST_ENTITIES))
     terms = np.concatenate([block.terms(statistic, weights) for block in blocks], axis=1)
     means, used = terms.mean(axis=2), terms.shape[1]
     gaps = (terms - means[..., None]).reshape(len(terms), -1)
@@ -53,6 +53,6 @@ def normal_laws(world: Walks, statistic: Statistic) -> list[LowerNormal]:
     centre = statistic.combine(mean)
     slopes = (statistic.combine(mean + np.diag(steps)) - centre) / steps
     deviations = np.sqrt(einsum("sa,ab,sb->s", slopes, covariance, slopes))
-    centres = centre[:, 0] - world.allowances(deviations)
+    centres = centre[:, 0] - null_model.allowances(deviations)
     pairs = zip(centres.tolist(), deviations.tolist(), strict=True)
     return [LowerNormal(*pair) for pair in pairs]

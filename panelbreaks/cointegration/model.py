@@ -11,11 +11,11 @@ from panelbreaks.core import options
 from panelbreaks.core.algebra.correction import Levels, Orders
 from panelbreaks.core.arrays import BoolArray, FloatArray
 from panelbreaks.core.base.longrun import TRENDS, LongRunModel
+from panelbreaks.core.covariance.named import newey_west_lags
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, OptionError
 from panelbreaks.core.inference.bootstrap import Engine, Seed
-from panelbreaks.core.inference.covariance import newey_west_lags
-from panelbreaks.core.inference.walks import null_worlds
+from panelbreaks.core.inference.walks import walk_nulls
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.core.regression.terms import Terms
 
@@ -85,7 +85,7 @@ class CointegrationTest(LongRunModel):
         span = int(panel.times[0]), int(panel.times[-1])
         terms = Terms(entity=trend != "n", trend=int(trend == "ct"), span=span)
         Regression(panel, terms).check_regressors()
-        self._attach(panel)
+        self.attach(panel)
 
     def _regressors(self, panel: Panel, y: FloatArray, mask: BoolArray) -> FloatArray:
         return self._centred(panel.on_calendar(panel.x), mask)
@@ -117,7 +117,7 @@ class CointegrationTest(LongRunModel):
             Lags in the Bartlett long-run variances of Ga, Pt and Pa: Stata's ``lrwindow``. By
             default ``4 (T / 100)^(2/9)``.
         bootstrap : {"auto", "cycle", "sieve", None}
-            The null world, as in `CIPSTest.fit`; the asymptotic p-values take their moments from
+            The null model, as in `CIPSTest.fit`; the asymptotic p-values take their moments from
             it too. With None it is "cycle", and the p-values take the entities to be independent.
         reps, rng, n_jobs, progress
             As in `PanelBreakTest.fit`.
@@ -128,14 +128,14 @@ class CointegrationTest(LongRunModel):
         """
         scheme, engine = self._scheme(bootstrap), Engine(reps, rng, n_jobs, progress)
         if bandwidth is None:
-            bandwidth = int(newey_west_lags(self._panel.nobs / self._panel.shape[0]))
+            bandwidth = int(newey_west_lags(self.panel.nobs / self.panel.shape[0]))
         bandwidth = options.whole_number("bandwidth", bandwidth)
         model, levels, orders, fit = self._estimate(self._orders(lags, leads))
         pooled = int(fit.lags.mean()), int(fit.leads.mean())
         statistic = ErrorCorrection(orders, pooled, bandwidth, len(levels.y))
-        worlds = null_worlds(levels, orders, cycle=scheme != "sieve")
-        laws = normal_laws(worlds[0], statistic)
-        drawn = self._bootstrap(scheme, worlds, statistic, engine)
+        null_models = walk_nulls(levels, orders, cycle=scheme != "sieve")
+        laws = normal_laws(null_models[0], statistic)
+        drawn = self._bootstrap(scheme, null_models, statistic, engine)
         return CointegrationResults(
             model, statistic, _observed(statistic, levels), fit, laws, drawn
         )

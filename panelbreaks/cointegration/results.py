@@ -9,11 +9,11 @@ import pandas as pd
 from panelbreaks.cointegration.statistic import NAMES, ErrorCorrection
 from panelbreaks.core.algebra.correction import Estimates
 from panelbreaks.core.arrays import FloatArray
-from panelbreaks.core.base.account import Namer, joined, stated
 from panelbreaks.core.base.longrun import TRENDS, MeanRatioResults, WalkBootstrap
 from panelbreaks.core.errors import listing
 from panelbreaks.core.inference.pvalues import LEVELS, Law, bootstrap_pvalue
 from panelbreaks.core.report.summary import Table, number, probability
+from panelbreaks.core.results.methods import Namer, joined, stated
 
 _DYNAMIC_OLS = "y ~ x + L(D(x), -2) + L(D(x), -1) + D(x) + L(D(x)) + L(D(x), 2)"
 
@@ -35,7 +35,7 @@ class CointegrationResults(MeanRatioResults):
     """
 
     _title = "Panel cointegration tests (Westerlund 2007)"
-    _short_title = "Cointegration"
+    short_title = "Cointegration"
     _without_bootstrap = (
         "Without the bootstrap, the p-values assume independent entities. Common shocks make "
         "them too small."
@@ -56,7 +56,7 @@ class CointegrationResults(MeanRatioResults):
         if drawn is not None:
             pvalues = list(map(bootstrap_pvalue, -values, -drawn.draws))
         super().__init__(model, NAMES[0], values[0], laws[0], drawn.record if drawn else None, [])
-        self._compare_worlds(drawn)
+        self._compare_nulls(drawn)
         columns = {
             "statistic": values,
             "pvalue": [law.pvalue(value) for law, value in zip(laws, values, strict=True)],
@@ -77,7 +77,7 @@ class CointegrationResults(MeanRatioResults):
 
     def _facts(self) -> list[tuple[str, str]]:
         return [
-            ("Regressors", listing(self._panel.names, 12)),
+            ("Regressors", listing(self.panel.names, 12)),
             ("Options", f"{TRENDS[self.model.trend][1]}, bandwidth {self.bandwidth}"),
             self._order_fact("Lags", self._orders.lags, self.lags_by_entity),
             self._order_fact("Leads", self._orders.leads, self.leads_by_entity),
@@ -95,7 +95,7 @@ class CointegrationResults(MeanRatioResults):
         return [Table([row[:width] for row in rows], header[:width])]
 
     def _method(self, name: Namer) -> list[str]:
-        panel, orders = self._panel, self._orders
+        panel, orders = self.panel, self._orders
         return [
             f"We test whether {name(panel.outcome)} is cointegrated with "
             f"{joined([name(term) for term in panel.names])} by the error-correction tests of "

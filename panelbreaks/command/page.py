@@ -12,7 +12,7 @@ import pandas as pd
 import panelbreaks as pb
 from panelbreaks.command.arguments import Job
 from panelbreaks.command.scope import call_with_numpy
-from panelbreaks.core.base.results import CAUTION
+from panelbreaks.core.records.notes import CAUTION_MARK as CAUTION
 from panelbreaks.core.report.extras import need
 from panelbreaks.core.report.formats import html
 from panelbreaks.core.report.summary import Code, Report, Verdict
@@ -94,7 +94,7 @@ def _image(figure: Any, description: str) -> str:
 
 def _descriptives(job: Job, data: pd.DataFrame, fit: Any, labels: dict[str, str]) -> str:
     """The outcome and the regressors that are one number each, on the rows of the fit."""
-    panel = fit._panel
+    panel = fit.panel
     columns = [panel.column(name) for name in [panel.outcome, *panel.names]]
     terms = [column.term for column in columns if column.term == column.number]
     options = {"subset": fit.resid.index, "labels": labels, "tests": False}

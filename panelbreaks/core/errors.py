@@ -7,8 +7,13 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import datetime, time
 from types import FrameType
+from typing import TypeVar
 
 from statsmodels.tools.sm_exceptions import ModelWarning
+
+from panelbreaks.core.records.notes import Note
+
+Message = TypeVar("Message", bound=str)
 
 
 class PanelError(ValueError):
@@ -60,10 +65,11 @@ def outside_frame(frame: FrameType | None) -> tuple[FrameType | None, int]:
     return frame, level
 
 
-def warn(message: str) -> str:
+def warn(message: Message) -> Message:
     """Warn at the caller's own line, and return the message for use as a note."""
     if not _QUIET.get():
-        warnings.warn(message, PanelWarning, stacklevel=outside_frame(sys._getframe())[1])
+        text = message.text if isinstance(message, Note) else message
+        warnings.warn(text, PanelWarning, stacklevel=outside_frame(sys._getframe())[1])
     return message
 
 

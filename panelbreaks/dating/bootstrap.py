@@ -12,10 +12,10 @@ from panelbreaks.core.arrays import FloatArray, IntArray, chunks, einsum
 from panelbreaks.core.inference.bootstrap import Draw, Engine
 from panelbreaks.core.inference.common import MeanChange
 from panelbreaks.core.inference.dynamics import Lags
+from panelbreaks.core.inference.nullmodel import Function, NullModel
+from panelbreaks.core.inference.resampler import Plan, Resampler
 from panelbreaks.core.inference.resampling import Sieve
-from panelbreaks.core.inference.serial import Plan, Resampler
 from panelbreaks.core.inference.shortcut import Ingredients
-from panelbreaks.core.inference.world import Function, World
 from panelbreaks.dating.covariance import RobustBatch
 from panelbreaks.dating.design import NO_CUTS, BreakDesign, RegimeFit, Tested
 from panelbreaks.dating.regimes import RegimeBatch
@@ -49,7 +49,8 @@ def clean_fit(outcome: BreakFits, partitions: list[IntArray]) -> tuple[FloatArra
 
 
 class BreakResampler(Resampler):
-    """Draws the statistic for the breaks ``tested``, in a world with the breaks in ``null``."""
+    """Draws the statistic for the breaks ``tested``, in a null model with the breaks in
+    ``null``."""
 
     null: IntArray = NO_CUTS
     tested: Tested = None
@@ -98,8 +99,10 @@ class BreakResampler(Resampler):
 
     def _named(self) -> tuple[Draw, int]:
         design, partials = self.design, self.serial.partial if self.plan.scheme == "sieve" else None
-        world = World(Sieve(design.fit(self.outcome.y, self.null).resid, design.mask, partials))
-        return world.each(self._literal(None)), max(design.mask.size, 2**15 * self._one_by_one)
+        null_model = NullModel(
+            Sieve(design.fit(self.outcome.y, self.null).resid, design.mask, partials)
+        )
+        return null_model.each(self._literal(None)), max(design.mask.size, 2**15 * self._one_by_one)
 
     def _cells(self) -> int:
         return self.design.x[:, 0].size
@@ -117,11 +120,11 @@ class BreakResampler(Resampler):
         finish = partial(statistics.from_scores, total=total, null=self.null, tested=self.tested)
         return Ingredients(self._shift_scores(), partial(_regenerated_scores, statistics), finish)
 
-    def _in_world(self, world: World) -> Draw:
+    def _under_null(self, null_model: NullModel) -> Draw:
         if self._one_by_one:
             panels = 1 if self._separate is None else 1 / (4 * _LARGE_BATCH)
-            return world.each(self._literal(self.model.lags), panels)
-        return super()._in_world(world)
+            return null_model.each(self._literal(self.model.lags), panels)
+        return super()._under_null(null_model)
 
     def _literal(self, lags: Lags | None) -> Function:
         """The statistics as a function of whole panels of errors."""

@@ -8,6 +8,7 @@ import numpy as np
 from panelbreaks.core import options
 from panelbreaks.core.algebra.linalg import redundant
 from panelbreaks.core.arrays import IntArray
+from panelbreaks.core.covariance.named import bartlett_lags
 from panelbreaks.core.data.lags import outcome_lags
 from panelbreaks.core.errors import (
     DataError,
@@ -18,8 +19,7 @@ from panelbreaks.core.errors import (
     spell,
     warn,
 )
-from panelbreaks.core.inference.covariance import bartlett_lags
-from panelbreaks.core.inference.serial import Plan, Resampler, is_short
+from panelbreaks.core.inference.resampler import Plan, Resampler, is_short
 from panelbreaks.dating.bootstrap import SCHEMES
 from panelbreaks.dating.covariance import COV_TYPES, Covariance
 from panelbreaks.dating.design import NO_CUTS, RegimeFit
@@ -33,7 +33,7 @@ DEFAULT_TRIM = 0.15
 def check_count(model: Any, breaks: int | None, max_breaks: int, trim: float) -> None:
     """Refuse, before any work, a search for more breaks than the limit."""
     asked = max(breaks or 0, options.whole_number("max_breaks", max_breaks, 1))
-    if min(asked, int(1 / trim + 1e-9) - 1, model._panel.shape[1] - 1) > MOST_BREAKS:
+    if min(asked, int(1 / trim + 1e-9) - 1, model.panel.shape[1] - 1) > MOST_BREAKS:
         raise LimitError(
             f"The search is limited to {MOST_BREAKS} breaks, and these options ask for {asked:,}. "
             "Lower max_breaks or breaks, or see SmoothChangeTest for change that never stops."
@@ -43,25 +43,25 @@ def check_count(model: Any, breaks: int | None, max_breaks: int, trim: float) ->
 def plan(model: Any, bootstrap: str | None, robust: bool) -> Plan:
     """The bootstrap. Signs by entity cannot test the effects: they leave each entity's own jump."""
     options.choice("bootstrap", bootstrap, SCHEMES)
-    if bootstrap == "entity" and not model._varying:
+    if bootstrap == "entity" and not model.varying:
         raise OptionError("bootstrap='entity' tests slopes, and none breaks; use bootstrap='auto'.")
-    short = is_short(model._panel) and bool(model._varying)
-    moves = short or robust or not model._effects_break or bool(outcome_lags(model._panel))
-    return Plan.of(model._panel, bootstrap, by_entity=moves)
+    short = is_short(model.panel) and bool(model.varying)
+    moves = short or robust or not model.effects_break or bool(outcome_lags(model.panel))
+    return Plan.of(model.panel, bootstrap, by_entity=moves)
 
 
 def covariance(model: Any, cov_type: str, bandwidth: int | None) -> Covariance:
     """The covariance in the statistics."""
     options.choice("cov_type", cov_type, COV_TYPES)
-    if cov_type != "nonrobust" and not model._varying:
+    if cov_type != "nonrobust" and not model.varying:
         raise OptionError("Breaks in the entity effects alone need cov_type='nonrobust'.")
-    panel = model._panel
+    panel = model.panel
     return Covariance(cov_type, bartlett_lags(cov_type, bandwidth, panel.shape[1]), panel.clusters)
 
 
 def known_cuts(model: Any, break_dates: Any, breaks: int | None) -> IntArray:
     """The grid columns that start the new regimes."""
-    panel = model._panel
+    panel = model.panel
     dates = panel.locate("break_dates", options.as_list(break_dates))
     cuts = np.array(dates, dtype=np.intp) + 1
     if breaks not in (None, len(cuts)):
@@ -76,9 +76,9 @@ def known_cuts(model: Any, break_dates: Any, breaks: int | None) -> IntArray:
 
 def shortest_regime(model: Any, trim: float, covariance: Covariance) -> int:
     """The fewest periods in a regime."""
-    panel = model._panel
-    k = len(model._varying)
-    needed = k // panel.shape[0] + 1 + model._effects_break * model._own_columns
+    panel = model.panel
+    k = len(model.varying)
+    needed = k // panel.shape[0] + 1 + model.effects_break * model.n_entity_terms
     if covariance.kind == "driscoll-kraay":
         needed = max(needed, k + 1)
     least = int(panel.shape[1] * trim + 1e-9)
@@ -97,8 +97,8 @@ def shortest_regime(model: Any, trim: float, covariance: Covariance) -> int:
 
 def _room(model: Any, outcome: BreakFits) -> tuple[int, str]:
     """The most breaks that the data can support, and the start of a sentence on why."""
-    panel = model._panel
-    design, n = outcome.design, min([panel.n_units, *panel.cluster_counts.values()])
+    panel = model.panel
+    design, n = outcome.design, min([panel.units.count, *panel.cluster_counts.values()])
     k, df = len(design.x), outcome.ssr(NO_CUTS)[1]
     room = (df - 1) // (k + design.own_breaks * design.effects.rank), "The observations leave"
     if outcome.covariance.kind == "cluster":
@@ -120,7 +120,7 @@ def most_breaks(
     model: Any, breaks: int, max_breaks: int, trim: float, least: int, outcome: BreakFits
 ) -> tuple[int, list[str]]:
     """How many breaks to search for, and a note if that is fewer than ``max_breaks``."""
-    panel = model._panel
+    panel = model.panel
     by_trim = min(panel.shape[1] // least, int(1 / trim + 1e-9)) - 1
     stretched = least > panel.shape[1] * trim + 1e-9  # longer than trim asks, as the model needs
     tight = f"{panel.shape[1]} periods leave" if stretched else f"trim={trim:g} leaves"
@@ -134,7 +134,7 @@ def most_breaks(
 
 def check_regimes(model: Any, fit: RegimeFit) -> None:
     """Raise if some regime cannot identify its slopes."""
-    panel = model._panel
+    panel = model.panel
     gram = fit.shifts.gram_at(fit.which)
     if fit.df > 0 and not (redundant(gram) | (np.diag(gram) < 1e-12)).any():
         return
@@ -142,10 +142,10 @@ def check_regimes(model: Any, fit: RegimeFit) -> None:
     for a, b in zip([0, *fit.cuts], [*fit.cuts, panel.shape[1]], strict=True):
         values = panel.unscaled(fit.design.x)[..., a:b][:, panel.mask[:, a:b]]
         flat = (np.ptp(values, axis=1) <= 1e-14 * np.abs(values).max(axis=1)) & (
-            np.array(model._varying) != "Intercept"
+            np.array(model.varying) != "Intercept"
         )
         span = f"from {spell(panel.periods[a])} to {spell(panel.periods[b - 1])}"
-        short += [f"{term} is constant {span}" for term in np.array(model._varying)[flat]]
+        short += [f"{term} is constant {span}" for term in np.array(model.varying)[flat]]
     raise DataError(
         f"With breaks at {listing(panel.periods[fit.cuts - 1])}, a regime cannot identify its "
         f"slopes: {listing(short) or 'it is too short, or its regressors are collinear'}. "
@@ -156,16 +156,16 @@ def check_regimes(model: Any, fit: RegimeFit) -> None:
 def cautions(model: Any, plan: Plan, robust: bool, count: int, at_limit: bool) -> list[str]:
     """Notes on what was tested, and on a ``count`` of breaks that stopped at its limit."""
     notes = []
-    if at_limit and count < model._panel.shape[1] - 1:
+    if at_limit and count < model.panel.shape[1] - 1:
         notes.append(
             warn(
                 f"The number of breaks reached max_breaks ({count}), so there may be more, or "
                 "smooth change. Raise max_breaks or lower trim, and see SmoothChangeTest."
             )
         )
-    if model._effects_break and robust:
+    if model.effects_break and robust:
         notes.append("With a robust cov_type the F tests cover the slopes, not the effects.")
-    elif model._effects_break and plan.scheme == "entity" and not outcome_lags(model._panel):
+    elif model.effects_break and plan.scheme == "entity" and not outcome_lags(model.panel):
         notes.append("With signs by entity the p-values test the slopes, not the effects.")
     return notes
 

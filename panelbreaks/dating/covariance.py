@@ -9,7 +9,7 @@ from panelbreaks.core.algebra.clusters import Clusters
 from panelbreaks.core.algebra.linalg import inverse, quadratic
 from panelbreaks.core.algebra.shifts import SlopeShifts
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, chunks, einsum
-from panelbreaks.core.inference.covariance import WITH_LAGS, meat, moving_sums
+from panelbreaks.core.covariance.named import WITH_LAGS, meat, moving_sums
 
 COV_TYPES = ["nonrobust", "HC", "HAC", "cluster", "driscoll-kraay"]
 _MOST_TABLE_CELLS = 2**23

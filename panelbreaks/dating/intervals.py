@@ -4,8 +4,8 @@ import numpy as np
 
 from panelbreaks.core.algebra.clusters import Clusters
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray
-from panelbreaks.core.inference.covariance import Linear, meat
-from panelbreaks.core.inference.robust import auto_covariance
+from panelbreaks.core.covariance import auto_covariance
+from panelbreaks.core.covariance.named import Linear, meat
 from panelbreaks.dating.covariance import Covariance
 from panelbreaks.dating.design import RegimeFit
 from panelbreaks.distributions.argmax import error_quantile

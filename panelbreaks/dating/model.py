@@ -1,7 +1,7 @@
 """The options and steps of `MultipleBreaks`."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -10,8 +10,8 @@ from panelbreaks.core.arrays import IntArray
 from panelbreaks.core.base.regression import RegressionModel
 from panelbreaks.core.errors import LimitError, OptionError
 from panelbreaks.core.inference.bootstrap import Engine, Seed
-from panelbreaks.core.inference.feedback.leads import feedback_note
-from panelbreaks.core.regression.specification import Specification
+from panelbreaks.core.inference.exogeneity import feedback_note
+from panelbreaks.core.regression.specification import SharedOptions, Specification
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.dating import checks, selection
 from panelbreaks.dating.bootstrap import BreakResampler
@@ -61,7 +61,7 @@ class MultipleBreaks(RegressionModel):
     """
 
     _one_series = True
-    _allowed_effects = ("entity", "regime", "twoway", "none")
+    allowed_effects = ("entity", "regime", "twoway", "none")
     _averages_outcome = False
 
     def __init__(
@@ -73,42 +73,33 @@ class MultipleBreaks(RegressionModel):
         time: Any = None,
         missing: str = "drop",
         effects: str = "entity",
-        fixed: Any = None,
-        csa: Any = None,
-        absorb: Any = None,
-        entity_trends: int = 0,
-        weights: Any = None,
-        cluster: Any = None,
-        csa_lags: Any = 0,
-        csa_sample: str = "estimation",
+        **shared: Unpack[SharedOptions],
     ) -> None:
-        asked = Specification(
-            effects, absorb, entity_trends, weights, cluster, csa, csa_lags, csa_sample, fixed
-        )
+        asked = Specification(effects, **shared)
         panel = self._specify(endog, exog, entity, time, missing, asked)
         panel.require("MultipleBreaks", periods=3)
         panel = self._trimmed(panel, 1 + self.specification.has("entity"), "MultipleBreaks", 1)
         if self.specification.has("time") or self.absorb or self.csa:
             panel.require("A model with time effects or averages", entities=2)
-        self._attach(panel)
-        if not self._varying and not self._effects_break:
+        self.attach(panel)
+        if not self.varying and not self.effects_break:
             raise OptionError(
                 "Nothing in this model can break: it needs a regressor that is not in fixed, or "
                 "effects='regime' for breaks in the mean."
             )
-        if panel.shape[1] * max(len(self._varying), 1) > MOST_COLUMNS:
+        if panel.shape[1] * max(len(self.varying), 1) > MOST_COLUMNS:
             raise LimitError(
                 f"Periods times breaking regressors is limited to {MOST_COLUMNS:,}; here it is "
-                f"{panel.shape[1]:,} x {len(self._varying)}. Aggregate over time, or list terms "
+                f"{panel.shape[1]:,} x {len(self.varying)}. Aggregate over time, or list terms "
                 "in fixed."
             )
 
     @property
     def _has_constant(self) -> bool:
-        return super()._has_constant or (self.effects == "regime" and self._panel.shape[0] == 1)
+        return super()._has_constant or (self.effects == "regime" and self.panel.shape[0] == 1)
 
     @property
-    def _effects_break(self) -> bool:
+    def effects_break(self) -> bool:
         return self.effects == "regime" and not self._has_constant
 
     def fit(
@@ -160,7 +151,7 @@ class MultipleBreaks(RegressionModel):
         -------
         MultipleBreaksResults
         """
-        panel, engine = self._panel, Engine(reps, rng, n_jobs, progress)
+        panel, engine = self.panel, Engine(reps, rng, n_jobs, progress)
         trim, alpha = options.number("trim", trim, 0, 0.5), options.number("alpha", alpha, 0, 1)
         breaks = None if breaks is None else options.whole_number("breaks", breaks)
         covariance = checks.covariance(
@@ -195,7 +186,7 @@ class MultipleBreaks(RegressionModel):
 
         resampler = BreakResampler(plan, engine, statistics, outcome, partitions)
         pvalue = tests[headline].pvalue(resampler)
-        if plan.chosen and self._varying:
+        if plan.chosen and self.varying:
             notes += feedback_note(statistics.design.regression, pvalue)
         how = "known" if known is not None else "sequential" if count is None else "given"
         count = selection.count_breaks(tests, alpha, resampler) if count is None else count
@@ -219,16 +210,14 @@ class MultipleBreaks(RegressionModel):
             cov_given=cov_type is not None,
         )
 
-    def _grid_terms(self) -> Terms:
-        varying = [self._regressor_names.index(term) for term in self._varying]
-        return replace(super()._grid_terms(), varying=varying, effects_break=self._effects_break)
+    def grid_terms(self) -> Terms:
+        varying = [self._regressor_names.index(term) for term in self.varying]
+        return replace(super().grid_terms(), varying=varying, effects_break=self.effects_break)
 
     def _design(self, cuts: IntArray) -> BreakDesign:
-        regression, k = self._regression(), len(self._varying)
+        regression, k = self.regression(), len(self.varying)
         regression.check_regressors()
-        return BreakDesign(
-            regression, regression.x[:k], regression.x[k:], self._effects_break, cuts
-        )
+        return BreakDesign(regression, regression.x[:k], regression.x[k:], self.effects_break, cuts)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "specification" not in state and state["_averages"]:  # formats 1 and 2 kept them by term

@@ -33,10 +33,10 @@ class RegimeBatch:
         static = np.delete(columns, list(self._late), axis=0)
         self._static = np.ascontiguousarray(static.transpose(2, 0, 1))
         #: Each entity's terms (T, N, m), scaled so that a constant on a full series is one.
-        self._terms = design.effects.basis.transpose(2, 0, 1) * np.sqrt(design.mask.shape[1])
-        self._uniform = design.own_columns == 1 and bool(np.abs(self._terms - 1).max() < 1e-12)
-        self._sums = self._running(self._static.swapaxes(1, 2)[:, :, None] * self._terms[..., None])
-        self._grams = self._running(self._terms[..., None] * self._terms[:, :, None])
+        self.terms = design.effects.basis.transpose(2, 0, 1) * np.sqrt(design.mask.shape[1])
+        self._uniform = design.own_columns == 1 and bool(np.abs(self.terms - 1).max() < 1e-12)
+        self._sums = self._running(self._static.swapaxes(1, 2)[:, :, None] * self.terms[..., None])
+        self._grams = self._running(self.terms[..., None] * self.terms[:, :, None])
         self._kept: dict[int, tuple[FloatArray, FloatArray]] = {}
         pooled, cells = self._running(period_gram(static)), self._running(1.0 * design.mask.T)
         # The ridge keeps a regressor that is constant in a segment from fitting rounding error.
@@ -60,7 +60,7 @@ class RegimeBatch:
         """The running products (nodes, N, m, reps) of the entities' terms with a column."""
         if self._uniform:
             return self._running(column)[:, :, None]
-        return self._running(self._terms[..., None] * column[:, :, None])
+        return self._running(self.terms[..., None] * column[:, :, None])
 
     def _between(self, stop: int, count: int) -> tuple[FloatArray, FloatArray]:
         """What makes each entity's terms orthonormal in the segments (count, N, m, m), and the

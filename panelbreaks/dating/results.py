@@ -9,17 +9,23 @@ import pandas as pd
 
 from panelbreaks.core import options
 from panelbreaks.core.arrays import FloatArray, IntArray
-from panelbreaks.core.base.account import Namer, held_sentence, joined, regression_words, sign_draws
-from panelbreaks.core.base.coefficients import CoefficientResults
-from panelbreaks.core.base.estimates import by_part
-from panelbreaks.core.base.results import PanelTestResults
+from panelbreaks.core.covariance.named import COV_TYPES, WITH_LAGS, bartlett_lags
 from panelbreaks.core.errors import OptionError, counted, listing, spell
 from panelbreaks.core.inference.bootstrap import Bootstrap
-from panelbreaks.core.inference.covariance import COV_TYPES, WITH_LAGS, bartlett_lags
 from panelbreaks.core.inference.pvalues import LEVELS, bootstrap_pvalue
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.core.report import plotting
 from panelbreaks.core.report.summary import Table, number, probability
+from panelbreaks.core.results.base import PanelTestResults
+from panelbreaks.core.results.coefficients import CoefficientResults
+from panelbreaks.core.results.estimates import by_part
+from panelbreaks.core.results.methods import (
+    Namer,
+    held_sentence,
+    joined,
+    regression_words,
+    sign_draws,
+)
 from panelbreaks.dating.covariance import Covariance
 from panelbreaks.dating.design import RegimeFit
 from panelbreaks.dating.intervals import date_moments, date_reach
@@ -57,7 +63,7 @@ class MultipleBreaksResults(CoefficientResults, PanelTestResults):
     """
 
     _title = "Multiple breaks (Bai and Perron 1998, 2003)"
-    _short_title = "Multiple breaks"
+    short_title = "Multiple breaks"
     _follow_cov_type = ("_cov", "bse_by_regime", "_moments")
     null_hypothesis = "The coefficients do not break."
 
@@ -89,12 +95,12 @@ class MultipleBreaksResults(CoefficientResults, PanelTestResults):
         self.alternative_hypothesis = alternative
 
         regimes = pd.RangeIndex(1, self.n_breaks + 2, name="regime")
-        names = [f"{term}:regime{j}" for j in regimes for term in model._varying]
-        names = (names if self.n_breaks else model._varying) + model.fixed
+        names = [f"{term}:regime{j}" for j in regimes for term in model.varying]
+        names = (names if self.n_breaks else model.varying) + model.fixed
         kind = covariance.kind if cov_given else "auto"
         self._set_coefficients(names, fit.params, fit.resid, fit.df, kind)
         self._lags = covariance.lags if kind in WITH_LAGS else None
-        self.params_by_regime = by_part(self.params, regimes, model._varying)
+        self.params_by_regime = by_part(self.params, regimes, model.varying)
         self._break_tests = tests
         n = self.nobs
         rows = [
@@ -116,8 +122,8 @@ class MultipleBreaksResults(CoefficientResults, PanelTestResults):
         self._test_cov = self.cov_type
 
     @property
-    def _terms(self) -> Terms:
-        return replace(self.model._grid_terms(), cuts=self._cuts.tolist())
+    def terms(self) -> Terms:
+        return replace(self.model.grid_terms(), cuts=self._cuts.tolist())
 
     def _covariance(self) -> FloatArray:
         return super()._covariance() if len(self.params) else np.zeros((0, 0))
@@ -140,7 +146,7 @@ class MultipleBreaksResults(CoefficientResults, PanelTestResults):
     @cached_property
     def bse_by_regime(self) -> pd.DataFrame:
         """The standard errors of ``params_by_regime``."""
-        return by_part(self.bse, self.params_by_regime.index, self.model._varying)
+        return by_part(self.bse, self.params_by_regime.index, self.model.varying)
 
     @cached_property
     def _moments(self) -> FloatArray:
@@ -151,7 +157,7 @@ class MultipleBreaksResults(CoefficientResults, PanelTestResults):
         if self._how == "known" or not self.n_breaks:
             return np.zeros((0, 2, 2))
         lags = bartlett_lags(self.cov_type, self._lags, self.n_periods)
-        return date_moments(fit, Covariance(self.cov_type, lags, self._panel.clusters))
+        return date_moments(fit, Covariance(self.cov_type, lags, self.panel.clusters))
 
     def _note_vague_dates(self) -> None:
         self.notes = [note for note in self.notes if not note.endswith(_VAGUE)]
@@ -161,7 +167,7 @@ class MultipleBreaksResults(CoefficientResults, PanelTestResults):
                 self.notes.append(f"The 95% interval of {listing(vague)} {_VAGUE}")
 
     def _labels(self, cuts: IntArray) -> tuple[Any, ...]:
-        return tuple(self._panel.label(cut - 1) for cut in cuts)
+        return tuple(self.panel.label(cut - 1) for cut in cuts)
 
     @property
     def regimes(self) -> pd.Series:
@@ -169,7 +175,7 @@ class MultipleBreaksResults(CoefficientResults, PanelTestResults):
 
         Rows outside the sample get the regime of their period; rows with no period get NaN.
         """
-        panel = self._panel
+        panel = self.panel
         codes = np.searchsorted(panel.times[self._cuts - 1], panel.row_times)
         codes[panel.row_times < 0] = -1
         labels = pd.Categorical.from_codes(codes, np.arange(1, self.n_breaks + 2))
@@ -189,7 +195,7 @@ class MultipleBreaksResults(CoefficientResults, PanelTestResults):
                 "The break_dates were given, not estimated, so they have no interval."
             )
         reach = date_reach(self._moments, options.number("alpha", alpha, 0, 1))
-        dates, periods = self._cuts - 1, self._panel.periods
+        dates, periods = self._cuts - 1, self.panel.periods
         lower, upper = dates - reach[:, 0], dates + reach[:, 1]
         edges = np.r_[-1, dates, len(periods) - 1]
         columns = {"lower": lower, "date": dates, "upper": upper}
@@ -199,12 +205,11 @@ class MultipleBreaksResults(CoefficientResults, PanelTestResults):
         frame["informative"] = (lower > edges[:-2]) & (upper < edges[2:])
         return frame.set_axis(pd.RangeIndex(1, len(frame) + 1, name="break"))
 
-    def _dates(self) -> tuple[Any, ...]:
+    def reported_dates(self) -> tuple[Any, ...]:
         return self.break_dates
 
     def _facts(self) -> list[tuple[str, str]]:
-        model = self.model
-        settings = f"{model._effects_words} effects, {self._test_cov} covariance in the tests"
+        settings = f"{self._test_cov} covariance in the tests"
         count = (
             f"{self.n_breaks}, {'by sequential tests' if self._how == 'sequential' else 'given'}"
         )
@@ -213,7 +218,6 @@ class MultipleBreaksResults(CoefficientResults, PanelTestResults):
             count += f"; BIC chooses {self.n_breaks_bic}"
         return [
             ("Options", settings),
-            *model._facts(fixed=True),
             ("Breaks", count),
             *self._date_facts("Break date"),
         ]
@@ -307,11 +311,11 @@ class MultipleBreaksResults(CoefficientResults, PanelTestResults):
         labels : dict, optional
             New names for terms, entities or the time variable, such as ``{"log_ck": "Capital"}``.
         """
-        panel, names = self._panel, list(self.params_by_regime)
+        panel, names = self.panel, list(self.params_by_regime)
         figure, axes = plotting.axes(ax, len(names) or 1, labels=labels)
         where = pd.Series(panel.positions, index=panel.periods)
         edges = np.r_[0, panel.positions[self._cuts - 1] + 0.5, panel.positions[-1]]
-        marked = self._rejects
+        marked = self.rejects
         for each, name in zip(axes, names or [None], strict=False):
             if name is None:  # only the entity effects break
                 mean = panel.y.sum(axis=0) / panel.mask.sum(axis=0)

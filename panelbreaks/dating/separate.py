@@ -16,7 +16,7 @@ from panelbreaks.core.algebra.linalg import (
     quadratic,
 )
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, einsum, sums_by
-from panelbreaks.core.inference.covariance import WITH_LAGS, moving_sums
+from panelbreaks.core.covariance.named import WITH_LAGS, moving_sums
 from panelbreaks.dating.covariance import Covariance
 from panelbreaks.dating.design import BreakDesign
 

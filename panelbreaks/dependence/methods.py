@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from panelbreaks.core.base.results import CAUTION
 from panelbreaks.core.errors import LimitError
 from panelbreaks.core.inference.bootstrap import Engine
 from panelbreaks.core.inference.dependence import Pairs, PairSums
 from panelbreaks.core.inference.pvalues import Law
+from panelbreaks.core.records.notes import CAUTION_MARK as CAUTION
 from panelbreaks.dependence import robust, statistic
 from panelbreaks.dependence.laws import NORMAL_DF, ChiSquared, NoEvidence, PairMoments
 from panelbreaks.dependence.sources import Series

@@ -34,12 +34,12 @@ class _Variable(PanelModel):
         series = series.usable()
         self._centred_by, self._columns = series.centred_by, series.columns
         self._cells, self._loading = series.cells, series.loading
-        self._attach(series.panel)
+        self.attach(series.panel)
 
     def _series(self) -> Series:
         if self._centred_by is None:
-            return sources.of_values(self._panel)
-        return Series(self._panel, self._centred_by, self._columns, self._cells, self._loading)
+            return sources.of_values(self.panel)
+        return Series(self.panel, self._centred_by, self._columns, self._cells, self._loading)
 
     def fit(
         self,

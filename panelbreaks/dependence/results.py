@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from panelbreaks.core.base.account import Namer
-from panelbreaks.core.base.results import PanelTestResults
 from panelbreaks.core.inference.bootstrap import Engine
 from panelbreaks.core.inference.dependence import Pairs, PairSums
 from panelbreaks.core.report import plotting
+from panelbreaks.core.results.base import PanelTestResults
+from panelbreaks.core.results.methods import Namer
 from panelbreaks.dependence import methods, robust, statistic
 from panelbreaks.dependence.laws import NoEvidence
 from panelbreaks.dependence.sources import GROUP_EFFECTS, TIME_EFFECTS
@@ -55,7 +55,7 @@ class CDResults(PanelTestResults):
     """
 
     _title = "Test for cross-section dependence"
-    _short_title = "Cross-section dependence"
+    short_title = "Cross-section dependence"
     _fewest_periods = 0
     null_hypothesis = "The entities are uncorrelated, or only weakly dependent."
     alternative_hypothesis = "The entities move together."
@@ -86,7 +86,7 @@ class CDResults(PanelTestResults):
             )
 
     def _pairs(self) -> Pairs:
-        return Pairs(self._panel.y, self._panel.mask)
+        return Pairs(self.panel.y, self.panel.mask)
 
     @cached_property
     def _sums(self) -> PairSums:
@@ -129,7 +129,7 @@ class CDResults(PanelTestResults):
         ]
 
     def _method(self, name: Namer) -> list[str]:
-        outcome = self._panel.outcome
+        outcome = self.panel.outcome
         tested = "the regression's residuals" if outcome == "residuals" else name(outcome)
         sentences = [
             f"We test {tested} for cross-section dependence, by {_IN_A_PAPER[self.method]}."
@@ -201,7 +201,7 @@ class CDResults(PanelTestResults):
         return figure
 
     def _draw_common(self, ax: Any, pairs: Pairs) -> None:
-        panel = self._panel
+        panel = self.panel
         if self._centred_by:
             unit = pairs.some(robust.MOST_ENTITIES).unit
             common = np.linalg.svd(unit, full_matrices=False)[2][0] * np.sqrt(unit.shape[1])

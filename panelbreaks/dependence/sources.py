@@ -9,8 +9,6 @@ import pandas as pd
 import patsy
 
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, divide, is_nested
-from panelbreaks.core.base.coefficients import CoefficientResults
-from panelbreaks.core.base.results import PanelResults
 from panelbreaks.core.data import frames
 from panelbreaks.core.data.averages import average_series
 from panelbreaks.core.data.fitted import Fitted, check_same_keys, read_fitted
@@ -19,6 +17,8 @@ from panelbreaks.core.data.sample import panel_from_arrays, panel_from_formula
 from panelbreaks.core.errors import OptionError, warn
 from panelbreaks.core.inference.dependence import Pairs
 from panelbreaks.core.options import choice
+from panelbreaks.core.results.base import PanelResults
+from panelbreaks.core.results.coefficients import CoefficientResults
 from panelbreaks.dependence.statistic import variance_factor
 
 TIME_EFFECTS, GROUP_EFFECTS, AVERAGES = "time effects", "group effects", "cross-section averages"
@@ -95,7 +95,7 @@ def of_residuals(
     times = 2 * panel.positions / max(1, panel.positions[-1]) - 1
     columns = [*columns, *(times**degree for degree in range(1, entity_trends + 1))]
     shared = []
-    for factor in panel.side.absorbed:
+    for factor in panel.auxiliary.absorbed:
         codes = factor.on_grid(panel.rows)[0]
         own = _entity_spells(codes, panel.mask)
         if own is not None:
@@ -171,9 +171,9 @@ def _lost_directions(panel: Panel) -> list[FloatArray]:
 
 def _of_own_result(result: CoefficientResults) -> Series:
     """The residuals of one of this package's fits."""
-    model, panel = result.model, result._panel
-    if getattr(getattr(result, "_terms", None), "absorbed", ()):
-        panel = result._regression().panel  # it may add effects, as those of estimated groups
+    model, panel = result.model, result.panel
+    if getattr(getattr(result, "terms", None), "absorbed", ()):
+        panel = result.regression().panel  # it may add effects, as those of estimated groups
     effects = getattr(model, "effects", "")
     # Averages are kept by name, or by calendar time where they have lags.
     kept = getattr(model, "_averages", {})
@@ -227,7 +227,7 @@ def of_result(
     if choice("missing", missing, ["drop", "raise"]) == "raise":
         warn("missing='raise' has no effect on a fitted result, which has chosen its rows.")
     if isinstance(result, CoefficientResults):
-        check_same_keys(result._panel, entity, time)
+        check_same_keys(result.panel, entity, time)
         return _of_own_result(result)
     if isinstance(result, PanelResults):
         raise OptionError(f"A {type(result).__name__} has no residuals; give cd_test its term.")
@@ -239,8 +239,8 @@ def of_result(
 def _of_peer(fit: Fitted) -> Series:
     """Another package's residuals; those of a generalised linear model are Pearson's."""
     panel, resid, roots = fit.panel, fit.resid, None
-    if panel.side.weights is not None and fit.peer.generalised:
-        roots = np.sqrt(panel.side.weights.values[panel.rows]) * panel.mask
+    if panel.auxiliary.weights is not None and fit.peer.generalised:
+        roots = np.sqrt(panel.auxiliary.weights.values[panel.rows]) * panel.mask
         resid = resid * roots
     series = of_residuals(
         panel,

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from panelbreaks.core.base.account import joined
 from panelbreaks.core.errors import listing
 from panelbreaks.core.regression.omission import is_alone
+from panelbreaks.core.results.methods import joined
 from panelbreaks.diagnosis import rules, series
 from panelbreaks.diagnosis.checks import (
     CHEAP,

@@ -11,11 +11,11 @@ from panelbreaks.cips.model import CIPSTest
 from panelbreaks.cointegration.model import CointegrationTest
 from panelbreaks.core import options
 from panelbreaks.core.arrays import BoolArray, FloatArray, spread_sample
-from panelbreaks.core.base.results import PanelTestResults
 from panelbreaks.core.data.lags import outcome_lags
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import OptionError, PanelError, listing, warn
 from panelbreaks.core.regression import derived
+from panelbreaks.core.results.base import PanelTestResults
 from panelbreaks.dating.model import MultipleBreaks
 from panelbreaks.dependence.model import _Variable, cd_test
 from panelbreaks.diagnosis import series
@@ -132,7 +132,7 @@ class Battery:
 
         Slopes that all entities share cannot fit any one entity's walk, so the test keeps its law.
         """
-        errors = derived.alone(candidate.model._panel, resid, "residuals")
+        errors = derived.alone(candidate.model.panel, resid, "residuals")
         return self._unit_root("residual_unit_root", errors, candidate, "auto")
 
     def _unit_root(self, name: str, panel: Panel, candidate: Candidate, trend: str) -> Outcome:
@@ -211,7 +211,7 @@ def _for_tests(candidate: Candidate) -> tuple[Panel, dict[str, Any]]:
             panel.locate("break_dates", [*candidate.break_dates]), range(panel.shape[1])
         )
     for code in range(1, part.max() + 1):
-        for name in set(model._varying) & set(panel.names):
+        for name in set(model.varying) & set(panel.names):
             column = panel.x[panel.names.index(name)] * (part == code)
             steps[f"{panel.column(name).number} * in_part_{code + 1}"] = column
     if steps:

@@ -83,7 +83,7 @@ class Candidate:
     def linear(self) -> Linear:
         """The estimator as weights on the errors. They are large, so they are not kept."""
         result, fresh = self.result, vars(self).pop("_estimate", None)
-        return result._linear() if fresh is None else fresh.linear()
+        return result.linear() if fresh is None else fresh.linear()
 
     def can_be_fitted(self) -> bool:
         """Whether the sample identifies it."""
@@ -100,9 +100,9 @@ class Candidate:
     @cached_property
     def timed(self) -> bool:
         """Whether it absorbs a shock to all entities, by time effects or by finer ones."""
-        if self.specification.has("time") or not self.panel.side.absorbed:
+        if self.specification.has("time") or not self.panel.auxiliary.absorbed:
             return self.specification.has("time")
-        return self.model._regression().effects.time
+        return self.model.regression().effects.time
 
     @property
     def dynamic(self) -> bool:
@@ -145,7 +145,7 @@ class Candidate:
         """Without the regressors of which the effects, trends and averages leave nothing."""
         if self.can_be_fitted():
             return self
-        plain = replace(self, break_dates=(), groups=None, method="pooled").model._regression()
+        plain = replace(self, break_dates=(), groups=None, method="pooled").model.regression()
         return self.without(derived.absorbed_names(plain))
 
     def without(self, lost: Sequence[str]) -> "Candidate":
@@ -206,7 +206,7 @@ class Candidate:
         varying = derived.selected(panel, ~left_out).names
         outcome = [] if keeps_shared else [panel.outcome]
         terms = [*outcome, *varying]
-        if self._own_columns(len(terms) * (lags + 1)) > _OWN_SHARE * series.length(panel):
+        if self.n_entity_terms(len(terms) * (lags + 1)) > _OWN_SHARE * series.length(panel):
             terms = [*outcome, *(name for name in varying if name in self.focus)]
         if not terms:
             raise DataError("Averages would absorb a series that all entities share.")
@@ -215,11 +215,11 @@ class Candidate:
             "averages", options={"csa": terms, "csa_lags": dict.fromkeys(terms, lags)}
         )
 
-    def _own_columns(self, added: int) -> int:
-        return self.model._own_columns + added
+    def n_entity_terms(self, added: int) -> int:
+        return self.model.n_entity_terms + added
 
     def _require_room(self, added: int, what: str) -> None:
-        needed = self._own_columns(added) / _OWN_SHARE
+        needed = self.n_entity_terms(added) / _OWN_SHARE
         if (length := series.length(self.panel)) < needed:
             raise DataError(
                 f"The entities need {needed:.0f} periods for {what}, and have {length:.3g} on "
@@ -230,9 +230,9 @@ class Candidate:
         """The share of a gap that the outcome closes each period, and its standard error."""
         found, fit = lag_structure(self.panel), self.result
         gains = {self.panel.names[j]: gain for j, gain in found.own.items()}
-        weights = np.array([gains.get(name, 0.0) for name in fit._regression().names])
-        if set(gains) <= set(self.model._varying):
-            weights /= len(self.model._suffixes())  # the mean over regimes or groups
+        weights = np.array([gains.get(name, 0.0) for name in fit.regression().names])
+        if set(gains) <= set(self.model.varying):
+            weights /= len(self.model.suffixes())  # the mean over regimes or groups
         speed = found.outcome_gain - fit.params.to_numpy() @ weights
         return float(speed), float(np.sqrt(weights @ fit.cov_params() @ weights))
 
@@ -301,7 +301,7 @@ class Candidate:
     def with_breaks(self, dates: Sequence[Any]) -> "Candidate":
         """With slopes by regime, but one slope for dummies if some regime cannot identify them."""
         panel = self.panel
-        inside = {date for date in dates if date in self.model._panel.periods[:-1]}
+        inside = {date for date in dates if date in self.model.panel.periods[:-1]}
         if not inside - set(self.break_dates):
             raise DataError("No new date of a break is in this sample.")
         every = tuple(sorted({*self.break_dates, *inside}, key=panel.periods.get_loc))
@@ -319,9 +319,9 @@ class Candidate:
         fixed = self.specification.fixed if divided else self.held
         mended = self.mended("the mean group", options={"fixed": fixed}, method="mean-group")
         model = mended.model
-        panel, cuts = model._panel, model._grid_terms().cuts
-        slopes = len(model._varying)
-        spare = np.median(panel.mask.sum(axis=1)) - model._own_columns - slopes * (len(cuts) + 1)
+        panel, cuts = model.panel, model.grid_terms().cuts
+        slopes = len(model.varying)
+        spare = np.median(panel.mask.sum(axis=1)) - model.n_entity_terms - slopes * (len(cuts) + 1)
         shortest = np.diff([0, *cuts, panel.shape[1]]).min()
         if min(spare, shortest - slopes) < _SPARE_PERIODS:
             raise DataError("The entities have too few periods for their own slopes.")

@@ -109,8 +109,8 @@ class Baseline:
         the regressor has it, so those of the regressor are the ones to remove.
         """
         model = self.model
-        regression, params = model.result._regression(), model.result.params
-        panel, own = regression.panel, model.model._own_columns
+        regression, params = model.result.regression(), model.result.params
+        panel, own = regression.panel, model.model.n_entity_terms
         count = min(_MOST_COMPONENTS, int(series.length(panel)) // 3 - own, panel.shape[0] // 4)
         laws = derived.selected(panel, series.dummies(panel) | series.common(panel)).names
         slopes = [each for each in self.slopes if regression.names[each.column] not in laws]
@@ -156,16 +156,20 @@ class Baseline:
         except PanelError:
             return None
         base = gap.counterpart(self.slopes)
-        pulls = base.pulls - gap.pulls
-        error = base.error * spread(pulls) / spread(base.pulls)
-        net = replace(base, estimate=base.estimate - gap.estimate, error=error, pulls=pulls)
+        influences = base.influences - gap.influences
+        error = base.error * spread(influences) / spread(base.influences)
+        net = replace(
+            base, estimate=base.estimate - gap.estimate, error=error, influences=influences
+        )
         return Check(
             LEADS,
             [
                 Shift(
                     net,
                     base,
-                    shift_pvalue(net, base, gap.widening * spread(gap.pulls), self.units.count - 1),
+                    shift_pvalue(
+                        net, base, gap.widening * spread(gap.influences), self.units.count - 1
+                    ),
                 )
             ],
         )

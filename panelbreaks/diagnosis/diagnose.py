@@ -10,9 +10,9 @@ import patsy
 from panelbreaks.core import options as checked
 from panelbreaks.core.base.code import Origin
 from panelbreaks.core.base.fitted import UsersFit, read_fit
+from panelbreaks.core.data.auxiliary import Factor
 from panelbreaks.core.data.averages import named_terms
 from panelbreaks.core.data.panel import Panel
-from panelbreaks.core.data.side import Factor
 from panelbreaks.core.errors import OptionError, listing, warn
 from panelbreaks.core.inference.bootstrap import Engine, Seed
 from panelbreaks.diagnosis.battery import Battery, read_options, read_skip
@@ -135,9 +135,9 @@ def diagnose(
     if checked.choice("missing", missing, ["drop", "raise"]) == "raise":
         warn("missing='raise' has no effect on a fitted result, which has chosen its rows.")
     fit = read_fit(formula, data, entity, time, env.namespace).changed(named_terms(csa), **given)
-    source = getattr(formula, "_source", formula)
+    source = getattr(formula, "source", formula)
     estimator: dict[str, Any] = {}
-    if getattr(source, "_is_mean_group", False):
+    if getattr(source, "is_mean_group", False):
         estimator = {"method": "mean-group"}
     if isinstance(source, PanelRegressionResults):
         estimator = {

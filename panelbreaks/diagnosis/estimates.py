@@ -8,10 +8,10 @@ from scipy import stats
 
 from panelbreaks.core.algebra.estimators import Linear
 from panelbreaks.core.arrays import FloatArray, IntArray, sums_by
+from panelbreaks.core.covariance import FEWEST_CLUSTERS, auto_covariance
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, spell
-from panelbreaks.core.inference.robust import FEWEST_CLUSTERS, auto_covariance
-from panelbreaks.core.regression.omission import unit_pulls
+from panelbreaks.core.regression.omission import unit_influences
 from panelbreaks.diagnosis.candidate import Candidate
 
 #: A shift's noise is taken as at least this share of a standard error. To matter, a shift must then
@@ -35,10 +35,11 @@ class Slope:
         Its place in the fit's ``params``.
     df : float
         The degrees of freedom of its interval.
-    pulls, shares : (units,)
+    influences, shares : (units,)
         The estimate less that without each unit; each unit's share of the identifying variation.
     widening : float
-        How much common shocks, crossing clusters and few units add to the error from the pulls.
+        How much common shocks, crossing clusters and few units add to the error from the
+        influences.
     leftover : float
         The likely size of a bias that the estimator leaves.
     """
@@ -48,7 +49,7 @@ class Slope:
     error: float
     nobs: int
     n_entities: int
-    pulls: FloatArray
+    influences: FloatArray
     shares: FloatArray
     widening: float
     leftover: float
@@ -74,11 +75,11 @@ class Units:
     """The independent units of the user's sample: its clusters, or else its entities."""
 
     def __init__(self, panel: Panel) -> None:
-        self._entities, self.count = panel.entities, panel.n_units
-        self._codes = np.arange(self.count) if panel.units is None else panel.units
+        self._entities, self.count = panel.entities, panel.units.count
+        self._codes = panel.units.codes
         self.labels = panel.entities
         self.name = " and ".join(str(name or "entity") for name in panel.entities.names)
-        for factor in panel.side.clusters if panel.units is not None else ():
+        for factor in panel.auxiliary.clusters if panel.units.are_clusters else ():
             codes, labels = factor.on_grid(panel.rows)
             if ((codes == self._codes[:, None]) | ~panel.mask).all():
                 self.labels, self.name = (
@@ -101,11 +102,12 @@ class Units:
 
 
 def slopes_of(candidate: Candidate, units: Units, linear: Linear | None = None) -> list[Slope]:
-    """The slopes of the focus. Given the fit's ``linear``, the pulls refit the shared effects."""
+    """The slopes of the focus. Given the fit's ``linear``, the influences refit the shared
+    effects."""
     result: Any = candidate.result
-    panel, effects = result._panel, None
+    panel, effects = result.panel, None
     if linear is not None and result._is_least_squares:
-        effects = result._regression().effects
+        effects = result.regression().effects
     linear = linear or candidate.linear()
     errors, df = result.bse.to_numpy(), result.df_resid if result.use_t else np.inf
     # A period with few controls passes their errors on to all of its imputed effects.
@@ -137,7 +139,7 @@ def linear_slopes(
     that some of them share looks like dependence, and would count as noise when it is what a check
     looks for.
     """
-    pulls, shares = unit_pulls(linear, units.of(panel), units.count, effects)
+    influences, shares = unit_influences(linear, units.of(panel), units.count, effects)
     by_period = by_period or linear.omitted is not None or units.count < FEWEST_CLUSTERS
     errors = np.sqrt(np.diag(auto_covariance(replace(linear, bias=None), by_period=by_period)))
     return [
@@ -147,9 +149,9 @@ def linear_slopes(
             error=error,
             nobs=panel.nobs,
             n_entities=panel.shape[0],
-            pulls=pulls[:, j],
+            influences=influences[:, j],
             shares=shares[:, j],
-            widening=max(1.0, error / max(spread(pulls[:, j]), 1e-300)),
+            widening=max(1.0, error / max(spread(influences[:, j]), 1e-300)),
             leftover=0.0 if linear.bias is None else float(linear.bias[j]),
         )
         for j, error in enumerate(errors.tolist())
@@ -158,12 +160,12 @@ def linear_slopes(
 
 def _parts(result: Any) -> list[tuple[str, str, int | None]]:
     """Each regime or group: its suffix in ``params``, its words, and a regime's last time."""
-    suffixes, panel = result.model._suffixes(), result._panel
+    suffixes, panel = result.model.suffixes(), result.panel
     if suffixes == [""]:
         return []
     if not result.break_dates:
         return [(s, spell(label), None) for s, label in zip(suffixes, result._parts, strict=True)]
-    cuts = list(result._terms.cuts)
+    cuts = list(result.terms.cuts)
     found: list[tuple[str, str, int | None]] = []
     for suffix, start, stop in zip(suffixes, [0, *cuts], [*cuts, panel.shape[1]], strict=True):
         ends = dict.fromkeys(spell(panel.periods[t]) for t in (start, stop - 1))
@@ -172,10 +174,11 @@ def _parts(result: Any) -> list[tuple[str, str, int | None]]:
 
 
 def trimmed(candidate: Candidate, slope: Slope, units: Units) -> Slope:
-    """A mean group's slope without the most extreme entities, with the pulls of Yuen's test."""
+    """A mean group's slope without the most extreme entities, with the influences of Yuen's
+    test."""
     result: Any = candidate.result
     own = result.params_by_entity.iloc[:, slope.column].to_numpy()
-    sizes, known = result._regression().entity_sizes, np.isfinite(own)
+    sizes, known = result.regression().entity_sizes, np.isfinite(own)
     if not known.any() or not np.ptp(own[known]):
         raise DataError("The entities have no slopes of their own.")
     shares = known * (1.0 if sizes is None else sizes)
@@ -183,30 +186,30 @@ def trimmed(candidate: Candidate, slope: Slope, units: Units) -> Slope:
     clipped = own.clip(*np.quantile(own[known], [_TRIMMED, 1 - _TRIMMED]))
     inside = shares * (clipped == own)
     change = shares * ((clipped - shares @ clipped) / inside.sum() - (own - shares @ own))
-    by_unit = sums_by(units.of(result._panel), change) * slope.n_entities / (slope.n_entities - 1)
-    pulls = slope.pulls + np.pad(by_unit, (0, units.count - len(by_unit)))
+    by_unit = sums_by(units.of(result.panel), change) * slope.n_entities / (slope.n_entities - 1)
+    influences = slope.influences + np.pad(by_unit, (0, units.count - len(by_unit)))
     return replace(
         slope,
         estimate=float(inside @ own / inside.sum()),
-        error=slope.error * spread(pulls) / spread(slope.pulls),
+        error=slope.error * spread(influences) / spread(slope.influences),
         n_entities=int(np.count_nonzero(inside)),
-        pulls=pulls,
+        influences=influences,
     )
 
 
-def spread(pulls: FloatArray) -> float:
-    """The standard error, by the jackknife over units, of an estimate that has these pulls."""
-    return float(np.sqrt((len(pulls) - 1) * pulls.var()))
+def spread(influences: FloatArray) -> float:
+    """The standard error, by the jackknife over units, of an estimate with these influences."""
+    return float(np.sqrt((len(influences) - 1) * influences.var()))
 
 
 def paired_noise(slope: Slope, base: Slope) -> float:
     """The standard error of the gap between two estimates from one sample.
 
-    The units' pulls on the gap give it if the units are independent. It is widened as much as the
-    check's own error is, for what ties units together.
+    The units' influences on the gap give it if the units are independent. It is widened as much as
+    the check's own error is, for what ties units together.
     """
     leftover = slope.leftover - base.leftover if base.leftover else 0.0
-    return float(np.hypot(slope.widening * spread(slope.pulls - base.pulls), leftover))
+    return float(np.hypot(slope.widening * spread(slope.influences - base.influences), leftover))
 
 
 def shift_pvalue(slope: Slope, base: Slope, noise: float, df: float) -> float:

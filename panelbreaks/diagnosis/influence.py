@@ -17,13 +17,13 @@ def influence_table(slopes: list[Slope], units: Units) -> pd.DataFrame:
     """A row for each unit and slope, first those that move a slope by most of its error."""
     frames = []
     for slope in slopes:
-        pulls = np.where(is_alone(slope.shares), np.nan, slope.pulls)
+        influences = np.where(is_alone(slope.shares), np.nan, slope.influences)
         columns = {
             "term": slope.label,
-            "estimate": slope.estimate - pulls,
-            "shift": -pulls,
+            "estimate": slope.estimate - influences,
+            "shift": -influences,
             "share": slope.shares / slope.shares.sum(),
-            "size": np.nan_to_num(np.abs(pulls) / spread(slope.pulls), nan=np.inf),
+            "size": np.nan_to_num(np.abs(influences) / spread(slope.influences), nan=np.inf),
         }
         frames.append(pd.DataFrame(columns, index=units.labels))
     return (
@@ -76,7 +76,7 @@ def omission(
     model: Candidate, slopes: list[Slope], linear: Linear, units: Units, role: str
 ) -> Omission:
     """The model without its most influential "unit" or "period"."""
-    panel = model.result._panel
+    panel = model.result.panel
     scores, leverage = {}, {}
     for slope in slopes:
         weights, codes = linear.weights[slope.column], units.of(panel)
@@ -85,10 +85,13 @@ def omission(
             each if role == "unit" else each.T for each in sums
         )
     if role == "unit":
-        pulls = [slope.pulls for slope in slopes]
+        influences = [slope.influences for slope in slopes]
     else:
-        pulls = [divide(scores[j].sum(axis=1), 1 - leverage[j].sum(axis=1)) for j in scores]
-    sizes = [np.abs(each) / spread(slope.pulls) for each, slope in zip(pulls, slopes, strict=True)]
+        influences = [divide(scores[j].sum(axis=1), 1 - leverage[j].sum(axis=1)) for j in scores]
+    sizes = [
+        np.abs(each) / spread(slope.influences)
+        for each, slope in zip(influences, slopes, strict=True)
+    ]
     place = int(np.nan_to_num(sizes).max(axis=0).argmax())
     if role == "unit":
         name, keep = units.named(place), (units.of(model.panel) != place)[:, None]

@@ -12,7 +12,7 @@ def own_regression(
     model: PanelRegression, focus: Any = None, groups: Any = None, **estimator: Any
 ) -> Candidate:
     """The user's own regression, less any regressor that its effects absorb."""
-    panel = replace(model._untrimmed, stated_effects=None, stated_trends=0)
+    panel = replace(model.untrimmed_panel, stated_effects=None, stated_trends=0)
     columns = range(len(panel.names)) if focus is None else panel.find("focus", focus, panel.names)
     if not columns:
         raise OptionError("focus must name a term, or be None for every regressor.")

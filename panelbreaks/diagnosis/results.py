@@ -7,15 +7,16 @@ import pandas as pd
 
 from panelbreaks.core import options
 from panelbreaks.core.base.code import Origin, write_code
-from panelbreaks.core.base.results import CAUTION, PanelTestResults
-from panelbreaks.core.base.saving import Saved
 from panelbreaks.core.data.fitted import ReportedSlopes
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import OptionError, PanelError, listing, quietly
+from panelbreaks.core.records.notes import CAUTION_MARK as CAUTION
 from panelbreaks.core.report import plotting
-from panelbreaks.core.report.citing.paragraph import Described, Namer
+from panelbreaks.core.report.citing.paragraph import Namer
 from panelbreaks.core.report.labels import namer
-from panelbreaks.core.report.summary import Report, Shown, Table
+from panelbreaks.core.report.summary import Report, Table
+from panelbreaks.core.results.base import PanelTestResults
+from panelbreaks.core.results.saving import Reported
 from panelbreaks.diagnosis.advice import Advice, advise
 from panelbreaks.diagnosis.battery import TESTS, Battery
 from panelbreaks.diagnosis.candidate import Candidate
@@ -43,7 +44,7 @@ _FAULTS = {
 }
 
 
-class Diagnosis(Saved, Shown, Described):
+class Diagnosis(Reported):
     """The result of `diagnose`.
 
     Attributes
@@ -106,13 +107,13 @@ class Diagnosis(Saved, Shown, Described):
         alpha: float,
         seed: Any,
     ) -> None:
-        self.formula, self._panel, self.alpha, self.seed = formula, panel, alpha, seed
+        self.formula, self.panel, self.alpha, self.seed = formula, panel, alpha, seed
         self.results, self.skipped, self.notes = results, skipped, notes
         vars(self).update({name: results.get(name) for name in TESTS})
         self.problems = [
             name
             for name, res in results.items()
-            if (res.pvalue <= alpha) == res._rejection_is_fault
+            if (res.pvalue <= alpha) == res.rejection_is_violation
         ]
 
     @classmethod
@@ -129,7 +130,7 @@ class Diagnosis(Saved, Shown, Described):
             baseline = Baseline(own, Units(own.panel))
             found = Steps(battery, alpha).follow(own)
             checker = Checker(baseline, found)
-            best, panel = checker.best.model, own.result._panel
+            best, panel = checker.best.model, own.result.panel
             code = write_code(best.result, origin, **best.fit_options)
             fits = {"own": own.result, "best": best.result, "all": mend_all(found).result}
         rows = read_rows(found, averaged=own.method == "mean-group", n_entities=panel.shape[0])
@@ -142,7 +143,7 @@ class Diagnosis(Saved, Shown, Described):
             advice = advise(checker, errors.to_dict(), findings(found, rows), code.text)
         notes = [*best.result.notes, *advice.notes]
         for name, res in results.items():
-            if res._rejection_is_fault and res.pvalue > alpha:
+            if res.rejection_is_violation and res.pvalue > alpha:
                 continue  # its cautions are about a false finding
             cautions = [note for note in res.notes if note.startswith(CAUTION)]
             notes += [f"{TITLES[name]}: {note.removeprefix(CAUTION)}" for note in cautions]
@@ -152,7 +153,7 @@ class Diagnosis(Saved, Shown, Described):
         self._rows, self._advice, self._fits = rows, advice, fits
         influence = influence_table(baseline.slopes, baseline.units)
         self._tables = {"checks": checks, "influence": influence}
-        self._errors_are = own.result._cov_words if reported is None else reported.kind
+        self._errors_are = own.result.cov_description if reported is None else reported.kind
         return self
 
     def _advised(self) -> Advice:
@@ -160,8 +161,8 @@ class Diagnosis(Saved, Shown, Described):
         if self._advice is None:
             timed = self.unit_root is not None and getattr(self.unit_root.model, "demean", False)
             timed = timed and "dependence" not in self.problems
-            model = PanelRegression(self._panel, None, effects="twoway" if timed else "entity")
-            scheme = {"bootstrap": "auto" if self._reps else None, "reps": self._reps or 1}
+            model = PanelRegression(self.panel, None, effects="twoway" if timed else "entity")
+            scheme = {"bootstrap": "auto" if self.reps else None, "reps": self.reps or 1}
             battery = Battery(scheme | {"rng": self.seed}, "auto", set(), {})
             again = self._of(own_regression(model), None, Origin(), battery, self.alpha)
             self._advice, self._fits, self._tables = again._advice, again._fits, again._tables
@@ -228,8 +229,8 @@ class Diagnosis(Saved, Shown, Described):
         return self._fits.get(key, self._fits["best"])._copy()
 
     @property
-    def _reps(self) -> int:
-        return max((res._reps for res in self.results.values()), default=0)
+    def reps(self) -> int:
+        return max((res.reps for res in self.results.values()), default=0)
 
     def _answers(self) -> dict[str, Row]:
         if self._rows is not None:
@@ -242,7 +243,7 @@ class Diagnosis(Saved, Shown, Described):
     def _finding(self, name: str) -> str:
         res = self.results[name]
         if name in self.problems:
-            return _FAULTS.get(name, FOUND).format(dates=listing(res._dates(), 6))
+            return _FAULTS.get(name, FOUND).format(dates=listing(res.reported_dates(), 6))
         answer = NOT_FOUND if self._rows is None else self._rows[name].answer
         if name == "unit_root" and answer == NOT_FOUND:
             return "stationary" if res.pvalue <= self.alpha else "unlikely"
@@ -260,7 +261,7 @@ class Diagnosis(Saved, Shown, Described):
             return summary.of_saved(self)
         return summary.of_checks(self, namer(labels))
 
-    def _account(self, name: Namer) -> list[str]:
+    def _methods_text(self, name: Namer) -> list[str]:
         return summary.account(self, name)
 
     def summary_frame(self) -> pd.DataFrame:

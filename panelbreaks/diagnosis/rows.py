@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from panelbreaks.core.base.account import joined
 from panelbreaks.core.errors import listing
+from panelbreaks.core.results.methods import joined
 from panelbreaks.diagnosis.steps import CHANGE, Evidence
 
 FOUND, NOT_FOUND, UNKNOWN, POSSIBLE = "found", "not found", "could not tell", "not ruled out"
@@ -94,7 +94,7 @@ def _answer(found: Evidence, name: str) -> tuple[str, str, bool]:
     if not getattr(result, "has_power", True):
         return UNKNOWN, "too few periods or entities to see shocks beyond the effects", False
     if result is not None and not found.can_reject(name):
-        return UNKNOWN, f"{result._reps} replications are too few to reject; raise reps", False
+        return UNKNOWN, f"{result.reps} replications are too few to reject; raise reps", False
     if name == "unit_root":
         return *_ROOTS[found.roots], found.roots == "spurious"
     if name == "residual_unit_root":
@@ -107,7 +107,7 @@ def _answer(found: Evidence, name: str) -> tuple[str, str, bool]:
         )
     present, absent = _MEANINGS[name]
     if found.rejects(name):
-        why = present.format(dates=listing(result._dates(), 6)) if result else present
+        why = present.format(dates=listing(result.reported_dates(), 6)) if result else present
         if found.gradual and name == "multiple_breaks":
             why += "; a smooth path fits better"
         return FOUND, why + _untested(found, result), name != "cointegration"

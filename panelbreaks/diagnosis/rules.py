@@ -68,7 +68,7 @@ TIME_EFFECTS = Rule(
 )
 UNIT = Rule(
     "without one unit",
-    lambda model, found: model.panel.n_units > 3,
+    lambda model, found: model.panel.units.count > 3,
     "unit",
     "that one has a slope unlike the others', and much of the weight",
 )

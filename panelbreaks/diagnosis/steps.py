@@ -10,7 +10,7 @@ from scipy import stats
 
 from panelbreaks.core.algebra.linalg import quadratic
 from panelbreaks.core.errors import PanelError
-from panelbreaks.core.inference.feedback.leads import feedback_pvalue
+from panelbreaks.core.inference.exogeneity import feedback_pvalue
 from panelbreaks.core.regression import derived
 from panelbreaks.diagnosis import series
 from panelbreaks.diagnosis.battery import LONG, Battery, Outcome
@@ -70,7 +70,7 @@ class Evidence:
 
     def is_near(self, name: str, level: float) -> bool:
         """Whether a bootstrap p-value is within two of its simulation errors of a level."""
-        reps = getattr(self.outcomes.get(name), "_reps", 0)
+        reps = getattr(self.outcomes.get(name), "reps", 0)
         return bool(reps and abs(self.pvalue(name) - level) <= 2 * np.sqrt(level / reps))
 
     def pvalue(self, name: str) -> float:
@@ -84,7 +84,7 @@ class Evidence:
         outcome = self.outcomes.get(name, "")
         if isinstance(outcome, str) or not getattr(outcome, "has_power", True):
             return False
-        return not outcome._reps or self.levels[name] * (outcome._reps + 1) >= 1
+        return not outcome.reps or self.levels[name] * (outcome.reps + 1) >= 1
 
     def has_feedback(self, *, strict: bool = True) -> bool:
         """Whether feedback gives a bias of order 1/T. If the errors wander, it is larger."""
@@ -133,8 +133,8 @@ class Steps:
     ) -> bool:
         """Record a test. A bootstrap p-value is at least 1 / (reps + 1), so the level is too."""
         level = self.share / parts
-        if not isinstance(outcome, str) and outcome._reps:
-            level = min(max(level, 1 / (outcome._reps + 1)), self.alpha)
+        if not isinstance(outcome, str) and outcome.reps:
+            level = min(max(level, 1 / (outcome.reps + 1)), self.alpha)
         found.outcomes[name], found.levels[name] = outcome, level * (1 + 1e-9)
         found.ran_on[name] = () if model is None else model.mends
         return found.rejects(name)
@@ -189,7 +189,7 @@ class Steps:
             if self._judge(found, "cointegration", outcome, None):
                 return "cointegrated"
         pooled = replace(model, method="pooled") if model.method == "mean-group" else model
-        panel, regression = pooled.model._panel, pooled.model._regression()
+        panel, regression = pooled.model.panel, pooled.model.regression()
         errors = panel.unscaled(regression.y - np.tensordot(pooled.result.params, regression.x, 1))
         outcome = battery.residual_unit_root(model, errors)
         if self._judge(found, "residual_unit_root", outcome, model):
@@ -201,7 +201,7 @@ class Steps:
         model = found.model
         if model.dynamic or model.adoption:
             return
-        regression = model.model._regression()
+        regression = model.model.regression()
         columns = [j for j, name in enumerate(regression.names) if name in model.focus]
         self._record(found, "feedback", feedback_pvalue(regression, columns), model)
 
@@ -325,7 +325,7 @@ def _wald_pvalue(fit: Any, terms: list[str]) -> float:
 
 def _drifts(model: Candidate, dates: tuple[Any, ...]) -> bool:
     """Whether slopes that are polynomials in time fit better, by BIC, than breaks at ``dates``."""
-    regression, degree = model.model._regression(), min(len(dates) + 1, _MOST_DEGREE)
+    regression, degree = model.model.regression(), min(len(dates) + 1, _MOST_DEGREE)
     panel = regression.panel
     smooth = ~np.isin(panel.names, model.held) & ~series.dummies(panel)
     if panel.shape[1] < 3 * (degree + 1) or not smooth.any():

@@ -46,9 +46,9 @@ def _law_on_grid(
     norm, total, now = np.zeros(_DRAWS), np.full(_DRAWS, -np.inf), 0.0
     overshoot = SIEGMUND * np.sqrt(times[1] - times[0])
     for time, weight in zip(times, weights, strict=True):
-        pull = (1 - time) / (1 - now)
-        variance = (time - now) * pull
-        norm = variance * rng.noncentral_chisquare(k, pull**2 * norm / variance)
+        influence = (1 - time) / (1 - now)
+        variance = (time - now) * influence
+        norm = variance * rng.noncentral_chisquare(k, influence**2 * norm / variance)
         now = time
         if functional == "sup":
             total = np.maximum(total, np.square(np.sqrt(norm) + overshoot) / weight)

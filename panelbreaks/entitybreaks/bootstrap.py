@@ -15,8 +15,8 @@ from scipy import fft
 from panelbreaks.core.arrays import FloatArray, chunks, divide, einsum
 from panelbreaks.core.inference.bootstrap import Engine
 from panelbreaks.core.inference.entitywise import EntityErrors, EntityLags, error_model
+from panelbreaks.core.inference.resampler import Plan, Resampler
 from panelbreaks.core.inference.resampling import signs
-from panelbreaks.core.inference.serial import Plan, Resampler
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.entitybreaks.fits import OwnFits
 from panelbreaks.entitybreaks.statistic import Splits

@@ -1,14 +1,13 @@
 """The options and steps of `EntityBreaks`."""
 
-from typing import Any
+from typing import Any, Unpack
 
 from panelbreaks.core import options
 from panelbreaks.core.base.regression import RegressionModel
 from panelbreaks.core.errors import LimitError, OptionError, counted
 from panelbreaks.core.inference.bootstrap import Engine, Seed
-from panelbreaks.core.inference.serial import Plan
-from panelbreaks.core.regression.fits import fit_pooled
-from panelbreaks.core.regression.specification import Specification
+from panelbreaks.core.inference.resampler import Plan
+from panelbreaks.core.regression.specification import SharedOptions, Specification
 from panelbreaks.entitybreaks.bootstrap import SCHEMES, EntityResampler
 from panelbreaks.entitybreaks.fits import OwnFits
 from panelbreaks.entitybreaks.pvalues import MeanLaw, holm, step_down
@@ -62,7 +61,7 @@ class EntityBreaks(RegressionModel):
     [7]
     """
 
-    _allowed_effects = ("entity", "twoway")
+    allowed_effects = ("entity", "twoway")
 
     def __init__(
         self,
@@ -73,21 +72,12 @@ class EntityBreaks(RegressionModel):
         time: Any = None,
         missing: str = "drop",
         effects: str = "entity",
-        absorb: Any = None,
-        entity_trends: int = 0,
-        weights: Any = None,
-        cluster: Any = None,
-        csa: Any = None,
-        csa_lags: Any = 0,
-        csa_sample: str = "estimation",
-        fixed: Any = None,
+        **shared: Unpack[SharedOptions],
     ) -> None:
-        asked = Specification(
-            effects, absorb, entity_trends, weights, cluster, csa, csa_lags, csa_sample, fixed
-        )
+        asked = Specification(effects, **shared)
         panel = self._specify(endog, exog, entity, time, missing, asked)
         self._require_regressors(panel)
-        slopes = len(self._varying)
+        slopes = len(self.varying)
         if not slopes:
             raise OptionError("fixed names every regressor, which leaves no slope to test.")
         if slopes > MOST_SLOPES:
@@ -96,7 +86,7 @@ class EntityBreaks(RegressionModel):
                 "the controls in fixed."
             )
         purpose = f"EntityBreaks with {counted(slopes, 'slope')} in each regime"
-        self._attach(self._trimmed(panel, self._own_columns + 2 * slopes + 2, purpose))
+        self.attach(self._trimmed(panel, self.n_entity_terms + 2 * slopes + 2, purpose))
 
     def fit(
         self,
@@ -132,7 +122,7 @@ class EntityBreaks(RegressionModel):
         -------
         EntityBreaksResults
         """
-        panel, engine = self._panel, Engine(reps, rng, n_jobs, progress)
+        panel, engine = self.panel, Engine(reps, rng, n_jobs, progress)
         trim, alpha = options.number("trim", trim, 0, 0.5), options.number("alpha", alpha, 0, 1)
         # An entity's statistic is the same for either sign of its errors.
         plan = Plan.of(panel, options.choice("bootstrap", bootstrap, SCHEMES), by_entity=False)
@@ -143,11 +133,11 @@ class EntityBreaks(RegressionModel):
                 f"{MOST_DRAWS // panel.shape[0]:,}."
             )
 
-        pooled = fit_pooled(self._regression(), panel.names)
+        pooled = self.regression().fit(panel.names)
         params, resid, df = pooled.params, pooled.resid, pooled.df
         del pooled  # and its net regressors
-        regression = self._regression()
-        fits = OwnFits(regression, [panel.names.index(name) for name in self._varying], trim)
+        regression = self.regression()
+        fits = OwnFits(regression, [panel.names.index(name) for name in self.varying], trim)
         statistics, slopes = fits.statistics[fits.tested], fits.restrictions[fits.tested]
 
         resampler = EntityResampler(plan, engine, regression, fits)

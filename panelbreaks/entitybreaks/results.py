@@ -1,19 +1,21 @@
 """Labels, summary and plot of `EntityBreaks`."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from panelbreaks.core.arrays import FloatArray
-from panelbreaks.core.base.account import Namer, joined, regression_words
-from panelbreaks.core.base.coefficients import CoefficientResults
-from panelbreaks.core.base.results import PanelTestResults
 from panelbreaks.core.errors import counted, listing, spell
 from panelbreaks.core.inference.bootstrap import Bootstrap
 from panelbreaks.core.inference.pvalues import Law
+from panelbreaks.core.records.description import Fact
 from panelbreaks.core.report import plotting
 from panelbreaks.core.report.summary import Table, number, probability
+from panelbreaks.core.results.base import PanelTestResults
+from panelbreaks.core.results.coefficients import CoefficientResults
+from panelbreaks.core.results.methods import Namer, joined, regression_words
 from panelbreaks.entitybreaks.fits import OwnFits
 
 if TYPE_CHECKING:
@@ -39,7 +41,7 @@ class EntityBreaksResults(CoefficientResults, PanelTestResults):
     """
 
     _title = "Test for breaks in the entities' own slopes"
-    _short_title = "Entity breaks"
+    short_title = "Entity breaks"
 
     def __init__(
         self,
@@ -57,7 +59,7 @@ class EntityBreaksResults(CoefficientResults, PanelTestResults):
         self.trim, self.alpha = trim, alpha
         statistics = fits.statistics[fits.tested]
         super().__init__(model, "mean sup-F", statistics.mean(), law, bootstrap, notes)
-        panel, terms = self._panel, model._varying
+        panel, terms = self.panel, model.varying
         self._set_coefficients(panel.names, *pooled)
         slopes = f"slopes of {listing(terms, 8)}" if model.fixed else "slopes"
         self.null_hypothesis = f"Each entity's own {slopes} are the same in every period."
@@ -83,9 +85,9 @@ class EntityBreaksResults(CoefficientResults, PanelTestResults):
                 "The asymptotic p-values need long series and independent entities, with errors "
                 "of constant variance. Use bootstrap='auto'."
             )
-        elif 1 / (self._reps + 1) > alpha:
+        elif 1 / (self.reps + 1) > alpha:
             self.notes.append(
-                f"With {self._reps} replications no p-value can be as small as alpha={alpha:g}, so "
+                f"With {self.reps} replications no p-value can be as small as alpha={alpha:g}, so "
                 "no entity can be named. Raise reps."
             )
 
@@ -101,19 +103,16 @@ class EntityBreaksResults(CoefficientResults, PanelTestResults):
     def _count(self) -> str:
         return f"{len(self.breaking):,} of {self.by_entity['statistic'].count():,}"
 
-    def _facts(self) -> list[tuple[str, str]]:
+    def _facts(self) -> Sequence[tuple[str, str] | Fact]:
         named = f": {listing(self.breaking, 8)}" if self.breaking else ""
         return [
-            ("Options", f"{self.model._effects_words} effects, trim {self.trim:g}"),
-            *self.model._facts(fixed=True),
+            ("Options", f"trim {self.trim:g}"),
             ("Breaking", f"{self._count} entities, at a familywise {100 * self.alpha:g}%{named}"),
+            Fact("Entities that break", "", self._count),
         ]
 
-    def _table_facts(self) -> dict[str, str]:
-        return {"Entities that break": self._count}
-
     def _tables(self, alpha: float) -> list[Table]:
-        shown, periods = self._shown(_FEWEST_SHOWN), self._panel.periods
+        shown, periods = self._shown(_FEWEST_SHOWN), self.panel.periods
         tests, slopes = [], []
         for entity, row in shown.to_dict("index").items():
             name, following = spell(entity), periods[periods.get_loc(row["date"]) + 1]
@@ -121,7 +120,7 @@ class EntityBreaksResults(CoefficientResults, PanelTestResults):
             tests.append(
                 [name, number(row["statistic"]), *pvalues, spell(row["date"]), spell(following)]
             )
-            for term in self.model._varying:
+            for term in self.model.varying:
                 before, after = row[f"{term}:before"], row[f"{term}:after"]
                 slopes.append([f"{name}: {term}", *map(number, (before, after, after - before))])
         header = ["", "sup-F", "p-value", "adjusted", "old regime to", "new from"]
@@ -146,7 +145,7 @@ class EntityBreaksResults(CoefficientResults, PanelTestResults):
             if self.bootstrap is None
             else "the step-down method of Romano and Wolf (2005)"
         )
-        terms = joined([name(term) for term in self.model._varying])
+        terms = joined([name(term) for term in self.model.varying])
         return [
             f"We test for breaks in each entity's own slopes of {terms}, in "
             f"{regression_words(self, name)}.",
@@ -182,7 +181,7 @@ class EntityBreaksResults(CoefficientResults, PanelTestResults):
         labels : dict, optional
             New names for terms, entities or the time variable, such as ``{"log_ck": "Capital"}``.
         """
-        panel, terms = self._panel, self.model._varying
+        panel, terms = self.panel, self.model.varying
         figure, axes = plotting.axes(ax, len(terms), lead=True, labels=labels)
         shown = self._shown(10)
         rows = np.arange(len(shown))[::-1]
@@ -210,7 +209,7 @@ class EntityBreaksResults(CoefficientResults, PanelTestResults):
 
     def _points(self, ax: Any, table: pd.DataFrame, heights: Any, far: Any) -> None:
         """A point for each entity at its date: filled if it breaks, a cross if it is ``far``."""
-        where = self._panel.positions[self._panel.periods.get_indexer(table["date"].tolist())]
+        where = self.panel.positions[self.panel.periods.get_indexer(table["date"].tolist())]
         breaks = (table["pvalue_adjusted"] <= self.alpha).to_numpy()
         style = {"color": _QUIET, "fillstyle": "none", "markersize": 4.5}
         if (quiet := ~breaks & ~far).any():

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelbreaks.core.base.results import CAUTION
 from panelbreaks.core.errors import DataError, counted, listing, warn
+from panelbreaks.core.records.notes import CAUTION_MARK as CAUTION
 from panelbreaks.files.cells import MISSING, NUMBER, heading, tidy
 
 _PLAIN = re.compile(r"-?\d+(\.\d+)?([eE][-+]?\d+)?", re.ASCII)

@@ -9,10 +9,10 @@ from typing import Any
 import pandas as pd
 
 from panelbreaks.core import options
-from panelbreaks.core.base.results import CAUTION
 from panelbreaks.core.data.keys import read_keys
 from panelbreaks.core.data.timeaxis import calendar_positions
 from panelbreaks.core.errors import DataError, OptionError, counted, listing, quietly, spell, warn
+from panelbreaks.core.records.notes import CAUTION_MARK as CAUTION
 from panelbreaks.files import binary, sources
 from panelbreaks.files.cells import heading, lookalikes, tidy
 from panelbreaks.files.layout import find_table

@@ -4,9 +4,9 @@ import numpy as np
 
 from panelbreaks.core.algebra.linalg import COLLINEAR, inverse_root
 from panelbreaks.core.arrays import BoolArray, FloatArray, divide
-from panelbreaks.core.base.results import CAUTION
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, counted, listing
+from panelbreaks.core.records.notes import CAUTION_MARK as CAUTION
 from panelbreaks.granger.regressions import Histories, LagRegressions, complete_rows, untested_width
 from panelbreaks.granger.statistic import LEAST_WALD_DF, halves
 

@@ -9,16 +9,17 @@ from panelbreaks.core import options
 from panelbreaks.core.algebra.linalg import pooled_gram, solve
 from panelbreaks.core.arrays import BoolArray, FloatArray, divide
 from panelbreaks.core.base.model import PanelModel
+from panelbreaks.core.covariance.named import newey_west_lags
 from panelbreaks.core.data.averages import averaged_terms
 from panelbreaks.core.data.lags import outcome_lags
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, OptionError, listing
 from panelbreaks.core.inference.bootstrap import Bootstrap, Engine, Seed
-from panelbreaks.core.inference.covariance import newey_west_lags
 from panelbreaks.core.inference.walks import mean_level
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.granger import checks
+from panelbreaks.granger.nullmodel import GrangerDraws, moves_in_steps
 from panelbreaks.granger.regressions import (
     Histories,
     LagRegressions,
@@ -33,7 +34,6 @@ from panelbreaks.granger.statistic import (
     MeanWald,
     PooledWald,
 )
-from panelbreaks.granger.world import GrangerDraws, moves_in_steps
 
 _MOST_DEFAULT_LAGS = 4
 #: Two halves of a constant, a lag and one row to spare. The default method needs one more.
@@ -106,7 +106,7 @@ class GrangerTest(PanelModel):
         net_y = static.effects.remove(static.y)
         slopes = solve(pooled_gram(static.net_x), np.tensordot(static.net_x, net_y))
         static.check_residuals(net_y - np.tensordot(slopes, static.net_x, 1))
-        self._attach(panel)
+        self.attach(panel)
 
     def fit(
         self,
@@ -153,7 +153,7 @@ class GrangerTest(PanelModel):
         choice = self._lags(lags, max_lags, options.whole_number("extra_lags", extra_lags))
         panel, series, whole, defined = self._sample(choice, pooled)
         model = copy(self)
-        model._attach(panel)
+        model.attach(panel)
 
         statistic = PooledWald(series, whole) if pooled else MeanWald(series, whole)
         sums = statistic.sums(slice(None), series.x[..., None])
@@ -190,7 +190,7 @@ class GrangerTest(PanelModel):
             if max_lags is not None:
                 raise OptionError("max_lags limits the search of lags='auto'; give one of the two.")
             return LagChoice(options.whole_number("lags (or 'auto')", lags, 1), extra, None)
-        series = self._histories(self._panel)
+        series = self._histories(self.panel)
         length = float(np.median(series.mask.sum(axis=1)))
         if max_lags is None:
             max_lags = min(int(newey_west_lags(length)), _MOST_DEFAULT_LAGS)
@@ -207,7 +207,7 @@ class GrangerTest(PanelModel):
         self, choice: LagChoice, pooled: bool
     ) -> tuple[Panel, Histories, LagRegressions, BoolArray]:
         """The entities that the test can use, their regressions, and who has a Wald statistic."""
-        panel, lags, extra = self._panel, choice.lags, choice.extra
+        panel, lags, extra = self.panel, choice.lags, choice.extra
         while True:
             series = self._histories(panel)
             kept = checks.long_enough(panel, series, lags, extra, pooled=pooled)
@@ -236,7 +236,7 @@ class GrangerTest(PanelModel):
         permuted: list[bool],
         engine: Engine,
     ) -> Bootstrap:
-        names, moved = np.array(self._panel.names), np.array(permuted)
+        names, moved = np.array(self.panel.names), np.array(permuted)
         reasons = {}
         if not moved.all():
             reasons["sieve"] = (

@@ -8,15 +8,16 @@ import pandas as pd
 from scipy import stats
 
 from panelbreaks.core.arrays import FloatArray, IntArray
-from panelbreaks.core.base.account import Namer, joined
-from panelbreaks.core.base.coefficients import CoefficientResults
-from panelbreaks.core.base.results import PanelTestResults
 from panelbreaks.core.errors import NotAvailableError, counted, listing
 from panelbreaks.core.inference.bootstrap import Bootstrap
 from panelbreaks.core.inference.pvalues import Law
+from panelbreaks.core.records.description import Fact
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.core.report import plotting
 from panelbreaks.core.report.summary import Table, number, probability
+from panelbreaks.core.results.base import PanelTestResults
+from panelbreaks.core.results.coefficients import CoefficientResults
+from panelbreaks.core.results.methods import Namer, joined
 from panelbreaks.distributions.normal import Normal
 from panelbreaks.granger.statistic import WaldLaw
 
@@ -62,8 +63,8 @@ class GrangerResults(PanelTestResults):
     """
 
     _title = "Granger non-causality test (Dumitrescu and Hurlin 2012)"
-    _short_title = "Granger"
-    _rejection_is_fault = False
+    short_title = "Granger"
+    rejection_is_violation = False
     _name, method = "Z-tilde", "dumitrescu-hurlin"
 
     def __init__(
@@ -77,7 +78,7 @@ class GrangerResults(PanelTestResults):
         notes: Sequence[str],
     ) -> None:
         self.lags, self.extra_lags, self._most_lags = choice
-        panel = model._panel
+        panel = model.panel
         self._tested = q = len(panel.names) * self.lags
         super().__init__(model, self._name, statistic, self._limit(), bootstrap, notes)
         columns = {"statistic": wald, "df": df, "pvalue": stats.f.sf(wald / q, q, df)}
@@ -92,19 +93,18 @@ class GrangerResults(PanelTestResults):
         """Both tails, as in plm and Stata's xtgcause."""
         return Normal("both")
 
-    def _facts(self) -> list[tuple[str, str]]:
+    def _facts(self) -> Sequence[tuple[str, str] | Fact]:
         lags = str(self.lags)
         if self._most_lags is not None:
             lags += f", by BIC from 1 to {self._most_lags}"
         if self.extra_lags:
             lags += f", and {self.extra_lags} more that the test leaves out"
-        facts = [("Lags", lags)]
+        facts = [Fact("Lags", lags, str(self.lags))]
         if self.model.csa:
-            facts.append(("Averages", f"{listing(self.model.csa, 12)}, each with the same lags"))
+            facts.append(
+                Fact("Averages", f"{listing(self.model.csa, 12)}, each with the same lags")
+            )
         return facts
-
-    def _table_facts(self) -> dict[str, str]:
-        return {"Lags": str(self.lags)}
 
     def _tables(self, alpha: float) -> list[Table]:
         row = ["published", number(self.wbar), number(self.zbar)]
@@ -112,7 +112,7 @@ class GrangerResults(PanelTestResults):
         return [Table([row], ["Long panels", "W-bar", "Z-bar", "asymptotic p"])]
 
     def _finding(self, rejected: bool) -> str:
-        causes, outcome = listing(self._panel.names), self._panel.outcome
+        causes, outcome = listing(self.panel.names), self.panel.outcome
         if rejected:
             return (
                 f"The past of {causes} helps to predict {outcome}, in some entities at least. That "
@@ -124,12 +124,12 @@ class GrangerResults(PanelTestResults):
         return "the mean of the entities' Wald statistics (Dumitrescu and Hurlin 2012)"
 
     def _method(self, name: Namer) -> list[str]:
-        causes = joined([name(term) for term in self._panel.names])
+        causes = joined([name(term) for term in self.panel.names])
         terms = f"a constant and {counted(self.lags, 'lag')} of every variable"
         if self._most_lags is not None:
             terms += f", chosen by BIC from at most {self._most_lags}"
         sentences = [
-            f"We test for Granger causality from {causes} to {name(self._panel.outcome)} by "
+            f"We test for Granger causality from {causes} to {name(self.panel.outcome)} by "
             f"{self._test_words()}.",
             f"Each entity's regression has {terms}.",
         ]
@@ -166,8 +166,8 @@ class GrangerResults(PanelTestResults):
         each.plot(ranks, expected, "--", color=plotting.ALERT, label="no causality, if stationary")
         each.axhline(self.wbar, color=plotting.REFERENCE, label="W-bar, their mean")
         each.set(xlabel="entities, ranked", ylabel="Wald statistic")
-        causes = listing([plotting.named(each, term) for term in self._panel.names])
-        heading = f"From {causes} to {plotting.named(each, self._panel.outcome)}"
+        causes = listing([plotting.named(each, term) for term in self.panel.names])
+        heading = f"From {causes} to {plotting.named(each, self.panel.outcome)}"
         plotting.title(
             each, f"{heading}: {self.statistic_name}, {plotting.stated(self.pvalue)}", 70
         )
@@ -183,7 +183,7 @@ class PooledGrangerResults(GrangerResults, CoefficientResults):
 
     _title = "Granger non-causality test (Juodis, Karavias and Sarafidis 2021)"
     _name, method = "Wald", "jks"
-    _estimator = "Half-panel jackknife"
+    estimator = "Half-panel jackknife"
 
     def _limit(self) -> Law:
         return WaldLaw(self._tested)
@@ -192,14 +192,14 @@ class PooledGrangerResults(GrangerResults, CoefficientResults):
         """``resid`` is on the calendar, and NaN in the rows that lack a lag."""
         names = [
             f"L({name})" if j == 1 else f"L({name}, {j})"
-            for name in self._panel.names
+            for name in self.panel.names
             for j in range(1, self.lags + 1)
         ]
-        resid = self._panel.off_calendar(resid)
+        resid = self.panel.off_calendar(resid)
         self._set_coefficients(names, slopes, resid, df, "cluster", {"cluster": cov})
 
     @property
-    def _terms(self) -> Terms:
+    def terms(self) -> Terms:
         return Terms(entity=True, time=False)
 
     def _cov_types(self) -> list[str]:
@@ -208,18 +208,18 @@ class PooledGrangerResults(GrangerResults, CoefficientResults):
     @property
     def resid(self) -> pd.Series:
         """Residuals of the rows that have every lag; None after `remove_data`."""
-        return None if self._resid is None else self._panel.to_rows(self._resid).dropna()
+        return None if self._resid is None else self.panel.to_rows(self._resid).dropna()
 
     @property
     def fittedvalues(self) -> pd.Series:
         """The outcome less ``resid``."""
-        return None if self._resid is None else self._panel.to_rows(self._fitted).dropna()
+        return None if self._resid is None else self.panel.to_rows(self._fitted).dropna()
 
     def predict(self, exog: Any = None, transform: bool = True, **keys: Any) -> pd.Series:
         """The fitted values. New rows are refused, as each entity's own slopes are not kept."""
         if exog is not None or keys or not transform:
             self._explained()
-        return self._panel.to_rows(self._fitted).dropna()
+        return self.panel.to_rows(self._fitted).dropna()
 
     def _explained(self) -> FloatArray:
         raise NotAvailableError(
@@ -231,7 +231,7 @@ class PooledGrangerResults(GrangerResults, CoefficientResults):
         return None
 
     def _term_of_each(self) -> list[str]:
-        return [name for name in self._panel.names for _ in range(self.lags)]
+        return [name for name in self.panel.names for _ in range(self.lags)]
 
     def _tables(self, alpha: float) -> list[Table]:
         return [self._coefficient_table("Pooled slopes", alpha)]

@@ -11,7 +11,7 @@ from panelbreaks.core.arrays import FloatArray, chunks, divide, einsum, sums_by
 from panelbreaks.core.inference.bootstrap import Engine
 from panelbreaks.core.inference.entitywise import EntityErrors, EntityLags, error_model
 from panelbreaks.core.inference.errormodel import ErrorModel
-from panelbreaks.core.inference.serial import Plan, Resampler
+from panelbreaks.core.inference.resampler import Plan, Resampler
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.grouping import search
 from panelbreaks.grouping.design import GroupDesign, Solution
@@ -33,7 +33,7 @@ def gain(problem: Problem, null: Solution) -> FloatArray:
     return (fewer.total[:, 0] - search.split(problem, fewer).total.min(axis=1)).clip(0)
 
 
-class NullWorld:
+class SieveNull:
     """Samples in which the groups of ``null`` are true, and the errors are those of ``model``."""
 
     def __init__(
@@ -166,13 +166,13 @@ class GroupResampler(Resampler):
         return design.pooled.changed(own=design.varying)
 
     @cached_property
-    def world(self) -> NullWorld:
+    def null_model(self) -> SieveNull:
         """What the draws come from."""
-        return NullWorld(self.design, self.null, self.model, self.plan.scheme == "entity")
+        return SieveNull(self.design, self.null, self.model, self.plan.scheme == "entity")
 
     def draws(self) -> FloatArray:
         """The bootstrap statistics."""
-        return self.engine.run(self.world.gains, self.world.cells) / self._variance
+        return self.engine.run(self.null_model.gains, self.null_model.cells) / self._variance
 
     def _reason(self) -> str:
         if self.plan.scheme != "entity":

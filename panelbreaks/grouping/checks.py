@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from panelbreaks.core import options
-from panelbreaks.core.base.results import CAUTION
+from panelbreaks.core.covariance import FEWEST_CLUSTERS
 from panelbreaks.core.data.lags import outcome_lags
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, LimitError, OptionError, counted, listing, warn
-from panelbreaks.core.inference.robust import FEWEST_CLUSTERS
-from panelbreaks.core.inference.serial import Plan
+from panelbreaks.core.inference.resampler import Plan
+from panelbreaks.core.records.notes import CAUTION_MARK as CAUTION
 from panelbreaks.grouping.bootstrap import SCHEMES
 from panelbreaks.grouping.classo import DEFAULT_PENALTY, ClassifierLasso
 from panelbreaks.grouping.design import GroupDesign, Solution

@@ -11,39 +11,41 @@ from panelbreaks.core.arrays import FloatArray, einsum
 from panelbreaks.core.inference.bootstrap import Engine
 from panelbreaks.core.inference.pvalues import bootstrap_pvalue
 from panelbreaks.grouping import search
-from panelbreaks.grouping.bootstrap import NullWorld
+from panelbreaks.grouping.bootstrap import SieveNull
 from panelbreaks.grouping.design import GroupDesign
 from panelbreaks.grouping.kmeans import Assignment, Problem
 
 
-def continuum_pvalue(world: NullWorld, engine: Engine) -> float:
+def continuum_pvalue(null_model: SieveNull, engine: Engine) -> float:
     """How often entities with no groups among them would look as grouped as the sample's."""
-    return _of_paths(world, engine) if world.design.timed else _of_slopes(world, engine)
+    return (
+        _of_paths(null_model, engine) if null_model.design.timed else _of_slopes(null_model, engine)
+    )
 
 
-def _of_slopes(world: NullWorld, engine: Engine) -> float:
+def _of_slopes(null_model: SieveNull, engine: Engine) -> float:
     """How often slopes with no groups in them would look as grouped as the sample's.
 
     They are drawn evenly from a box with the covariance of the entities' true slopes. Of all
     shapes without a gap, an even spread is about the one that k-means divides best.
     """
-    design, null, p = world.design, world.null, len(world.design.varying)
+    design, null, p = null_model.design, null_model.null, len(null_model.design.varying)
     one = null.problem.settle(np.zeros((1, 1, len(null.labels)), dtype=np.intp), 1, 1)
     scores, gram = null.problem.scores(one)[0], design.gram[:, :p, :p]
-    noise = world.noise(engine.stream(0, 0), 16).moments[..., :p]
+    noise = null_model.noise(engine.stream(0, 0), 16).moments[..., :p]
     excess = scores.T @ scores - einsum("bnp,bnq->pq", noise, noise) / len(noise)
     flat = gram.reshape(len(gram), -1)
     effect = (flat.T @ flat).reshape(p, p, p, p).swapaxes(1, 2).reshape(p * p, p * p)
     values, axes = np.linalg.eigh(np.linalg.lstsq(effect, excess.ravel())[0].reshape(p, p))
-    draw = partial(_continuous, world, axes * np.sqrt(3 * values.clip(0)))
+    draw = partial(_continuous, null_model, axes * np.sqrt(3 * values.clip(0)))
     observed = _explained_share(null.problem, null.count)[0]
-    return bootstrap_pvalue(observed, engine.run(draw, world.cells))
+    return bootstrap_pvalue(observed, engine.run(draw, null_model.cells))
 
 
 def _continuous(
-    world: NullWorld, box: FloatArray, rng: np.random.Generator, count: int
+    null_model: SieveNull, box: FloatArray, rng: np.random.Generator, count: int
 ) -> FloatArray:
-    design, groups, noise = world.design, world.null.count, world.noise(rng, count)
+    design, groups, noise = null_model.design, null_model.null.count, null_model.noise(rng, count)
     slopes = rng.uniform(-1, 1, (count, len(design.x), len(box)))[:, np.argsort(design.order)]
     signal = einsum("npq,bnq->bnp", design.gram[..., : len(box)], slopes @ box.T)
     parts = replace(noise, moments=noise.moments + signal).in_parts(2 * groups**2)
@@ -68,13 +70,13 @@ def _divided(problem: Problem, count: int) -> tuple[FloatArray, Assignment]:
     return pooled, found
 
 
-def _of_paths(world: NullWorld, engine: Engine) -> float:
+def _of_paths(null_model: SieveNull, engine: Engine) -> float:
     """How often paths with no groups in them would look as grouped as the sample's.
 
     They have the covariance over time of the residuals of one group, whatever it is. Each entity
     keeps its distance from the centre, in a random direction.
     """
-    design, count = world.design, world.null.count
+    design, count = null_model.design, null_model.null.count
     resid = design.one_group().resid
     # Zeros in the empty cells would pass for noise, which makes paths harder to group.
     filled = pd.DataFrame(resid).where(design.own.mask).interpolate(axis=1, limit_direction="both")
@@ -83,7 +85,7 @@ def _of_paths(world: NullWorld, engine: Engine) -> float:
     distances = np.linalg.norm(scores[:, :rank], axis=1)
     draw = partial(_turned, design, distances, (sizes[:, None] * axes)[:rank], count)
     observed = _share_of_paths(design, resid[..., None], count)[0]
-    return bootstrap_pvalue(observed, engine.run(draw, world.cells))
+    return bootstrap_pvalue(observed, engine.run(draw, null_model.cells))
 
 
 def _turned(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from panelbreaks.core.arrays import FloatArray, IntArray
-from panelbreaks.core.data.side import Factor
+from panelbreaks.core.data.auxiliary import Factor
 from panelbreaks.core.regression.predictor import Predictor
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.core.regression.terms import Terms
@@ -35,7 +35,9 @@ def grouped_regression(pooled: Regression, terms: Terms, labels: IntArray) -> Re
         codes = np.full(len(panel.index), -1)
         codes[panel.rows[panel.mask]] = labels[entity] * periods + period
         factor = Factor(BY_PERIOD, None, codes, pd.RangeIndex((labels.max() + 1) * periods))
-        panel = replace(panel, side=replace(panel.side, absorbed=(*panel.side.absorbed, factor)))
+        panel = replace(
+            panel, auxiliary=replace(panel.auxiliary, absorbed=(*panel.auxiliary.absorbed, factor))
+        )
     return Regression(panel, terms)
 
 

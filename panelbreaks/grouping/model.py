@@ -1,14 +1,14 @@
 """The options and steps of `SlopeGroups`."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 from panelbreaks.core import options
 from panelbreaks.core.base.regression import RegressionModel
 from panelbreaks.core.errors import OptionError
 from panelbreaks.core.inference.bootstrap import Engine, Seed
-from panelbreaks.core.inference.serial import Plan
-from panelbreaks.core.regression.specification import Specification
+from panelbreaks.core.inference.resampler import Plan
+from panelbreaks.core.regression.specification import SharedOptions, Specification
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.grouping import checks, uncertainty
 from panelbreaks.grouping.classo import ClassifierLasso
@@ -64,7 +64,7 @@ class SlopeGroups(RegressionModel):
     (2, [20, 10])
     """
 
-    _allowed_effects = ("entity", "twoway", "time", "none")
+    allowed_effects = ("entity", "twoway", "time", "none")
 
     def __init__(
         self,
@@ -76,22 +76,13 @@ class SlopeGroups(RegressionModel):
         missing: str = "drop",
         effects: str = "entity",
         vary: str = "slopes",
-        absorb: Any = None,
-        entity_trends: int = 0,
-        weights: Any = None,
-        cluster: Any = None,
-        csa: Any = None,
-        csa_lags: Any = 0,
-        csa_sample: str = "estimation",
-        fixed: Any = None,
+        **shared: Unpack[SharedOptions],
     ) -> None:
         self.vary = options.choice("vary", vary, ["slopes", "time", "both"])
-        asked = Specification(
-            effects, absorb, entity_trends, weights, cluster, csa, csa_lags, csa_sample, fixed
-        )
+        asked = Specification(effects, **shared)
         panel = self._specify(endog, exog, entity, time, missing, asked)
         self._require_regressors(panel)
-        if vary != "time" and not self._varying:
+        if vary != "time" and not self.varying:
             raise OptionError("fixed names every term, which leaves no slope to differ.")
         if vary == "time" and self.fixed:
             raise OptionError(
@@ -99,9 +90,9 @@ class SlopeGroups(RegressionModel):
                 "Leave it out, or pass vary='both'."
             )
         panel.require("SlopeGroups", entities=2, periods=3)
-        panel = self._trimmed(panel, self._own_columns + 1, "SlopeGroups")
+        panel = self._trimmed(panel, self.n_entity_terms + 1, "SlopeGroups")
         panel.require("SlopeGroups", periods=3)
-        self._attach(panel)
+        self.attach(panel)
 
     @property
     def _timed(self) -> bool:
@@ -115,11 +106,11 @@ class SlopeGroups(RegressionModel):
     @property
     def _grouped(self) -> list[int]:
         """The columns whose slopes differ by group."""
-        terms = [] if self.vary == "time" else self._varying
+        terms = [] if self.vary == "time" else self.varying
         return [self._regressor_names.index(term) for term in terms]
 
-    def _grid_terms(self) -> Terms:
-        terms = super()._grid_terms()
+    def grid_terms(self) -> Terms:
+        terms = super().grid_terms()
         return replace(terms, time=terms.time or self._timed)
 
     def fit(
@@ -184,13 +175,13 @@ class SlopeGroups(RegressionModel):
             options.flag("jackknife", jackknife),
         )
         classo = checks.classifier(method, self.vary, penalty, distance)
-        plan = checks.plan(self._panel, bootstrap, timed)
+        plan = checks.plan(self.panel, bootstrap, timed)
         checks.size(
             plan, engine.reps, given or most, len(varying), timed=timed, classo=bool(classo)
         )
 
         found = self._findings(plan, engine, classo, given, most, alpha)
-        notes = checks.lag_notes(self._panel, self._own_columns, jackknife=jackknife)
+        notes = checks.lag_notes(self.panel, self.n_entity_terms, jackknife=jackknife)
         return SlopeGroupsResults(
             self, found, notes, classo, jackknife=jackknife, alpha=alpha, given=given is not None
         )
@@ -205,7 +196,7 @@ class SlopeGroups(RegressionModel):
         alpha: float,
     ) -> Findings:
         """The groups, their tests, and how sure they are."""
-        design = GroupDesign(self._regression(), self._grouped, self._timed)
+        design = GroupDesign(self.regression(), self._grouped, self._timed)
         most = min(most, checks.enough_entities(design, given or 1))
         selection = Selection(design, plan, engine, alpha, classo)
         count = given or selection.choose(most)
@@ -214,17 +205,19 @@ class SlopeGroups(RegressionModel):
         more = plan.modelled and selection.rejects(count)
         regrouping = distinct = None
         if plan.modelled and chosen.count > 1:
-            world = selection.latest.world
+            null_model = selection.latest.null_model
             # Paths that vary continuously are just serially correlated errors, and so one group.
             may_merge, has_gaps = self.vary == "time" and not given, False
             if may_merge or not more:
-                has_gaps = continuum_pvalue(world, selection.smaller_engine(0, 2)) <= alpha
+                has_gaps = continuum_pvalue(null_model, selection.smaller_engine(0, 2)) <= alpha
             if may_merge and not has_gaps:
                 notes.append(checks.serial_note(count))
                 chosen, count = selection.solution(1), 1
             else:
                 distinct = has_gaps and not more
-                regrouping = uncertainty.regrouping(world, chosen, selection.smaller_engine(0, 1))
+                regrouping = uncertainty.regrouping(
+                    null_model, chosen, selection.smaller_engine(0, 1)
+                )
             if distinct is False:
                 notes.append(checks.summary_note(chosen.count, more=more, timed=design.timed))
         notes += [*checks.group_notes(design, chosen, count), *selection.latest.notes()]

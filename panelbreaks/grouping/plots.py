@@ -23,7 +23,7 @@ def groups(res: Any, ax: Any, labels: plotting.Labels) -> Any:
     figure, axes = plotting.axes(ax, len(terms), lead=paths is not None, labels=labels)
     names = {group: f"group {group} ({n:,})" for group, n in res.labels.value_counts().items()}
     if paths is not None:
-        panel = res._panel
+        panel = res.panel
         for group, path in paths.items():
             axes[0].plot(panel.positions, path, markersize=4, label=names[group], **_style(group))
         plotting.time_ticks(axes[0].xaxis, panel.periods, panel.positions)

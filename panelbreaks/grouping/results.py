@@ -1,5 +1,6 @@
 """Labels and summary of `SlopeGroups`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -7,18 +8,19 @@ import numpy as np
 import pandas as pd
 
 from panelbreaks.core.arrays import FloatArray, IntArray
-from panelbreaks.core.base.account import Namer, errors_sentence, joined, regression_words
-from panelbreaks.core.base.coefficients import CoefficientResults
-from panelbreaks.core.base.results import PanelTestResults
+from panelbreaks.core.covariance.named import Linear
 from panelbreaks.core.errors import counted, listing
 from panelbreaks.core.inference.bootstrap import Bootstrap
-from panelbreaks.core.inference.covariance import Linear
 from panelbreaks.core.inference.pvalues import Law
+from panelbreaks.core.records.description import Fact
 from panelbreaks.core.regression.fits import fit_pooled, with_controls
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.core.report import plotting
 from panelbreaks.core.report.summary import Table, number, probability
+from panelbreaks.core.results.base import PanelTestResults
+from panelbreaks.core.results.coefficients import CoefficientResults
+from panelbreaks.core.results.methods import Namer, errors_sentence, joined, regression_words
 from panelbreaks.grouping import plots
 from panelbreaks.grouping.classo import ClassifierLasso
 from panelbreaks.grouping.grouped import GroupPredictor, grouped_regression, grouped_terms
@@ -75,7 +77,7 @@ class SlopeGroupsResults(CoefficientResults, PanelTestResults):
     """
 
     _title = "Latent groups of entities"
-    _short_title = "Latent groups"
+    short_title = "Latent groups"
     _split_by = "group"
     _predictor: GroupPredictor | None
 
@@ -95,7 +97,7 @@ class SlopeGroupsResults(CoefficientResults, PanelTestResults):
         self.jackknife, self.alpha = jackknife, alpha
         self._given, self._classo, self._codes = given, classo, found.labels
         self.n_groups, self.tests = int(found.labels.max()) + 1, found.tests
-        self.distinct, entities = found.distinct, self._panel.entities
+        self.distinct, entities = found.distinct, self.panel.entities
         self.labels = pd.Series(found.labels + 1, entities, name="group")
         self._added = None if found.regrouping is None else found.regrouping.added
         certainty: Any = 1.0 if self.n_groups == 1 else np.nan
@@ -104,7 +106,7 @@ class SlopeGroupsResults(CoefficientResults, PanelTestResults):
         self.null_hypothesis = f"All entities have the same {_WHAT[model.vary]}."
         self.alternative_hypothesis = "There are two or more groups, each with its own."
         self._terms_kept = grouped_terms(
-            model._grid_terms(), found.labels, model._grouped, model._timed
+            model.grid_terms(), found.labels, model._grouped, model._timed
         )
         self.params_by_entity = self._own_slopes() if model._grouped else None
         self._estimate()
@@ -115,39 +117,39 @@ class SlopeGroupsResults(CoefficientResults, PanelTestResults):
             )
 
     def _own_slopes(self) -> pd.DataFrame:
-        regression = with_controls(self.model._regression(), self.model.fixed)
+        regression = with_controls(self.model.regression(), self.model.fixed)
         fits = regression.entity_fits()
         slopes = np.where(fits.identified, fits.slopes(fits.outcome(regression.y)), np.nan)
-        return pd.DataFrame(slopes, self._panel.entities, self.model._varying)
+        return pd.DataFrame(slopes, self.panel.entities, self.model.varying)
 
     def _estimate(self) -> None:
-        regression = self._regression()
-        names, split = regression.names, len(self._terms.varying)
+        regression = self.regression()
+        names, split = regression.names, len(self.terms.varying)
         for j in range(split * self.n_groups):
             names[j] += f":group[{j // split + 1}]"
         fit = fit_pooled(regression, names, self.jackknife)
-        plain = fit_pooled(regression, names) if self.jackknife else fit
+        plain = regression.fit(names) if self.jackknife else fit
         self.ssr = float(np.vdot(plain.resid, plain.resid))
         self.notes += fit.notes
         self._set_coefficients(names, fit.params, fit.resid, fit.df)
 
     @property
-    def _terms(self) -> Terms:
+    def terms(self) -> Terms:
         return self._terms_kept
 
-    def _regression(self) -> Regression:
-        return grouped_regression(self.model._regression(), self._terms, self._codes)
+    def regression(self) -> Regression:
+        return grouped_regression(self.model.regression(), self.terms, self._codes)
 
-    def _linear(self) -> Linear:
-        return fit_pooled(self._regression(), list(self.params.index), self.jackknife).linear()
+    def linear(self) -> Linear:
+        return fit_pooled(self.regression(), list(self.params.index), self.jackknife).linear()
 
     def _covariance(self) -> FloatArray:
         cov = super()._covariance()
         return cov + self._added if self.cov_type == "auto" and self._added is not None else cov
 
     @property
-    def _cov_words(self) -> str:
-        words = super()._cov_words
+    def cov_description(self) -> str:
+        words = super().cov_description
         if self.n_groups == 1:
             return words
         if self.cov_type == "auto" and self._added is not None:
@@ -155,7 +157,7 @@ class SlopeGroupsResults(CoefficientResults, PanelTestResults):
         return f"{words}, with the groups taken as known"
 
     @property
-    def _estimator(self) -> str:  # type: ignore[override]
+    def estimator(self) -> str:  # type: ignore[override]
         return "C-Lasso groups" if self._classo else "K-means groups"
 
     def _groups_of(self, data: Any, rows: Any) -> IntArray | None:
@@ -166,9 +168,7 @@ class SlopeGroupsResults(CoefficientResults, PanelTestResults):
     def _fitted_terms(self) -> GroupPredictor:
         if self._predictor is None:
             slopes = self.params.to_numpy()
-            self._predictor = GroupPredictor(
-                self._regression(), slopes, self._fitted, self.n_groups
-            )
+            self._predictor = GroupPredictor(self.regression(), slopes, self._fitted, self.n_groups)
         return self._predictor
 
     @property
@@ -176,8 +176,8 @@ class SlopeGroupsResults(CoefficientResults, PanelTestResults):
         return pd.RangeIndex(1, self.n_groups + 1, name="group")
 
     def _by_group(self, values: pd.Series) -> pd.DataFrame:
-        terms = self.model._varying
-        if self._terms.varying:
+        terms = self.model.varying
+        if self.terms.varying:
             rows = values.to_numpy()[: self.n_groups * len(terms)].reshape(self.n_groups, -1)
         else:
             rows = np.tile(values[terms], (self.n_groups, 1))
@@ -200,8 +200,8 @@ class SlopeGroupsResults(CoefficientResults, PanelTestResults):
             return None
         fitted = self._fitted_terms()
         effects: FloatArray = fitted.by_period[None] if fitted.by_group is None else fitted.by_group
-        table = pd.DataFrame(effects.T, self._panel.periods, self._groups)
-        return table - table.mean() if self._terms.entity else table
+        table = pd.DataFrame(effects.T, self.panel.periods, self._groups)
+        return table - table.mean() if self.terms.entity else table
 
     @property
     def _how_many(self) -> str:
@@ -211,22 +211,16 @@ class SlopeGroupsResults(CoefficientResults, PanelTestResults):
             return "by the information criterion"
         return f"by tests at the {100 * self.alpha:g}% level"
 
-    def _facts(self) -> list[tuple[str, str]]:
+    def _facts(self) -> Sequence[tuple[str, str] | Fact]:
         method = f"C-Lasso, penalty {self._classo.penalty:g}" if self._classo else "k-means"
         if self.jackknife:
             method += ", half-panel jackknife"
-        return [
-            (
-                "Options",
-                f"{self.model._grid_terms().describe()} effects, {method}".replace("none ", "no "),
-            ),
-            *self.model._facts(fixed=True),
-            ("Groups", f"{self.n_groups}, {self._how_many}"),
-        ]
-
-    def _table_facts(self) -> dict[str, str]:
         sizes = ", ".join(f"{size:,}" for size in np.bincount(self._codes))
-        return {"Groups": str(self.n_groups), "Group sizes": sizes}
+        return [
+            ("Options", method),
+            Fact("Groups", f"{self.n_groups}, {self._how_many}", str(self.n_groups)),
+            Fact("Group sizes", "", sizes),
+        ]
 
     def _tables(self, alpha: float) -> list[Table]:
         counts = [

@@ -9,7 +9,7 @@ from scipy import special
 from panelbreaks.core.errors import DataError, counted
 from panelbreaks.core.inference.bootstrap import Bootstrap, Engine
 from panelbreaks.core.inference.pvalues import bootstrap_pvalue
-from panelbreaks.core.inference.serial import Plan
+from panelbreaks.core.inference.resampler import Plan
 from panelbreaks.distributions.bridge import invert
 from panelbreaks.grouping.bootstrap import GroupResampler
 from panelbreaks.grouping.classo import ClassifierLasso

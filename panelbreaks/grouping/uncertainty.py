@@ -7,10 +7,10 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from panelbreaks.core.arrays import FloatArray, IntArray
+from panelbreaks.core.covariance import FEWEST_CLUSTERS
 from panelbreaks.core.inference.bootstrap import Engine
-from panelbreaks.core.inference.robust import FEWEST_CLUSTERS
 from panelbreaks.grouping import search
-from panelbreaks.grouping.bootstrap import NullWorld
+from panelbreaks.grouping.bootstrap import SieveNull
 from panelbreaks.grouping.design import GroupDesign, Solution
 from panelbreaks.grouping.kmeans import Problem
 
@@ -26,23 +26,28 @@ class Regrouping:
     certainty: FloatArray
 
 
-def regrouping(world: NullWorld, chosen: Solution, engine: Engine) -> Regrouping:
+def regrouping(null_model: SieveNull, chosen: Solution, engine: Engine) -> Regrouping:
     """Draw samples near the real one, and compare their own groups with those ``chosen``.
 
     Random weights on the entities show the variance that regrouping adds. A second set of errors
     on top of the real ones shows how often an entity changes its group, and the bias from that.
     """
-    design, size = world.design, len(_coefficients(world.design, chosen.found.centres.slopes[0])[0])
+    design, size = (
+        null_model.design,
+        len(_coefficients(null_model.design, chosen.found.centres.slopes[0])[0]),
+    )
     estimate = _coefficients(design, chosen.found.centres.slopes[0])
     draw = partial(_reweighted, design, chosen)
-    free, held = np.hsplit(engine.run(draw, world.cells)[:, : 2 * size] - np.tile(estimate, 2), 2)
-    noisy = engine.run(partial(_noisier, world, chosen), world.cells)
+    free, held = np.hsplit(
+        engine.run(draw, null_model.cells)[:, : 2 * size] - np.tile(estimate, 2), 2
+    )
+    noisy = engine.run(partial(_noisier, null_model, chosen), null_model.cells)
     moved, unmoved, stayed = np.hsplit(noisy, [size, 2 * size])
     bias = (moved - unmoved).mean(axis=0)
     added = _excess(free, held) + np.outer(bias, bias)
 
     # The spread between a few entities says little about their error, and that of one nothing.
-    units = design.pooled.panel.units
+    units = design.pooled.panel.units.cluster_codes
     owners = np.arange(len(chosen.labels)) if units is None else units
     few = [len(set(owners[chosen.labels == g])) < FEWEST_CLUSTERS for g in range(chosen.count)]
     small = np.zeros(size)
@@ -69,7 +74,7 @@ def _excess(larger: FloatArray, smaller: FloatArray) -> FloatArray:
 def _reweighted(
     design: GroupDesign, chosen: Solution, rng: np.random.Generator, count: int
 ) -> FloatArray:
-    ranks, units = np.argsort(design.order), design.pooled.panel.units
+    ranks, units = np.argsort(design.order), design.pooled.panel.units.cluster_codes
     if units is not None:  # a cluster takes the weight of its first entity
         first = np.full(units.max() + 1, len(ranks))
         np.minimum.at(first, units, ranks)
@@ -79,10 +84,10 @@ def _reweighted(
 
 
 def _noisier(
-    world: NullWorld, chosen: Solution, rng: np.random.Generator, count: int
+    null_model: SieveNull, chosen: Solution, rng: np.random.Generator, count: int
 ) -> FloatArray:
-    problem = world.noise(rng, count).plus(chosen.problem)
-    return _compared(world.design, problem, chosen, rng, with_labels=True)
+    problem = null_model.noise(rng, count).plus(chosen.problem)
+    return _compared(null_model.design, problem, chosen, rng, with_labels=True)
 
 
 def _compared(

@@ -11,14 +11,14 @@ import pandas as pd
 from panelbreaks.core import options
 from panelbreaks.core.algebra.estimators import over_fits
 from panelbreaks.core.arrays import FloatArray
-from panelbreaks.core.base.account import Namer
-from panelbreaks.core.base.estimates import EstimateResults
+from panelbreaks.core.covariance.named import spread_covariance, weighted_mean
 from panelbreaks.core.data.formula.shifts import gain, read_shifts
 from panelbreaks.core.data.lags import LagStructure, lag_structure
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, OptionError, counted, listing, warn
-from panelbreaks.core.inference.covariance import spread_covariance, weighted_mean
 from panelbreaks.core.regression.terms import Terms
+from panelbreaks.core.results.estimates import EstimateResults
+from panelbreaks.core.results.methods import Namer
 
 #: The share of entities in each tail whose ratios are clipped, for the jackknife's correction.
 _WINSORISED = 0.05
@@ -123,26 +123,26 @@ class LongRunResults(EstimateResults):
 
     def __init__(self, source: Any, lags: Any = None) -> None:
         super().__init__(source.model, [])
-        self.notes, self._source = list(source.notes), source
-        self._is_mean_group = source._is_mean_group
-        self._jackknife, self._estimator = source.jackknife, f"{source._estimator}, long run"
+        self.notes, self.source = list(source.notes), source
+        self.is_mean_group = source.is_mean_group
+        self._jackknife, self.estimator = source.jackknife, f"{source.estimator}, long run"
         self._title = f"Long-run slopes ({source._title})"
         names = self._read_lags(lags)
         params = self._ratios(source.params.to_numpy())
         self.params_by_entity = None
-        if self._is_mean_group:
+        if self.is_mean_group:
             slopes = _jackknifed_ratios(self._ratios(source._by_entity))
-            self.params_by_entity = pd.DataFrame(slopes, self._panel.entities, names)
+            self.params_by_entity = pd.DataFrame(slopes, self.panel.entities, names)
             if (self.params_by_entity.count() < 2).any():
                 raise DataError("Fewer than two entities identify all the terms of a long run.")
-            params = weighted_mean(slopes, self._regression().entity_sizes)
+            params = weighted_mean(slopes, self.regression().entity_sizes)
         self._set_coefficients(names, params, source._errors, source.df_resid, source.cov_type)
         self._lags, self._neighbours = source._lags, source._neighbours
         self._note_instability()
 
     def _read_lags(self, lags: Any) -> list[str]:
         """Set which coefficients each ratio sums above and below the line, and name the ratios."""
-        panel, model, index = self._panel, self.model, self._source.params.index
+        panel, model, index = self.panel, self.model, self.source.params.index
         found, labels = lag_structure(panel), dict[int, str]()
         if lags is not None:
             found, labels = _stated(found, lags, panel)
@@ -153,7 +153,7 @@ class LongRunResults(EstimateResults):
                 "slope is just the sum over a regressor's lags. If one is, name it in lags."
             )
         rows: dict[str, tuple[Any, Any]] = {}
-        for suffix in model._suffixes():
+        for suffix in model.suffixes():
             names = [name if name in model.fixed else name + suffix for name in panel.names]
             places = np.eye(len(index))[index.get_indexer(names)]
             for head, family in found.families.items():
@@ -175,7 +175,7 @@ class LongRunResults(EstimateResults):
         return _summed(self._above, slopes) / self._speeds(slopes)
 
     def _note_instability(self) -> None:
-        source = self._source
+        source = self.source
         if (self._speeds(source.params.to_numpy()) <= 0).any():
             message = (
                 "The outcome does not settle: its own lags imply a unit or explosive root, so "
@@ -183,7 +183,7 @@ class LongRunResults(EstimateResults):
             )
             self.notes.append(warn(message))
             return
-        if not self._is_mean_group:
+        if not self.is_mean_group:
             errors = np.sqrt(np.diag(self._below @ source._cov @ self._below.T).clip(0))
             if (self._speeds(source.params.to_numpy()) < _CLEAR_SPEED * errors).any():
                 self.notes.append(
@@ -200,18 +200,18 @@ class LongRunResults(EstimateResults):
     def _method(self, name: Namer) -> list[str]:
         ratio = "the sum of a regressor's coefficients over the speed at which the outcome adjusts"
         sentence = f"A long-run slope is {ratio}, and its error is by the delta method."
-        if self._is_mean_group:
+        if self.is_mean_group:
             sentence = f"We report the mean of the entities' long-run slopes, each {ratio}."
-        sentences = [*self._source._method(name), sentence]
-        if self._is_mean_group and self._jackknife and self._matched:
+        sentences = [*self.source._method(name), sentence]
+        if self.is_mean_group and self._jackknife and self._matched:
             sentences.append(f"Their correction is from ratios winsorised at {_WINSORISED:.0%}.")
         return sentences
 
     def _cov_types(self) -> list[str]:
-        return self._source._cov_types()
+        return self.source._cov_types()
 
     def _covariance(self) -> FloatArray:
-        source = self._source
+        source = self.source
         kind = attrgetter("cov_type", "_lags", "_neighbours")
         if kind(source) != kind(self):
             neighbours = self._neighbours or self.cov_type != "auto"
@@ -219,10 +219,10 @@ class LongRunResults(EstimateResults):
         gradient = self._gradient(source.params.to_numpy())
         if self.params_by_entity is None:
             return gradient @ source._cov @ gradient.T
-        slopes, sizes = source.params_by_entity.to_numpy(), self._regression().entity_sizes
+        slopes, sizes = source.params_by_entity.to_numpy(), self.regression().entity_sizes
         for j in source.params.index.get_indexer(list(source._fixed)):
             gradient[:, j] = weighted_mean(self._gradient(slopes)[..., j], sizes)
-        cov, units = gradient @ source._cov @ gradient.T, self._panel.units
+        cov, units = gradient @ source._cov @ gradient.T, self.panel.units.cluster_codes
         # The ratios' own spread, plus what the covariance adds to the spread of the slopes.
         added = cov - gradient @ spread_covariance(slopes, sizes, units) @ gradient.T
         scale = np.sqrt(np.diag(cov))
@@ -236,23 +236,23 @@ class LongRunResults(EstimateResults):
         return gradient / self._speeds(slopes)[..., None]
 
     @property
-    def _terms(self) -> Terms:
-        return self._source._terms
+    def terms(self) -> Terms:
+        return self.source.terms
 
     def _explained(self) -> FloatArray:
-        return self._source._explained()
+        return self.source._explained()
 
     def _averaged_count(self) -> str:
-        return self._source._averaged_count()
+        return self.source._averaged_count()
 
     def _fitted_terms(self) -> Any:
-        return self._source._fitted_terms()
+        return self.source._fitted_terms()
 
     def _groups_of(self, data: Any, rows: Any) -> Any:
-        return self._source._groups_of(data, rows)
+        return self.source._groups_of(data, rows)
 
     def _facts(self) -> list[tuple[str, str]]:
-        facts = [fact for fact in self._source._facts() if fact[0] != "Within R2"]
+        facts = [fact for fact in self.source._facts() if fact[0] != "Within R2"]
         return [*facts, ("Lags", self._matched)] if self._matched else facts
 
 

@@ -8,9 +8,9 @@ from panelbreaks.core import options
 from panelbreaks.core.data.lags import is_dynamic
 from panelbreaks.core.errors import OptionError, listing
 from panelbreaks.core.regression.corrected import fit_bias_corrected
-from panelbreaks.core.regression.fits import Estimate, fit_mean_group, fit_pooled
+from panelbreaks.core.regression.fits import fit_mean_group, fit_pooled
 from panelbreaks.core.regression.imputation import fit_imputation
-from panelbreaks.core.regression.regression import Regression
+from panelbreaks.core.regression.regression import Estimate, Regression
 
 METHODS = ("pooled", "mean-group", "bias-corrected", "imputation")
 
@@ -61,12 +61,12 @@ def _treatment(model: Any, jackknife: bool, treatment: str | None) -> str:
         "groups": model._groups is not None,
         "break_dates": model.break_dates,
         "csa, whose averages hold treated outcomes": model.csa,
-        "a lagged outcome, which the treatment has moved": is_dynamic(model._panel),
+        "a lagged outcome, which the treatment has moved": is_dynamic(model.panel),
     }
     for what, present in unsuited.items():
         if present:
             raise OptionError(f"fit('imputation') cannot be combined with {what}.")
-    names = model._panel.names
+    names = model.panel.names
     found = options.find_terms("treatment", treatment, names) if treatment else range(len(names))
     if len(found) != 1:
         raise OptionError(

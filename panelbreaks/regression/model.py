@@ -3,7 +3,7 @@
 import copy
 from dataclasses import replace
 from functools import cache
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import pandas as pd
 
@@ -12,9 +12,9 @@ from panelbreaks.core.base.model import FormulaCall
 from panelbreaks.core.base.regression import RegressionModel
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, LimitError, OptionError, counted, spell
-from panelbreaks.core.regression.fits import Estimate
 from panelbreaks.core.regression.imputation import imputable
-from panelbreaks.core.regression.specification import Specification
+from panelbreaks.core.regression.regression import Estimate
+from panelbreaks.core.regression.specification import SharedOptions, Specification
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.regression.groups import Groups, stated_groups
 from panelbreaks.regression.method import FitMethod
@@ -84,7 +84,7 @@ class PanelRegression(RegressionModel):
     [0.0356, 0.0022, -0.0145]
     """
 
-    _allowed_effects = ("entity", "twoway", "time", "none")
+    allowed_effects = ("entity", "twoway", "time", "none")
 
     def __init__(
         self,
@@ -95,20 +95,11 @@ class PanelRegression(RegressionModel):
         time: Any = None,
         missing: str = "drop",
         effects: str = "entity",
-        csa: Any = None,
-        csa_lags: Any = 0,
         break_dates: Any = None,
-        fixed: Any = None,
         groups: Any = None,
-        absorb: Any = None,
-        entity_trends: int = 0,
-        weights: Any = None,
-        cluster: Any = None,
-        csa_sample: str = "estimation",
+        **shared: Unpack[SharedOptions],
     ) -> None:
-        asked = Specification(
-            effects, absorb, entity_trends, weights, cluster, csa, csa_lags, csa_sample, fixed
-        )
+        asked = Specification(effects, **shared)
         panel = self._specify(endog, exog, entity, time, missing, asked)
         if not panel.names:
             raise DataError("PanelRegression needs at least one regressor, as in 'y ~ x'.")
@@ -118,12 +109,12 @@ class PanelRegression(RegressionModel):
         self._groups = None if groups is None else Groups.read(groups, panel)
         if self._groups is not None:
             panel = self._groups.complete(panel, missing)
-        if not self._varying and (groups is not None or self._dates):
+        if not self.varying and (groups is not None or self._dates):
             raise OptionError("fixed names every term, which leaves no slope to differ.")
-        self._untrimmed = panel
-        self._keep_entities_with(self._own_columns + 1)
-        cuts = self._grid_terms().cuts
-        self.break_dates = tuple(self._panel.label(cut - 1) for cut in cuts)
+        self.untrimmed_panel = panel
+        self._keep_entities_with(self.n_entity_terms + 1)
+        cuts = self.grid_terms().cuts
+        self.break_dates = tuple(self.panel.label(cut - 1) for cut in cuts)
 
     @classmethod
     def _built(cls, panel: Panel, options: dict[str, Any], call: FormulaCall) -> Self:
@@ -134,33 +125,33 @@ class PanelRegression(RegressionModel):
 
     def _keep_entities_with(self, least: int) -> None:
         purpose = f"PanelRegression with {counted(least - 1, 'coefficient')} per entity"
-        self._attach(
-            self._trimmed(self._untrimmed, least, purpose if least > 2 else "PanelRegression")
+        self.attach(
+            self._trimmed(self.untrimmed_panel, least, purpose if least > 2 else "PanelRegression")
         )
 
-    def _grid_terms(self) -> Terms:
-        panel = self._panel
+    def grid_terms(self) -> Terms:
+        panel = self.panel
         cuts = [column + 1 for column in panel.locate("break_dates", self._dates)]
         if panel.shape[1] in cuts:
             raise OptionError(
                 "Each of break_dates is the last period of an old regime, and so before "
                 f"{spell(panel.periods[-1])}."
             )
-        terms = replace(super()._grid_terms(), cuts=cuts)
+        terms = replace(super().grid_terms(), cuts=cuts)
         if self._groups is not None:
             codes, labels = self._groups.on_grid(panel)
             terms = replace(terms, groups=codes, n_groups=len(labels))
         elif not cuts:
             return terms
-        return replace(terms, varying=[self._regressor_names.index(term) for term in self._varying])
+        return replace(terms, varying=[self._regressor_names.index(term) for term in self.varying])
 
     def _parts(self) -> pd.Index:
         """The labels of the groups, or the numbers of the regimes."""
         if self._groups is not None:
-            return self._groups.on_grid(self._panel)[1]
+            return self._groups.on_grid(self.panel)[1]
         return pd.RangeIndex(1, len(self._dates) + 2, name="regime")
 
-    def _suffixes(self) -> list[str]:
+    def suffixes(self) -> list[str]:
         """What follows a term's name in each group or regime."""
         parts = self._parts()
         if self._groups is not None:
@@ -168,10 +159,10 @@ class PanelRegression(RegressionModel):
         return [f":regime{number}" for number in parts] if self._dates else [""]
 
     def _names(self, by_entity: bool) -> list[str]:
-        suffixes = self._suffixes()
+        suffixes = self.suffixes()
         if suffixes == [""]:
             return self._regressor_names
-        count, (n, periods) = len(suffixes) * len(self._varying), self._panel.shape
+        count, (n, periods) = len(suffixes) * len(self.varying), self.panel.shape
         if count > MOST_SLOPES or count * n * max(periods, count * by_entity) > MOST_NUMBERS:
             raise LimitError(
                 f"Slopes by group or regime are limited to {MOST_SLOPES}, and to {MOST_NUMBERS:,} "
@@ -179,7 +170,7 @@ class PanelRegression(RegressionModel):
                 "Use fewer groups, or list terms in fixed. For a slope per entity, see "
                 "params_by_entity."
             )
-        return [term + suffix for suffix in suffixes for term in self._varying] + self.fixed
+        return [term + suffix for suffix in suffixes for term in self.varying] + self.fixed
 
     def fit(
         self,
@@ -231,7 +222,7 @@ class PanelRegression(RegressionModel):
         else:
             model = self._for_method(estimator.by_entity, estimator.jackknife)
         names = model._names(estimator.by_entity)
-        found = estimator(model._regression(), names, self.fixed)
+        found = estimator(model.regression(), names, self.fixed)
         found = replace(found, linear=cache(found.linear))
         notes = [*found.notes, *dynamic_notes(model, method, jackknife), *rare_notes(model)]
         results = PanelRegressionResults(model, found, names, notes, estimator, cov_type, bandwidth)
@@ -239,28 +230,28 @@ class PanelRegression(RegressionModel):
 
     def _with_comparisons(self, treatment: str) -> Self:
         """The model without the treated rows whose untreated outcome cannot be imputed."""
-        known = imputable(self._regression(), self._regressor_names.index(treatment))
+        known = imputable(self.regression(), self._regressor_names.index(treatment))
         model = copy.copy(self)
-        model._attach(self._panel.keep_cells(known, "treated, with no untreated comparison"))
+        model.attach(self.panel.keep_cells(known, "treated, with no untreated comparison"))
         return model
 
     def _for_method(self, by_entity: bool, jackknife: bool) -> Self:
         """The model without the entities that are too short for the method."""
         if not by_entity and not jackknife:
             return self
-        if by_entity and not self._varying:
+        if by_entity and not self.varying:
             raise OptionError("fixed names every term, which leaves no slope for a mean group.")
-        slopes = (len(self._dates) + 1) * len(self._varying)
-        columns = self._own_columns + slopes * by_entity
+        slopes = (len(self._dates) + 1) * len(self.varying)
+        columns = self.n_entity_terms + slopes * by_entity
         least = (columns + 1) * (1 + jackknife)
-        longest = self._panel.mask.sum(axis=1).max()
+        longest = self.panel.mask.sum(axis=1).max()
         if by_entity and not jackknife and longest > least:
             least += 1  # with one degree of freedom an entity's slopes have very heavy tails
-        if least <= self._panel.mask.sum(axis=1).min():
+        if least <= self.panel.mask.sum(axis=1).min():
             return self
         model = copy.copy(self)
         what = "The jackknife" if jackknife else "The mean group"
-        self._panel.require(
+        self.panel.require(
             f"{what}, with {counted(columns, 'coefficient')} per entity,", periods=least
         )
         model._keep_entities_with(least)

@@ -4,15 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from panelbreaks.core.arrays import sums_by
+from panelbreaks.core.covariance import FEWEST_CLUSTERS
 from panelbreaks.core.data.lags import outcome_lags
 from panelbreaks.core.errors import counted
-from panelbreaks.core.inference.robust import FEWEST_CLUSTERS
 
 
 def dynamic_notes(model: Any, method: str, jackknife: bool) -> list[str]:
     """The biases that a lagged outcome causes, and that this fit leaves."""
-    if not model._own_columns or not outcome_lags(model._panel):
+    if not model.n_entity_terms or not outcome_lags(model.panel):
         return []
     notes = []
     if method != "bias-corrected" and not jackknife:
@@ -33,13 +32,12 @@ def dynamic_notes(model: Any, method: str, jackknife: bool) -> list[str]:
 
 def rare_notes(model: Any) -> list[str]:
     """A caution on a slope that rests on very few of many units, as a rare policy's does."""
-    panel = model._panel
+    panel = model.panel
     if not model.specification.has("entity"):
         return []
     first = panel.x[:, np.arange(panel.shape[0]), panel.mask.argmax(axis=1), None]
-    varies, kind = ((panel.x != first) & panel.mask).any(axis=2).T, ("entity", "entities")
-    if panel.units is not None:
-        varies, kind = sums_by(panel.units, 1.0 * varies) > 0, ("cluster", "clusters")
+    varies = ((panel.x != first) & panel.mask).any(axis=2).T
+    varies, kind = panel.units.sums(1.0 * varies) > 0, panel.units.nouns
     return [
         f"{name} varies within only {counted(count, *kind)}, too few to measure its slope's error "
         "well: treat that interval as rough."

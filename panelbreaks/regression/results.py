@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from panelbreaks.core.arrays import FloatArray, IntArray
-from panelbreaks.core.base.account import Namer, joined
-from panelbreaks.core.base.estimates import FittedResults, by_part
-from panelbreaks.core.base.labelling import column_label
+from panelbreaks.core.covariance.named import pooled_spread_covariance
 from panelbreaks.core.errors import DataError, listing, quietly, spell
-from panelbreaks.core.inference.covariance import pooled_spread_covariance
-from panelbreaks.core.regression.fits import Estimate
+from panelbreaks.core.regression.regression import Estimate
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.core.report.summary import number
+from panelbreaks.core.results.estimates import FittedResults, by_part
+from panelbreaks.core.results.labelling import column_label
+from panelbreaks.core.results.methods import Namer, joined
 from panelbreaks.regression.groups import group_column
 from panelbreaks.regression.longrun import LongRunResults
 from panelbreaks.regression.method import FitMethod
@@ -61,43 +61,43 @@ class PanelRegressionResults(FittedResults):
         super().__init__(model, notes)
         self.method, self.treatment = estimator.method, estimator.treatment
         self.jackknife = self._jackknife = estimator.jackknife
-        self._is_mean_group, self.break_dates = estimator.by_entity, model.break_dates
+        self.is_mean_group, self.break_dates = estimator.by_entity, model.break_dates
         self._parts, self._by_group = model._parts(), model._groups is not None
-        terms = model._grid_terms()
+        terms = model.grid_terms()
         self._outline = replace(terms, groups=None)
         if self._by_group and model._groups.by_entity:
             self._group_of_entity = terms.groups[
-                np.arange(self.n_entities), self._panel.mask.argmax(axis=1)
+                np.arange(self.n_entities), self.panel.mask.argmax(axis=1)
             ]
-        if self._is_mean_group:
+        if self.is_mean_group:
             self._fixed = model.fixed
         y = found.within
         if terms.constant:
-            ones = self._panel.scaled(1.0 * self._panel.mask)
+            ones = self.panel.scaled(1.0 * self.panel.mask)
             y = y - ones * (np.vdot(ones, y) / self.nobs)
         self.rsquared_within = float(1 - np.vdot(found.resid, found.resid) / np.vdot(y, y))
         self._take(found, names, cov_type, bandwidth)
 
     @property
-    def _terms(self) -> Terms:
+    def terms(self) -> Terms:
         has_groups = self.model._groups is not None
-        return self.model._grid_terms() if has_groups else self._outline
+        return self.model.grid_terms() if has_groups else self._outline
 
     @property
     def _is_least_squares(self) -> bool:
         return self.method == "pooled" and not self.jackknife
 
     @property
-    def _estimator(self) -> str:  # type: ignore[override]
+    def estimator(self) -> str:  # type: ignore[override]
         if self.method == "imputation":
             return "Imputation"
         if self.method == "bias-corrected":
             return f"Bias-corrected {'pooled CCE' if self.model.csa else 'fixed effects'}"
         if self.model.csa:
-            return "CCE-MG" if self._is_mean_group else "Pooled CCE"
-        if self._is_mean_group:
+            return "CCE-MG" if self.is_mean_group else "Pooled CCE"
+        if self.is_mean_group:
             return "Mean group"
-        return "Pooled OLS" if self._terms.describe() == "none" else "Fixed effects"
+        return "Pooled OLS" if self.terms.describe() == "none" else "Fixed effects"
 
     @property
     def _split_by(self) -> str:  # type: ignore[override]
@@ -105,7 +105,7 @@ class PanelRegressionResults(FittedResults):
 
     @property
     def _title(self) -> str:  # type: ignore[override]
-        return f"{self._estimator}, half-panel jackknife" if self.jackknife else self._estimator
+        return f"{self.estimator}, half-panel jackknife" if self.jackknife else self.estimator
 
     def _estimator_words(self) -> str:
         if self.method == "bias-corrected":
@@ -117,7 +117,7 @@ class PanelRegressionResults(FittedResults):
     def _method(self, name: Namer) -> list[str]:
         sentences = super()._method(name)
         if self.treatment is not None:
-            treatment = column_label(self._panel, self.treatment, name)
+            treatment = column_label(self.panel, self.treatment, name)
             sentences.append(
                 f"The other terms are fitted where {treatment} is zero, and its slope is the mean "
                 "gap between the other rows and what that fit predicts for them."
@@ -133,7 +133,7 @@ class PanelRegressionResults(FittedResults):
         return sentences
 
     def _but_fixed(self, name: Namer) -> str:
-        fixed = [column_label(self._panel, term, name) for term in self.model.fixed]
+        fixed = [column_label(self.panel, term, name) for term in self.model.fixed]
         return f" (but for {joined(fixed)})" if fixed else ""
 
     def _bias_note(self) -> str:
@@ -147,7 +147,7 @@ class PanelRegressionResults(FittedResults):
     def _refit(self) -> Estimate:
         estimator = FitMethod(self.method, self.jackknife, self.treatment)
         with quietly():
-            return estimator(self._regression(), list(self.params.index), self._fixed)
+            return estimator(self.regression(), list(self.params.index), self._fixed)
 
     def _cov_types(self) -> list[str]:
         if self.method in ("bias-corrected", "imputation"):  # no single row's score has mean zero
@@ -155,7 +155,7 @@ class PanelRegressionResults(FittedResults):
         return super()._cov_types() if self.jackknife else [*super()._cov_types(), "nonparametric"]
 
     def _covariance(self) -> FloatArray:
-        if self._is_mean_group or self.cov_type != "nonparametric":
+        if self.is_mean_group or self.cov_type != "nonparametric":
             return super()._covariance()
         slopes = self.params_by_entity
         if len(rare := slopes.columns[slopes.count() < 2]):
@@ -163,16 +163,16 @@ class PanelRegressionResults(FittedResults):
                 f"cov_type='nonparametric' needs the entities' own slopes, and they have none for "
                 f"{listing(rare)}. Use cov_type='auto'."
             )
-        sizes = self._regression().entity_sizes
-        return pooled_spread_covariance(self._linear(), slopes.to_numpy(), sizes)
+        sizes = self.regression().entity_sizes
+        return pooled_spread_covariance(self.linear(), slopes.to_numpy(), sizes)
 
     def _table(self, values: pd.Series, by_group: bool) -> pd.DataFrame:
         if by_group != self._by_group:
             return None
         model = self.model
         if not (by_group or self.break_dates):
-            values = values[model._varying]
-        return by_part(values, self._parts, model._varying)
+            values = values[model.varying]
+        return by_part(values, self._parts, model.varying)
 
     @property
     def params_by_regime(self) -> pd.DataFrame:
@@ -223,11 +223,10 @@ class PanelRegressionResults(FittedResults):
         return self._parts.get_indexer(group_column(self._parts.name, data))
 
     def _facts(self) -> list[tuple[str, str]]:
-        model, periods = self.model, self._panel.periods
-        facts = [*self._averaged_facts(), ("Effects", self._terms.describe())]
+        periods = self.panel.periods
+        facts = self._averaged_facts()
         if self.treatment is not None:
             facts.append(("Treatment", self.treatment))
-        facts += model._facts(fixed=bool(self._fixed))
         if self.break_dates:
             ends = [*(periods.get_loc(date) for date in self.break_dates), len(periods) - 1]
             spans = zip([-1, *ends], ends, strict=False)

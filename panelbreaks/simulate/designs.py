@@ -86,13 +86,13 @@ def random_design(rng: Any = None, **levels: Any) -> pd.DataFrame:
     effects = rng.standard_normal((n, 1))
     x = {f"x{j + 1}": effects / 2 + _regressor(rng, shape) for j in range(levels["k"])}
     own, common = _errors(rng, levels, shape)
-    errors, side = _structured(rng, levels, own, x)
+    errors, auxiliary = _structured(rng, levels, own, x)
     y = effects + sum(x.values()) + (errors + common)
     params = dict.fromkeys(x, 1.0)
     if levels["serial"] == "lag":
         params = {"L(y)": float(rng.uniform(0.3, 0.92)), **params}
         y = arma(y, params["L(y)"])
-    columns = {name: values[:, _BURN_IN:] for name, values in {"y": y, **x, **side}.items()}
+    columns = {name: values[:, _BURN_IN:] for name, values in {"y": y, **x, **auxiliary}.items()}
     frame = long_frame(columns, rng, 0)[seen.ravel()].reset_index(drop=True)
     frame.attrs = {
         "formula": "y ~ " + " + ".join(params),
@@ -107,35 +107,35 @@ def _structured(
     rng: np.random.Generator, levels: dict[str, Any], errors: FloatArray, x: dict[str, FloatArray]
 ) -> tuple[FloatArray, dict[str, Any]]:
     """The errors with the structure in ``levels``, and its columns; ``x`` gets it too."""
-    (n, span), side = errors.shape, dict[str, Any]()
+    (n, span), auxiliary = errors.shape, dict[str, Any]()
 
     def shared(codes: IntArray, root: float) -> FloatArray:
         return stationary(rng.standard_normal((codes.max() + 1, span)), root)[codes]
 
     if levels.get("weights", "none") != "none":
-        side["weight"] = structure.lognormal_weights(rng, errors.shape, levels["weights"])
+        auxiliary["weight"] = structure.lognormal_weights(rng, errors.shape, levels["weights"])
         if levels["weights"] == "precision":
-            errors = errors / np.sqrt(side["weight"])
+            errors = errors / np.sqrt(auxiliary["weight"])
     if levels.get("clusters"):
         cluster = structure.unequal_groups(rng, n, levels["clusters"], 1)
         errors = errors + shared(cluster, 0.0 if levels["serial"] == "lag" else rng.uniform(0, 0.8))
         for values in x.values():
             values += shared(cluster, rng.uniform(0, 0.9))
-        side["cluster"] = cluster[:, None].repeat(span, axis=1)
+        auxiliary["cluster"] = cluster[:, None].repeat(span, axis=1)
     if levels.get("regions"):
         region = structure.unequal_groups(rng, n, levels["regions"], 2)
         shocks = shared(region, 0.8)
         errors = errors + shocks
         for values in x.values():
             values += (shocks + shared(region, 0.8)) / 2
-        side["region"] = region[:, None].repeat(span, axis=1)
+        auxiliary["region"] = region[:, None].repeat(span, axis=1)
     for power in range(1, levels.get("trends", 0) + 1):
         time = ((np.arange(span) - _BURN_IN).clip(0) / (span - _BURN_IN)) ** power
         trend = 3 * rng.standard_normal((n, 1)) * time
         errors = errors + trend
         for values in x.values():
             values += trend / 2
-    return errors, side
+    return errors, auxiliary
 
 
 def _draw_levels(rng: np.random.Generator, fixed: dict[str, Any], fewest: int) -> dict[str, Any]:

@@ -124,21 +124,21 @@ def _structured(
     def paths(kind: str, codes: IntArray) -> FloatArray:
         return panel.off_calendar(_paths(rng, kind, int(codes.max()) + 1, span))[codes]
 
-    x, side = paths(kind, rank), dict[str, Any]()
+    x, auxiliary = paths(kind, rank), dict[str, Any]()
     if levels.get("clusters"):
         cluster = structure.unequal_groups(rng, n, levels["clusters"], 1)[_likeness_rank(panel)]
         x = paths(kind, cluster) + (0.0 if kind == "law" else x)
-        side["cluster"] = cluster[:, None].repeat(periods, axis=1)
+        auxiliary["cluster"] = cluster[:, None].repeat(periods, axis=1)
     if levels.get("regions"):
         region = structure.unequal_groups(rng, n, levels["regions"], 2)[_likeness_rank(panel)]
         x = x + (0.0 if kind == "law" else paths("ar", region))
-        side["region"] = region[:, None].repeat(periods, axis=1)
+        auxiliary["region"] = region[:, None].repeat(periods, axis=1)
     if levels.get("weights", "none") != "none":
-        side["weight"] = structure.lognormal_weights(rng, panel.shape, levels["weights"])[rank]
+        auxiliary["weight"] = structure.lognormal_weights(rng, panel.shape, levels["weights"])[rank]
         if levels["weights"] == "precision":
             usual = _volatility(panel.y, panel.mask).mean(axis=1, where=panel.mask, keepdims=True)
-            side["weight"] = side["weight"] ** 0.25 / usual**2
-    return {"x1": x * _volatility(panel.y, panel.mask) if kind == "scale" else x, **side}
+            auxiliary["weight"] = auxiliary["weight"] ** 0.25 / usual**2
+    return {"x1": x * _volatility(panel.y, panel.mask) if kind == "scale" else x, **auxiliary}
 
 
 def _likeness_rank(panel: Panel) -> IntArray:

@@ -1,6 +1,6 @@
 """The choice of a bootstrap for delta, and the two plain ones: the sieve and blocks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,8 +12,9 @@ from panelbreaks.core.data.timeaxis import on_calendar
 from panelbreaks.core.errors import DataError, OptionError
 from panelbreaks.core.inference.autoregression import Autoregression, fit_autoregression
 from panelbreaks.core.inference.bootstrap import Draw, Engine
+from panelbreaks.core.inference.resampler import Plan, Resampler
 from panelbreaks.core.inference.resampling import PeriodBlocks, Scheme, UncertainSieve
-from panelbreaks.core.inference.serial import Plan, Resampler
+from panelbreaks.core.records.bootstrap import BootstrapInfo
 from panelbreaks.slopes import panelsieve
 from panelbreaks.slopes.design import DeltaFit
 from panelbreaks.slopes.draws import DeltaDraw, Deltas, NullLags
@@ -42,7 +43,7 @@ class DeltaResampler(Resampler):
         super().__init__(plan, engine)
         self.fit, self.lags, self.block_length = fit, lags, block_length
         if plan.modelled:
-            self.sieve = panelsieve.PanelSieve(fit, lags, plan.panel.units)
+            self.sieve = panelsieve.PanelSieve(fit, lags, plan.panel.units.cluster_codes)
         self.serial = self.sieve.serial if plan.modelled else own_autoregression(fit, plan.scheme)
 
     def _modelled_draws(self) -> FloatArray:
@@ -74,6 +75,10 @@ class DeltaResampler(Resampler):
         arrays = self.fit.null_resid, design.mask, design.effects.basis
         resid, mask, basis = (on_calendar(each, design.positions) for each in arrays)
         return fit_autoregression(resid, mask, basis, by_entity=False)
+
+    def _info(self) -> BootstrapInfo:
+        swaps = self.plan.modelled and bool(self.sieve.swapping)
+        return replace(super()._info(), swaps_residuals=swaps)
 
     def _reason(self) -> str:
         if self.plan.modelled:

@@ -3,17 +3,17 @@
 import pandas as pd
 
 from panelbreaks.core import options
-from panelbreaks.core.base.account import Described, Namer, sample_sentence, stated
-from panelbreaks.core.base.results import sample_facts
-from panelbreaks.core.base.saving import Saved
 from panelbreaks.core.errors import listing
 from panelbreaks.core.inference.dependence import cd_statistic
-from panelbreaks.core.report.summary import Report, Shown, Table, number, probability
+from panelbreaks.core.report.summary import Report, Table, number, probability
+from panelbreaks.core.results.describing import sample_facts
+from panelbreaks.core.results.methods import Namer, sample_sentence, stated
+from panelbreaks.core.results.saving import Reported
 from panelbreaks.distributions.normal import Normal
 from panelbreaks.slopes.results import SlopeHeterogeneityResults
 
 
-class HacComparison(Saved, Shown, Described):
+class HacComparison(Reported):
     """Both delta tests, and Pesaran's CD test of each variable.
 
     Attributes
@@ -31,12 +31,12 @@ class HacComparison(Saved, Shown, Described):
         self.standard, self.hac = standard, hac
         self.alpha = options.number("alpha", alpha, 0, 1)
         self.disagree = (standard.pvalue <= alpha) != (hac.pvalue <= alpha)
-        panel = standard._panel
+        panel = standard.panel
         values = [cd_statistic(column, panel.mask)[0] for column in [panel.y, *panel.x]]
         self.cd = pd.DataFrame({"statistic": values}, index=[panel.outcome, *panel.names])
         self.cd["pvalue"] = self.cd["statistic"].map(Normal("both").pvalue)
 
-    def _account(self, name: Namer) -> list[str]:
+    def _methods_text(self, name: Namer) -> list[str]:
         standard, hac = (
             f"{res.statistic_name} = {res.statistic:.3f} ({stated(res.pvalue)})"
             for res in (self.standard, self.hac)
@@ -45,7 +45,7 @@ class HacComparison(Saved, Shown, Described):
             *self.standard._method(name),
             "We compare it with the HAC test of Blomquist and Westerlund (2013).",
             self.hac._hac_sentence(),
-            sample_sentence(self.hac._panel),
+            sample_sentence(self.hac.panel),
             f"With asymptotic p-values, {standard} and {hac}, so the tests "
             f"{'disagree' if self.disagree else 'agree'} at the {100 * self.alpha:g}% level.",
         ]
@@ -76,7 +76,7 @@ class HacComparison(Saved, Shown, Described):
             paragraphs.append(f"Cross-section dependence in {listing(dependent, 8)}: see csa.")
         hac = f"{self.hac.kernel} kernel, mean bandwidth {self.hac.bandwidth:.3g}"
         tables = [
-            Table([*sample_facts(self.hac._panel), ("HAC", hac)]),
+            Table([*sample_facts(self.hac.panel), ("HAC", hac)]),
             Table(tests, ["Asymptotic", "statistic", "p-value", "adjusted", "p-value"]),
             Table(rows, ["CD test", "statistic", "p-value"]),
         ]

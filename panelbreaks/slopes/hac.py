@@ -12,9 +12,9 @@ from scipy import fft
 from panelbreaks.core import options
 from panelbreaks.core.algebra.linalg import inverse, redundant
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, chunks, divide, einsum
+from panelbreaks.core.covariance.named import newey_west_lags
 from panelbreaks.core.data.timeaxis import on_calendar
 from panelbreaks.core.errors import OptionError
-from panelbreaks.core.inference.covariance import newey_west_lags
 from panelbreaks.slopes import xthst
 
 _LARGEST_SINGULAR_VALUE = 0.97

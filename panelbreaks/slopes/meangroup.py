@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from panelbreaks.core.base.estimates import FittedResults
 from panelbreaks.core.regression.fits import fit_mean_group
+from panelbreaks.core.results.estimates import FittedResults
 
 
 class MeanGroupResults(FittedResults):
@@ -17,13 +17,13 @@ class MeanGroupResults(FittedResults):
     method : {"MG", "CCE-MG"}
     """
 
-    _is_mean_group = True
+    is_mean_group = True
 
     def __init__(self, model: Any) -> None:
         super().__init__(model, [])
         self.method = "CCE-MG" if model.csa_lags else "MG"
-        names, self._fixed = self._panel.names, model.fixed
-        found = fit_mean_group(self._regression(), names, fixed=self._fixed)
+        names, self._fixed = self.panel.names, model.fixed
+        found = fit_mean_group(self.regression(), names, fixed=self._fixed)
         self._take(found, names, "auto", None)
 
     def _from_format_1(self) -> None:
@@ -34,9 +34,8 @@ class MeanGroupResults(FittedResults):
         return f"Mean-group estimates ({self.method})"
 
     @property
-    def _estimator(self) -> str:  # type: ignore[override]
+    def estimator(self) -> str:  # type: ignore[override]
         return "CCE-MG" if self.model.csa_lags else "Mean group"
 
     def _facts(self) -> list[tuple[str, str]]:
-        effects = [("Effects", self._terms.describe())]
-        return [*self._averaged_facts(), *effects, *self.model._facts(fixed=True)]
+        return self._averaged_facts()

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from panelbreaks.core.data.lags import outcome_lags
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, OptionError, counted, listing
 from panelbreaks.core.inference.bootstrap import Engine, Seed
-from panelbreaks.core.inference.serial import Plan
-from panelbreaks.core.regression.specification import Specification
+from panelbreaks.core.inference.resampler import Plan
+from panelbreaks.core.regression.specification import SharedOptions, Specification
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.slopes.bootstrap import SCHEMES, DeltaResampler, block_size, whitening
 from panelbreaks.slopes.comparison import HacComparison
@@ -73,7 +73,7 @@ class SlopeHeterogeneity(RegressionModel):
     (6.328, 6.694)
     """
 
-    _allowed_effects = ("entity", "twoway")
+    allowed_effects = ("entity", "twoway")
     _constant_is_optional = True
 
     def __init__(
@@ -85,20 +85,11 @@ class SlopeHeterogeneity(RegressionModel):
         time: Any = None,
         missing: str = "drop",
         partial: Any = None,
-        csa: Any = None,
-        csa_lags: Any = 0,
         constant: bool | None = None,
         effects: str = "entity",
-        absorb: Any = None,
-        entity_trends: int = 0,
-        weights: Any = None,
-        cluster: Any = None,
-        csa_sample: str = "estimation",
-        fixed: Any = None,
+        **shared: Unpack[SharedOptions],
     ) -> None:
-        asked = Specification(
-            effects, absorb, entity_trends, weights, cluster, csa, csa_lags, csa_sample, fixed
-        )
+        asked = Specification(effects, **shared)
         panel = self._specify(endog, exog, entity, time, missing, asked)
         self._require_regressors(panel)
         if constant is not None or not isinstance(endog, Panel):
@@ -119,19 +110,19 @@ class SlopeHeterogeneity(RegressionModel):
                 f"{listing(both)} is in partial, which gives each entity its own slope, and in "
                 "fixed, which gives all the same one. Choose one."
             )
-        tested = [name for name in self._varying if name not in self.partial]
+        tested = [name for name in self.varying if name not in self.partial]
         self._tested = [panel.names.index(name) for name in tested]
         if not tested:
             option = "fixed" if self.fixed else "partial"
             raise OptionError(f"{option} names every regressor, which leaves no slope to test.")
-        columns = len(self._varying) + self._own_columns - (not panel.intercept)
+        columns = len(self.varying) + self.n_entity_terms - (not panel.intercept)
         purpose = f"SlopeHeterogeneity with {counted(columns, 'coefficient')} per entity"
         if panel.shape[1] < columns + 2 <= panel.shape[1] + len(tested) - 1:
             raise DataError(
                 f"{purpose} needs at least {columns + 2} periods; the sample has {panel.shape[1]}. "
                 "List the controls in fixed: a term with one slope for all costs no periods."
             )
-        self._panel = panel = self._trimmed(panel, columns + 2, purpose)
+        self.panel = panel = self._trimmed(panel, columns + 2, purpose)
         lost = self._design.unidentified
         if lost.any():
             terms = listing(np.array(panel.names)[self._tested][lost.any(axis=0)])
@@ -145,22 +136,22 @@ class SlopeHeterogeneity(RegressionModel):
             del self._design
         panel.require(purpose, entities=2)
         check_grid_size(panel.shape[0], int(panel.positions[-1]) + 1, panel.nobs)
-        self._attach(panel)
+        self.attach(panel)
 
     def _regressions(self, tested: list[int]) -> EntityRegressions:
         """Each entity's regression on ``tested``, with the other regressors partialled out."""
         own = [j for j in self._partialled if j not in tested]
         controls = [j for j in self._controls if j not in tested]
         return EntityRegressions.of(
-            self._regression().changed(varying=tested, own=own, controls=controls)
+            self.regression().changed(varying=tested, own=own, controls=controls)
         )
 
     @property
     def _controls(self) -> list[int]:
-        return [self._panel.names.index(name) for name in self.fixed]
+        return [self.panel.names.index(name) for name in self.fixed]
 
-    def _grid_terms(self) -> Terms:
-        return replace(super()._grid_terms(), entity=self._panel.intercept)
+    def grid_terms(self) -> Terms:
+        return replace(super().grid_terms(), entity=self.panel.intercept)
 
     @cached_property
     def _design(self) -> EntityRegressions:
@@ -217,16 +208,14 @@ class SlopeHeterogeneity(RegressionModel):
         SlopeHeterogeneityResults
         """
         hac = hac_options(cov_type, kernel, bandwidth, prewhiten, ar, compat)
-        plan = Plan.of(
-            self._panel, options.choice("bootstrap", bootstrap, SCHEMES), by_entity=False
-        )
-        block_length = block_size(bootstrap, block_length, self._panel.shape[1])
+        plan = Plan.of(self.panel, options.choice("bootstrap", bootstrap, SCHEMES), by_entity=False)
+        block_length = block_size(bootstrap, block_length, self.panel.shape[1])
         engine = Engine(reps, rng, n_jobs, progress)
 
-        fit = tested = estimate(self._panel, self._design, hac, ar)
+        fit = tested = estimate(self.panel, self._design, hac, ar)
         rho = whitening(fit) if options.flag("whiten", whiten) else None
         if rho is not None:
-            tested = estimate(self._panel, self._design.whitened(rho), hac, ar)
+            tested = estimate(self.panel, self._design.whitened(rho), hac, ar)
         resampler = DeltaResampler(plan, engine, tested, self._lags(tested, rho), block_length)
 
         return SlopeHeterogeneityResults(
@@ -238,7 +227,7 @@ class SlopeHeterogeneity(RegressionModel):
             hac=hac,
             params=fit.params,
             resid=fit.null_resid,
-            df_resid=self._panel.nobs - fit.design.effects.rank - len(fit.params),
+            df_resid=self.panel.nobs - fit.design.effects.rank - len(fit.params),
             entity_params=fit.slopes,
             entity_cov=fit.entity_cov,
             cov_given=cov_type is not None,
@@ -262,7 +251,7 @@ class SlopeHeterogeneity(RegressionModel):
 
     def _lags(self, fit: DeltaFit, rho: float | None) -> NullLags | None:
         """The lagged outcomes, if there are any, as the null model has them."""
-        lags = outcome_lags(self._panel)
+        lags = outcome_lags(self.panel)
         if not lags:
             return None
 

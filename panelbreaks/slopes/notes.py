@@ -1,8 +1,8 @@
 """What a reader of the delta test should be warned of."""
 
-from panelbreaks.core.base.results import CAUTION
 from panelbreaks.core.errors import counted
 from panelbreaks.core.inference.dependence import dependence_note
+from panelbreaks.core.records.notes import CAUTION_MARK as CAUTION
 from panelbreaks.slopes.design import DeltaFit
 
 

@@ -12,10 +12,10 @@ import numpy as np
 
 from panelbreaks.core.algebra.linalg import orthonormal_rows, pooled_gram, solve
 from panelbreaks.core.arrays import FloatArray, IntArray, spread_sample
-from panelbreaks.core.base.results import CAUTION
 from panelbreaks.core.inference.bootstrap import Draw, Engine
 from panelbreaks.core.inference.resampling import Sieve
 from panelbreaks.core.inference.shortcut import predicted
+from panelbreaks.core.records.notes import CAUTION_MARK as CAUTION
 from panelbreaks.slopes.design import DeltaFit
 from panelbreaks.slopes.draws import DeltaDraw, Deltas, NullLags, null_errors
 from panelbreaks.slopes.swapping import Swaps, cluster_ties, transfer

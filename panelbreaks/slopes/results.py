@@ -10,16 +10,22 @@ import pandas as pd
 from panelbreaks.core.algebra.estimators import EntityFits
 from panelbreaks.core.algebra.linalg import inverse
 from panelbreaks.core.arrays import FloatArray, divide, einsum
-from panelbreaks.core.base.account import Namer, held_sentence, joined, regression_words, sign_draws
-from panelbreaks.core.base.coefficients import CoefficientResults
-from panelbreaks.core.base.results import PanelTestResults
+from panelbreaks.core.covariance import auto_covariance, entity_errors
+from panelbreaks.core.covariance.named import Linear, pooled_spread_covariance
 from panelbreaks.core.errors import listing
 from panelbreaks.core.inference.bootstrap import Bootstrap
-from panelbreaks.core.inference.covariance import Linear, pooled_spread_covariance
-from panelbreaks.core.inference.robust import auto_covariance, entity_errors
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.core.report import plotting
 from panelbreaks.core.report.summary import Table, number, probability
+from panelbreaks.core.results.base import PanelTestResults
+from panelbreaks.core.results.coefficients import CoefficientResults
+from panelbreaks.core.results.methods import (
+    Namer,
+    held_sentence,
+    joined,
+    regression_words,
+    sign_draws,
+)
 from panelbreaks.distributions.normal import Normal
 from panelbreaks.slopes.hac import Hac
 from panelbreaks.slopes.meangroup import MeanGroupResults
@@ -55,8 +61,8 @@ class SlopeHeterogeneityResults(CoefficientResults, PanelTestResults):
     """
 
     _title = "Test for slope heterogeneity (Pesaran and Yamagata 2008)"
-    _short_title = "Slope heterogeneity"
-    _estimator = "Weighted pooled"
+    short_title = "Slope heterogeneity"
+    estimator = "Weighted pooled"
     _follow_cov_type = ("_cov", "bse_by_entity")
     #: Each entity's HAC covariance of its scores, by which the HAC test weights it.
     _long_run: FloatArray | None = None
@@ -85,8 +91,8 @@ class SlopeHeterogeneityResults(CoefficientResults, PanelTestResults):
         name = name if whitening is None else f"whitened {name}"
         self.whitening = whitening
         super().__init__(model, name, observed.delta[0], law, bootstrap, notes)
-        entities = self._panel.entities
-        names = [self._panel.names[j] for j in model._tested]
+        entities = self.panel.entities
+        names = [self.panel.names[j] for j in model._tested]
         kind = "nonrobust" if hac is None else "HAC"
         known = {kind: inverse(observed.precision[0])}
         self._set_coefficients(names, params, resid, df_resid, kind if cov_given else "auto", known)
@@ -101,8 +107,8 @@ class SlopeHeterogeneityResults(CoefficientResults, PanelTestResults):
         long_run = observed.long_run
         self.bandwidth = None if long_run is None else float(long_run.bandwidth.mean())
         self._long_run = None if long_run is None else long_run.cov[0]
-        if self._regression().effects.shared:  # demeaning by period would give the controls a slope
-            has_slope = self._regression().entity_fits().identified
+        if self.regression().effects.shared:  # demeaning by period would give the controls a slope
+            has_slope = self.regression().entity_fits().identified
             entity_params = np.where(has_slope, entity_params, np.nan)
         self.params_by_entity = pd.DataFrame(entity_params, entities, names)
         errors = np.sqrt(einsum("nkk->nk", entity_cov).clip(0)) + 0 * entity_params
@@ -114,9 +120,9 @@ class SlopeHeterogeneityResults(CoefficientResults, PanelTestResults):
         self._plain_bse_by_entity = self.bse_by_entity
 
     @property
-    def _terms(self) -> Terms:
+    def terms(self) -> Terms:
         return replace(
-            self.model._grid_terms(), own=self.model._partialled, controls=self.model._controls
+            self.model.grid_terms(), own=self.model._partialled, controls=self.model._controls
         )
 
     def _cov_types(self) -> list[str]:
@@ -127,7 +133,7 @@ class SlopeHeterogeneityResults(CoefficientResults, PanelTestResults):
     def _weighted(self) -> tuple[Linear, FloatArray]:
         """The weighted estimator with its weights taken as known, and how they pass on the error
         (p, p) of the fixed-effects slopes, from whose residuals they come."""
-        panel, regression = self._panel, self._regression()
+        panel, regression = self.panel, self.regression()
         plain = regression.least_squares(self._errors)
         x, each = plain.x, plain.x.swapaxes(0, 1)
         first = self._errors - np.tensordot(np.tensordot(plain.weights, self._errors, 2), x, 1)
@@ -148,12 +154,12 @@ class SlopeHeterogeneityResults(CoefficientResults, PanelTestResults):
             weights = np.tensordot(np.linalg.inv(np.eye(len(x)) + passed), weights, 1)
         return replace(plain, weights=weights, lost_controls=bool(self.dropped_entities)), passed
 
-    def _linear(self) -> Linear:
+    def linear(self) -> Linear:
         return self._weighted()[0]
 
     def _covariance(self) -> FloatArray:
         if self.cov_type == "nonparametric":
-            return pooled_spread_covariance(self._linear(), self.params_by_entity.to_numpy())
+            return pooled_spread_covariance(self.linear(), self.params_by_entity.to_numpy())
         if self.cov_type != "auto":
             return super()._covariance()
         linear, passed = self._weighted()
@@ -165,7 +171,7 @@ class SlopeHeterogeneityResults(CoefficientResults, PanelTestResults):
         """The standard errors of ``params_by_entity``: "auto", or else the test's own kind."""
         if self.cov_type != "auto":
             return self._plain_bse_by_entity
-        panel, regression = self._panel, self._regression()
+        panel, regression = self.panel, self.regression()
         x, outcome = regression.net_x, self._errors
         fits = EntityFits(regression.effects.entity_terms(), x)
         errors = entity_errors(fits, fits.resid(outcome, fits.slopes(outcome)), panel.positions)
@@ -177,12 +183,8 @@ class SlopeHeterogeneityResults(CoefficientResults, PanelTestResults):
 
     def _facts(self) -> list[tuple[str, str]]:
         model = self.model
-        partialled = ["constant", *model.partial] if self._terms.entity else list(model.partial)
-        if self._terms.time:
-            partialled.append("time effects")
-        partialled += [f"{name} effects" for name in model.absorb]
+        partialled = ["constant", *model.partial] if self.terms.entity else list(model.partial)
         facts = [("Partialled", ", ".join(partialled) or "nothing")]
-        facts += model._facts(fixed=True)
         if self.bandwidth is not None:
             settings = f"{self.kernel} kernel, mean bandwidth {self.bandwidth:.3g}"
             facts.append(("HAC", f"{settings}, prewhitened" if self.prewhiten else settings))
@@ -239,7 +241,7 @@ class SlopeHeterogeneityResults(CoefficientResults, PanelTestResults):
         )
 
     def _draws(self) -> str:
-        if "swapped" not in self._bootstrap_reason:
+        if not self.bootstrap_info.swaps_residuals:
             return sign_draws(self)
         return f"{sign_draws(self)} Swapping the entities' real residuals among them corrects it."
 

@@ -34,7 +34,7 @@ class Swaps:
         self, resid: FloatArray, mask: BoolArray, spread: FloatArray | None = None
     ) -> None:
         self.mask, self._spread = mask, spread
-        self._source = None if mask.all() else _stand_ins(mask)
+        self.source = None if mask.all() else _stand_ins(mask)
         self._paths = self._filled(resid[..., None])[..., 0]
         order = data_order(resid)
         group = _span_groups(mask)[order]
@@ -63,9 +63,9 @@ class Swaps:
     def _filled(self, resid: FloatArray) -> FloatArray:
         if self._spread is not None:
             resid = resid / self._spread[..., None]
-        if self._source is None:
+        if self.source is None:
             return resid
-        return resid.reshape(-1, resid.shape[2]).take(self._source, axis=0)
+        return resid.reshape(-1, resid.shape[2]).take(self.source, axis=0)
 
     def _dealt(self, paths: FloatArray) -> FloatArray:
         if self._spread is not None:
@@ -131,7 +131,7 @@ def transfer(
     """
     ratio = modelled.std() / swapped.std() if swapped.std() > 0 else 1.0
     # Ties seldom narrow the spread, so a ratio below one is partly noise. Taking its root is a
-    # compromise between size and power, calibrated on placebos on the Penn World Table.
+    # compromise between size and power, calibrated on placebos on the Penn NullModel Table.
     return centre + float(modelled.mean() - swapped.mean()), spread * float(max(ratio, ratio**0.5))
 
 

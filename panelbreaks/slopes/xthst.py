@@ -9,7 +9,7 @@ import numpy as np
 
 from panelbreaks.core.algebra.linalg import COLLINEAR, inverse
 from panelbreaks.core.arrays import FloatArray, divide
-from panelbreaks.core.inference.covariance import newey_west_lags
+from panelbreaks.core.covariance.named import newey_west_lags
 
 
 def as_stata_inverts(matrices: FloatArray) -> FloatArray:

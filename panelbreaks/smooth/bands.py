@@ -7,9 +7,9 @@ from scipy.optimize import brentq
 
 from panelbreaks.core.algebra.linalg import inverse
 from panelbreaks.core.arrays import FloatArray, IntArray, divide, einsum, transposed
-from panelbreaks.core.inference.covariance import Linear, ar1_variance
-from panelbreaks.core.inference.robust import FEWEST_CLUSTERS, auto_covariance, t_factor
-from panelbreaks.core.regression.pulls import crossing_variance, pull_variance, unit_sums
+from panelbreaks.core.covariance import FEWEST_CLUSTERS, auto_covariance, t_factor
+from panelbreaks.core.covariance.named import Linear, ar1_variance
+from panelbreaks.core.regression.influence import crossing_variance, influence_variance
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.smooth.estimators import local_estimator
 from panelbreaks.smooth.regressors import Regressors
@@ -91,7 +91,7 @@ class Bands:
 
     def widening(self, resid: FloatArray) -> FloatArray:
         """The factor by which `Unshrinking` raises the variances."""
-        before = self.pulls(resid)
+        before = self.influences(resid)
         after = Unshrinking(self.regression, self.data, self.local)(before)
         ratio = divide(einsum("tpn,tpn->tp", after, after), einsum("tpn,tpn->tp", before, before))
         return np.where(ratio > 0, ratio, 1.0)
@@ -102,7 +102,7 @@ class Bands:
         fixed = [j for j in range(len(cov)) if j not in self.data.varying]
         moves = np.zeros((*self._rows.shape[:2], len(fixed)))
         for a, j in enumerate(fixed):
-            moves[..., a] = self.pulls(regression.net_x[j]).sum(axis=2)
+            moves[..., a] = self.influences(regression.net_x[j]).sum(axis=2)
             moves[:, 0, a] += np.vdot(self.windows.level_weights.T, regression.x[j])
         return einsum("tpa,tpa->tp", moves @ cov[np.ix_(fixed, fixed)], moves)
 
@@ -119,25 +119,27 @@ class Bands:
         series = einsum("nt,nt->t", resid, scale) / counts
         rho, variance = _shock(series[None], left, panel.positions)
         total = variance * ar1_variance(response, rho, panel.positions)
-        if panel.n_units < FEWEST_CLUSTERS:
+        if panel.units.count < FEWEST_CLUSTERS:
             rho, _ = _shock(resid, left, panel.positions)
             return np.maximum(plain * (1 + rho) / (1 - rho), total)
-        independent = np.square(unit_sums(panel, (resid - scale * series) * scale) / counts).sum()
+        independent = np.square(panel.units.sums((resid - scale * series) * scale) / counts).sum()
         common = max(0.0, 1 - independent / max(series @ series, 1e-300))
-        own, df = pull_variance(panel, np.moveaxis(self.pulls(resid), 2, 0), windows.sizes)
+        own, df = influence_variance(
+            panel, np.moveaxis(self.influences(resid), 2, 0), windows.sizes
+        )
         crossing = crossing_variance(panel, (self._scores(t, resid) for t in range(len(counts))))
         return np.maximum(own * t_factor(df) ** 2 + np.maximum(common * total, crossing), total)
 
-    def pulls(self, values: FloatArray) -> FloatArray:
+    def influences(self, values: FloatArray) -> FloatArray:
         """What each entity's ``values`` (N, T) add to the paths: (T, k + 1, N)."""
         windows, rows, k = self.windows, self._rows, len(self.data.unit)
         products = self.data.x * transposed(values)[:, None]
         weighed = transposed(values) * windows.scale
-        pulls = self._offset * (windows.weights @ weighed)[:, None]
-        pulls += rows[..., :k] @ windows.means(products)[0]
-        pulls += rows[..., k:-1] @ windows.tilted_means(products)[0]
-        pulls += rows[..., -1:] * (windows.tilted @ weighed)[:, None]
-        return pulls
+        influences = self._offset * (windows.weights @ weighed)[:, None]
+        influences += rows[..., :k] @ windows.means(products)[0]
+        influences += rows[..., k:-1] @ windows.tilted_means(products)[0]
+        influences += rows[..., -1:] * (windows.tilted @ weighed)[:, None]
+        return influences
 
     def _scores(self, t: int, resid: FloatArray) -> tuple[slice, FloatArray]:
         """A window's periods, and what each of its cells adds to the paths (k + 1, N, periods)."""

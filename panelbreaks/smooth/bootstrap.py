@@ -9,10 +9,10 @@ from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, data_order,
 from panelbreaks.core.inference.bootstrap import Draw, Engine
 from panelbreaks.core.inference.common import MeanChange
 from panelbreaks.core.inference.dynamics import Lags, Recursion
+from panelbreaks.core.inference.nullmodel import NullModel
+from panelbreaks.core.inference.resampler import Plan, Resampler
 from panelbreaks.core.inference.resampling import PeriodBlocks, Scheme, Sieve
-from panelbreaks.core.inference.serial import Plan, Resampler
 from panelbreaks.core.inference.shortcut import Ingredients
-from panelbreaks.core.inference.world import World
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.smooth.distance import FixedDesign, RegeneratedDesign
 from panelbreaks.smooth.inference import PathEstimates
@@ -118,14 +118,16 @@ class DistanceResampler(Resampler):
         centre, scale = self._own_scale
         return (super()._modelled_draws() - centre) / scale
 
-    def _in_world(self, world: World) -> Draw:
+    def _under_null(self, null_model: NullModel) -> Draw:
         lags, panel = self.model.lags, self.plan.panel
         if lags is None:
-            return super()._in_world(world)
+            return super()._under_null(null_model)
         if not self.search.predictors:
-            return world.each(partial(self._regenerated.distances, lags))
-        draw = self._draw(world, np.arange(panel.shape[1]), np.zeros((1, 1)), lags)
-        return world.each(partial(_refitted, draw, *self._own_scale), draw.cells // panel.y.size)
+            return null_model.each(partial(self._regenerated.distances, lags))
+        draw = self._draw(null_model, np.arange(panel.shape[1]), np.zeros((1, 1)), lags)
+        return null_model.each(
+            partial(_refitted, draw, *self._own_scale), draw.cells // panel.y.size
+        )
 
     @cached_property
     def _fixed(self) -> FixedDesign:

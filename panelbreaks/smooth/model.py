@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -10,11 +10,11 @@ from panelbreaks.core import options
 from panelbreaks.core.base.regression import RegressionModel
 from panelbreaks.core.errors import LimitError, OptionError
 from panelbreaks.core.inference.bootstrap import Engine, Seed
-from panelbreaks.core.inference.feedback.leads import feedback_pvalue
-from panelbreaks.core.inference.serial import Plan
+from panelbreaks.core.inference.exogeneity import feedback_pvalue
+from panelbreaks.core.inference.resampler import Plan
 from panelbreaks.core.regression.drift import absorbs_the_mean
 from panelbreaks.core.regression.regression import Regression
-from panelbreaks.core.regression.specification import Specification
+from panelbreaks.core.regression.specification import SharedOptions, Specification
 from panelbreaks.smooth import checks
 from panelbreaks.smooth.bootstrap import SCHEMES, DistanceResampler
 from panelbreaks.smooth.inference import PathEstimates, estimates
@@ -66,7 +66,7 @@ class SmoothChangeTest(RegressionModel):
     (True, ['Intercept', 'x1'])
     """
 
-    _allowed_effects = ("entity", "twoway")
+    allowed_effects = ("entity", "twoway")
 
     def __init__(
         self,
@@ -77,31 +77,22 @@ class SmoothChangeTest(RegressionModel):
         time: Any = None,
         missing: str = "drop",
         effects: str = "entity",
-        absorb: Any = None,
-        entity_trends: int = 0,
-        weights: Any = None,
-        cluster: Any = None,
-        csa: Any = None,
-        csa_lags: Any = 0,
-        csa_sample: str = "estimation",
-        fixed: Any = None,
+        **shared: Unpack[SharedOptions],
     ) -> None:
-        asked = Specification(
-            effects, absorb, entity_trends, weights, cluster, csa, csa_lags, csa_sample, fixed
-        )
+        asked = Specification(effects, **shared)
         panel = self._specify(endog, exog, entity, time, missing, asked)
         self._require_regressors(panel)
-        if not self._varying:
+        if not self.varying:
             raise OptionError("fixed names every regressor, which leaves no slope to test.")
         panel.require("SmoothChangeTest", entities=2, periods=FEWEST_PERIODS + 2)
-        panel = self._trimmed(panel, self._own_columns + 1, "SmoothChangeTest")
+        panel = self._trimmed(panel, self.n_entity_terms + 1, "SmoothChangeTest")
         panel.require("SmoothChangeTest", entities=2, periods=FEWEST_PERIODS + 2)
         if panel.shape[1] > _MOST_PERIODS:
             raise LimitError(
                 f"SmoothChangeTest is limited to {_MOST_PERIODS:,} periods; the sample has "
                 f"{panel.shape[1]:,}. Aggregate over time."
             )
-        self._attach(panel)
+        self.attach(panel)
 
     def fit(
         self,
@@ -141,7 +132,7 @@ class SmoothChangeTest(RegressionModel):
         -------
         SmoothChangeResults
         """
-        panel, engine = self._panel, Engine(reps, rng, n_jobs, progress)
+        panel, engine = self.panel, Engine(reps, rng, n_jobs, progress)
         options.choice("test", test, ["all", "slopes"])
         shape = KERNELS[options.choice("kernel", kernel, list(KERNELS))]
         plan = Plan.of(panel, options.choice("bootstrap", bootstrap, SCHEMES))
@@ -149,7 +140,7 @@ class SmoothChangeTest(RegressionModel):
         checks.scheme(panel, bootstrap)
         bandwidths, notes = checks.bandwidths(panel, bandwidth, shape)
 
-        regression = self._regression()
+        regression = self.regression()
         regression.check_regressors()
         leads = feedback_pvalue(regression) if feedback == "auto" and plan.chosen else None
         corrected = "p-value" if leads is not None and leads <= FEEDBACK_LEVEL else None
@@ -188,7 +179,7 @@ class SmoothChangeTest(RegressionModel):
         slopes, null_resid = search.data.null_fit(regression.y[..., None])
         regression.check_residuals(null_resid)
         chosen = search.tests[search.choose(null_resid).item()]
-        blank, notes = checks.unidentified(self._panel, self._varying, chosen)
+        blank, notes = checks.unidentified(self.panel, self.varying, chosen)
         fit = chosen(null_resid)
         found = estimates(regression, chosen, slopes[0, :, 0], null_resid, fit)
         found.paths[:, 1:][blank] = found.path_errors[:, 1:][blank] = np.nan
@@ -197,7 +188,7 @@ class SmoothChangeTest(RegressionModel):
 
     @property
     def _varying_columns(self) -> list[int]:
-        return [self._panel.names.index(name) for name in self._varying]
+        return [self.panel.names.index(name) for name in self.varying]
 
     def _search(
         self, regression: Regression, bandwidths: list[float], kernel: Kernel, test: str
@@ -206,7 +197,7 @@ class SmoothChangeTest(RegressionModel):
         intercept: Intercept = "constant" if test == "all" else "trend"
         if absorbs_the_mean(regression, self.csa):
             intercept = "absorbed"
-        make = partial(Windows, regression.effects, self._panel.positions)
+        make = partial(Windows, regression.effects, self.panel.positions)
         return BandwidthSearch(
             Regressors.of(regression, self._varying_columns),
             [make(h, kernel) for h in bandwidths],

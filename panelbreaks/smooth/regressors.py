@@ -13,7 +13,7 @@ import numpy as np
 from panelbreaks.core.algebra.effects import Effects
 from panelbreaks.core.algebra.linalg import inverse
 from panelbreaks.core.arrays import FloatArray, einsum, transposed
-from panelbreaks.core.inference.feedback.bias import ScoreBias
+from panelbreaks.core.inference.feedback_bias import ScoreBias
 from panelbreaks.core.regression.drift import EntityLevels
 from panelbreaks.core.regression.regression import Regression
 

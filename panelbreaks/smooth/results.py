@@ -9,15 +9,21 @@ import numpy as np
 import pandas as pd
 
 from panelbreaks.core.arrays import FloatArray
-from panelbreaks.core.base.account import Namer, held_sentence, regression_words, sign_draws, stated
-from panelbreaks.core.base.coefficients import CoefficientResults
-from panelbreaks.core.base.results import PanelTestResults
+from panelbreaks.core.covariance.named import Linear
 from panelbreaks.core.inference.bootstrap import Bootstrap
-from panelbreaks.core.inference.covariance import Linear
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.core.report import plotting
 from panelbreaks.core.report.summary import Table, number
+from panelbreaks.core.results.base import PanelTestResults
+from panelbreaks.core.results.coefficients import CoefficientResults
+from panelbreaks.core.results.methods import (
+    Namer,
+    held_sentence,
+    regression_words,
+    sign_draws,
+    stated,
+)
 from panelbreaks.distributions.normal import Normal
 from panelbreaks.smooth import bands
 from panelbreaks.smooth.inference import PathEstimates
@@ -51,7 +57,7 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
     """
 
     _title = "Test for smooth change in the coefficients (Chen and Huang)"
-    _short_title = "Smooth change"
+    short_title = "Smooth change"
     _follow_cov_type = ("_cov", "bse_by_period")
     _cross_validated = False
     corrected: str | None = None
@@ -75,7 +81,7 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
         test = "all" if intercept == "constant" else "slopes"
         name = "H" if test == "all" else "H1"
         super().__init__(model, name, statistic, Normal("upper"), bootstrap, notes)
-        panel = self._panel
+        panel = self.panel
         self._set_coefficients(found.names, found.params, found.resid, df_resid)
         self.test, self.kernel, self.bandwidth = test, kernel, found.bandwidth
         self._cross_validated = cross_validated
@@ -98,7 +104,7 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
                 "p-value is that of the corrected test, and the critical values are moved to "
                 "match. For the corrected paths, use feedback=True."
             )
-        columns = ["Intercept", *model._varying]
+        columns = ["Intercept", *model.varying]
         paths, errors = (
             pd.DataFrame(each, panel.periods, columns) for each in (found.paths, found.path_errors)
         )
@@ -120,21 +126,21 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
         return self.test == "slopes" and "Intercept" in self.params_by_period
 
     @property
-    def _terms(self) -> Terms:
+    def terms(self) -> Terms:
         """For predictions; a smooth trend is a value for each period."""
-        terms = self.model._grid_terms()
+        terms = self.model.grid_terms()
         return replace(terms, time=True) if self._profiled else terms
 
     @property
     def _common_slopes(self) -> FloatArray:
-        return self.params.to_numpy()[-len(self._panel.names) :]
+        return self.params.to_numpy()[-len(self.panel.names) :]
 
     def _windows(self, regression: Regression) -> Windows:
-        positions = self._panel.positions
+        positions = self.panel.positions
         return Windows(regression.effects, positions, self.bandwidth, KERNELS[self.kernel])
 
-    def _linear(self) -> Linear:
-        regression = self.model._regression()
+    def linear(self) -> Linear:
+        regression = self.model.regression()
         if self._profiled:
             return bands.profile(regression, self._windows(regression), self._errors)
         slopes = regression.least_squares(self._errors)
@@ -144,7 +150,7 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
 
     def _covariance(self) -> FloatArray:
         if self.cov_type == "auto" and self.test == "all":
-            regression = self.model._regression()
+            regression = self.model.regression()
             slopes = regression.least_squares(self._errors)
             return bands.lsdv_covariance(
                 regression, self._windows(regression), slopes, self._neighbours
@@ -152,7 +158,7 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
         return super()._covariance()
 
     def _bands(self) -> bands.Bands:
-        regression = self.model._regression()
+        regression = self.model.regression()
         data = Regressors.of(regression, self.model._varying_columns)
         if self.corrected == "paths":
             data = data.with_feedback(regression)
@@ -162,9 +168,9 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
     def bse_by_period(self) -> pd.DataFrame:
         """Pointwise standard errors of the paths: "auto", or else the paper's, which do not allow
         for serial correlation."""
-        paths, columns = self.params_by_period, ["Intercept", *self.model._varying]
+        paths, columns = self.params_by_period, ["Intercept", *self.model.varying]
         variance = np.square(self._plain_bse_by_period.reindex(columns=columns).to_numpy())
-        found, k = self._bands(), len(self._panel.names)
+        found, k = self._bands(), len(self.panel.names)
         filled = paths.fillna(self.params).reindex(columns=columns, fill_value=0.0)
         resid = found.resid(self._common_slopes, filled.to_numpy())
         if self.cov_type == "auto":
@@ -174,12 +180,11 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
         return errors[paths.columns].where(paths.notna())
 
     def _facts(self) -> list[tuple[str, str]]:
-        reach = self.bandwidth * (self._panel.positions[-1] + 1)
+        reach = self.bandwidth * (self.panel.positions[-1] + 1)
         window = (
             f"{self.kernel} kernel, bandwidth {self.bandwidth:.3f} ({reach:.1f} periods each side)"
         )
-        effects = ("Effects", self.model._effects_words)
-        return [effects, *self.model._facts(fixed=True), ("Window", window)]
+        return [("Window", window)]
 
     def _tables(self, alpha: float) -> list[Table]:
         estimator = "Profile" if self._profiled else "LSDV"
@@ -200,8 +205,8 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
         return f"The slopes change over time{beyond}; plot() shows how."
 
     def _method(self, name: Namer) -> list[str]:
-        # The smooth trend stands as time effects in `_terms`, which the regression does not have.
-        own = SimpleNamespace(_panel=self._panel, model=self.model, _terms=self.model._grid_terms())
+        # The smooth trend stands as time effects in `terms`, which the regression does not have.
+        own = SimpleNamespace(_panel=self.panel, model=self.model, _terms=self.model.grid_terms())
         tested = "the intercept and the slopes" if self.test == "all" else "the slopes"
         trend = ", which allows a smooth common trend" if self._profiled else ""
         sentences = [
@@ -245,7 +250,7 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
         labels : dict, optional
             New names for terms or the time variable, such as ``{"log_ck": "Capital"}``.
         """
-        panel = self._panel
+        panel = self.panel
         names = sorted(self.params_by_period, key=lambda name: name == "Intercept")
         figure, axes = plotting.axes(ax, len(names), labels=labels)
         for each, name in zip(axes, names, strict=False):

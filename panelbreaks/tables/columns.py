@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from panelbreaks.core import options
-from panelbreaks.core.base.account import Namer, effects_words, joined, trend_words, weights_name
 from panelbreaks.core.errors import OptionError
 from panelbreaks.core.report.numerals import Numeral
+from panelbreaks.core.results.methods import Namer, joined
 
 STARS = "Stars: * p <= 0.10, ** p <= 0.05, *** p <= 0.01."
 DATES = "A date is the last period of the old regime."
@@ -35,17 +35,18 @@ def starred(text: str, value: float, pvalue: float, stars: bool) -> str:
     return Numeral(text + marks(pvalue) if stars else text, value)
 
 
-def specification_facts(res: Any, name: Namer) -> dict[str, str]:
-    """The rows that say which regression a result is of."""
-    panel, lags = res._panel, getattr(res.model, "csa_lags", None) or {}
-    clusters = [f"{name(way)} ({count:,})" for way, count in panel.cluster_counts.items()]
-    return {
-        "Effects": effects_words(res, name),
-        "Entity trends": trend_words(getattr(res.model, "entity_trends", 0)),
-        "Cross-section averages": str(sum(count + 1 for count in lags.values()) or ""),
-        "Weights": name(weights_name(res) or ""),
-        "Clusters": " and ".join(clusters),
-    }
+def model_cells(res: Any, name: Namer) -> dict[str, str]:
+    """The rows that say which model a result is of, and those that its method adds."""
+    return {fact.label: fact.cell for fact in res.facts(name) if fact.cell}
+
+
+def caution_sentences(results: Sequence[Any], heads: Sequence[str]) -> list[str]:
+    """Each caution, with the columns that have it."""
+    columns: dict[str, list[str]] = {}
+    for res, head in zip(results, heads, strict=True):
+        for each in getattr(res, "cautions", ()):
+            columns.setdefault(each.text, []).append(head)
+    return [f"In {joined(which)}: {text}" for text, which in columns.items()]
 
 
 def averages_sentences(averages: list[str], heads: list[str]) -> list[str]:

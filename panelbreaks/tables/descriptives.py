@@ -9,18 +9,18 @@ import patsy
 
 from panelbreaks.cips.model import CIPSTest
 from panelbreaks.core import options
-from panelbreaks.core.base.labelling import column_label
-from panelbreaks.core.base.results import CAUTION
 from panelbreaks.core.data import frames
 from panelbreaks.core.data.formula.spelling import quoted
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.data.sample import panel_from_formula
 from panelbreaks.core.errors import DataError, OptionError, quietly, spell
 from panelbreaks.core.inference.bootstrap import Seed
+from panelbreaks.core.records.notes import CAUTION_MARK as CAUTION
 from panelbreaks.core.report.citing.references import joined
 from panelbreaks.core.report.labels import namer
 from panelbreaks.core.report.numerals import fixed
 from panelbreaks.core.report.summary import Report, Table, number, probability
+from panelbreaks.core.results.labelling import column_label
 from panelbreaks.dependence.model import cd_test
 
 _HEADER = ["", "N", "Mean", "S.d.", "Between s.d.", "Within s.d."]
@@ -172,8 +172,8 @@ def _pretests(
         cells += [fixed(res.statistic, 2), probability(res.pvalue, 3)]
         if res.n_entities < panel.shape[0]:
             remarks.append(f"{test} uses {res.n_entities:,} of {panel.shape[0]:,} entities.")
-        if test != "CD" and res._rejects:
-            doubts = [note for note in res.notes if note not in res._panel.notes]
+        if test != "CD" and res.rejects:
+            doubts = [note for note in res.notes if note not in res.panel.notes]
             remarks += [f"{test} rejects. {note.removeprefix(CAUTION)}" for note in doubts]
         if test == "CD" and res.statistic_name != "CD":
             remarks.append(f"it is centred in each period, so {res.statistic_name} replaces CD.")

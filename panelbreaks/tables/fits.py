@@ -3,14 +3,14 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from panelbreaks.core.base.account import averages_words, errors_words
-from panelbreaks.core.base.labelling import coefficient_labels, coefficient_parts, column_label
 from panelbreaks.core.errors import spell
 from panelbreaks.core.report.labels import Namer
 from panelbreaks.core.report.numerals import fixed
+from panelbreaks.core.results.labelling import coefficient_labels, coefficient_parts, column_label
+from panelbreaks.core.results.methods import errors_words, labelled_averages
 from panelbreaks.tables import columns as side_by_side
 
-#: The rows under the coefficients, in order. A result's own ``_table_facts`` follow them.
+#: The rows under the coefficients, in order. A method's own facts follow them.
 FACTS = (
     "Other terms",
     *("Outcome", "Estimator", "Jackknife", "Effects", "Entity trends", "Cross-section averages"),
@@ -53,7 +53,7 @@ class FitColumn:
 
 def own_column(res: Any, name: Namer, digits: int) -> FitColumn:
     """The column of a result with slopes."""
-    panel, terms = res._panel, res._terms
+    panel, terms = res.panel, res.terms
     labels, errors, pvalues = coefficient_labels(res, name), res.bse, res.pvalues
     coefficients = [
         Coefficient(
@@ -67,9 +67,9 @@ def own_column(res: Any, name: Namer, digits: int) -> FitColumn:
     ]
     facts = {
         "Outcome": column_label(panel, panel.outcome, name),
-        "Estimator": res._estimator,
+        "Estimator": res.estimator,
         "Jackknife": "yes" if getattr(res, "_jackknife", False) else "",
-        **side_by_side.specification_facts(res, name),
+        **side_by_side.model_cells(res, name),
         "Break dates": ", ".join(spell(panel.periods[cut - 1]) for cut in terms.cuts),
         "Standard errors": res.cov_type,
         "Observations": f"{res.nobs:,}",
@@ -78,5 +78,4 @@ def own_column(res: Any, name: Namer, digits: int) -> FitColumn:
         "Periods": f"{res.n_periods:,}",
         "Within R2": fixed(getattr(res, "rsquared_within", None), digits),
     }
-    facts |= res._table_facts()
-    return FitColumn(coefficients, facts, errors_words(res, name), averages_words(res, name))
+    return FitColumn(coefficients, facts, errors_words(res, name), labelled_averages(res, name))

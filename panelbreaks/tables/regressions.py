@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from panelbreaks.core import options
-from panelbreaks.core.base.coefficients import CoefficientResults
 from panelbreaks.core.errors import OptionError, PanelError, listing, quietly
 from panelbreaks.core.report.citing.references import joined
 from panelbreaks.core.report.labels import namer
 from panelbreaks.core.report.numerals import Numeral, fixed
-from panelbreaks.core.report.summary import Report, Table, number, probability
+from panelbreaks.core.report.summary import Report, Table, Verdict, number, probability
+from panelbreaks.core.results.coefficients import CoefficientResults
 from panelbreaks.dependence.model import cd_test
 from panelbreaks.tables import columns as side_by_side
 from panelbreaks.tables.fits import FACTS, Coefficient, FitColumn, own_column
@@ -102,12 +102,14 @@ def regression_table(
     if stars:
         sentences.append(side_by_side.STARS)
     table = Table(_rows(columns, stars, digits), ["", *heads], footer=footer)
-    return Report(title, [table], [" ".join(sentences)])
+    cautions = side_by_side.caution_sentences(results, heads)
+    flagged = [Verdict("", cautions=cautions)] if cautions else []
+    return Report(title, [table], [" ".join(sentences), *flagged])
 
 
 def _keys(results: list[Any], entity: Any, time: Any) -> dict[str, Any]:
     """The names of the entity and the time: those given, or else those of our first result."""
-    panel = next((res._panel for res in results if isinstance(res, CoefficientResults)), None)
+    panel = next((res.panel for res in results if isinstance(res, CoefficientResults)), None)
     if panel is not None and entity is None:
         levels = panel.entities.names
         entity = list(levels) if len(levels) > 1 else levels[0]

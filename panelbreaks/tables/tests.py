@@ -4,15 +4,22 @@ from collections.abc import Mapping
 from typing import Any
 
 from panelbreaks.core import options
-from panelbreaks.core.base.account import averages_words, null_words
-from panelbreaks.core.base.labelling import column_label
-from panelbreaks.core.base.results import PanelTestResults
 from panelbreaks.core.errors import OptionError, spell
 from panelbreaks.core.report.citing.references import joined
 from panelbreaks.core.report.labels import Namer, namer
-from panelbreaks.core.report.summary import Report, Table, number, probability
+from panelbreaks.core.report.summary import Report, Table, Verdict, number, probability
+from panelbreaks.core.results.base import PanelTestResults
+from panelbreaks.core.results.labelling import column_label
+from panelbreaks.core.results.methods import labelled_averages, null_words
 from panelbreaks.diagnosis.results import Diagnosis
 from panelbreaks.tables import columns as side_by_side
+
+#: The rows in order. A method's own facts follow them.
+_ROWS = (
+    *("Test", "Outcome", "Statistic", "Value", "p-value", "Asymptotic p", "5% critical"),
+    *("Bootstrap", "Dates", "Effects", "Entity trends", "Cross-section averages", "Weights"),
+    *("Clusters", "Entities", "Periods", "Observations"),
+)
 
 
 def summary_table(
@@ -63,19 +70,23 @@ def summary_table(
                 f"{type(res).__name__}. For coefficients, use regression_table."
             )
     stars, name = options.flag("stars", stars), namer(labels)
-    rows, sentences = side_by_side.fact_rows([_column(res, name, stars) for res in results])
+    rows, sentences = side_by_side.fact_rows([_column(r, name, stars) for r in results], _ROWS)
     sentences += _nulls(results, heads, name)
-    sentences += side_by_side.averages_sentences([averages_words(r, name) for r in results], heads)
+    sentences += side_by_side.averages_sentences(
+        [labelled_averages(r, name) for r in results], heads
+    )
     if any(res.bootstrap for res in results):
         sentences.append(
             "The p-value and the critical value come from the bootstrap where one is named, with "
             "its replications in brackets."
         )
-    if any(res._dates() for res in results):
+    if any(res.reported_dates() for res in results):
         sentences.append(side_by_side.DATES)
     if stars:
         sentences.append(side_by_side.STARS)
-    return Report(title, [Table(rows, ["", *heads])], [" ".join(sentences)])
+    cautions = side_by_side.caution_sentences(results, heads)
+    flagged = [Verdict("", cautions=cautions)] if cautions else []
+    return Report(title, [Table(rows, ["", *heads])], [" ".join(sentences), *flagged])
 
 
 def _nulls(results: list[PanelTestResults], heads: list[str], name: Namer) -> list[str]:
@@ -88,18 +99,17 @@ def _nulls(results: list[PanelTestResults], heads: list[str], name: Namer) -> li
 
 def _column(res: PanelTestResults, name: Namer, stars: bool) -> dict[str, str]:
     return {
-        "Test": res._short_title,
-        "Outcome": column_label(res._panel, res._panel.outcome, name),
+        "Test": res.short_title,
+        "Outcome": column_label(res.panel, res.panel.outcome, name),
         "Statistic": res.statistic_name,
         "Value": side_by_side.starred(number(res.statistic, 3), res.statistic, res.pvalue, stars),
         "p-value": probability(res.pvalue),
         "Asymptotic p": probability(res.pvalue_asymptotic) if res.bootstrap else "",
         "5% critical": number(res.critical_values["5%"], 3),
-        "Bootstrap": f"{res.bootstrap} ({res._reps})" if res.bootstrap else "",
-        "Dates": ", ".join(map(spell, res._dates())),
-        **side_by_side.specification_facts(res, name),
+        "Bootstrap": f"{res.bootstrap} ({res.reps})" if res.bootstrap else "",
+        "Dates": ", ".join(map(spell, res.reported_dates())),
+        **side_by_side.model_cells(res, name),
         "Entities": f"{res.n_entities:,}",
         "Periods": f"{res.n_periods:,}",
         "Observations": f"{res.nobs:,}",
-        **res._table_facts(),
     }

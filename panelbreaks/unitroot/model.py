@@ -115,7 +115,7 @@ class FixedTUnitRoot(PanelModel):
         panel = panel.drop_entities(rounded, "nothing but rounding about the deterministic terms")
         panel.require(purpose, entities=2, periods=least)
         self._dates = self._known_dates(panel, known) if self.known_dates else self._search(panel)
-        self._attach(panel)
+        self.attach(panel)
         self.max_ma_order = search.largest_order(self._forms(0), self._dates)
         if self.max_ma_order < 0:
             raise DataError(
@@ -130,7 +130,7 @@ class FixedTUnitRoot(PanelModel):
         return [order] if isinstance(order, str) else []
 
     def _forms(self, order: int) -> Forms:
-        return Forms(int(self._panel.positions[-1]), _DEGREES[self.trend], order, self.null_break)
+        return Forms(int(self.panel.positions[-1]), _DEGREES[self.trend], order, self.null_break)
 
     def _search(self, panel: Panel) -> IntArray:
         periods = int(panel.positions[-1])
@@ -160,7 +160,7 @@ class FixedTUnitRoot(PanelModel):
         return dates[None]
 
     def _spatial_order(self, given: Any) -> IntArray:
-        panel = self._panel
+        panel = self.panel
         if isinstance(given, str):
             if given not in panel.extra:
                 raise OptionError("entity_order can name a column only in from_formula.")
@@ -228,7 +228,7 @@ class FixedTUnitRoot(PanelModel):
         )
         return FixedTUnitRootResults(
             self,
-            np.searchsorted(self._panel.positions, candidates.dates),
+            np.searchsorted(self.panel.positions, candidates.dates),
             path,
             law,
             drawn,
@@ -256,7 +256,7 @@ class FixedTUnitRoot(PanelModel):
     def _scheme(self, bootstrap: str | None, length: int | None) -> tuple[str | None, str, int]:
         """The bootstrap, why it is that one, and the entities in a block."""
         scheme = options.choice("bootstrap", bootstrap, ["auto", "entity", "block", None])
-        reasons, n = [], self._panel.shape[0]
+        reasons, n = [], self.panel.shape[0]
         if bootstrap == "auto":
             scheme = "entity" if self._order is None else "block"
             given = "no" if self._order is None else "an"
@@ -277,7 +277,7 @@ class FixedTUnitRoot(PanelModel):
         return np.arange(len(data.u)) if self._order is None else self._order
 
     def _differences(self) -> Differences:
-        levels, mask = map(self._panel.on_calendar, (self._panel.y, self._panel.mask))
+        levels, mask = map(self.panel.on_calendar, (self.panel.y, self.panel.mask))
         return statistic.differences(levels, mask, demean=self.demean)
 
     def _roots(
@@ -285,9 +285,9 @@ class FixedTUnitRoot(PanelModel):
     ) -> tuple[float, float]:
         """The within estimate of phi, and the corrected one, whose numerator is ``total``."""
         top, bottom = statistic.within_moments(forms, data, dates)
-        rounding = self._panel.rounding_of([self._panel.outcome])[0] @ data.mask.sum(axis=1)
+        rounding = self.panel.rounding_of([self.panel.outcome])[0] @ data.mask.sum(axis=1)
         if bottom <= max(1e-22 * np.vdot(data.u, data.u), rounding):
-            raise no_variation(self._panel)
+            raise no_variation(self.panel)
         return 1 + top / bottom, 1 + total / bottom
 
     def _at_dates(self, data: Differences, order: int) -> tuple[Forms, IntArray]:
@@ -309,8 +309,8 @@ class FixedTUnitRoot(PanelModel):
         q = candidates.total(forms.table(u, mask, candidates.segments))
         scale = np.square(einsum("nt,nt->n", u, u)).sum()
         varies = einsum("nm,nm->m", q, q) > 1e-24 * scale
-        if not varies.any() or np.abs(u).max() <= 1e-13 * np.abs(self._panel.y).max():
-            raise no_variation(self._panel)
+        if not varies.any() or np.abs(u).max() <= 1e-13 * np.abs(self.panel.y).max():
+            raise no_variation(self.panel)
         if varies.all():
             return candidates, q
         return search.Candidates.of(dates[varies], forms.periods), q[:, varies]

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from panelbreaks.core.arrays import FloatArray, IntArray
-from panelbreaks.core.base.account import Namer, joined
-from panelbreaks.core.base.results import PanelTestResults
 from panelbreaks.core.errors import counted, listing, spell
 from panelbreaks.core.inference.bootstrap import Bootstrap
 from panelbreaks.core.inference.pvalues import Law
 from panelbreaks.core.report import plotting
 from panelbreaks.core.report.summary import number
+from panelbreaks.core.results.base import PanelTestResults
+from panelbreaks.core.results.methods import Namer, joined
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,9 +45,9 @@ class FixedTUnitRootResults(PanelTestResults):
     """
 
     _title = "Fixed-T panel unit root test (Karavias and Tzavalis 2014)"
-    _short_title = "Unit root"
+    short_title = "Unit root"
     _direction = -1
-    _rejection_is_fault = False
+    rejection_is_violation = False
     _fewest_periods = 0
 
     def __init__(
@@ -67,7 +67,7 @@ class FixedTUnitRootResults(PanelTestResults):
         super().__init__(
             model, "min Z" if len(path) > 1 else "Z", path.min(), law, bootstrap, notes
         )
-        panel = self._panel
+        panel = self.panel
         breaks = f", with {counted(model.breaks, 'common break')}" if model.breaks else ""
         self.null_hypothesis = f"Every entity has a unit root{breaks if model.null_break else ''}."
         self.alternative_hypothesis = (
@@ -85,14 +85,14 @@ class FixedTUnitRootResults(PanelTestResults):
         self.ma_order, self.max_ma_order, self.variance = ma_order, model.max_ma_order, variance
         expected = _NULL_BIAS[model.trend] * (model.breaks + 1) * self.n_entities / self.nobs
         self.reverts_quickly = bool(1 - self.phi > 2 * expected)
-        if self.reverts_quickly and not self._rejects:
+        if self.reverts_quickly and not self.rejects:
             self.notes.append(
                 f"phi is {self.phi:.2f}, where a unit root would give about {1 - expected:.2f}. "
                 "The test is built for short panels and has little power against quick mean "
                 "reversion in long ones, so not rejecting says little here."
             )
 
-    def _dates(self) -> tuple[Any, ...]:
+    def reported_dates(self) -> tuple[Any, ...]:
         return self.break_dates
 
     def _facts(self) -> list[tuple[str, str]]:
@@ -116,7 +116,7 @@ class FixedTUnitRootResults(PanelTestResults):
             terms += f", with {counted(model.breaks, 'common break')} of {dates} date under {under}"
         errors = f"correlated up to lag {self.ma_order}" if self.ma_order else "uncorrelated"
         sentences = [
-            f"We test {name(self._panel.outcome)} for a unit root by the fixed-T test of Karavias "
+            f"We test {name(self.panel.outcome)} for a unit root by the fixed-T test of Karavias "
             "and Tzavalis (2014).",
             f"{terms}.",
             f"The errors are taken to be serially {errors}, and the variance "
@@ -163,7 +163,7 @@ class FixedTUnitRootResults(PanelTestResults):
             New names for the series or the time variable, such as ``{"log_ck": "Capital"}``.
         """
         figure, axes = plotting.axes(ax, 1, labels=labels)
-        each, panel, critical = axes[0], self._panel, self.critical_values["5%"]
+        each, panel, critical = axes[0], self.panel, self.critical_values["5%"]
         where = pd.Series(panel.positions, index=panel.periods)
         outcome = plotting.named(each, panel.outcome)
         plotting.title(each, f"{outcome}: {self.statistic_name}, {plotting.stated(self.pvalue)}")
@@ -173,7 +173,7 @@ class FixedTUnitRootResults(PanelTestResults):
             self._heat_map(each, where, critical)
         elif len(self.path) > 1:
             plotting.path(each, where[self.path.index], self.path, "Z by date", critical)
-            if self._rejects:
+            if self.rejects:
                 style = {"color": plotting.ALERT, "linestyle": ":"}
                 date = self.break_dates[0]
                 each.axvline(where[date], label=f"minimum: {spell(date)}", **style)
@@ -201,7 +201,7 @@ class FixedTUnitRootResults(PanelTestResults):
             bar.ax.axhline(critical, color="#ff9f43")
         dates = list(self.break_dates[:2])
         style = {"color": plotting.ALERT, "markersize": 12, "markeredgecolor": "white"}
-        if self._rejects:
+        if self.rejects:
             ax.plot(*where[dates], "*", label=f"minimum: {listing(dates)}", **style)
         plotting.time_ticks(ax.xaxis, where.index, where.to_numpy(), "first break")
         plotting.time_ticks(ax.yaxis, where.index, where.to_numpy(), "second break")

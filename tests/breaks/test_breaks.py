@@ -9,8 +9,8 @@ from slow import sieve
 from slow.common import ols, residuals
 
 import panelbreaks as pb
+from panelbreaks.core.inference.resampler import Plan
 from panelbreaks.core.inference.resampling import signs
-from panelbreaks.core.inference.serial import Plan
 
 EXOGENOUS = ["D(np.log(emp))", "D(np.log(rkna))", "D(np.log(hc))"]
 LAGS = ["L(D(np.log(rgdpna)))", "L(D(np.log(rgdpna)), 2)"]

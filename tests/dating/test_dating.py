@@ -263,7 +263,7 @@ def test_the_clean_fit_has_the_least_bic_after_a_filter(ar, size):
         scores.append(ols.bic + 180 * np.log(1 - rho**2) + len(cuts) * np.log(180))
     model = model_of(data, "y ~ x1")
     statistics = BreakStatistics(model._design(np.arange(3, 28)), 3, Covariance("nonrobust", 0))
-    found = clean_fit(statistics.on(model._panel.y), partitions)[0]
+    found = clean_fit(statistics.on(model.panel.y), partitions)[0]
     assert_allclose(found, candidates[np.argmin(scores)], atol=1e-9)
 
 
@@ -296,7 +296,7 @@ def test_a_sequential_draw_is_its_further_gain_over_the_samples_residuals():
     data = pb.simulate.regression_panel(8, 24, rng=0)
     model, null = model_of(data), np.array([12])
     statistics = BreakStatistics(model._design(np.arange(4, 21)), 4, Covariance("nonrobust", 0))
-    scores = statistics.design.shifts.scores(statistics.on(model._panel.y).y)[None]
+    scores = statistics.design.shifts.scores(statistics.on(model.panel.y).y)[None]
     before = slow.ssr(data, [12], "entity", X)
     dates = [date for date in range(4, 21) if abs(date - 12) >= 4]
     gain = before - min(slow.ssr(data, sorted([12, date]), "entity", X) for date in dates)

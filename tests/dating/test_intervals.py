@@ -6,8 +6,8 @@ import statsmodels.formula.api as smf
 from helpers import build, wide
 
 import panelbreaks as pb
-from panelbreaks.core.inference.covariance import Linear
-from panelbreaks.core.inference.robust import auto_covariance
+from panelbreaks.core.covariance import auto_covariance
+from panelbreaks.core.covariance.named import Linear
 from panelbreaks.dating.covariance import Covariance
 from panelbreaks.dating.intervals import date_moments
 
@@ -16,7 +16,7 @@ from panelbreaks.dating.intervals import date_moments
 def test_the_variance_is_widened_for_dependence_and_for_a_weak_break(effects):
     data = pb.simulate.regression_panel(15, 30, k=1, ar=0.4, breaks={0.4: 0.9}, rng=0)
     model = build(pb.MultipleBreaks, data, "y ~ x1", effects=effects)
-    fit = model._design(np.array([12])).fit(model._panel.y, np.array([12]))
+    fit = model._design(np.array([12])).fit(model.panel.y, np.array([12]))
     own = "C(entity):C(late)" if effects == "regime" else "C(entity)"
     ols = smf.ols(f"y ~ 0 + x1:C(late) + {own}", data.assign(late=data["time"] > 12)).fit()
     jump = ols.predict(data.assign(late=False)) - ols.predict(data.assign(late=True))
@@ -46,13 +46,11 @@ def test_only_entities_seen_on_both_sides_of_a_break_have_a_jump():
         data["time"] > 20
     )
     model, cuts = build(pb.MultipleBreaks, data[~gone], "y ~ x1", effects="regime"), np.r_[10, 20]
-    jumps = model._design(cuts).fit(model._panel.y, cuts).jumps()
+    jumps = model._design(cuts).fit(model.panel.y, cuts).jumps()
     assert [np.flatnonzero(~jump.any(axis=1)).tolist() for jump in jumps] == [[0], [1]]
-    fit = model._design(cuts).fit(model._panel.y, cuts)
-    x, slopes = model._panel.x[0, 2], fit.params
-    levels = [
-        (model._panel.y[2] - b * x)[10 * j : 10 * j + 10].mean() for j, b in enumerate(slopes)
-    ]
+    fit = model._design(cuts).fit(model.panel.y, cuts)
+    x, slopes = model.panel.x[0, 2], fit.params
+    levels = [(model.panel.y[2] - b * x)[10 * j : 10 * j + 10].mean() for j, b in enumerate(slopes)]
     np.testing.assert_allclose(jumps[0][2], levels[0] - levels[1] + (slopes[0] - slopes[1]) * x)
 
 

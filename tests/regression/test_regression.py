@@ -73,8 +73,8 @@ def test_the_two_way_mean_group_is_one_regression_and_keeps_its_controls(any_dat
     assert_allclose(res.resid, ols.resid, atol=1e-9)
     assert res.n_entities == 12
     assert "7 of 12 entities for law" in res.summary().tables[0].as_text()
-    linear = res._linear()
-    assert_allclose(np.tensordot(linear.weights, res._panel.y, 2), res.params)
+    linear = res.linear()
+    assert_allclose(np.tensordot(linear.weights, res.panel.y, 2), res.params)
 
 
 @pytest.mark.parametrize("csa", [{}, {"csa": True, "csa_lags": 1}])

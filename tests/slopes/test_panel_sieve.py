@@ -27,7 +27,7 @@ def scores(make, draws, formula="y ~ x1", **options):
 
 
 def sieve_of(model):
-    fit = estimate(model._panel, model._design, None, False)
+    fit = estimate(model.panel, model._design, None, False)
     return panelsieve.PanelSieve(fit, model._lags(fit, None))
 
 
@@ -35,7 +35,7 @@ def sieve_of(model):
 def test_each_fast_draw_equals_a_refit(any_data, options):
     model = model_of(any_data, **options)
     sieve, data = sieve_of(model), any_data.sort_values(["entity", "time"])
-    mask = model._panel.mask
+    mask = model.panel.mask
     errors = Swaps(sieve.errors.whole, mask)(np.random.default_rng(0), 3)
     stars = [data.assign(y=data["x1"] + errors[..., b][mask]) for b in range(3)]
     refits = [model_of(star, **options).fit(bootstrap=None).statistic for star in stars]

@@ -240,13 +240,14 @@ def test_single_draws_match_a_refit(scheme, hac):
     res = model.fit("HAC" if hac else "nonrobust", bootstrap=scheme, reps=3, rng=5)
     own = np.array([y - x @ ols(x, y) for _, x, y in slow.entities(data, ["x1", "x2"])])
     if scheme == "sieve":
-        observed = estimate(model._panel, model._design, None, False)
+        observed = estimate(model.panel, model._design, None, False)
         fit, rng = own_autoregression(observed, "sieve"), first_stream(5)
         resid = res.resid.to_numpy().reshape(12, 24)
         weights, normals = signs(rng, 3, 24), rng.standard_normal((fit.order, 3))
-        nudges = (np.linalg.cholesky(fit.coefficient_cov()) @ normals).T
+        coefficient_draws = (np.linalg.cholesky(fit.coefficient_cov()) @ normals).T
         draws = [
-            sieve.errors(resid, fit.partial, *pair) for pair in zip(weights, nudges, strict=True)
+            sieve.errors(resid, fit.partial, *pair)
+            for pair in zip(weights, coefficient_draws, strict=True)
         ]
     else:  # four blocks of round(2 T^(1/3)) = 6 periods
         starts = first_stream(5).integers(0, 19, (4, 3)).T

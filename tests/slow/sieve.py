@@ -13,10 +13,10 @@ def correlation(partial, periods):
     return toeplitz(arma_acf(np.r_[1.0, -ar], [1.0], periods))
 
 
-def errors(resid, partials, signs, nudges=()):
+def errors(resid, partials, signs, coefficient_draws=()):
     """One draw (N, T) on a balanced panel; ``nudges`` move the recolouring coefficients."""
     out, periods = [], resid.shape[1]
-    change = sum(nudge * np.eye(periods, k=-lag) for lag, nudge in enumerate(nudges, 1))
+    change = sum(nudge * np.eye(periods, k=-lag) for lag, nudge in enumerate(coefficient_draws, 1))
     for own, partial in zip(resid, partials, strict=True):
         root = np.linalg.cholesky(correlation(partial, periods))
         whiten = np.diag(root)[:, None] * np.linalg.inv(root)

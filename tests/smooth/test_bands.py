@@ -96,7 +96,7 @@ def test_the_papers_bands_follow_the_regressors_units(any_data, test):
 
 def test_cross_validation_leaves_each_window_three_periods_beside_its_own():
     data = pb.simulate.regression_panel(400, 10, k=1, rng=0)
-    panel = build(pb.SmoothChangeTest, data, "y ~ x1")._panel
+    panel = build(pb.SmoothChangeTest, data, "y ~ x1").panel
     found, _ = checks.bandwidths(panel, "cv", KERNELS["uniform"])
     assert found == pytest.approx([0.3, 2 * 4000**-0.2, 3 * 4000**-0.2])
 
@@ -105,7 +105,7 @@ def test_the_clustered_part_of_a_band_is_each_entitys_pull_on_an_unbalanced_pane
     data = pb.simulate.regression_panel(6, PERIODS, k=1, missing=0.15, rng=1)
     res = fit(data)
     resid = np.nan_to_num(wide(data.assign(u=res.resid), "u"))
-    own = np.square(res._bands().pulls(resid)).sum(axis=2)
+    own = np.square(res._bands().influences(resid)).sum(axis=2)
     pulls = [
         fit(data.assign(y=data["y"] + res.resid * (data["entity"] == each))).params_by_period
         - res.params_by_period

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from slow import regression as slow
 
 import panelbreaks as pb
-from panelbreaks.core.inference.feedback import bias
-from panelbreaks.core.inference.feedback.leads import feedback_pvalue
+from panelbreaks.core.inference import feedback_bias as bias
+from panelbreaks.core.inference.exogeneity import feedback_pvalue
 
 pytestmark = pytest.mark.filterwarnings("ignore::panelbreaks.PanelWarning")
 
@@ -75,7 +75,7 @@ def test_the_correction_ignores_the_regressors_units():
 
 
 def test_the_expected_products_are_those_of_dense_residual_makers():
-    regression = model_of(slow.structured(5, 9), weights="w", entity_trends=1)._regression()
+    regression = model_of(slow.structured(5, 9), weights="w", entity_trends=1).regression()
     effects, hats = regression.effects, bias._hats(regression.panel.positions)
     variance, expected = np.random.default_rng(0).random((5, 9)), np.zeros(hats.shape)
     for scale, own in zip(effects.scale, variance, strict=True):
@@ -87,7 +87,7 @@ def test_the_expected_products_are_those_of_dense_residual_makers():
 
 def test_the_leads_find_feedback_and_neither_drift_nor_a_lagged_outcome():
     def pvalue(formula="y ~ x1", **design):
-        return feedback_pvalue(model_of(panel(100, 20, **design), formula)._regression())
+        return feedback_pvalue(model_of(panel(100, 20, **design), formula).regression())
 
     assert max(pvalue(answer=-0.2), pvalue(answer=0.3, delay=3)) < 0.001
     assert pvalue("y ~ L(y)") is None

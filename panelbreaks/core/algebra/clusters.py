@@ -13,6 +13,49 @@ _LEAST_STAYING = 0.75
 
 
 @dataclass(frozen=True, eq=False)
+class Units:
+    """What is taken to be independent: clusters that hold entities whole, or else the entities.
+
+    Attributes
+    ----------
+    cluster_codes : (N,) or None
+        Each entity's cluster; None if each entity is a unit of its own.
+    """
+
+    n_entities: int
+    cluster_codes: IntArray | None
+
+    @classmethod
+    def of(cls, n_entities: int, clusters: "Clusters | None") -> "Units":
+        """The units of a sample that has these clusters, if any."""
+        return cls(n_entities, None if clusters is None else clusters.units)
+
+    @property
+    def are_clusters(self) -> bool:
+        """Whether some unit holds several entities."""
+        return self.cluster_codes is not None
+
+    @property
+    def codes(self) -> IntArray:
+        """Each entity's unit (N,), from zero."""
+        return np.arange(self.n_entities) if self.cluster_codes is None else self.cluster_codes
+
+    @property
+    def count(self) -> int:
+        """The number of units."""
+        return self.n_entities if self.cluster_codes is None else int(self.cluster_codes.max()) + 1
+
+    @property
+    def nouns(self) -> tuple[str, str]:
+        """What a message calls one unit, and several."""
+        return ("cluster", "clusters") if self.are_clusters else ("entity", "entities")
+
+    def sums(self, values: FloatArray) -> FloatArray:
+        """The entities' ``values`` (N, ...), summed within each unit."""
+        return values if self.cluster_codes is None else sums_by(self.cluster_codes, values)
+
+
+@dataclass(frozen=True, eq=False)
 class Clusters:
     """One or two ways of clustering, each as codes (N, T) from zero.
 

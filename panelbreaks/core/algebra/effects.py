@@ -82,6 +82,11 @@ class Effects:
             np.multiply(column, self.scale, out=stacked[:, j])
         self.basis = orthonormal_rows(stacked) if own else stacked
 
+    @property
+    def is_weighted(self) -> bool:
+        """Whether the cells have unequal weights. Without, ``scale`` is the mask."""
+        return self.scale.dtype != bool
+
     def changed(self, **attributes: Any) -> "Effects":
         """These effects with another ``basis``, other ``controls``, or other attributes."""
         twin = object.__new__(Effects)
@@ -230,7 +235,7 @@ class Effects:
 
         An effect that lies within one of them takes nothing that a sign could bring back.
         """
-        if not self.factors and units is None and self.scale.dtype == bool:
+        if not self.factors and units is None and not self.is_weighted:
             return divide(1.0 * self.time, self.mask.sum(axis=0))
         weights, left = np.square(self.scale, dtype=float).ravel(), np.ones(self.mask.size)
         owners = np.arange(len(self.mask)) if units is None else units

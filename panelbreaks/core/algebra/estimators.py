@@ -1,7 +1,7 @@
 """Pooled, mean-group and jackknife slopes, each as weights on the outcome.
 
 Every estimator here is linear: ``params = sum_it weights_it y_it``. Its covariances follow from
-the weights alone, so they are written once, in `core.inference.covariance`.
+the weights alone, so they are written once, in `core.covariance.named`.
 """
 
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from panelbreaks.core.algebra.clusters import Clusters
+from panelbreaks.core.algebra.clusters import Clusters, Units
 from panelbreaks.core.algebra.effects import Effects, absorbed
 from panelbreaks.core.algebra.linalg import COLLINEAR, inverse, inverse_root, pooled_gram
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, divide, einsum
@@ -319,3 +319,13 @@ class Linear:
     clusters: Clusters | None = None
     controls: Sequence[int] = ()
     feedback: bool = False
+
+    @property
+    def units(self) -> Units:
+        """The independent units."""
+        return Units.of(len(self.mask), self.clusters)
+
+    @property
+    def scores(self) -> FloatArray:
+        """Each cell's part (p, N, T) in the estimate's error."""
+        return self.weights * self.resid

@@ -1,1 +1,1 @@
-"""The model and results classes, and saving."""
+"""The base classes of the models, and the code that rebuilds one."""

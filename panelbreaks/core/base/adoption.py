@@ -31,7 +31,7 @@ class TakesFits(PanelModel):
     """Gives a model `from_fit`."""
 
     #: False if the model fits other terms than its panel's, so that no model can take its results.
-    _fits_its_panel: ClassVar[bool] = True
+    fits_its_panel: ClassVar[bool] = True
 
     @classmethod
     def from_fit(
@@ -71,8 +71,12 @@ def _for_model(model: Any, fit: UsersFit, effects_given: bool) -> tuple[Panel, d
     """The sample and the options, less those that the model lacks and the fit does not use."""
     panel, options = fit.panel, dict(fit.options)
     known = inspect.signature(model.__init__).parameters
-    side = panel.side
-    held = {"absorb": side.absorbed, "weights": side.weights, "cluster": side.clusters} | options
+    auxiliary = panel.auxiliary
+    held = {
+        "absorb": auxiliary.absorbed,
+        "weights": auxiliary.weights,
+        "cluster": auxiliary.clusters,
+    } | options
     for name, feature in _FEATURES.items():
         if name not in known and held.get(name):
             raise OptionError(
@@ -91,13 +95,13 @@ def _for_model(model: Any, fit: UsersFit, effects_given: bool) -> tuple[Panel, d
 
 
 def _with_allowed_effects(model: Any, panel: Panel, effects: str) -> tuple[Panel, str]:
-    if effects in ("none", "time") and effects not in model._allowed_effects:
+    if effects in ("none", "time") and effects not in model.allowed_effects:
         panel, effects = with_entity_effects(model, panel, effects)
         panel = _without_absorbed(without_base_levels(replace(panel, intercept=True)), effects)
-    if effects not in model._allowed_effects:
+    if effects not in model.allowed_effects:
         raise OptionError(
             f"The fit has the effects {effects!r}, which {model.__name__} cannot have: its effects "
-            f"must be one of {listing(map(repr, model._allowed_effects))}."
+            f"must be one of {listing(map(repr, model.allowed_effects))}."
         )
     return panel, effects
 
@@ -111,8 +115,8 @@ def _without_absorbed(panel: Panel, effects: str) -> Panel:
     if not lost.any():
         return panel
     kept, gone = (
-        [n for n, out in zip(panel.names, lost, strict=True) if out == side]
-        for side in (False, True)
+        [n for n, out in zip(panel.names, lost, strict=True) if out == is_lost]
+        for is_lost in (False, True)
     )
     note = f"The entity effects stand in for {listing(gone, 8)}."
     return replace(panel, x=panel.x[~lost], names=kept, remarks=(*panel.remarks, note))

@@ -58,19 +58,21 @@ class UsersFit:
         clusters replace the fit's, and effects to absorb add to them.
         """
         panel, kept = self._with_terms(averaged), dict(self.options)
-        side = {
+        auxiliary = {
             name: options.pop(name) for name in ("weights", "absorb", "cluster") & options.keys()
         }
-        if side:
-            own = panel.side
-            if side.get("weights", ...) is None:
+        if auxiliary:
+            own = panel.auxiliary
+            if auxiliary.get("weights", ...) is None:
                 own = replace(own, weights=None)
-            if side.get("cluster", ...) is None:
+            if auxiliary.get("cluster", ...) is None:
                 own = replace(own, clusters=())
             if self.origin.data is None:  # the model itself knows the keys by name
-                panel, options = replace(panel, side=own), options | self._aligned(side)
+                panel, options = replace(panel, auxiliary=own), options | self._aligned(auxiliary)
             else:
-                panel = panel.with_side(own.read(self._frame(), **self._aligned(side)), "drop")
+                panel = panel.with_auxiliary(
+                    own.read(self._frame(), **self._aligned(auxiliary)), "drop"
+                )
         if options.get("groups") is not None:
             groups = options["groups"]
             if np.ndim(groups) == 0 and self.origin.data is not None:
@@ -128,7 +130,7 @@ class UsersFit:
             code = quoted(term) if frames.has_column(origin.frame, term) else term
             values = np.zeros(panel.shape)
             values[panel.mask] = evaluate(code).numbers()[origin.rows(panel)]
-            spellings = panel._spellings | {term: Column.of_code(code)}
+            spellings = panel.known_spellings | {term: Column.of_code(code)}
             panel = replace(panel, extra=panel.extra | {term: values}, spellings=spellings)
             panel = panel.keep_cells(np.isfinite(values), f"with missing values in {term}")
         return panel
@@ -136,7 +138,7 @@ class UsersFit:
 
 def read_fit(result: Any, data: Any, entity: Any, time: Any, names: Mapping[str, Any]) -> UsersFit:
     """The regression of a least-squares result; ``names`` are the caller's variables."""
-    result = getattr(result, "_source", result) if _is_ours(result) else result
+    result = getattr(result, "source", result) if _is_ours(result) else result
     if _is_ours(result):
         return _of_own(result, data, entity, time, names)
     fit = read_fitted(result, data, entity, time, names=names)
@@ -145,7 +147,7 @@ def read_fit(result: Any, data: Any, entity: Any, time: Any, names: Mapping[str,
 
 
 def _is_ours(result: Any) -> bool:
-    return hasattr(getattr(result, "model", None), "_panel")
+    return hasattr(getattr(result, "model", None), "panel")
 
 
 def _origin_of(fit: Fitted, data: Any, names: Mapping[str, Any]) -> Origin:
@@ -181,12 +183,12 @@ def _is_a_variable(frame: pd.DataFrame) -> bool:
 
 def _of_own(result: Any, data: Any, entity: Any, time: Any, names: Mapping[str, Any]) -> UsersFit:
     model = result.model
-    if not getattr(model, "_fits_its_panel", False):
+    if not getattr(model, "fits_its_panel", False):
         raise OptionError(
             f"A {type(result).__name__} holds no regression that other models can take. Give a "
             "formula, or the result of PanelRegression or of a test of slopes."
         )
-    panel = getattr(model, "_untrimmed", model._panel)
+    panel = getattr(model, "untrimmed_panel", model.panel)
     check_same_keys(panel, entity, time)
     options = model.specification.keywords()
     for name in "absorb", "weights", "cluster":  # they are on the panel
@@ -222,4 +224,4 @@ def _reported(result: Any) -> ReportedSlopes | None:
     if not hasattr(result, "cov_params"):
         return None
     df = result.df_resid if result.use_t else np.inf
-    return ReportedSlopes(result.params, result.cov_params(), result._cov_words, df)
+    return ReportedSlopes(result.params, result.cov_params(), result.cov_description, df)

@@ -19,13 +19,15 @@ from panelbreaks.core.algebra.correction import (
 )
 from panelbreaks.core.arrays import BoolArray, FloatArray, divide
 from panelbreaks.core.base.model import PanelModel
-from panelbreaks.core.base.results import CAUTION, PanelTestResults
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, counted
 from panelbreaks.core.inference.bootstrap import Bootstrap, Engine
 from panelbreaks.core.inference.pvalues import bootstrap_pvalue
 from panelbreaks.core.inference.walks import LEAST_WALK_SHARE, Statistic, Walks
+from panelbreaks.core.records.bootstrap import BootstrapInfo
+from panelbreaks.core.records.notes import CAUTION_MARK as CAUTION
 from panelbreaks.core.report import plotting
+from panelbreaks.core.results.base import PanelTestResults
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -100,7 +102,7 @@ class LongRunModel(PanelModel):
 
         Lags that no entity has the rows for are taken out of the orders.
         """
-        panel = self._long_enough(self._panel, orders.lags[0], orders.leads[0])
+        panel = self._long_enough(self.panel, orders.lags[0], orders.leads[0])
         while True:
             levels = self._levels(panel)
             orders = _feasible(orders, levels)
@@ -116,9 +118,9 @@ class LongRunModel(PanelModel):
                 )
             panel = panel.drop_entities(exact, "an outcome that is constant or fitted exactly")
         model = self
-        if panel is not self._panel:
+        if panel is not self.panel:
             model = copy(self)
-            model._attach(panel)
+            model.attach(panel)
         return model, levels, orders, fit
 
     @staticmethod
@@ -128,23 +130,26 @@ class LongRunModel(PanelModel):
 
     @staticmethod
     def _bootstrap(
-        scheme: str | None, worlds: tuple[Walks, Walks], statistic: Statistic, engine: Engine
+        scheme: str | None, null_models: tuple[Walks, Walks], statistic: Statistic, engine: Engine
     ) -> WalkBootstrap | None:
-        """The draws from the first of the `null_worlds`, with the record that a result keeps."""
+        """The draws from the first of the `walk_nulls`, with the record that a result keeps."""
         if scheme is None:
             return None
-        world, sieve = worlds
+        null_model, sieve = null_models
         reason = (
             "one sign per period keeps the dependence between entities, changing variances and "
             "each entity's serial correlation"
         )
         if scheme == "cycle":
-            reason += f"; {world.describe()}"
-        if (full := world.full_draws(engine.reps)) < engine.reps:
+            reason += f"; {null_model.describe()}"
+        if (full := null_model.full_draws(engine.reps)) < engine.reps:
             reason += f"; mean and spread from {full} replications on every entity"
-        draws = world.bootstrap(statistic, engine)
-        rival = draws if sieve is world else world.restate(draws, sieve, statistic, engine)
-        return WalkBootstrap(Bootstrap(scheme, reason, draws[0], engine.seed), draws, rival[0])
+        draws = null_model.bootstrap(statistic, engine)
+        rival = (
+            draws if sieve is null_model else null_model.restate(draws, sieve, statistic, engine)
+        )
+        record = Bootstrap(scheme, BootstrapInfo(reason), draws[0], engine.seed)
+        return WalkBootstrap(record, draws, rival[0])
 
 
 def _fit_beyond_rounding(
@@ -186,19 +191,19 @@ class MeanRatioResults(PanelTestResults):
     """
 
     _direction = -1
-    _rejection_is_fault = False
+    rejection_is_violation = False
     #: What the p-value assumes when no bootstrap is run.
     _without_bootstrap: ClassVar[str]
 
-    def _compare_worlds(self, drawn: WalkBootstrap | None) -> None:
+    def _compare_nulls(self, drawn: WalkBootstrap | None) -> None:
         """Say, beside the verdict, if the sieve alone gives the other one."""
         if drawn is None:
             return
         pvalue = bootstrap_pvalue(-self.statistic, -drawn.sieve)
-        if (pvalue <= 0.05) == self._rejects:
+        if (pvalue <= 0.05) == self.rejects:
             return
         start = f"{CAUTION}At the 5% level the verdict depends on the null world: bootstrap='sieve'"
-        if self._rejects:
+        if self.rejects:
             self.notes.append(
                 f"{start}, which allows for no slow cycle and no outliers, does not reject (p is "
                 f"about {pvalue:.2g}). Take the evidence as weak."
@@ -236,7 +241,7 @@ class MeanRatioResults(PanelTestResults):
         self._orders = orders
         self.statistics_by_entity = self._by_entity(tvalues, "t")
         self.lags_by_entity = self._by_entity(fit.lags, "lags")
-        if self.model.formula and not self._panel.intercept and self.model.trend != "n":
+        if self.model.formula and not self.panel.intercept and self.model.trend != "n":
             self.notes.append(
                 "The formula has no intercept, but the regressions have one, since trend sets the "
                 "deterministic terms. To leave it out, refit with trend='n'."
@@ -245,7 +250,7 @@ class MeanRatioResults(PanelTestResults):
             self.notes.append(self._without_bootstrap)
 
     def _by_entity(self, values: Any, name: str) -> pd.Series:
-        return pd.Series(values[:, 0], self._panel.entities, name=name)
+        return pd.Series(values[:, 0], self.panel.entities, name=name)
 
     def _order_fact(self, label: str, tried: range, chosen: pd.Series) -> tuple[str, str]:
         if len(tried) == 1:
@@ -271,7 +276,7 @@ class MeanRatioResults(PanelTestResults):
         if np.isfinite(critical := self.critical_values["5%"]):
             each.axhline(critical, color=plotting.ALERT, linestyle="--", label="5% critical value")
         each.set(xlabel="entities, ranked", ylabel="t ratio of the lagged level")
-        outcome = plotting.named(each, self._panel.outcome)
+        outcome = plotting.named(each, self.panel.outcome)
         plotting.title(each, f"{outcome}: {name}, {plotting.stated(self.pvalue)}", 70)
         plotting.rank_ticks(each.xaxis, ranks, ranked.index)
         plotting.name_outliers(each, ranks, ranked, ranked.index)

@@ -15,6 +15,7 @@ from panelbreaks.core.data.formula import Column, parse
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.data.sample import panel_from_arrays, panel_from_formula
 from panelbreaks.core.errors import DataError, OptionError, listing
+from panelbreaks.core.results import migration
 
 
 class FormulaCall(NamedTuple):
@@ -32,7 +33,7 @@ class PanelModel(Model):
 
     _one_series: ClassVar[bool] = False
     #: The values that the option ``effects`` takes, if the model has it.
-    _allowed_effects: ClassVar[tuple[str, ...]] = ()
+    allowed_effects: ClassVar[tuple[str, ...]] = ()
     #: The names of a result's coefficients, where they are not the regressors'.
     _param_names: list[str] | None = None
     formula: str | None = None
@@ -81,7 +82,7 @@ class PanelModel(Model):
         """
         check_keywords(cls, options, PanelModel)
         environment = patsy.EvalEnvironment.capture(eval_env, reference=1)
-        side = {name: options.pop(name, None) for name in ("weights", "absorb", "cluster")}
+        auxiliary = {name: options.pop(name, None) for name in ("weights", "absorb", "cluster")}
         panel = panel_from_formula(
             formula,
             data,
@@ -94,7 +95,7 @@ class PanelModel(Model):
             extra_terms=cls._extra_terms(options),
             one_series=cls._one_series,
             keep_dummies=kept_dummies(options),
-            side=side,
+            auxiliary=auxiliary,
             keep_rows=options.get("csa_sample") == "all",
         )
         model = cls._built(panel, options, FormulaCall(data, entity, time, missing, environment))
@@ -140,9 +141,9 @@ class PanelModel(Model):
                 "besides the intercept, as in 'y ~ x'."
             )
 
-    def _attach(self, panel: Panel) -> None:
+    def attach(self, panel: Panel) -> None:
         """Fix the estimation sample. No test needs its long form, which is built on request."""
-        self._panel = panel
+        self.panel = panel
         self.k_constant = 0
         self._data_attr = ["exog", "endog", "data.exog", "data.endog"]
         self._data_attr += ["data.orig_endog", "data.orig_exog"]
@@ -151,7 +152,7 @@ class PanelModel(Model):
     @cached_property
     def data(self) -> Any:
         """statsmodels' record of the sample, in the caller's row order."""
-        panel = self._panel
+        panel = self.panel
         cells, index = panel.row_cells()
         endog = pd.Series(np.take(panel.y, cells), index, name=panel.outcome, copy=False)
         exog = None
@@ -176,19 +177,19 @@ class PanelModel(Model):
     @property
     def endog_names(self) -> str:
         """The outcome's name."""
-        return self._panel.outcome
+        return self.panel.outcome
 
     @property
     def exog_names(self) -> list[str] | None:
         """The regressors' names; on a result's model, those of its coefficients."""
-        return list(self._param_names or self._panel.names) or None
+        return list(self._param_names or self.panel.names) or None
 
     def predict(self, params: Any, exog: Any = None) -> FloatArray:
         """The regressors times ``params``, without any effects; a result's ``predict`` adds them.
 
         ``exog`` has the columns of ``model.exog``, which is the default.
         """
-        names, model = self._panel.names, type(self).__name__
+        names, model = self.panel.names, type(self).__name__
         if not names:
             raise OptionError(f"This {model} has no regressors, so it has nothing to predict.")
         if isinstance(params, pd.Series) and set(params.index) == set(names):
@@ -210,8 +211,8 @@ class PanelModel(Model):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Release 0.1.0 saved the long form, sorted by entity and period.
-        self.__dict__.update(_without_long_form(state))
-        panel = self._panel
+        self.__dict__.update(_without_long_form(migration.renamed(state)))
+        panel = self.panel
         if self.formula and panel.design is None and panel.spellings is None:
             # It kept no design either, so the formula says which names are the user's own code.
             parsed = parse(self.formula)

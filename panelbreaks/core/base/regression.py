@@ -1,17 +1,18 @@
 """The base class of the models that fit or test a regression."""
 
+import inspect
 from operator import attrgetter
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Unpack
 
 import pandas as pd
 
 from panelbreaks.core import options
 from panelbreaks.core.base.adoption import TakesFits
-from panelbreaks.core.data.averages import average_series, describe_averages, with_averages
+from panelbreaks.core.data.averages import average_series, with_averages
 from panelbreaks.core.data.dummies import without_base_levels
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.regression.regression import Regression
-from panelbreaks.core.regression.specification import KEYWORDS, Specification
+from panelbreaks.core.regression.specification import SharedOptions, Specification
 from panelbreaks.core.regression.terms import Terms
 
 
@@ -19,29 +20,50 @@ def _option(name: str) -> Any:
     return property(attrgetter(f"specification.{name}"), doc=f"The option ``{name}``, checked.")
 
 
+def _spell_out_shared(constructor: Any) -> None:
+    """Put each option of ``**shared: Unpack[SharedOptions]`` in a constructor's signature."""
+    signature = inspect.signature(constructor)
+    *own, last = signature.parameters.values()
+    if last.annotation != Unpack[SharedOptions]:
+        return
+    shared = [
+        inspect.Parameter(
+            name, last.KEYWORD_ONLY, default=getattr(Specification, name), annotation=kind
+        )
+        for name, kind in SharedOptions.__annotations__.items()
+    ]
+    constructor.__signature__ = signature.replace(parameters=[*own, *shared])
+
+
 class RegressionModel(TakesFits):
-    """A subclass calls `_specify`, attaches the `_trimmed` sample, and asks the `_regression`."""
+    """A subclass calls `_specify`, attaches the `_trimmed` sample, and asks the `regression`."""
 
     specification: Specification
     #: Whether ``csa=True`` averages the outcome as well as the regressors.
     _averages_outcome: ClassVar[bool] = True
     #: Whether ``0 +`` in a formula removes the entities' constants.
     _constant_is_optional: ClassVar[bool] = False
-    effects, absorb, entity_trends, weights, cluster = map(_option, KEYWORDS[:5])
-    csa, csa_lags, csa_sample, fixed = map(_option, KEYWORDS[5:])
+    effects, absorb, entity_trends = map(_option, ["effects", "absorb", "entity_trends"])
+    weights, cluster, fixed = map(_option, ["weights", "cluster", "fixed"])
+    csa, csa_lags, csa_sample = map(_option, ["csa", "csa_lags", "csa_sample"])
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if "__init__" in vars(cls):
+            _spell_out_shared(cls.__init__)
 
     def _specify(
         self, endog: Any, exog: Any, entity: Any, time: Any, missing: str, asked: Specification
     ) -> Panel:
         """Read the sample, with its weights, effects and clusters, and check the options on it."""
-        options.choice("effects", asked.effects, self._allowed_effects)
+        options.choice("effects", asked.effects, self.allowed_effects)
         panel = self._read(endog, exog, entity, time, missing, keep_rows=asked.csa_sample == "all")
         labelled = any(isinstance(each, Panel | pd.Series | pd.DataFrame) for each in (endog, exog))
         panel, asked = asked.applied(panel, missing, by_position=not labelled)
         has_effects = asked.effects != "none" or asked.absorb
         if has_effects and not panel.intercept and not self._constant_is_optional:
             panel = without_base_levels(panel)
-        self.specification, self._panel = asked, panel
+        self.specification, self.panel = asked, panel
         names, averaged = self._regressor_names, self._averages_outcome
         self.specification = asked.checked(panel, names, with_outcome=averaged)
         return panel
@@ -49,19 +71,19 @@ class RegressionModel(TakesFits):
     @property
     def _has_constant(self) -> bool:
         """Whether the intercept is a coefficient, as it is without effects."""
-        return self.effects == "none" and self._panel.intercept and not self.absorb
+        return self.effects == "none" and self.panel.intercept and not self.absorb
 
     @property
     def _regressor_names(self) -> list[str]:
-        return ["Intercept", *self._panel.names] if self._has_constant else self._panel.names
+        return ["Intercept", *self.panel.names] if self._has_constant else self.panel.names
 
     @property
-    def _varying(self) -> list[str]:
+    def varying(self) -> list[str]:
         """The regressors whose slopes may change or differ."""
         return [name for name in self._regressor_names if name not in self.fixed]
 
     @property
-    def _own_columns(self) -> int:
+    def n_entity_terms(self) -> int:
         """The constant, the trend and the loadings that each entity has to itself."""
         loadings = sum(lags + 1 for lags in self.csa_lags.values())
         return self.specification.has("entity") + self.entity_trends + loadings
@@ -71,7 +93,7 @@ class RegressionModel(TakesFits):
         periods = least + max(self.csa_lags.values(), default=0)
         panel.require(purpose, entities=entities, periods=periods)
         if periods > least:  # from_fit needs the periods that only lagged averages use
-            self._untrimmed = panel
+            self.untrimmed_panel = panel
         panel, self._averages = with_averages(
             panel.drop_short(least), self.csa_lags, self.csa_sample
         )
@@ -79,45 +101,24 @@ class RegressionModel(TakesFits):
         panel.require(purpose, entities=entities)
         return panel
 
-    def _attach(self, panel: Panel) -> None:
+    def attach(self, panel: Panel) -> None:
         panel.require_clusters()
-        super()._attach(panel)
+        super().attach(panel)
 
-    def _grid_terms(self) -> Terms:
+    def grid_terms(self) -> Terms:
         """The terms of the regression with one slope for each regressor."""
         return Terms(
             entity=self.specification.has("entity") and not self._has_constant,
             time=self.specification.has("time"),
-            averages=average_series(self._panel, self._averages),
+            averages=average_series(self.panel, self._averages),
             constant=self._has_constant,
             trend=self.entity_trends,
-            span=(int(self._panel.times[0]), int(self._panel.times[-1])),
+            span=(int(self.panel.times[0]), int(self.panel.times[-1])),
             absorbed=tuple(self.absorb),
         )
 
-    def _regression(self) -> Regression:
-        return Regression(self._panel, self._grid_terms())
-
-    @property
-    def _effects_words(self) -> str:
-        """The option ``effects``, and the absorbed ones."""
-        named = [] if self.effects == "none" and self.absorb else [self.effects]
-        return " and ".join([*named, *self.absorb])
-
-    def _facts(self, *, fixed: bool = False) -> list[tuple[str, str]]:
-        """The options besides the effects, for the head of a summary; ``fixed`` if it matters."""
-        degree = {0: "", 1: "linear", 2: "quadratic"}.get(self.entity_trends)
-        degree = f"degree {self.entity_trends}" if degree is None else degree
-        counts = self._panel.cluster_counts
-        facts = [
-            ("Fixed terms", ", ".join(self.fixed) if fixed else ""),
-            ("Trends", degree and f"{degree}, for each entity"),
-            ("Weights", self.weights or ""),
-            ("Clusters", " and ".join(f"{name} ({count:,})" for name, count in counts.items())),
-        ]
-        for label, terms in describe_averages(self.csa_lags):
-            facts.append((label, f"{terms}; over all rows" if self.csa_sample == "all" else terms))
-        return [fact for fact in facts if fact[1]]
+    def regression(self) -> Regression:
+        return Regression(self.panel, self.grid_terms())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "specification" not in state:  # formats 1 and 2 kept each option as an attribute

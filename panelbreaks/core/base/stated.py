@@ -62,7 +62,10 @@ def build(model: type[Built], panel: Panel, options: dict[str, Any]) -> Built:
     """``model`` on ``panel``, with the effects of its formula; an error if it cannot have them."""
     construct: Any = model
     parameters = inspect.signature(construct.__init__).parameters
-    for name, stated in (("absorb", panel.side.absorbed), ("entity_trends", panel.stated_trends)):
+    for name, stated in (
+        ("absorb", panel.auxiliary.absorbed),
+        ("entity_trends", panel.stated_trends),
+    ):
         if stated and name not in parameters and "**" not in _keywords(construct, "__init__"):
             raise OptionError(
                 f"The formula has effects or trends that need the option {name!r}, which "
@@ -86,12 +89,12 @@ def build(model: type[Built], panel: Panel, options: dict[str, Any]) -> Built:
             f"{asked}, but {model.__name__} always has entity effects, and has no time effects. "
             f"Leave the time variable and its dummies out of the formula{instead}."
         )
-    if effects not in construct._allowed_effects and panel.side.absorbed:
+    if effects not in construct.allowed_effects and panel.auxiliary.absorbed:
         panel, effects = with_entity_effects(model, panel, effects)
-    if effects not in construct._allowed_effects:
+    if effects not in construct.allowed_effects:
         raise OptionError(
             f"{asked}, which {model.__name__} cannot have: effects must be one of "
-            f"{listing(map(repr, construct._allowed_effects))}."
+            f"{listing(map(repr, construct.allowed_effects))}."
         )
     return construct(panel, None, **options | {"effects": effects})
 
@@ -135,7 +138,7 @@ def _note_dummies(
     if not terms:
         return panel, options
     held = [] if effects == "none" else [_WORDS.get(effects, "entity").removeprefix("only ")]
-    held += [factor.name for factor in panel.side.absorbed]
+    held += [factor.name for factor in panel.auxiliary.absorbed]
     trends = " and trends" if panel.stated_trends else ""
     words = (
         " and ".join(held) if len(held) > 1 or effects == "none" else _WORDS.get(effects, "entity")

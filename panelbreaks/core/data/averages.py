@@ -45,7 +45,9 @@ def _of_every_row(panel: Panel, names: list[str]) -> tuple[IntArray, list[FloatA
             "Build the model with from_formula, and write a product as I(a * b)."
         )
     times, period = np.unique(panel.row_times[dated], return_inverse=True)
-    weights = np.ones(len(dated)) if panel.side.weights is None else panel.side.weights.values
+    weights = (
+        np.ones(len(dated)) if panel.auxiliary.weights is None else panel.auxiliary.weights.values
+    )
     averages = []
     for name in names:
         values = columns[name][dated]

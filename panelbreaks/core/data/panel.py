@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelbreaks.core.algebra.clusters import Clusters
+from panelbreaks.core.algebra.clusters import Clusters, Units
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, divide
+from panelbreaks.core.data.auxiliary import AuxiliaryColumns
 from panelbreaks.core.data.formula import Column, Design
 from panelbreaks.core.data.keys import check_grid_size
-from panelbreaks.core.data.side import SideColumns
 from panelbreaks.core.data.timeaxis import on_calendar, periods_named, unit_steps
 from panelbreaks.core.errors import DataError, OptionError, counted, listing, spell, warn
 from panelbreaks.core.options import as_list, find_terms, squeeze
@@ -46,7 +46,7 @@ class Panel:
         How a formula spells the outcome and the other columns; see `column`.
     rounding : dict of (N,), or None
         For the columns that came rounded, the mean square that rounding alone could give them.
-    side : SideColumns
+    auxiliary : AuxiliaryColumns
         The weights, absorbed effects and clusters, on the caller's rows.
     stated_trends : int
         The degree of the entities' own trends that the formula has, and ``x`` does not.
@@ -74,9 +74,13 @@ class Panel:
     dummies: dict[str, list[str]] | None = None
     spellings: dict[str, Column] | None = None
     rounding: dict[str, FloatArray] | None = None
-    side: SideColumns = SideColumns()  # noqa: RUF009 - frozen, and the default of saved panels
+    auxiliary: AuxiliaryColumns = AuxiliaryColumns()  # noqa: RUF009 - frozen, and the default of saved panels
     stated_trends: int = 0
     every_row: dict[str, FloatArray] | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        former = {"side": "auxiliary", "_spellings": "known_spellings"}  # up to format 3
+        self.__dict__.update({former.get(name, name): value for name, value in state.items()})
 
     @cached_property
     def mask(self) -> BoolArray:
@@ -106,9 +110,9 @@ class Panel:
     @cached_property
     def scale(self) -> FloatArray | None:
         """The root (N, T) of the weights, whose mean is one; None if they are all the same."""
-        if self.side.weights is None:
+        if self.auxiliary.weights is None:
             return None
-        weights = np.where(self.mask, self.side.weights.values[self.rows], 0.0)
+        weights = np.where(self.mask, self.auxiliary.weights.values[self.rows], 0.0)
         if np.ptp(weights[self.mask]) <= 1e-14 * weights.max():
             return None
         return np.sqrt(weights * (self.nobs / weights.sum()))
@@ -124,22 +128,29 @@ class Panel:
     @cached_property
     def clusters(self) -> Clusters | None:
         """The user's clusters, unless they are just the entities."""
-        return Clusters.of([f.on_grid(self.rows)[0] for f in self.side.clusters], self.mask)
+        return Clusters.of([f.on_grid(self.rows)[0] for f in self.auxiliary.clusters], self.mask)
 
     @property
-    def units(self) -> IntArray | None:
-        """Each entity's cluster (N,), if some cluster holds several entities whole."""
-        return None if self.clusters is None else self.clusters.units
+    def units(self) -> Units:
+        """The independent units: the clusters that hold the entities, or else the entities."""
+        return Units.of(self.shape[0], self.clusters)
 
     @property
-    def n_units(self) -> int:
-        """How many independent units there are: clusters, or else entities."""
-        return self.shape[0] if self.units is None else int(self.units.max()) + 1
+    def unit_labels(self) -> pd.Index:
+        """The label of each of the `units`."""
+        if self.clusters is None or not self.units.are_clusters:
+            return self.entities
+        way = next(
+            (j for j in range(len(self.clusters.ways)) if j not in self.clusters.crossing), None
+        )
+        if way is None:  # a few entities move between the clusters
+            return pd.RangeIndex(self.units.count)
+        return self.auxiliary.clusters[way].on_grid(self.rows)[1]
 
     @cached_property
     def cluster_counts(self) -> dict[str, int]:
         """The number of clusters in each way of clustering."""
-        return {f.name: len(f.on_grid(self.rows)[1]) for f in self.side.clusters}
+        return {f.name: len(f.on_grid(self.rows)[1]) for f in self.auxiliary.clusters}
 
     @property
     def notes(self) -> list[str]:
@@ -161,10 +172,10 @@ class Panel:
 
     def column(self, name: str) -> Column:
         """How a formula spells a column. A name of unknown origin is a header, and is quoted."""
-        return self._spellings.get(name) or Column.of_data(name)
+        return self.known_spellings.get(name) or Column.of_data(name)
 
     @cached_property
-    def _spellings(self) -> dict[str, Column]:
+    def known_spellings(self) -> dict[str, Column]:
         if self.spellings is not None or self.design is None:
             return self.spellings or {}
         typed = {
@@ -193,7 +204,7 @@ class Panel:
         for needed, found, words in (
             (entities, self.shape[0], ("entity", "entities")),
             (periods, self.shape[1], ("period", "periods")),
-            (units, self.n_units, ("entity", "entities") if self.units is None else ("cluster",)),
+            (units, self.units.count, self.units.nouns),
         ):
             if found < needed:
                 raise DataError(
@@ -238,11 +249,11 @@ class Panel:
             dropped_entities=self.dropped_entities + tuple(self.entities[~entities]),
         )
 
-    def with_side(self, side: SideColumns, missing: str = "drop") -> "Panel":
+    def with_auxiliary(self, auxiliary: AuxiliaryColumns, missing: str = "drop") -> "Panel":
         """The panel with these weights, effects and clusters, on the rows that have them."""
-        panel, use = replace(self, side=side), np.zeros(len(self.index), dtype=bool)
+        panel, use = replace(self, auxiliary=auxiliary), np.zeros(len(self.index), dtype=bool)
         use[self.rows[self.mask]] = True
-        for rows, cause in side.unusable(use, missing):
+        for rows, cause in auxiliary.unusable(use, missing):
             panel = panel.keep_cells(~rows[panel.rows], cause)
         return panel
 

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from panelbreaks.core.arrays import BoolArray, FloatArray
+from panelbreaks.core.data.auxiliary import AuxiliaryColumns
 from panelbreaks.core.data.formula import Column, Variable
 from panelbreaks.core.data.keys import Keys
 from panelbreaks.core.data.panel import Panel, describe_losses
 from panelbreaks.core.data.rounding import entity_rounding
-from panelbreaks.core.data.side import SideColumns
 from panelbreaks.core.data.timeaxis import describe_step, unit_steps
 from panelbreaks.core.errors import DataError, counted, listing, warn
 from panelbreaks.core.options import choice
@@ -40,7 +40,7 @@ class Rows:
             self.use &= ~rows
 
     def drop_missing(
-        self, variables: list[Variable], missing: str, side: SideColumns | None = None
+        self, variables: list[Variable], missing: str, auxiliary: AuxiliaryColumns | None = None
     ) -> None:
         """Drop the rows that lack a value, or refuse them."""
         choice("missing", missing, ["drop", "raise"])
@@ -50,9 +50,9 @@ class Rows:
         if missing == "raise":
             self._refuse_missing(variables, keyless)
         self._drop(keyless, "empty")
-        if side is not None:
+        if auxiliary is not None:
             whole = ~np.logical_or.reduce([variable.missing for variable in variables])
-            for rows, cause in side.unusable(self.use & whole, missing):
+            for rows, cause in auxiliary.unusable(self.use & whole, missing):
                 self._drop(rows & whole, cause)
         for variable in variables:
             if count := int(np.count_nonzero(variable.made_missing & self.use)):

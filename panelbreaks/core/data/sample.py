@@ -10,6 +10,7 @@ import patsy
 from panelbreaks.core.arrays import FloatArray
 from panelbreaks.core.data import formula as formulas
 from panelbreaks.core.data import frames
+from panelbreaks.core.data.auxiliary import AuxiliaryColumns, Factor
 from panelbreaks.core.data.dummies import Grouping, dummy_columns, groupings
 from panelbreaks.core.data.formula import Column, Design, Evaluator, Variable, interactions, quoted
 from panelbreaks.core.data.formula.habits import for_odd_names
@@ -17,7 +18,6 @@ from panelbreaks.core.data.formula.syntax import Term
 from panelbreaks.core.data.keys import read_keys
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.data.rows import Rows
-from panelbreaks.core.data.side import Factor, SideColumns
 from panelbreaks.core.errors import DataError, OptionError, listing, warn
 from panelbreaks.core.options import as_list, find_terms, squeeze
 
@@ -35,21 +35,21 @@ def panel_from_formula(
     extra_terms: Sequence[str] = (),
     one_series: bool = False,
     keep_dummies: bool | Sequence[str] = False,
-    side: Mapping[str, Any] | None = None,
+    auxiliary: Mapping[str, Any] | None = None,
     keep_rows: bool = False,
 ) -> Panel:
     """The sample that a formula selects.
 
     Full sets of entity or period dummies are left out and listed in ``dummies``, unless
-    ``keep_dummies`` is True or names them; so are interactions that are effects. ``side`` holds
-    the options of `SideColumns.read`, and ``keep_rows`` asks for ``every_row``.
+    ``keep_dummies`` is True or names them; so are interactions that are effects. ``auxiliary``
+    holds the options of `AuxiliaryColumns.read`, and ``keep_rows`` asks for ``every_row``.
     """
     frame = frames.as_frame(data)
     parsed = formulas.parse(formula)
     keys = read_keys(frame, entity, time, one_series=one_series)
     stated = parsed.stated(keys)
     after_bar = tuple(Factor.named(frame, names, "after '|'") for names in stated.crossings)
-    beside = SideColumns(absorbed=after_bar).read(frame, **(side or {}))
+    beside = AuxiliaryColumns(absorbed=after_bar).read(frame, **(auxiliary or {}))
     codes = [parsed.outcome, *(code for term in parsed.terms for code in term)]
     known = {squeeze(code) for code in codes} | {squeeze(":".join(t)) for t in parsed.terms}
     # An option may list headers, and a header is a column whatever it says.
@@ -83,7 +83,7 @@ def panel_from_formula(
         design=design,
         stated_effects=stated.effects,
         dummies=dummies,
-        side=beside.read(frame, absorb=factors),
+        auxiliary=beside.read(frame, absorb=factors),
         stated_trends=degree,
         every_row=_every_row(variables, typed) if keep_rows else None,
     )

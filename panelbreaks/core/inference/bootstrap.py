@@ -14,6 +14,7 @@ from tqdm.auto import tqdm
 from panelbreaks.core.arrays import FloatArray, chunks
 from panelbreaks.core.errors import DataError, LimitError, OptionError
 from panelbreaks.core.options import whole_number
+from panelbreaks.core.records.bootstrap import BootstrapInfo
 
 Seed = int | np.random.SeedSequence | np.random.Generator | None
 #: ``draw(rng, count)`` returns an array with a leading axis of ``count`` replications.
@@ -34,7 +35,7 @@ class Bootstrap:
     """The bootstrap statistics, and how they were drawn."""
 
     scheme: str
-    reason: str
+    info: BootstrapInfo
     distribution: FloatArray
     seed: int | np.random.SeedSequence
 
@@ -103,7 +104,7 @@ class Engine:
         self, scheme: str, reason: str, draw: Draw, cells: int, finish: Finish | None = None
     ) -> Bootstrap:
         """`run`, with the record that a result keeps."""
-        return Bootstrap(scheme, reason, self.run(draw, cells, finish), self.seed)
+        return Bootstrap(scheme, BootstrapInfo(reason), self.run(draw, cells, finish), self.seed)
 
     def map(
         self, work: Callable[[Task], Any], tasks: Sequence[Task], sizes: Sequence[int], title: str

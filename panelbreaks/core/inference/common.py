@@ -113,7 +113,7 @@ class CommonShock:
         own_partial: FloatArray,
         terms: FloatArray | None = None,
     ) -> None:
-        self._terms = terms = np.ones((1, len(path))) if terms is None else terms
+        self.terms = terms = np.ones((1, len(path))) if terms is None else terms
         periods = len(path)
         self._own = autocorrelations(own_partial[None], min(_ORDER, periods - 1) + 1)[0]
         self._noise, self._mask = noise, np.ones((len(_GRID), periods), dtype=bool)
@@ -133,7 +133,7 @@ class CommonShock:
         self, path: FloatArray, partial: FloatArray, columns: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
         """Twice the restricted log likelihood at each grid point, and the GLS residuals."""
-        periods, kept = len(path), len(self._terms)
+        periods, kept = len(path), len(self.terms)
         known = np.minimum(np.arange(periods), partial.shape[1])
         variance = np.c_[np.ones(len(partial)), np.cumprod(1 - partial**2, axis=1)][:, known]
         series = np.r_[columns, path[None]]
@@ -150,10 +150,10 @@ class CommonShock:
         """A large step would pass for a unit root, and so could never be found."""
         periods = len(path)
         for _ in range(3 if periods >= 12 else 0):
-            columns = np.r_[self._terms, [_best_step(path)]]
+            columns = np.r_[self.terms, [_best_step(path)]]
             partial = self._partial(path)
             with_step, resid = self._likelihood(path, partial, columns)
-            without = self._likelihood(path, partial, self._terms)[0]
+            without = self._likelihood(path, partial, self.terms)[0]
             if with_step.max() - without.max() < _CLEAR_STEP:
                 break
             path = resid[with_step.argmax()] - resid[with_step.argmax()].mean()

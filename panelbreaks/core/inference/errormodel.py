@@ -1,4 +1,4 @@
-"""The one model of a regression's errors under the null, and the worlds that it draws.
+"""The one model of a regression's errors under the null, and the null models that it draws.
 
 The errors are a part that entities share, and each entity's own. The own part is redrawn with
 one sign per period, which keeps any dependence between entities but needs a model of the serial
@@ -19,8 +19,8 @@ from panelbreaks.core.data.lags import Lag
 from panelbreaks.core.inference.autoregression import Autoregression, fit_autoregression
 from panelbreaks.core.inference.common import CommonShock, MeanChange, has_common_part, loadings
 from panelbreaks.core.inference.dynamics import Lags, lag_bias
+from panelbreaks.core.inference.nullmodel import LinearFunction, NullModel
 from panelbreaks.core.inference.resampling import CellSigns, EntitySigns, Sieve
-from panelbreaks.core.inference.world import LinearFunction, World
 
 #: With fewer entities, a period's mean cannot be told from their own errors.
 _FEWEST_FOR_A_COMMON_PART = 5
@@ -69,7 +69,7 @@ class ErrorModel:
     def __post_init__(self) -> None:
         self.mask: BoolArray = self.effects.mask
         #: The root of the weights (N, T), if there are any.
-        self.scale = None if self.effects.scale.dtype == bool else self.effects.scale
+        self.scale = self.effects.scale if self.effects.is_weighted else None
         self._tables: dict[LinearFunction, tuple[FloatArray, FloatArray]] = {}
         self._estimate(self.effects)
         #: The time effects (T,), if the errors have a common part that the model leaves in them.
@@ -260,19 +260,19 @@ class ErrorModel:
             self.lag_columns, slopes, resid, self.mask, self.positions, basis, dual, self.scale
         )
 
-    def _world(self, own: Sieve | EntitySigns | CellSigns) -> World:
+    def _null_model(self, own: Sieve | EntitySigns | CellSigns) -> NullModel:
         if self.shock is None:
-            return World(own, self.path, tables=self._tables, scale=self.scale)
-        return World(own, None, self.shock, self._loadings, self._tables, self.scale)
+            return NullModel(own, self.path, tables=self._tables, scale=self.scale)
+        return NullModel(own, None, self.shock, self._loadings, self._tables, self.scale)
 
-    def by_period(self) -> World:
-        """The world with one sign per period."""
-        return self._world(
+    def by_period(self) -> NullModel:
+        """The null model with one sign per period."""
+        return self._null_model(
             Sieve(self.restored * self._unshrunk, self.mask, self.fit.partial, self.spread)
         )
 
-    def by_entity(self, *, regenerated: bool = True) -> World:
-        """The world in which entities or clusters are independent once the common part is out.
+    def by_entity(self, *, regenerated: bool = True) -> NullModel:
+        """The null model in which entities or clusters are independent once the common part is out.
 
         An entity's sign would cancel in the product of its ``regenerated`` lag and its error. A
         model with one has serially uncorrelated errors, though, so there each cell gets a sign.
@@ -282,9 +282,9 @@ class ErrorModel:
         left = 1 - effects.own_share(self.clusters).clip(max=_MOST_LEVERAGE)
         restore = self._unshrunk / left ** (0.5 if self.clusters is None else _CLUSTER_POWER)
         if self.lag_columns and regenerated:
-            return self._world(CellSigns(self.restored * restore, self.mask, self.clusters))
+            return self._null_model(CellSigns(self.restored * restore, self.mask, self.clusters))
         resid = self.effects.remove(self.own * restore)
-        return self._world(EntitySigns(resid, self.mask, self.clusters))
+        return self._null_model(EntitySigns(resid, self.mask, self.clusters))
 
     def cells(self, tabulated: int) -> int:
         """The work in a replication, for the engine's chunks, given that with a table."""

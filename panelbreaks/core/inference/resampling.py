@@ -94,48 +94,59 @@ class Sieve:
             part._weights, part._entry = self._weights[:, rows], self._entry[rows]
         return part
 
-    def colour(self, weights: FloatArray, nudges: FloatArray | None = None) -> FloatArray:
+    def colour(
+        self, weights: FloatArray, coefficient_draws: FloatArray | None = None
+    ) -> FloatArray:
         """The errors (N, T, reps) for period weights (reps, T); linear in the weights.
 
-        ``nudges`` (order, reps) are added to every entity's coefficients on lags 1, 2, ...
+        ``coefficient_draws`` (order, reps) are added to every entity's coefficients on lags 1, 2,
+        ...
         """
         precision = np.result_type(self.innovations, np.float32)
         errors = self.innovations[..., None] * np.ascontiguousarray(weights.T, precision)
         if self.order:
             # The recursion passes over its entities once for each period, so they must be few.
             for rows in chunks(len(errors), errors[0].size):
-                self.of(rows)._recolour(errors[rows], weights, nudges)
+                self.of(rows)._recolour(errors[rows], weights, coefficient_draws)
         if self.spread is not None:
             errors *= self.spread[..., None]
         return errors
 
-    def _recolour(self, errors: FloatArray, weights: FloatArray, nudges: FloatArray | None) -> None:
+    def _recolour(
+        self, errors: FloatArray, weights: FloatArray, coefficient_draws: FloatArray | None
+    ) -> None:
         start = int(weights.any(axis=0).argmax())
         if self.order == 1:
-            self._first_order(errors[:, start:], 0.0 if nudges is None else nudges)
+            self._first_order(
+                errors[:, start:], 0.0 if coefficient_draws is None else coefficient_draws
+            )
         else:
-            self._higher_order(errors, start, nudges)
+            self._higher_order(errors, start, coefficient_draws)
         errors[~self.mask] = 0.0
 
-    def _first_order(self, errors: FloatArray, nudges: FloatArray | float) -> None:
+    def _first_order(self, errors: FloatArray, coefficient_draws: FloatArray | float) -> None:
         """Before an entity enters its errors are zero, so one slope serves every period."""
         latest = errors[:, 0].copy()
-        slopes = np.broadcast_to(self._weights[-1] + nudges, latest.shape).astype(errors.dtype, "C")
+        slopes = np.broadcast_to(self._weights[-1] + coefficient_draws, latest.shape).astype(
+            errors.dtype, "C"
+        )
         for t in range(1, errors.shape[1]):
             latest *= slopes
             latest += errors[:, t]
             errors[:, t] = latest
 
-    def _higher_order(self, errors: FloatArray, start: int, nudges: FloatArray | None) -> None:
-        nudged = None
+    def _higher_order(
+        self, errors: FloatArray, start: int, coefficient_draws: FloatArray | None
+    ) -> None:
+        perturbed = None
         for t, predictor in islice(enumerate(self._predictors()), start + 1, None):
             past = errors[:, max(0, t - self.order) : t]
-            if nudges is None:
+            if coefficient_draws is None:
                 errors[:, t] += (predictor[:, None] @ past)[:, 0]
                 continue
-            if predictor is not nudged:  # it stays the same once every entity has its lags
-                nudged = predictor
-                slopes = (predictor[..., None] + nudges[:t][::-1]).astype(errors.dtype)
+            if predictor is not perturbed:  # it stays the same once every entity has its lags
+                perturbed = predictor
+                slopes = (predictor[..., None] + coefficient_draws[:t][::-1]).astype(errors.dtype)
             errors[:, t] += einsum("npb,npb->nb", slopes, past)
 
     def __call__(self, rng: np.random.Generator, count: int) -> FloatArray:

@@ -14,7 +14,7 @@ import numpy as np
 from panelbreaks.core.arrays import FloatArray
 from panelbreaks.core.inference.bootstrap import Draw, Engine
 from panelbreaks.core.inference.dynamics import Lags
-from panelbreaks.core.inference.world import Function, LinearFunction, World
+from panelbreaks.core.inference.nullmodel import Function, LinearFunction, NullModel
 
 #: With this many the bias is known to a fifth of a standard deviation or better.
 _FEWEST_FULL = 48
@@ -42,11 +42,11 @@ class Ingredients:
     regenerated: Callable[[Lags, FloatArray], FloatArray]
     statistic: Function
 
-    def draws(self, world: World, lags: Lags | None, engine: Engine) -> Draw:
-        """Draws of the values in one world, with any lags regenerated in each."""
+    def draws(self, null_model: NullModel, lags: Lags | None, engine: Engine) -> Draw:
+        """Draws of the values in one null model, with any lags regenerated in each."""
         if lags is None:
-            return world.linear(self.linear, engine)
-        return world.each(partial(self.regenerated, lags))
+            return null_model.linear(self.linear, engine)
+        return null_model.each(partial(self.regenerated, lags))
 
 
 def full_replications(cells: int, reps: int) -> int:
@@ -57,16 +57,16 @@ def full_replications(cells: int, reps: int) -> int:
 
 
 def shifted_draws(
-    parts: Ingredients, regenerated: Draw, worlds: Sequence[World], engine: Engine
+    parts: Ingredients, regenerated: Draw, null_models: Sequence[NullModel], engine: Engine
 ) -> list[Draw]:
-    """Draws of the statistic in each of ``worlds``, whose regressors stay the sample's.
+    """Draws of the statistic in each of ``null_models``, whose regressors stay the sample's.
 
-    ``regenerated`` makes the full replications. The first world's statistics are also scaled to
-    the mean of theirs, which mends what a short sample does to the fluctuations. In a second
-    world, with signs by entity, the data show that themselves.
+    ``regenerated`` makes the full replications. The first null model's statistics are also scaled
+    to the mean of theirs, which mends what a short sample does to the fluctuations. In a second
+    null model, with signs by entity, the data show that themselves.
     """
-    tabulated = [world.linear(parts.linear, engine) for world in worlds]
-    count = full_replications(worlds[0].own.mask.size, engine.reps)
+    tabulated = [null_model.linear(parts.linear, engine) for null_model in null_models]
+    count = full_replications(null_models[0].own.mask.size, engine.reps)
     with engine.bar(count, "Full replications") as bar:
         exact = regenerated(engine.stream(2, 1), count)
         bar.update(count)

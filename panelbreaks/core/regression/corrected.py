@@ -17,8 +17,7 @@ from panelbreaks.core.algebra.linalg import inverse_root, pooled_gram
 from panelbreaks.core.arrays import FloatArray, divide, einsum
 from panelbreaks.core.data.lags import lag_structure
 from panelbreaks.core.errors import DataError, OptionError, PanelError, listing, warn
-from panelbreaks.core.regression.fits import Estimate, fit_pooled
-from panelbreaks.core.regression.regression import Regression
+from panelbreaks.core.regression.regression import Estimate, Regression
 
 #: An absorbed effect may tie this many outcomes to their lags, for each that entity effects tie.
 _MOST_UNCORRECTED = 0.1
@@ -33,7 +32,7 @@ _SEARCH = {"xtol": 1e-12, "ftol": 1e-10, "gtol": None, "x_scale": 0.1}
 def fit_bias_corrected(regression: Regression, names: Sequence[str]) -> Estimate:
     """Pooled slopes beside a lagged outcome, consistent for a fixed number of periods."""
     _check(regression)
-    plain = fit_pooled(regression, names)
+    plain = regression.fit(names)
     moments = _Moments(regression, plain)
     point, solved = moments.solve()
     params = plain.params + moments.directions @ point

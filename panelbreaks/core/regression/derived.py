@@ -56,7 +56,7 @@ def change_of(panel: Panel, name: str, lag: int = 0) -> str:
 
 def _spelled(panel: Panel, names: Sequence[str], *, keep: bool) -> Panel:
     """The sample with these numeric terms spelled and in its design, after its own if ``keep``."""
-    spellings = panel._spellings | {name: Column.of_code(name) for name in names}
+    spellings = panel.known_spellings | {name: Column.of_code(name) for name in names}
     panel = replace(panel, spellings=spellings)
     if panel.design is None:
         return panel
@@ -80,7 +80,7 @@ def differenced(panel: Panel) -> Panel:
     others = [change_of(panel, name) for name in [panel.outcome, *panel.extra]]
     changed = replace(
         spelled,
-        spellings=spelled._spellings | {name: Column.of_code(name) for name in others},
+        spellings=spelled.known_spellings | {name: Column.of_code(name) for name in others},
         y=y,
         x=changes(panel, panel.x)[0],
         extra={change_of(panel, n): changes(panel, v)[0] for n, v in panel.extra.items()},

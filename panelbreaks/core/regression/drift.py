@@ -21,7 +21,7 @@ class EntityLevels:
 
     def __init__(self, regression: Regression) -> None:
         terms, self.effects = regression.terms, regression.effects
-        self._regression = regression
+        self.regression = regression
         #: Whether the entities' constants are the only effects.
         self.restore_all = not (self.effects.shared or terms.trend or terms.averages)
         #: Whether they are the entities' only terms, so that none absorbs part of a drift.
@@ -29,7 +29,7 @@ class EntityLevels:
 
     @cached_property
     def _shared(self) -> Effects:
-        regression = self._regression
+        regression = self.regression
         absorbed = [factor.name for factor in regression.factors]
         return regression.changed(entity=False, trend=0, averages=(), absorbed=absorbed).effects
 
@@ -40,7 +40,7 @@ class EntityLevels:
         scale = np.asarray(self.effects.scale, dtype=float)
         sums = scale[:, None] @ self._shared.remove(values)
         mass = einsum("nt,nt->n", scale, scale)[:, None, None]
-        if self._regression.terms.trend:
+        if self.regression.terms.trend:
             sums, mass = sums.sum(axis=0), mass.sum()
         return net + scale[..., None] * (sums / mass)
 

@@ -1,41 +1,20 @@
-"""The pooled and mean-group fits of a regression, checked."""
+"""The half-panel jackknife and the mean group of a regression."""
 
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from panelbreaks.core.algebra import estimators
 from panelbreaks.core.algebra.estimators import Linear, MeanGroup, over_fits
-from panelbreaks.core.arrays import FloatArray, IntArray, sums_by
+from panelbreaks.core.arrays import FloatArray, IntArray
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, listing
-from panelbreaks.core.regression.regression import Regression
+from panelbreaks.core.regression.regression import Estimate, Regression
 
 #: Calibrated on random designs with a lagged outcome, for pooled and mean-group fits alike.
 _LEFTOVER = 1.5
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A fit.
-
-    Attributes
-    ----------
-    resid, within : (N, T)
-        The residuals, and the outcome net of the effects.
-    by_entity : (fits, N, p) or None
-        A mean group's `MeanGroup.slopes_by_fit`.
-    """
-
-    params: FloatArray
-    resid: FloatArray
-    within: FloatArray
-    df: int
-    linear: Callable[[], Linear]
-    by_entity: FloatArray | None = None
-    notes: list[str] = field(default_factory=list)
 
 
 def _halves(regression: Regression) -> list[Regression]:
@@ -52,42 +31,32 @@ def _leftover(panel: Panel, ranks: IntArray, correction: FloatArray) -> FloatArr
     return correction * min(1.0, _LEFTOVER * ranks.sum() / panel.nobs)
 
 
-def fit_pooled(regression: Regression, names: Sequence[str], jackknife: bool = False) -> Estimate:
-    """Least squares once the effects are removed; with averages, pooled CCE."""
-    effects, net = regression.effects, regression.net_x
+def fit_pooled(regression: Regression, names: Sequence[str], jackknife: bool) -> Estimate:
+    """`Regression.fit`, or its half-panel jackknife."""
+    if not jackknife:
+        return regression.fit(names)
+    net, notes = regression.net_x, []
     regression.check_regressors(list(names))
-    y = effects.remove(regression.y)
-    notes = []
-    if jackknife:
-        halves = [half.effects for half in _halves(regression)]
-        weights, known, shared = estimators.pooled_jackknife(net, regression.x, halves)
-        if not known.all():
-            raise DataError(
-                f"The jackknife needs variation within the halves of the sample, and "
-                f"{listing(np.array(names)[~known])} has none. Use jackknife=False."
-            )
-        if shared:
-            notes.append(
-                "A term varies in only one half of the sample, so the jackknife fits the halves "
-                "with their own effects but common slopes."
-            )
-    else:
-        weights = estimators.pooled_weights(net)
-    params, resid = np.zeros(len(net)), y
-    for _ in range(2):  # the second pass restores the digits that the normal equations lose
-        params = params + np.tensordot(weights, resid, 2)
-        resid = y - np.tensordot(params, net, 1)
-    regression.check_residuals(resid)
-    bias = None
-    if jackknife:
-        plain = estimators.pooled_weights(net)
-        bias = _leftover(regression.panel, effects.entity_rank, np.tensordot(plain, resid, 2))
+    halves = [half.effects for half in _halves(regression)]
+    weights, known, shared = estimators.pooled_jackknife(net, regression.x, halves)
+    if not known.all():
+        raise DataError(
+            f"The jackknife needs variation within the halves of the sample, and "
+            f"{listing(np.array(names)[~known])} has none. Use jackknife=False."
+        )
+    if shared:
+        notes.append(
+            "A term varies in only one half of the sample, so the jackknife fits the halves "
+            "with their own effects but common slopes."
+        )
+    found = regression.solve(weights)
+    correction = np.tensordot(estimators.pooled_weights(net), found.resid, 2)
+    bias = _leftover(regression.panel, regression.effects.entity_rank, correction)
 
     def linear() -> Linear:
-        found = regression.linear(weights, net, resid)
-        return replace(found, bias=bias, feedback=found.feedback or jackknife)
+        return replace(found.linear(), bias=bias, feedback=True)
 
-    return Estimate(params, resid, y, regression.df_resid, linear, None, notes)
+    return replace(found, linear=linear, notes=notes)
 
 
 def with_controls(regression: Regression, fixed: Collection[str]) -> Regression:
@@ -142,8 +111,7 @@ def fit_mean_group(
 
 def _group_df(regression: Regression, group: MeanGroup) -> int:
     """One less than the entities, or their clusters, in the mean that has the most."""
-    units = regression.panel.units
-    counted = group.counted if units is None else sums_by(units, 1.0 * group.counted) > 0
+    counted = regression.panel.units.sums(1.0 * group.counted) > 0
     return max(int(counted.sum(axis=0).max()) - 1, 1)
 
 

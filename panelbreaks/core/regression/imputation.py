@@ -12,10 +12,9 @@ import numpy as np
 from panelbreaks.core.algebra.effects import check_regressors
 from panelbreaks.core.algebra.estimators import Linear, pooled_weights
 from panelbreaks.core.arrays import BoolArray, FloatArray, divide
-from panelbreaks.core.data.side import Weights
+from panelbreaks.core.data.auxiliary import Weights
 from panelbreaks.core.errors import DataError
-from panelbreaks.core.regression.fits import Estimate
-from panelbreaks.core.regression.regression import Regression
+from panelbreaks.core.regression.regression import Estimate, Regression
 
 #: A cell with this share of its weight gets a fitted value, and moves no other cell's.
 _NO_WEIGHT = 1e-10
@@ -80,7 +79,7 @@ def fit_imputation(regression: Regression, names: Sequence[str], column: int) ->
 
     def linear() -> Linear:
         # A control that is much of its period has a residual that is too small by as much.
-        left = 1 - effects.own_share(regression.panel.units).clip(max=_MOST_SHARE)
+        left = 1 - effects.own_share(regression.panel.units.cluster_codes).clip(max=_MOST_SHARE)
         return regression.linear(weights, net, _within_horizons(resid, treatment) / left)
 
     return Estimate(params, resid, y, regression.df_resid, linear)
@@ -102,8 +101,10 @@ def _within_horizons(resid: FloatArray, treatment: FloatArray) -> FloatArray:
 def _reweighted(regression: Regression, factor: FloatArray) -> Regression:
     """The regression with each cell's weight multiplied by ``factor`` (N, T)."""
     panel = regression.panel
-    side = panel.side
-    values = np.ones(len(panel.index)) if side.weights is None else side.weights.values.copy()
+    auxiliary = panel.auxiliary
+    values = (
+        np.ones(len(panel.index)) if auxiliary.weights is None else auxiliary.weights.values.copy()
+    )
     values[panel.rows[panel.mask]] *= factor[panel.mask]
-    side = replace(side, weights=Weights("weights", None, values))
-    return replace(regression, panel=replace(panel, side=side))
+    auxiliary = replace(auxiliary, weights=Weights("weights", None, values))
+    return replace(regression, panel=replace(panel, auxiliary=auxiliary))

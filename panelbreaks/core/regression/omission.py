@@ -13,7 +13,7 @@ _MOST_OPERATIONS = 3e8
 _ALONE = 1e-7
 
 
-def unit_pulls(
+def unit_influences(
     linear: Linear, units: IntArray, count: int, effects: Effects | None = None
 ) -> tuple[FloatArray, FloatArray]:
     """The estimate less that without each unit, and each unit's leverage; both are (count, p).
@@ -38,8 +38,8 @@ def unit_pulls(
     # Scaling to unit columns keeps the ridge the same in any units of the regressors.
     size = np.sqrt(einsum("pnt,pnt->p", linear.x, linear.x))
     rest = (1 + _ALONE / 100) * np.eye(p) - leverage * size[:, None] / size
-    pulls = np.linalg.solve(rest, products[..., p:] * size[:, None])[..., 0] / size
-    return pulls, einsum("gpp->gp", leverage)
+    influences = np.linalg.solve(rest, products[..., p:] * size[:, None])[..., 0] / size
+    return influences, einsum("gpp->gp", leverage)
 
 
 def _through_shared_effects(

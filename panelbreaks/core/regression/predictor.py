@@ -10,7 +10,7 @@ import pandas as pd
 from panelbreaks.core.algebra.linalg import inverse
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, divide, einsum
 from panelbreaks.core.data import frames
-from panelbreaks.core.data.side import Factor
+from panelbreaks.core.data.auxiliary import Factor
 from panelbreaks.core.errors import DataError
 from panelbreaks.core.regression.regression import Regression
 

@@ -1,7 +1,8 @@
 """The one object that removes a regression's effects, solves it, and gives its residuals."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,9 @@ import numpy as np
 from panelbreaks.core.algebra.effects import Effects, check_regressors, check_residuals
 from panelbreaks.core.algebra.estimators import EntityFits, Linear, pooled_weights
 from panelbreaks.core.arrays import BoolArray, FloatArray, einsum, is_nested
+from panelbreaks.core.data.auxiliary import Factor
 from panelbreaks.core.data.lags import Lag, outcome_lags
 from panelbreaks.core.data.panel import Panel
-from panelbreaks.core.data.side import Factor
 from panelbreaks.core.regression.terms import Terms
 
 #: Measuring what time effects would do takes a T x T eigenproblem. With more periods than this
@@ -19,6 +20,32 @@ from panelbreaks.core.regression.terms import Terms
 _MOST_PERIODS_TO_COMPARE = 1000
 #: The relative error that solving for crossed effects may leave in a column that they absorb.
 _CROSSED_ERROR = 1e-9
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A fit.
+
+    Attributes
+    ----------
+    resid, within : (N, T)
+        The residuals, and the outcome net of the effects.
+    by_entity : (fits, N, p) or None
+        A mean group's `MeanGroup.slopes_by_fit`.
+    """
+
+    params: FloatArray
+    resid: FloatArray
+    within: FloatArray
+    df: int
+    linear: Callable[[], Linear]
+    by_entity: FloatArray | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def scores(self) -> FloatArray:
+        """Each cell's part (p, N, T) in the error of ``params``."""
+        return self.linear().scores
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +107,7 @@ class Regression:
     def factors(self) -> list[Factor]:
         """The absorbed effects, less those that the entities' constants already hold."""
         panel = self.panel
-        factors = [f for f in panel.side.absorbed if f.name in self.terms.absorbed]
+        factors = [f for f in panel.auxiliary.absorbed if f.name in self.terms.absorbed]
         if not self.terms.entity or not factors:
             return factors
         entity, rows = panel.mask.nonzero()[0], panel.rows[panel.mask]
@@ -146,6 +173,25 @@ class Regression:
         if self.effects.factors:
             noise += _CROSSED_ERROR**2 * np.vdot(self.y, self.y)
         check_residuals(self.y, resid, self.panel.outcome, noise)
+
+    def fit(self, names: Sequence[str] | None = None) -> Estimate:
+        """Least squares once the effects are removed; with averages, pooled CCE.
+
+        ``names`` are what an error calls the coefficients.
+        """
+        self.check_regressors(None if names is None else list(names))
+        return self.solve(pooled_weights(self.net_x))
+
+    def solve(self, weights: FloatArray) -> Estimate:
+        """The estimate of the linear estimator that puts ``weights`` (p, N, T) on the outcome."""
+        net, within = self.net_x, self.effects.remove(self.y)
+        params, resid = np.zeros(len(net)), within
+        for _ in range(2):  # the second pass restores the digits that the normal equations lose
+            params = params + np.tensordot(weights, resid, 2)
+            resid = within - np.tensordot(params, net, 1)
+        self.check_residuals(resid)
+        linear = partial(self.linear, weights, net, resid)
+        return Estimate(params, resid, within, self.df_resid, linear)
 
     def entity_fits(self) -> EntityFits:
         """Each entity's own regression."""

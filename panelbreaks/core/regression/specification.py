@@ -2,17 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Literal, Self, TypedDict
 
 import numpy as np
 import pandas as pd
 
 from panelbreaks.core import options
 from panelbreaks.core.arrays import is_nested
+from panelbreaks.core.data.auxiliary import Factor
 from panelbreaks.core.data.averages import average_lags
 from panelbreaks.core.data.formula.syntax import EFFECTS
 from panelbreaks.core.data.panel import Panel
-from panelbreaks.core.data.side import Factor
 from panelbreaks.core.errors import OptionError
 
 #: What has its own constant under each name. "regime" is entity effects that may break.
@@ -25,19 +25,23 @@ ROLES = {
 }
 
 
-#: The keywords that every regression model takes, with one meaning.
-KEYWORDS = (
-    "effects",
-    "absorb",
-    "entity_trends",
-    "weights",
-    "cluster",
-    "csa",
-    "csa_lags",
-    "csa_sample",
-    "fixed",
-)
 _MOST_TREND_DEGREE = 5
+
+
+class SharedOptions(TypedDict, total=False):
+    """The keywords that a regression model takes besides ``effects``, whose default is its own.
+
+    Their defaults are those of `Specification`.
+    """
+
+    absorb: Any
+    entity_trends: int
+    weights: Any
+    cluster: Any
+    csa: Any
+    csa_lags: Any
+    csa_sample: Literal["estimation", "all"]
+    fixed: Any
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,7 @@ class Specification:
 
     def keywords(self) -> dict[str, Any]:
         """The keywords of a model's constructor."""
-        return {name: getattr(self, name) for name in KEYWORDS}
+        return {name: getattr(self, name) for name in ("effects", *SharedOptions.__annotations__)}
 
     def applied(self, panel: Panel, missing: str, *, by_position: bool) -> tuple[Panel, Self]:
         """The sample with the weights, effects and clusters, and these options as their names."""
@@ -72,14 +76,16 @@ class Specification:
         if any(value is not None for value in given.values()):
             frame = _keys_of(panel)
             frame.attrs.update({"keys only": True, "by position": by_position})
-            panel = panel.with_side(panel.side.read(frame, **given), missing)
-        side, roles = panel.side, set(ROLES[self.effects])
-        keys = {factor.name: _key_role(factor, panel) for factor in side.absorbed}
+            panel = panel.with_auxiliary(panel.auxiliary.read(frame, **given), missing)
+        auxiliary, roles = panel.auxiliary, set(ROLES[self.effects])
+        keys = {factor.name: _key_role(factor, panel) for factor in auxiliary.absorbed}
         if any(keys.values()):
             roles |= {role for role in keys.values() if role}
-            side = replace(side, absorbed=tuple(f for f in side.absorbed if not keys[f.name]))
-            panel = replace(panel, side=side)
-        if self.effects == "regime" and (side.absorbed or "time" in roles):
+            auxiliary = replace(
+                auxiliary, absorbed=tuple(f for f in auxiliary.absorbed if not keys[f.name])
+            )
+            panel = replace(panel, auxiliary=auxiliary)
+        if self.effects == "regime" and (auxiliary.absorbed or "time" in roles):
             raise OptionError(
                 "effects='regime' cannot be combined with effects that entities share. Use "
                 "effects='entity' to test the slopes beside them."
@@ -88,9 +94,9 @@ class Specification:
         named = replace(
             self,
             effects=self.effects if unchanged else EFFECTS["entity" in roles, "time" in roles],
-            absorb=[factor.name for factor in side.absorbed],
-            weights=side.weights and side.weights.name,
-            cluster=[factor.name for factor in side.clusters],
+            absorb=[factor.name for factor in auxiliary.absorbed],
+            weights=auxiliary.weights and auxiliary.weights.name,
+            cluster=[factor.name for factor in auxiliary.clusters],
         )
         return _without_singletons(panel, "entity" in roles), named
 
@@ -149,9 +155,9 @@ def _key_role(factor: Factor, panel: Panel) -> str | None:
 def _without_singletons(panel: Panel, entity: bool) -> Panel:
     """The panel without rows that an absorbed effect fits exactly, being alone in its level."""
     before = None
-    while panel.side.absorbed and panel.nobs != before:
+    while panel.auxiliary.absorbed and panel.nobs != before:
         before = panel.nobs
-        for factor in panel.side.absorbed:
+        for factor in panel.auxiliary.absorbed:
             codes = factor.codes[panel.rows]
             shared = np.bincount(codes[panel.mask], minlength=len(factor.labels))[codes] > 1
             panel = panel.keep_cells(shared, f"alone in their level of {factor.name}")

@@ -61,11 +61,15 @@ class Terms:
         """The number of regimes or groups."""
         return self.n_groups or len(self.cuts) + 1
 
+    @property
+    def key_effects(self) -> tuple[str, ...]:
+        """The effects of the entities and of the periods, where present."""
+        entity = "entity by regime" if self.effects_break else "entity"
+        return tuple(word for word, there in [(entity, self.entity), ("time", self.time)] if there)
+
     def describe(self) -> str:
         """The effects in words."""
-        entity = "entity by regime" if self.effects_break else "entity"
-        present = [(entity, self.entity), ("time", self.time)]
-        words = [*(word for word, there in present if there), *self.absorbed]
+        words = [*self.key_effects, *self.absorbed]
         return (
             " and ".join([", ".join(words[:-1]), words[-1]] if len(words) > 2 else words) or "none"
         )

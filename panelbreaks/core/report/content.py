@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from panelbreaks.core.records.notes import CAUTION_MARK
+
 _MARKED_NUMBER = re.compile(r"\(?[-+]?[\d.,]+(?:e[-+]?\d+)?(\)?\**)")
 _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 
@@ -58,7 +60,8 @@ class Table:
 class Verdict:
     """The answer in plain words, and the cautions that must be read with it.
 
-    ``tone`` colours it in HTML: "bad" for a fault found, "good" for none.
+    ``tone`` colours it in HTML: "bad" for a violation found, "good" for none. Any caution turns
+    it amber. A result that has no verdict shows its cautions under a blank ``text``.
     """
 
     text: str
@@ -68,7 +71,8 @@ class Verdict:
     @property
     def lines(self) -> list[str]:
         """The verdict and each caution, as paragraphs."""
-        return [self.text, *(f"Caution: {caution}" for caution in self.cautions)]
+        cautions = [CAUTION_MARK + caution for caution in self.cautions]
+        return [self.text, *cautions] if self.text else cautions
 
     def __str__(self) -> str:
         return "\n".join(self.lines)
@@ -84,7 +88,11 @@ class Code:
         return self.text.strip("\n")
 
 
-#: A plain paragraph is a note if it starts with `NOTE`, and a step if it starts like "1. ".
+class Footnote(str):
+    """The paragraph of a note that is no caution, with `NOTE` before it. HTML folds it away."""
+
+
+#: A plain paragraph that starts like "1. " gets a hanging indent.
 Paragraph = str | Verdict | Code
 Part = Paragraph | Table
 NOTE = "Note: "

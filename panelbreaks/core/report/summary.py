@@ -1,6 +1,7 @@
 """The summary that results return."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -8,24 +9,24 @@ from statsmodels.iolib.summary import Summary
 
 from panelbreaks.core import options
 from panelbreaks.core.errors import OptionError
-from panelbreaks.core.report.content import NOTE, Code, Paragraph, Part, Table, Verdict
+from panelbreaks.core.records.notes import cautions_in
+from panelbreaks.core.report.content import NOTE, Code, Footnote, Paragraph, Part, Table, Verdict
 from panelbreaks.core.report.editable import EditableTable, read
 from panelbreaks.core.report.formats import html, latex, spreadsheet, text, writing
 from panelbreaks.core.report.numerals import frame_of, number, probability, stacked
 
-__all__ = ["Code", "Paragraph", "Report", "Shown", "Table", "Verdict", "number", "probability"]
+__all__ = ["Code", "Paragraph", "Report", "Table", "Verdict", "number", "probability"]
 
 
-class Shown:
-    """Lets an object with a ``summary()`` show itself in a terminal and in Jupyter."""
-
-    summary: Callable[..., "Report"]
-
-    def __repr__(self) -> str:
-        return self.summary().as_text()
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
+def _with_cautions(paragraphs: list[Paragraph], cautions: Sequence[str]) -> list[Paragraph]:
+    """The paragraphs with the cautions in their first verdict, or else after them."""
+    if not cautions:
+        return paragraphs
+    for j, each in enumerate(paragraphs):
+        if isinstance(each, Verdict):
+            joined = replace(each, cautions=list(dict.fromkeys([*each.cautions, *cautions])))
+            return [*paragraphs[:j], joined, *paragraphs[j + 1 :]]
+    return [*paragraphs, Verdict("", cautions=cautions)]
 
 
 class Report(Summary):
@@ -40,7 +41,8 @@ class Report(Summary):
         The paragraphs before the tables.
     tables : list of SimpleTable
     extra_txt : str
-        The paragraphs after the tables, one a line, the notes among them.
+        The paragraphs after the tables, one a line, the notes among them. A caution stands with
+        the verdict.
     """
 
     def __init__(
@@ -53,16 +55,23 @@ class Report(Summary):
         notes: Sequence[str] = (),
     ) -> None:
         super().__init__()
-        self.title, self.lead = title, list(lead)
+        cautions = cautions_in(notes)
+        written = _with_cautions([*lead, *paragraphs], [each.text for each in cautions])
+        self.title, self.lead = title, written[: len(lead)]
         self.tables = [EditableTable(block) for block in blocks if block.rows or block.footer]
-        self._written = [*paragraphs, *(NOTE + note for note in notes)]
+        self._written = written[len(lead) :]
+        self._written += [Footnote(NOTE + note) for note in notes if note not in cautions]
         self.extra_txt = "\n".join(map(str, self._written))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         if "blocks" in state:  # release 0.1.0 printed these, and had no lead or verdict
             self.tables = [EditableTable(block) for block in self.__dict__.pop("blocks")]
-            self.lead, self._written = [], []
+            self.lead, self._written = [], [*str(self.extra_txt or "").splitlines()]
+        self._written = [
+            Footnote(each) if type(each) is str and each.startswith(NOTE) else each
+            for each in self._written
+        ]  # up to format 3 a note was a plain string
 
     @property
     def blocks(self) -> list[Table]:

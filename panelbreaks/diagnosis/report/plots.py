@@ -56,7 +56,7 @@ def tests(results: dict[str, Any], rows: dict[str, Row], ax: Any, labels: Any) -
         text = f"{TITLES[name]}: {rows[name].answer}, {plotting.stated(res.pvalue)}"
         if name in ("heterogeneity", "multiple_breaks", "smooth_change"):
             held = [*getattr(res.model, "partial", ()), *getattr(res.model, "fixed", ())]
-            shown = next(term for term in res._panel.names if term not in held)
+            shown = next(term for term in res.panel.names if term not in held)
             text += f"; slope of {plotting.named(each, shown)}"
         plotting.title(each, text, 55)
         if ax is None:

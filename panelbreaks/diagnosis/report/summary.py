@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from panelbreaks.core.base.account import (
+from panelbreaks.core.data.fitted import ReportedSlopes
+from panelbreaks.core.errors import counted
+from panelbreaks.core.report.labels import Namer
+from panelbreaks.core.report.summary import Code, Report, Table, Verdict, number, probability
+from panelbreaks.core.results.describing import model_facts, sample_facts
+from panelbreaks.core.results.labelling import column_label
+from panelbreaks.core.results.methods import (
     design_sentence,
     joined,
     regression_words,
     sample_sentence,
     stated,
 )
-from panelbreaks.core.base.labelling import column_label
-from panelbreaks.core.base.results import sample_facts
-from panelbreaks.core.data.fitted import ReportedSlopes
-from panelbreaks.core.errors import counted
-from panelbreaks.core.report.labels import Namer
-from panelbreaks.core.report.summary import Code, Report, Table, Verdict, number, probability
 from panelbreaks.diagnosis import advice, rules
 from panelbreaks.diagnosis.checks import Checker
 from panelbreaks.diagnosis.estimates import Slope
@@ -100,7 +100,7 @@ def _check_tables(report: Any, name: Namer) -> list[Table]:
             for row in rows[shown].itertuples()
         ]
         header = ["", "estimate", "std err", "N", "shift", "p-value", ""]
-        title = f"Checks of {column_label(report._panel, term, name)}"
+        title = f"Checks of {column_label(report.panel, term, name)}"
         tables.append(Table(cells, header, title, align="lrrrrrl"))
     if len(tables) <= _MOST_FULL_TABLES:
         return tables
@@ -128,11 +128,11 @@ def _test_tables(report: Any, facts: list[tuple[str, str]]) -> list[Table]:
         rows.append(
             [TITLES[name], letters.get(row.model, ""), probability(pvalue), row.answer, why]
         )
-    facts = [("Formula", report.formula), *sample_facts(report._panel)[1:], *facts]
+    facts = [("Formula", report.formula), *sample_facts(report.panel)[1:], *facts]
     facts[:0] = [(f"Tested {letter}", model) for model, letter in letters.items()]
-    if report._reps:
+    if report.reps:
         seed = f", seed {report.seed}" if isinstance(report.seed, int) else ""
-        facts.append(("Bootstrap", f"{report._reps} replications{seed}"))
+        facts.append(("Bootstrap", f"{report.reps} replications{seed}"))
     return [
         Table(rows, ["", "on", "p-value", "answer", "why"], "Tests", align="llrll"),
         Table(facts),
@@ -140,14 +140,14 @@ def _test_tables(report: Any, facts: list[tuple[str, str]]) -> list[Table]:
 
 
 def _weak_tests(report: Any) -> list[str]:
-    if report.results.keys() - {"dependence"} and not report._reps:
+    if report.results.keys() - {"dependence"} and not report.reps:
         return [
             "Without the bootstrap, false findings are common when errors are autocorrelated. "
             "Diagnose again with bootstrap='auto' before you act on one."
         ]
-    if report._reps and (report._reps + 1) * report.alpha < _LEAST_REPS_TIMES_ALPHA:
+    if report.reps and (report.reps + 1) * report.alpha < _LEAST_REPS_TIMES_ALPHA:
         return [
-            f"With {report._reps} replications the tests cannot share alpha, so false findings "
+            f"With {report.reps} replications the tests cannot share alpha, so false findings "
             "are more common than it says. Raise reps."
         ]
     return []
@@ -157,7 +157,7 @@ def _labelled(report: Any, text: str, name: Namer) -> str:
     """A sentence on the focus with the user's labels for its terms."""
     terms = sorted(report.checks["term"].unique(), key=len, reverse=True)
     pattern = rf"(?:^|(?<=of )|(?<=for )|(?<=, ))({'|'.join(map(re.escape, terms))})(?=[ ,.])"
-    return re.sub(pattern, lambda found: column_label(report._panel, found[0], name), text)
+    return re.sub(pattern, lambda found: column_label(report.panel, found[0], name), text)
 
 
 def of_checks(report: Any, name: Namer) -> Report:
@@ -166,8 +166,7 @@ def of_checks(report: Any, name: Namer) -> Report:
     tone = _TONES.get(words.verdict, "neutral")
     headline, *cautions = (_labelled(report, t, name) for t in [words.headline, *words.cautions])
     verdict = Verdict(headline, tone, [*cautions, *_weak_tests(report)])
-    facts = [("Effects", own._terms.describe())]
-    facts += [(label, name(text)) for label, text in own.model._facts()]
+    facts = [(fact.label, fact.text) for fact in model_facts(own.description, name) if fact.text]
     facts.append(("Your errors", report._errors_are))
     level = f"{100 * report.alpha:g}% for all checks together, and for all tests together"
     tables = [*_check_tables(report, name), *_test_tables(report, [*facts, ("Level", level)])]
@@ -208,15 +207,15 @@ def of_saved(report: Any) -> Report:
 
 def account(report: Any, name: Namer) -> list[str]:
     """The paragraph of methods: the checks, what they came to, and then each test."""
-    sentences, named = [sample_sentence(report._panel)], []
+    sentences, named = [sample_sentence(report.panel)], []
     if report._rows is not None and report._tables is not None:
         named = [regression_words(report._fits["own"], name)]
-        sentences = _account_of_checks(report, name, named[0])
-    if report._reps:
+        sentences = _methods_of_checks(report, name, named[0])
+    if report.reps:
         seed = f" (seed {report.seed})" if isinstance(report.seed, int) else ""
-        sentences.append(f"The specification tests use {report._reps:,} replications{seed}.")
+        sentences.append(f"The specification tests use {report.reps:,} replications{seed}.")
     for res in report.results.values():
-        first = next(iter(res._method(name)), f"We apply the {res._short_title} test.")
+        first = next(iter(res._method(name)), f"We apply the {res.short_title} test.")
         words = regression_words(res, name)
         if words in named[-1:]:
             first = first.replace(words, "that regression")
@@ -226,8 +225,8 @@ def account(report: Any, name: Namer) -> list[str]:
     return sentences
 
 
-def _account_of_checks(report: Any, name: Namer, regression: str) -> list[str]:
-    checks, panel = report.checks, report._panel
+def _methods_of_checks(report: Any, name: Namer, regression: str) -> list[str]:
+    checks, panel = report.checks, report.panel
     slopes = [
         f"{column_label(panel, row.term, name)} is {row.estimate:.3g} (standard error "
         f"{row.std_err:.3g})"
@@ -241,7 +240,7 @@ def _account_of_checks(report: Any, name: Namer, regression: str) -> list[str]:
     sentences = [
         f"In {regression}, the slope of {joined(slopes)}.",
         sample_sentence(panel),
-        design_sentence(panel, name, report._fits["own"].model.weights),
+        design_sentence(report._fits["own"].model.weights, panel.cluster_counts, name),
     ]
     if every := ways(checks["check"]):
         sentences += [

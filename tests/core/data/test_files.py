@@ -139,7 +139,7 @@ def test_pandas_itself_refuses_another_encoding(grunfeld, encoding):
     with pytest.raises(UnicodeDecodeError):
         pd.read_csv(io.BytesIO(content))
     frame = pd.read_csv(io.BytesIO(content), encoding=encoding)
-    assert "Nestlé" in run(pb.PanelBreakTest, frame, FORMULA, **FIRMS).model._panel.entities
+    assert "Nestlé" in run(pb.PanelBreakTest, frame, FORMULA, **FIRMS).model.panel.entities
 
 
 def test_utf8_read_as_cp1252_names_the_encoding(grunfeld):

@@ -28,8 +28,8 @@ def assert_reads(fit, data, terms="x1 + x2", effects=(False, False), given=None,
     """The panel is that of our own formula on ``data``, and the residuals are least squares'."""
     read = read_fitted(fit, given, **keys)
     model = pb.PanelBreakTest.from_formula(f"y ~ {terms}", data, **KEYS)
-    assert_allclose(read.panel.y, model._panel.y)
-    assert_allclose(read.panel.x, model._panel.x)
+    assert_allclose(read.panel.y, model.panel.y)
+    assert_allclose(read.panel.x, model.panel.x)
     assert read.effects == EFFECTS[effects]
     dummies = " + C(entity)" * effects[0] + " + C(time)" * effects[1]
     resid = smf.ols(f"y ~ {terms}{dummies}", data).fit().resid

@@ -41,7 +41,7 @@ def with_own_trends(data):
 def outline(fit):
     return (
         fit.effects,
-        [each.columns for each in fit.panel.side.absorbed],
+        [each.columns for each in fit.panel.auxiliary.absorbed],
         fit.entity_trends,
         fit.panel.names,
     )
@@ -105,7 +105,7 @@ def test_a_difference_in_differences_keeps_its_coefficients():
 def test_an_event_study_keeps_its_coefficients():
     data = firms(periods=4).eval("treated = firm < 9")
     fit = read_fitted(pf.feols("y ~ C(treated):C(year) | firm + year", data), **FIRMS)
-    assert (fit.effects, fit.panel.side.absorbed, len(fit.panel.names)) == ("twoway", (), 3)
+    assert (fit.effects, fit.panel.auxiliary.absorbed, len(fit.panel.names)) == ("twoway", (), 3)
 
 
 WEIGHTED = {
@@ -127,7 +127,7 @@ def test_weights_clusters_and_the_fits_own_slopes(make):
     data = firms().sample(frac=1, random_state=0)
     result = make(data)
     fit, ordered = read_fitted(result, data, **FIRMS), data.sort_values(["firm", "year"])
-    side, rows = fit.panel.side, fit.panel.rows.ravel()
+    side, rows = fit.panel.auxiliary, fit.panel.rows.ravel()
     assert side.weights.column == "W"
     assert_allclose(side.weights.values[rows], ordered["W"])
     assert fit.slopes.kind == "clustered by ind and year"

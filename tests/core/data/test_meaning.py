@@ -65,7 +65,7 @@ def assert_column(found, expected):
 def test_an_operator_that_means_something_else_warns(data, model, term, advice):
     with pytest.warns(pb.PanelWarning, match=advice) as caught:
         built = build(model, data, term if model in UNIVARIATE else f"y ~ {term}")
-    assert str(caught[0].message) in built._panel.notes
+    assert str(caught[0].message) in built.panel.notes
 
 
 @every_test_and_estimator
@@ -156,7 +156,7 @@ def test_a_missing_lag_is_not_false(data, model, term):
     ],
 )
 def test_a_missing_lag_is_not_a_category(data, model, term):
-    assert build(model, data, f"y ~ {term}")._panel.nobs == 12 * 23
+    assert build(model, data, f"y ~ {term}").panel.nobs == 12 * 23
 
 
 def test_a_missing_value_in_the_data_is_not_false_either(data):
@@ -299,8 +299,8 @@ def test_dummies_stay_regressors_if_incomplete_or_asked_for(data):
 def test_dummies_for_thousands_of_entities_are_never_built():
     data = pb.simulate.regression_panel(3000, 6, rng=0)
     built = build(pb.PanelBreakTest, data, "y ~ x1 + C(entity)")
-    assert_allclose(built._panel.x[0], wide(data, "x1"))
-    assert "The model has entity effects, which stand in for C(entity)." in built._panel.notes
+    assert_allclose(built.panel.x[0], wide(data, "x1"))
+    assert "The model has entity effects, which stand in for C(entity)." in built.panel.notes
 
 
 def test_a_law_is_not_the_lag_of_an_outcome_that_seldom_moves(solow):

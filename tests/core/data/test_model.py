@@ -65,7 +65,7 @@ def test_threads_leave_the_warning_filters_alone(data):
 
     def measure(frame):
         spy = look  # noqa: F841
-        return pb.PanelBreakTest.from_formula("y ~ spy(x1.shift(1))", frame, **KEYS)._panel.notes
+        return pb.PanelBreakTest.from_formula("y ~ spy(x1.shift(1))", frame, **KEYS).panel.notes
 
     def simulate(seed):
         return pb.simulate.monte_carlo(measure, lambda rng: data, draws=3, rng=seed)

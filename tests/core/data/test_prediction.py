@@ -20,13 +20,13 @@ def data(data):
 
 
 def panel_of(data, formula, **options):
-    return pb.PanelBreakTest.from_formula(formula, data, eval_env=1, **KEYS | options)._panel
+    return pb.PanelBreakTest.from_formula(formula, data, eval_env=1, **KEYS | options).panel
 
 
 @on_each(WITH_REGRESSORS)
 def test_the_fits_own_rows_give_its_regressors(data, model):
     built = pickle.loads(pickle.dumps(build(model, data, "y ~ center(L(x1)) + kind | entity")))
-    rows = new_rows(built._panel, data.drop(columns="y"))
+    rows = new_rows(built.panel, data.drop(columns="y"))
     first = data["time"] == 1
     assert np.isnan(rows.x[first]).all()
     assert_allclose(rows.x[~first], built.exog)
@@ -88,7 +88,7 @@ def test_the_fits_own_values_never_stand_in_for_a_missing_column(data):
 
 def test_a_model_from_arrays_finds_its_columns_by_name(data):
     indexed = data.set_index(["entity", "time"]).rename(columns={"x1": "cost / sales"})
-    panel = pb.PanelBreakTest(indexed["y"], indexed[["cost / sales", "x2"]])._panel
+    panel = pb.PanelBreakTest(indexed["y"], indexed[["cost / sales", "x2"]]).panel
     assert_allclose(new_rows(panel, indexed.iloc[::-1, ::-1]).x, data[["x1", "x2"]][::-1])
 
 

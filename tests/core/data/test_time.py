@@ -115,7 +115,7 @@ def test_one_entity_that_briefly_closes_in_june_is_enough(data):
 
 def test_waves_that_all_entities_share_are_not_mixed_year_ends(any_data):
     waves = 1950 + np.cumsum(np.tile([2, 3], 12))
-    assert build(pb.PanelBreakTest, relabel(any_data, waves)[0])._panel.shape == (12, 24)
+    assert build(pb.PanelBreakTest, relabel(any_data, waves)[0]).panel.shape == (12, 24)
 
 
 @every_test_and_estimator
@@ -134,7 +134,7 @@ def test_day_numbers_are_an_error_whose_remedy_works(data, model, dates, unit, o
     remedy = f"pd.to_datetime(data['time'], unit={unit!r}, origin={origin!r})"
     assert remedy in str(error.value)
     frame["time"] = eval(remedy, {"pd": pd, "data": frame})
-    assert build(model, frame, "D(y) ~ x1")._panel.periods.equals(dates[1:])
+    assert build(model, frame, "D(y) ~ x1").panel.periods.equals(dates[1:])
 
 
 def test_day_numbers_of_trading_days_warn_and_odd_years_do_not(data):
@@ -142,7 +142,7 @@ def test_day_numbers_of_trading_days_warn_and_odd_years_do_not(data):
     with pytest.warns(pb.PanelWarning, match="every weekend is a gap"):
         build(pb.PanelBreakTest, relabel(data, days)[0])
     frame = relabel(data[data["time"] < 5], [1820, 1850, 1913, 1973])[0]
-    assert build(pb.PanelBreakTest, frame)._panel.shape == (12, 4)
+    assert build(pb.PanelBreakTest, frame).panel.shape == (12, 4)
 
 
 @every_test_and_estimator

@@ -12,7 +12,7 @@ from panelbreaks.cips.statistic import MeanRatio
 from panelbreaks.core.algebra.correction import Levels, Orders
 from panelbreaks.core.inference.autoregression import autocorrelations
 from panelbreaks.core.inference.bootstrap import Engine
-from panelbreaks.core.inference.walks import cycle, null_worlds, spread_steps
+from panelbreaks.core.inference.walks import cycle, spread_steps, walk_nulls
 from panelbreaks.core.inference.walks.responses import Responses
 from panelbreaks.core.inference.walks.steps import find_outliers
 
@@ -27,7 +27,7 @@ def series(seed, n, periods, ar=(), size=1.0, walk=1.0):
 
 
 def worlds(y, x):
-    return null_worlds(Levels(y, x[None], np.ones(y.shape, dtype=bool)), AUTO)
+    return walk_nulls(Levels(y, x[None], np.ones(y.shape, dtype=bool)), AUTO)
 
 
 def frame(y, x):
@@ -101,7 +101,7 @@ def test_outliers_that_move_the_cross_section_mean_are_kept_at_their_full_height
     entities, periods = np.arange(5), np.arange(5, 35, 6)
     y[entities, periods] += 60
     levels = Levels(y, y.mean(axis=0)[None, None], np.ones(y.shape, dtype=bool))
-    world, _ = null_worlds(levels, AUTO)
+    world, _ = walk_nulls(levels, AUTO)
     assert np.abs(world.errors[entities, periods]).max() < 3
     np.testing.assert_allclose(world.systematic[entities, periods], 60, atol=5)
 
@@ -113,7 +113,7 @@ def test_the_response_to_the_mean_hides_no_part_of_an_outlier():
         y = series(seed, 30, 70, size=0.0)[0]
         y[entities, periods] += heights
         levels = Levels(y, y.mean(axis=0)[None, None], np.ones(y.shape, dtype=bool))
-        found.append(null_worlds(levels, AUTO)[0].systematic[entities, periods] / heights)
+        found.append(walk_nulls(levels, AUTO)[0].systematic[entities, periods] / heights)
     assert np.median(found) == pytest.approx(1, abs=0.015)
 
 

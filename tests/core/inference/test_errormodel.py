@@ -16,8 +16,8 @@ from panelbreaks.core.inference.autoregression import Autoregression
 from panelbreaks.core.inference.bootstrap import Engine
 from panelbreaks.core.inference.common import CommonShock, has_common_part, loadings
 from panelbreaks.core.inference.errormodel import ErrorModel
+from panelbreaks.core.inference.resampler import cautious_draws
 from panelbreaks.core.inference.resampling import UncertainSieve
-from panelbreaks.core.inference.serial import cautious_draws
 from panelbreaks.simulate import formula_test, regression_panel, rejection_rate
 
 
@@ -127,7 +127,7 @@ def test_short_panels_have_uniform_pvalues(model, periods):
 def test_short_panels_show_their_breaks(model, periods):
     data = regression_panel(1000, periods, k=1, regressor_ar=0.0, breaks={0.5: 0.4}, rng=0)
     res = model.from_formula("y ~ x1", data, **KEYS).fit(reps=199, rng=0)
-    assert (res.bootstrap, res.pvalue, res._dates()[0]) == ("entity", 0.005, periods // 2)
+    assert (res.bootstrap, res.pvalue, res.reported_dates()[0]) == ("entity", 0.005, periods // 2)
 
 
 @pytest.mark.filterwarnings("ignore::panelbreaks.PanelWarning")

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import panelbreaks as pb
-from panelbreaks.core.inference.robust import neighbours
+from panelbreaks.core.covariance import neighbours
 from panelbreaks.simulate.processes import long_frame, stationary
 
 
@@ -29,7 +29,7 @@ def noted(res, words):
 
 
 def test_the_factor_is_a_sum_over_pairs_of_entities_and_frequencies(monkeypatch):
-    linear, seen = fitted(regional())._linear(), []
+    linear, seen = fitted(regional()).linear(), []
     monkeypatch.setattr(neighbours, "_widening", lambda factors, *_: seen.append(factors) or 1.0)
     root = np.array([[1 / np.linalg.norm(linear.weights)]])
     neighbours.with_neighbours(linear, root, np.ones((1, 1)), 48.0)

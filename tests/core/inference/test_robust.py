@@ -10,8 +10,8 @@ from scipy import stats
 from scipy.linalg import toeplitz
 
 import panelbreaks as pb
-from panelbreaks.core.inference.covariance import ar1_variance, bartlett_lags, meat
-from panelbreaks.core.inference.robust import auto_covariance
+from panelbreaks.core.covariance import auto_covariance
+from panelbreaks.core.covariance.named import ar1_variance, bartlett_lags, meat
 from panelbreaks.simulate.processes import long_frame, stationary
 
 
@@ -35,7 +35,7 @@ def test_the_entities_part_is_the_jackknife_with_a_t_quantile(any_data):
     shares = any_data.groupby("entity")["x1"].agg(lambda x: ((x - x.mean()) ** 2).sum())
     df = shares.sum() ** 2 / (shares**2).sum() - 1
     error = np.sqrt(11 / 12 * np.square(np.array(without) - res.params.item()).sum())
-    linear = res._linear()
+    linear = res.linear()
     own = auto_covariance(replace(linear, omitted=None), by_period=False)
     assert np.sqrt(own.item()) * stats.norm.ppf(0.975) == pytest.approx(
         error * stats.t.ppf(0.975, df)

@@ -8,8 +8,8 @@ from scipy import stats
 from scipy.signal import lfilter
 
 import panelbreaks as pb
-from panelbreaks.core.inference.covariance import Linear
-from panelbreaks.core.inference.robust import auto_covariance
+from panelbreaks.core.covariance import auto_covariance
+from panelbreaks.core.covariance.named import Linear
 from panelbreaks.simulate.processes import long_frame
 
 pytestmark = pytest.mark.filterwarnings("ignore::panelbreaks.PanelWarning")

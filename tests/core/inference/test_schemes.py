@@ -40,11 +40,11 @@ def test_each_lag_gets_its_own_nudge(order):
     entries, partial = [0, 0, 2, 5], RNG(1).uniform(-0.6, 0.6, (4, order))
     mask = np.arange(14) >= np.c_[entries]
     resid, signs = RNG(2).standard_normal(mask.shape) * mask, RNG(3).choice([-1.0, 1.0], (2, 14))
-    nudges = RNG(4).uniform(-0.2, 0.2, (order, 2))
-    drawn = Sieve(resid, mask, partial).colour(signs, nudges)
+    coefficient_draws = RNG(4).uniform(-0.2, 0.2, (order, 2))
+    drawn = Sieve(resid, mask, partial).colour(signs, coefficient_draws)
     for i, first in enumerate(entries):
         own = resid[i : i + 1, first:], partial[i : i + 1]
-        expected = sieve.errors(*own, signs[1, first:], nudges[:, 1])
+        expected = sieve.errors(*own, signs[1, first:], coefficient_draws[:, 1])
         assert_allclose(drawn[i, first:, 1], expected[0])
 
 

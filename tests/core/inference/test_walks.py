@@ -13,13 +13,13 @@ from panelbreaks.cointegration.statistic import ErrorCorrection
 from panelbreaks.core.algebra.correction import Levels, Orders
 from panelbreaks.core.inference.bootstrap import Engine
 from panelbreaks.core.inference.resampling import signs
-from panelbreaks.core.inference.walks import Walks, null_worlds, responses, spread_steps
+from panelbreaks.core.inference.walks import Walks, responses, spread_steps, walk_nulls
 
 AUTO = Orders(1, range(3), automatic=True)
 
 
 def sieve_world(levels):
-    return null_worlds(levels, AUTO, cycle=False)[0]
+    return walk_nulls(levels, AUTO, cycle=False)[0]
 
 
 def world_of(data, outcome="y"):
@@ -59,7 +59,7 @@ def test_the_draws_of_cips_are_the_literal_ones_less_the_allowance():
     res = pb.CIPSTest.from_formula("u", data, **KEYS).fit(max_lags=2, reps=2, rng=3)
     y = wide(data, "u") - wide(data, "u").mean(axis=1, keepdims=True)
     mean = slow.mean_level(y)
-    world = null_worlds(Levels(y, mean[None, None], np.ones(y.shape, dtype=bool)), AUTO)[0]
+    world = walk_nulls(Levels(y, mean[None, None], np.ones(y.shape, dtype=bool)), AUTO)[0]
     outcomes = [slow.outcome(world, each) for each in signs(first_stream(3), 2, 40)]
     literal = np.array([slow.cadf(each, mean, "c", range(3))[0].mean() for each in outcomes])
     assert 0 < world.allowance < 0.1

@@ -25,9 +25,9 @@ def staggered(n=24, periods=12):
 
 def imputed(data, **options):
     model = pb.PanelRegression.from_formula("y ~ z + law", data, **KEYS, **options)
-    known = imputable(model._regression(), 1)
-    kept = model._panel.keep_cells(known, "with no comparison")
-    regression = pb.PanelRegression(kept, None, **model.specification.keywords())._regression()
+    known = imputable(model.regression(), 1)
+    kept = model.panel.keep_cells(known, "with no comparison")
+    regression = pb.PanelRegression(kept, None, **model.specification.keywords()).regression()
     rows = data.iloc[np.sort(kept.rows[kept.mask])]
     return fit_imputation(regression, ["z", "law"], 1), rows
 

@@ -52,7 +52,7 @@ def test_arrays_and_a_specification_give_the_formulas_model(data, model):
     keys = {"entity": data["entity"], "time": data["time"]}
     built = model(data["y"], data[["x1", "x2"]], **keys, **ALL | values)
     assert_same(fit(built), expected, 1e-6)
-    assert_same(fit(model(built._panel, None, **built.specification.keywords())), expected, 1e-6)
+    assert_same(fit(model(built.panel, None, **built.specification.keywords())), expected, 1e-6)
 
 
 @every_model
@@ -182,7 +182,7 @@ def test_a_test_that_needs_entity_effects_adds_them_and_says_so(data):
 
 def test_an_entity_that_moves_counts_in_its_usual_cluster(data):
     moved = data.assign(state=data["state"].mask((data["entity"] == 0) & (data["time"] > 2014), 5))
-    units = build(pb.PanelBreakTest, moved, cluster="state")._panel.units
+    units = build(pb.PanelBreakTest, moved, cluster="state").panel.units.cluster_codes
     np.testing.assert_array_equal(pd.factorize(units)[0], np.arange(24) // 2)
 
 

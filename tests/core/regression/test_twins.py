@@ -19,7 +19,7 @@ from panelbreaks.core.algebra.scores import PeriodScores
 from panelbreaks.core.inference.bootstrap import Engine
 from panelbreaks.core.inference.dynamics import Lags
 from panelbreaks.core.inference.errormodel import ErrorModel
-from panelbreaks.core.inference.serial import Plan
+from panelbreaks.core.inference.resampler import Plan
 from panelbreaks.dating.bootstrap import BreakResampler
 from panelbreaks.dating.covariance import Covariance
 from panelbreaks.dating.design import NO_CUTS
@@ -164,9 +164,11 @@ def test_delta(data, options, fixed):
 @pytest.mark.parametrize("world", ["by_period", "by_entity"])
 def test_tabulated_scores_are_those_of_the_drawn_errors(data, options, world):
     shocked = data.assign(y=data["y"] + 2 * np.sin(data["time"] ** 2))
-    regression = build(pb.PanelRegression, shocked, **options)._regression()
+    regression = build(pb.PanelRegression, shocked, **options).regression()
     effects, x, panel = regression.effects, regression.net_x, regression.panel
-    model = ErrorModel(regression.y, regression.x, effects, panel.positions, clusters=panel.units)
+    model = ErrorModel(
+        regression.y, regression.x, effects, panel.positions, clusters=panel.units.cluster_codes
+    )
     drawn = getattr(model, world)()
     table = drawn.linear(PeriodScores(x, effects), Engine(999, 0, 1, False))
     errors = effects.remove(drawn(np.random.default_rng(0), 3))
@@ -175,17 +177,17 @@ def test_tabulated_scores_are_those_of_the_drawn_errors(data, options, world):
 
 
 def test_a_cluster_has_one_sign(data):
-    regression = build(pb.PanelRegression, data, cluster="state")._regression()
+    regression = build(pb.PanelRegression, data, cluster="state").regression()
     panel = regression.panel
     arrays = regression.y, regression.x, regression.effects, panel.positions
-    world = ErrorModel(*arrays, clusters=panel.units).by_entity()
+    world = ErrorModel(*arrays, clusters=panel.units.cluster_codes).by_entity()
     errors = world(np.random.default_rng(0), 20)
     signs = np.sign(np.einsum("ntb,nt->nb", errors, world.own.resid))
     assert (signs[::2] == signs[1::2]).all() and len(np.unique(signs, axis=0)) == 12
 
 
 def test_a_weighted_lag_is_regenerated_as_the_unweighted_one_is(data):
-    regression = build(pb.PanelRegression, data, "y ~ L(y) + x1", weights="w")._regression()
+    regression = build(pb.PanelRegression, data, "y ~ L(y) + x1", weights="w").regression()
     panel = regression.panel
     arrays = regression.y, regression.x, regression.effects, panel.positions
     lags = ErrorModel(*arrays, regression.lags).lags
@@ -202,10 +204,10 @@ def test_a_weighted_lag_is_regenerated_as_the_unweighted_one_is(data):
 @pytest.mark.parametrize("kind", ["nonrobust", "HC", "HAC", "cluster", "driscoll-kraay"])
 def test_batches_of_breaking_effects_equal_one_fit_each(data, kind, options):
     model = build(pb.MultipleBreaks, data, effects="regime", **options)
-    covariance = Covariance(kind, 2, model._panel.clusters)
+    covariance = Covariance(kind, 2, model.panel.clusters)
     statistics = BreakStatistics(model._design(np.arange(5, 14)), 5, covariance)
     fits = statistics.on(statistics.design.regression.y)
-    plan, engine = Plan.of(model._panel, "auto"), Engine(9, 0, 1, False)
+    plan, engine = Plan.of(model.panel, "auto"), Engine(9, 0, 1, False)
     resampler = BreakResampler(plan, engine, statistics, fits, fits.least_squares(2))
     errors = resampler.model.by_period()(np.random.default_rng(0), 4)
     for null, tested in ((NO_CUTS, range(1, 3)), (np.array([6]), None), (NO_CUTS, np.array([9]))):
@@ -232,7 +234,7 @@ def test_period_scores_are_sums_over_the_regenerated_regressors(reps):
 def test_a_fixed_lag_is_regenerated_and_partialled_out_of_delta(options):
     data = slow.structured(missing=0)
     model = build(pb.SlopeHeterogeneity, data, "y ~ x1 + L(y) + x2", **options)
-    panel, fit = model._panel, estimate(model._panel, model._design, None, False)
+    panel, fit = model.panel, estimate(model.panel, model._design, None, False)
     lags = model._lags(fit, None)
     errors = np.random.default_rng(0).standard_normal((*panel.shape, 1))
     lag = panel.x[1] + panel.unscaled(lags.changes(errors)[0, ..., 0])

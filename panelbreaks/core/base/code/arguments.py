@@ -12,15 +12,15 @@ from panelbreaks.core.arrays import BoolArray, IntArray
 from panelbreaks.core.base.code import subsets
 from panelbreaks.core.base.code.origin import Origin
 from panelbreaks.core.base.code.text import Expression, source
+from panelbreaks.core.data.auxiliary import Factor, Weights
 from panelbreaks.core.data.dummies import Grouping
 from panelbreaks.core.data.fitted import proportional
 from panelbreaks.core.data.panel import Panel
-from panelbreaks.core.data.side import Factor, Weights
 
 
 @dataclass
 class Arguments:
-    """Finds the columns behind a panel's side columns, by their values where it has the frame.
+    """Finds the columns behind a panel's auxiliary columns, by their values where it has the frame.
 
     Attributes
     ----------

@@ -58,7 +58,7 @@ def write_code(result: Any, origin: Origin, **fit_options: Any) -> WrittenCode:
 
 def _sample(model: Any) -> Panel:
     """The rows that a model was given, before it dropped those that its method cannot use."""
-    return getattr(model, "_untrimmed", model._panel)
+    return getattr(model, "untrimmed_panel", model.panel)
 
 
 def _rows_of(model: Any, count: int) -> Any:
@@ -71,16 +71,16 @@ def _rows_of(model: Any, count: int) -> Any:
 
 def _options(model: Any, arguments: Arguments, wording: terms.Wording) -> dict[str, Any]:
     """The options that are not defaults, and the effects always."""
-    panel, side = arguments.panel, arguments.panel.side
+    panel, auxiliary = arguments.panel, arguments.panel.auxiliary
     chosen: dict[str, Any] = {"effects": model.effects}
-    if side.absorbed:
-        chosen["absorb"] = [arguments.factor(each, "absorb") for each in side.absorbed]
+    if auxiliary.absorbed:
+        chosen["absorb"] = [arguments.factor(each, "absorb") for each in auxiliary.absorbed]
     if model.entity_trends:
         chosen["entity_trends"] = model.entity_trends
-    if side.weights is not None:
-        chosen["weights"] = arguments.weights(side.weights)
-    if side.clusters:
-        clusters = [arguments.factor(each, "cluster") for each in side.clusters]
+    if auxiliary.weights is not None:
+        chosen["weights"] = arguments.weights(auxiliary.weights)
+    if auxiliary.clusters:
+        clusters = [arguments.factor(each, "cluster") for each in auxiliary.clusters]
         alone = len(clusters) == 1 and not isinstance(clusters[0], tuple)
         chosen["cluster"] = clusters[0] if alone else clusters
     # The terms of csa are evaluated, so each is a spelling.

@@ -11,6 +11,7 @@ import pandas as pd
 
 from panelbreaks.core.arrays import FloatArray, IntArray
 from panelbreaks.core.data import frames
+from panelbreaks.core.data.auxiliary import AuxiliaryColumns
 from panelbreaks.core.data.dummies import base_level_note, base_levels
 from panelbreaks.core.data.fitted import spellings as spell
 from panelbreaks.core.data.fitted.matching import find_keys, find_rows, on_own_rows
@@ -25,7 +26,6 @@ from panelbreaks.core.data.formula import Column, as_variable
 from panelbreaks.core.data.formula.syntax import EFFECTS
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.data.rows import Rows
-from panelbreaks.core.data.side import SideColumns
 from panelbreaks.core.errors import DataError, OptionError, listing
 
 
@@ -88,8 +88,10 @@ def read_fitted(
     variables: Any = ChainMap(fit.context, names or {})  # type: ignore[arg-type]
     readers = [FrameReader(frame, variables) for frame in given]
     if fit.obstacle and not any_estimator:
-        side = spell.side_columns(fit, [], None, *_locate(fit, readers if fit.stages else []))
-        raise refusal(fit, side, entity, time)
+        auxiliary = spell.auxiliary_columns(
+            fit, [], None, *_locate(fit, readers if fit.stages else [])
+        )
+        raise refusal(fit, auxiliary, entity, time)
     notes: list[str] = []
     keys = find_keys(fit, readers, entity, time, notes)
     rows = Rows(keys, fit.index, np.ones(len(fit.y), dtype=bool))
@@ -98,7 +100,7 @@ def read_fitted(
     structure = read_structure(fit, keys)
     if fit.absorbed_slopes and not any_estimator:
         fit.obstacle = "absorbs slopes by group, other than each entity's own trend"
-        raise refusal(fit, SideColumns(), entity, time)
+        raise refusal(fit, AuxiliaryColumns(), entity, time)
     if structure.replaced:
         notes.append(f"Absorbed effects or trends stand in for {listing(structure.replaced, 4)}.")
     has_effects = bool(structure.keyed or structure.absorbed)
@@ -109,8 +111,8 @@ def read_fitted(
     rows.remarks += notes
     constant = structure.constant or has_effects
     panel = rows.panel(outcome, structure.columns, {}, constant, spellings, dummies=structure.keyed)
-    side = spell.side_columns(fit, structure.absorbed, keys, reader, places)
-    panel = panel.with_side(side)
+    auxiliary = spell.auxiliary_columns(fit, structure.absorbed, keys, reader, places)
+    panel = panel.with_auxiliary(auxiliary)
     return Fitted(
         panel=panel,
         resid=np.where(panel.mask, fit.resid[panel.rows], 0.0),
@@ -175,6 +177,6 @@ def _drop_base_levels(fit: PeerFit, structure: Structure, notes: list[str]) -> N
 def _reported(slopes: ReportedSlopes, panel: Panel) -> ReportedSlopes:
     kept = [name for name in panel.names if name in slopes.params.index]
     kind = slopes.kind
-    if panel.side.clusters:
-        kind += f" by {' and '.join(each.name for each in panel.side.clusters)}"
+    if panel.auxiliary.clusters:
+        kind += f" by {' and '.join(each.name for each in panel.auxiliary.clusters)}"
     return replace(slopes, params=slopes.params[kept], cov=slopes.cov.loc[kept, kept], kind=kind)

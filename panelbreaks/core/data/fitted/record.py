@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from panelbreaks.core.arrays import FloatArray, IntArray
-from panelbreaks.core.data.side import Weights
+from panelbreaks.core.data.auxiliary import Weights
 
 
 @dataclass(frozen=True)

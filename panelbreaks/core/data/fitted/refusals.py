@@ -2,17 +2,17 @@
 
 from typing import Any
 
+from panelbreaks.core.data.auxiliary import AuxiliaryColumns
 from panelbreaks.core.data.fitted.record import FREQUENCY_WEIGHTS, PeerFit, Stages
 from panelbreaks.core.data.formula import quoted
-from panelbreaks.core.data.side import SideColumns
 from panelbreaks.core.errors import OptionError
 
 
-def refusal(fit: PeerFit, side: SideColumns, entity: Any, time: Any) -> OptionError:
-    """The error for a fit that has an obstacle; ``side`` names its weights and clusters."""
+def refusal(fit: PeerFit, auxiliary: AuxiliaryColumns, entity: Any, time: Any) -> OptionError:
+    """The error for a fit that has an obstacle; ``auxiliary`` names its weights and clusters."""
     message = f"The tests of slopes are for least squares, but this fit {fit.obstacle}."
     if fit.stages is not None:
-        return OptionError(f"{message} {_two_stages(fit, fit.stages, side, entity, time)}")
+        return OptionError(f"{message} {_two_stages(fit, fit.stages, auxiliary, entity, time)}")
     if fit.obstacle == FREQUENCY_WEIGHTS:
         return OptionError(
             f"{message} They count a row as several observations, whereas a panel has one for "
@@ -21,14 +21,16 @@ def refusal(fit: PeerFit, side: SideColumns, entity: Any, time: Any) -> OptionEr
     return OptionError(f"{message} cd_test takes its residuals.")
 
 
-def _two_stages(fit: PeerFit, stages: Stages, side: SideColumns, entity: Any, time: Any) -> str:
+def _two_stages(
+    fit: PeerFit, stages: Stages, auxiliary: AuxiliaryColumns, entity: Any, time: Any
+) -> str:
     """The calls of `diagnose` for the first stages, a line each, and for the reduced form."""
     keys = {"entity": entity, "time": time}
     names = {role: _names_of(key) for role, key in keys.items() if key is not None}
-    if side.weights is not None:
-        names["weights"] = [side.weights.column]
-    if side.clusters:
-        names["cluster"] = [each.columns and each.columns[0] for each in side.clusters]
+    if auxiliary.weights is not None:
+        names["weights"] = [auxiliary.weights.column]
+    if auxiliary.clusters:
+        names["cluster"] = [each.columns and each.columns[0] for each in auxiliary.clusters]
     unnamed = [option for option, found in names.items() if None in found]
     keywords = "".join(
         f", {option}={option if option in unnamed else repr(found if found[1:] else found[0])}"

@@ -11,6 +11,7 @@ import pandas as pd
 
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray
 from panelbreaks.core.data import frames
+from panelbreaks.core.data.auxiliary import AuxiliaryColumns, Factor, Weights
 from panelbreaks.core.data.dummies import Grouping
 from panelbreaks.core.data.fitted.record import Crossing, PeerFit, TypedTerm
 from panelbreaks.core.data.formula import (
@@ -24,7 +25,6 @@ from panelbreaks.core.data.formula import (
 from panelbreaks.core.data.formula.spelling import literal
 from panelbreaks.core.data.keys import Keys
 from panelbreaks.core.data.panel import Panel
-from panelbreaks.core.data.side import Factor, SideColumns, Weights
 from panelbreaks.core.errors import PanelError, quietly
 
 _GLANCE = 20
@@ -176,13 +176,13 @@ def _of_headers(
                 yield Column(f"I({number})", number), (labels == level).to_numpy(float, na_value=0)
 
 
-def side_columns(
+def auxiliary_columns(
     fit: PeerFit,
     absorbed: list[Crossing],
     keys: Keys | None,
     reader: FrameReader | None,
     rows: IntArray,
-) -> SideColumns:
+) -> AuxiliaryColumns:
     """The fit's weights, effects and clusters, under the columns that have their values."""
     weights = fit.weights
     if weights is not None and reader is not None:
@@ -191,7 +191,7 @@ def side_columns(
         tuple(_factor(each, keys, reader, rows) for each in crossings)
         for crossings in (absorbed, fit.clusters)
     )
-    return SideColumns(weights, _distinct(effects), _distinct(clusters))
+    return AuxiliaryColumns(weights, _distinct(effects), _distinct(clusters))
 
 
 def _distinct(factors: tuple[Factor, ...]) -> tuple[Factor, ...]:
@@ -239,4 +239,4 @@ def respelled(panel: Panel, reader: FrameReader, rows: IntArray) -> Panel:
     columns = {name: values[panel.mask] for name, values in every}
     headers = {n: v for n, v in columns.items() if panel.column(n) == Column.of_data(n)}
     found = spellings_by_value(headers, [], reader, rows)
-    return replace(panel, spellings=panel._spellings | found)
+    return replace(panel, spellings=panel.known_spellings | found)

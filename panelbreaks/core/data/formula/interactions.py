@@ -6,11 +6,11 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from panelbreaks.core.arrays import FloatArray, IntArray
+from panelbreaks.core.data.auxiliary import Factor
 from panelbreaks.core.data.dummies import Grouping
 from panelbreaks.core.data.formula.spelling import header_of, labels_of
 from panelbreaks.core.data.formula.syntax import Term
 from panelbreaks.core.data.formula.variables import Variable
-from panelbreaks.core.data.side import Factor
 
 
 def crossings(

@@ -1,17 +1,17 @@
-"""The null world of the tests for unit roots and cointegration."""
+"""The null model of the tests for unit roots and cointegration."""
 
 from panelbreaks.core.inference.walks.cycle import LEAST_WALK_SHARE
 from panelbreaks.core.inference.walks.draws import Statistic
+from panelbreaks.core.inference.walks.nullmodel import Walks, walk_nulls
 from panelbreaks.core.inference.walks.responses import shrink
 from panelbreaks.core.inference.walks.steps import mean_level, spread_steps
-from panelbreaks.core.inference.walks.world import Walks, null_worlds
 
 __all__ = [
     "LEAST_WALK_SHARE",
     "Statistic",
     "Walks",
     "mean_level",
-    "null_worlds",
     "shrink",
     "spread_steps",
+    "walk_nulls",
 ]

@@ -28,7 +28,7 @@ _MODULI, _PERIODS = (0.5, 0.6, 0.7, 0.8, 0.9), (3, 4, 5, 6, 8, 10, 13, 16, 20, 2
 #: The spectrum is checked at these frequencies. At the slow ones it must reach the walk's share,
 #: or two roots could imitate a stationary series over all the horizons that the sample has.
 _SLOW, _FAST = np.pi * np.r_[0, 1 / 64, 1 / 32, 1 / 16, 1 / 10], np.linspace(0.4, np.pi, 24)
-#: The world's autoregression has the fitted autocorrelations up to this lag.
+#: The null model's autoregression has the fitted autocorrelations up to this lag.
 _ORDER = 32
 #: A fit needs this many frequencies for each of its weights.
 _FREQUENCIES_EACH = 4

@@ -1,4 +1,4 @@
-"""Outcomes drawn from a null world, and their statistics, a block of entities at a time."""
+"""Outcomes drawn from a null model, and their statistics, a block of entities at a time."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial

@@ -1,4 +1,4 @@
-"""The part of an outcome's changes that a null world keeps: its response to x, and its drift."""
+"""The part of an outcome's changes that a null model keeps: its response to x, and its drift."""
 
 import numpy as np
 from scipy import signal
@@ -75,7 +75,7 @@ def keep(
 def shrink(estimates: FloatArray, noise: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Estimates (N, m) whose mean and spread are no larger than the evidence for them.
 
-    A world built on the raw estimates would hold their noise twice: as a drift, say, that the
+    A null model built on the raw estimates would hold their noise twice: as a drift, say, that the
     data do not have.
     """
     mean = estimates.mean(axis=0)

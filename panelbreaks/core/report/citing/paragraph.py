@@ -1,14 +1,13 @@
 """``methods()`` and ``bibtex()``: what a result computed, for the text of a paper."""
 
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
-from panelbreaks.core import options
 from panelbreaks.core.report.citing.references import citations, cited, joined
 from panelbreaks.core.report.formats import latex as typesetting
-from panelbreaks.core.report.labels import Namer, namer
+from panelbreaks.core.report.labels import Namer
 
-__all__ = ["Described", "Namer", "joined", "with_keys"]
+__all__ = ["Namer", "bibliography", "joined", "paragraph", "with_keys"]
 
 _YEAR = 2026
 _SOFTWARE = """@misc{{panelbreaks,
@@ -19,33 +18,19 @@ _SOFTWARE = """@misc{{panelbreaks,
 }}"""
 
 
-class Described:
-    """Gives a result its paragraph of methods, and the references of that paragraph."""
+def paragraph(sentences: Sequence[str], *, latex: bool) -> str:
+    """The sentences that are not blank, and one that credits this package."""
+    text = " ".join(filter(None, sentences))
+    software = f"Computations used panelbreaks {_version()}"
+    if latex:
+        return rf"{with_keys(text)} {software} \citep{{panelbreaks}}."
+    return f"{text} {software}."
 
-    def _account(self, name: Namer) -> Sequence[str]:
-        """The paragraph's sentences. ``name`` gives a term its label."""
-        raise NotImplementedError
 
-    def methods(self, labels: Mapping[str, str] | None = None, *, latex: bool = False) -> str:
-        """A paragraph that says what was computed on this sample, with citations.
-
-        Parameters
-        ----------
-        labels : dict, optional
-            New names for terms, such as ``{"log_ck": "capital"}``.
-        latex : bool
-            Write it as LaTeX, with natbib's commands and the keys of `bibtex`.
-        """
-        text = " ".join(filter(None, self._account(namer(labels))))
-        software = f"Computations used panelbreaks {_version()}"
-        if options.flag("latex", latex):
-            return rf"{with_keys(text)} {software} \citep{{panelbreaks}}."
-        return f"{text} {software}."
-
-    def bibtex(self) -> str:
-        """BibTeX entries of the works that `methods` cites, and of this package."""
-        entries = [work.bibtex for work in cited(self.methods())]
-        return "\n\n".join([*entries, _SOFTWARE.format(year=_YEAR, version=_version())]) + "\n"
+def bibliography(text: str) -> str:
+    """BibTeX entries of the works that a text cites, and of this package."""
+    entries = [work.bibtex for work in cited(text)]
+    return "\n\n".join([*entries, _SOFTWARE.format(year=_YEAR, version=_version())]) + "\n"
 
 
 def with_keys(text: str) -> str:

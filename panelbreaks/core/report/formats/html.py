@@ -10,7 +10,16 @@ from collections.abc import Sequence
 from html import escape
 
 from panelbreaks.core.errors import counted
-from panelbreaks.core.report.content import NOTE, STEP, Code, Part, Table, Verdict, printable
+from panelbreaks.core.report.content import (
+    NOTE,
+    STEP,
+    Code,
+    Footnote,
+    Part,
+    Table,
+    Verdict,
+    printable,
+)
 
 #: MathJax would set the text between two dollar signs as a formula.
 _NO_MATH = "tex2jax_ignore mathjax_ignore"
@@ -65,8 +74,8 @@ def document(title: str, body: str) -> str:
 
 def page(title: str, parts: Sequence[Part]) -> str:
     """The title, the verdict, the other parts in order, and the notes folded at the end."""
-    notes = [part for part in parts if isinstance(part, str) and part.startswith(NOTE)]
-    shown = [part for part in parts if part not in notes]
+    notes = [part for part in parts if isinstance(part, Footnote)]
+    shown = [part for part in parts if not isinstance(part, Footnote)]
     shown.sort(key=lambda part: not isinstance(part, Verdict))
     heading = (
         f'<p style="font-size:1.1em;margin:0.4em 0 0.6em 0"><strong>{escape(title)}</strong></p>'
@@ -85,7 +94,8 @@ def _part(part: Part) -> str:
     if isinstance(part, Table):
         return f'<div style="overflow-x:auto;margin:0 0 1em 0">\n{table(part)}\n</div>'
     if isinstance(part, Verdict):
-        boxes = [_box(part.tone, f"<strong>{_prose(part.text)}</strong>")]
+        tone = "caution" if part.cautions else part.tone
+        boxes = [_box(tone, f"<strong>{_prose(part.text)}</strong>")] if part.text else []
         boxes += [_box("caution", f"<strong>Caution:</strong> {_prose(c)}") for c in part.cautions]
         return '<div class="verdict" style="margin:0 0 1em 0">{}</div>'.format("\n".join(boxes))
     if isinstance(part, Code):

@@ -4,7 +4,16 @@ import textwrap
 from collections.abc import Sequence
 from itertools import groupby, zip_longest
 
-from panelbreaks.core.report.content import NOTE, STEP, Code, Paragraph, Part, Table, plain
+from panelbreaks.core.report.content import (
+    STEP,
+    Code,
+    Footnote,
+    Paragraph,
+    Part,
+    Table,
+    Verdict,
+    plain,
+)
 from panelbreaks.core.report.formats.widths import GAP, fitted_widths, split
 
 WIDTH = 80
@@ -31,8 +40,9 @@ def _paragraph(paragraph: Paragraph) -> list[str]:
     if isinstance(paragraph, Code):
         return ["", *str(paragraph).splitlines(), ""]
     lines = []
-    for text in plain(paragraph):
-        marked = STEP.match(text) or text.startswith((NOTE, "Caution: "))
+    for j, text in enumerate(plain(paragraph)):
+        is_caution = isinstance(paragraph, Verdict) and (j > 0 or not paragraph.text)
+        marked = is_caution or isinstance(paragraph, Footnote) or STEP.match(text)
         indent = " " * (text.index(" ") + 1 if marked else 0)
         lines += textwrap.wrap(text, WIDTH, subsequent_indent=indent, break_on_hyphens=False)
     return lines

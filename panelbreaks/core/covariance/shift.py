@@ -6,8 +6,8 @@ import numpy as np
 
 from panelbreaks.core.algebra.effects import Effects
 from panelbreaks.core.algebra.estimators import Linear
-from panelbreaks.core.arrays import FloatArray, einsum, sums_by
-from panelbreaks.core.inference.robust.axes import joint_axes
+from panelbreaks.core.arrays import FloatArray, einsum
+from panelbreaks.core.covariance.axes import joint_axes
 
 #: The squared shift from time effects counts beyond this many times its variance. Calibrated on
 #: random designs and placebos, against the width under independent errors.
@@ -26,13 +26,15 @@ def time_effects_shift(
     """
     effects = linear.omitted
     assert effects is not None
-    pulls = _pulls(linear, effects, root)
+    influences = _influences(linear, effects, root)
     if linear.own_resid is None:
-        shift, gaps = _pooled_shift(linear, root, back, scores.sum(axis=0), pulls, effects)
+        shift, gaps = _pooled_shift(linear, root, back, scores.sum(axis=0), influences, effects)
     else:
-        shift, gaps = pulls(linear.own_resid).sum(axis=0), pulls(effects.remove(linear.own_resid))
-    if linear.clusters is not None and linear.clusters.units is not None:
-        gaps = sums_by(linear.clusters.units, gaps)
+        shift, gaps = (
+            influences(linear.own_resid).sum(axis=0),
+            influences(effects.remove(linear.own_resid)),
+        )
+    gaps = linear.units.sums(gaps)
     shares, to_axes, from_axes = joint_axes(gaps.T @ gaps, own)
     along = to_axes @ shift
     # The noisier the distance is beside the estimate itself, the more it has to stand out.
@@ -41,7 +43,7 @@ def time_effects_shift(
     return from_axes @ (np.sign(along) * np.sqrt((np.square(along) - noise).clip(0)))
 
 
-def _pulls(
+def _influences(
     linear: Linear, effects: Effects, root: FloatArray
 ) -> Callable[[FloatArray], FloatArray]:
     """What gives each entity's part (N, p) in the move, from values net of its own terms."""
@@ -49,7 +51,7 @@ def _pulls(
     assert dummies is not None
     if not effects.factors and effects.controls is None:  # the lever is then one path in time
         path = dummies.solve(dummies.sums(np.moveaxis(linear.weights, 0, 2))) @ root.T
-        if effects.scale.dtype == bool:
+        if not effects.is_weighted:
             return lambda values: values @ path
         return lambda values: (values * effects.scale) @ path
     lever = effects.lever(linear.weights)
@@ -63,19 +65,19 @@ def _pooled_shift(
     root: FloatArray,
     back: FloatArray,
     score: FloatArray,
-    pulls: Callable[[FloatArray], FloatArray],
+    influences: Callable[[FloatArray], FloatArray],
     effects: Effects,
 ) -> tuple[FloatArray, FloatArray]:
     """The distance (p,) and each entity's part (N, p) in its error.
 
     The moved estimate is by instrumental variables: the weights, net of time effects.
     """
-    x = np.array([pulls(column).sum(axis=0) for column in linear.x]).T @ back
+    x = np.array([influences(column).sum(axis=0) for column in linear.x]).T @ back
     # A regressor that is common to all entities has no slope beside time effects.
     left, sizes, right = np.linalg.svd(np.eye(len(x)) - x)
     kept = sizes > 1e-6
     bread = (right[kept].T / sizes[kept]) @ left[:, kept].T
-    shift = bread @ (pulls(linear.resid).sum(axis=0) - score)
+    shift = bread @ (influences(linear.resid).sum(axis=0) - score)
     resid = effects.remove(linear.resid + np.tensordot(back @ shift, linear.x, 1))
     stayed = einsum("pnt,nt->np", linear.weights, resid) @ root.T
-    return shift, (stayed - pulls(resid)) @ bread.T - stayed @ right[kept].T @ right[kept]
+    return shift, (stayed - influences(resid)) @ bread.T - stayed @ right[kept].T @ right[kept]

@@ -7,9 +7,9 @@ import pandas as pd
 
 from panelbreaks.core.algebra.estimators import Linear
 from panelbreaks.core.arrays import BoolArray, FloatArray, divide
+from panelbreaks.core.covariance.auto import AutoErrors
+from panelbreaks.core.covariance.neighbours import period_means
 from panelbreaks.core.errors import listing, spell
-from panelbreaks.core.inference.robust.auto import AutoErrors
-from panelbreaks.core.inference.robust.neighbours import period_means
 
 #: The ratios of standard errors from which a note reports neighbours, their one series, and any
 #: other cause.
@@ -24,11 +24,11 @@ def error_notes(
     errors: AutoErrors,
     params: pd.Series,
     units: pd.Index,
-    pulls: Callable[[], FloatArray],
+    influences: Callable[[], FloatArray],
 ) -> list[str]:
     """The notes on the errors of ``params``.
 
-    ``units`` labels the entities, or their clusters. ``pulls`` gives the estimates less those
+    ``units`` labels the entities, or their clusters. ``influences`` gives the estimates less those
     without each unit, and is called only if a unit is named.
     """
     if errors.changes is None:
@@ -59,7 +59,7 @@ def error_notes(
             f"{_times(total[shocked])} that for independent entities.{remedy}"
         )
     kind = ("entity", "entities") if errors.by_entity else ("cluster", "clusters")
-    return [*notes, *_unit_notes(errors, params, units, kind, pulls)]
+    return [*notes, *_unit_notes(errors, params, units, kind, influences)]
 
 
 def _ratio(wider: FloatArray, narrower: FloatArray) -> FloatArray:
@@ -96,7 +96,7 @@ def _unit_notes(
     params: pd.Series,
     units: pd.Index,
     kind: tuple[str, str],
-    pulls: Callable[[], FloatArray],
+    influences: Callable[[], FloatArray],
 ) -> list[str]:
     """The units that are most of some slope's error, and the slopes that rest on a few."""
     changes = errors.changes
@@ -105,7 +105,7 @@ def _unit_notes(
         return []
     squares, ratio = np.square(changes), _ratio(errors.own, errors.clustered)
     largest, driven = squares.argmax(axis=0), squares.max(axis=0) > squares.sum(axis=0) / 2
-    notes, shifts = [], pulls() if driven.any() else changes
+    notes, shifts = [], influences() if driven.any() else changes
     for unit in list(dict.fromkeys(largest[driven].tolist()))[:_MOST_UNITS_NAMED]:
         first, *_ = terms = np.flatnonzero(driven & (largest == unit))
         without = params.iloc[first] - shifts[unit, first]

@@ -9,10 +9,8 @@ import pandas as pd
 from statsmodels.base.model import Results
 
 from panelbreaks.core import options
-from panelbreaks.core.base.account import Accounted
-from panelbreaks.core.base.saving import Saved
 from panelbreaks.core.data.panel import Panel
-from panelbreaks.core.errors import OptionError, listing, spell
+from panelbreaks.core.errors import OptionError, spell
 from panelbreaks.core.inference.bootstrap import Bootstrap
 from panelbreaks.core.inference.pvalues import (
     LEVELS,
@@ -20,30 +18,20 @@ from panelbreaks.core.inference.pvalues import (
     bootstrap_critical_value,
     bootstrap_pvalue,
 )
-from panelbreaks.core.report.summary import Report, Shown, Table, Verdict, number, probability
+from panelbreaks.core.records.bootstrap import BootstrapInfo
+from panelbreaks.core.records.description import Fact, ModelDescription
+from panelbreaks.core.report.labels import Namer
+from panelbreaks.core.report.summary import Report, Table, Verdict, number, probability
+from panelbreaks.core.results import methods
+from panelbreaks.core.results.describing import effects_words, model_facts, sample_facts
+from panelbreaks.core.results.migration import saved_bootstrap
+from panelbreaks.core.results.saving import Reported
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-#: A note that starts with this is printed beside the verdict, and is never folded away.
-CAUTION = "Caution: "
 
-
-def sample_facts(panel: Panel) -> list[tuple[str, str]]:
-    """The outcome and the sample, for the head of a summary."""
-    sample = (
-        f"{panel.nobs:,} observations, N = {panel.shape[0]:,}, T = {panel.shape[1]:,} "
-        f"({spell(panel.periods[0])} to {spell(panel.periods[-1])})"
-    )
-    shape = "" if panel.balanced else ", unbalanced"
-    facts = [("Outcome", panel.outcome), ("Sample", sample + shape)]
-    if lost := len(panel.dropped_entities):
-        count = f"{lost:,} of {lost + panel.shape[0]:,} entities"
-        facts.append(("Left out", f"{count}: {listing(panel.dropped_entities)}"))
-    return facts
-
-
-class PanelResults(Saved, Shown, Accounted, Results):
+class PanelResults(Reported, Results):
     """A result on a panel: its sample, its notes, and how it is shown and saved.
 
     Attributes
@@ -53,22 +41,24 @@ class PanelResults(Saved, Shown, Accounted, Results):
     dropped_entities : list
         Entities of the data that the sample lacks.
     notes : list of str
-        Cautions about this data.
+        Remarks about this data. Each has a ``code``; `cautions` are those that can overturn the
+        result.
     """
 
     model: Any
+    notes: list[str]
 
     def __init__(self, model: Any, notes: Sequence[str]) -> None:
         super().__init__(model, None)
-        panel = self._panel
+        panel = self.panel
         self.nobs = panel.nobs
         self.n_entities, self.n_periods = panel.shape
         self.dropped_entities = list(panel.dropped_entities)
         self.notes = [*panel.notes, *notes]
 
     @property
-    def _panel(self) -> Panel:
-        return self.model._panel
+    def panel(self) -> Panel:
+        return self.model.panel
 
     def predict(self, exog: Any = None, transform: bool = True) -> Any:
         """Not available: only results with slopes predict."""
@@ -77,8 +67,49 @@ class PanelResults(Saved, Shown, Accounted, Results):
             "PanelRegression."
         )
 
-    def _note_paragraphs(self) -> list[str]:
-        return [f"Note: {note}" for note in self.notes]
+    @property
+    def description(self) -> ModelDescription:
+        """The model's effects, trends, weights, clusters and averages, as a record."""
+        model, terms = self.model, getattr(self, "terms", None)
+        return ModelDescription(
+            effects=None if terms is None else terms.key_effects,
+            absorbed=() if terms is None else tuple(terms.absorbed),
+            trend_degree=getattr(model, "entity_trends", 0),
+            weights=getattr(model, "weights", None),
+            clusters=self.panel.cluster_counts,
+            averages=dict(getattr(model, "csa_lags", None) or {}),
+            averages_use_all_rows=getattr(model, "csa_sample", None) == "all",
+            fixed=tuple(getattr(model, "fixed", None) or ()),
+        )
+
+    def facts(self, name: Namer = str) -> list[Fact]:
+        """The rows that describe the model, in the summary and in the tables."""
+        return [*model_facts(self.description, name), *(Fact(*each) for each in self._facts())]
+
+    def _facts(self) -> Sequence[tuple[str, str] | Fact]:
+        """The method's own options and findings. A pair of label and text is for the summary."""
+        return []
+
+    def _method(self, name: Namer) -> Sequence[str]:
+        """Sentences that say what was estimated or tested, by whose method, with which options."""
+        return []
+
+    def _inference_text(self, name: Namer) -> Sequence[str]:
+        """Sentences on the p-value of a test, or on the standard errors of an estimate."""
+        return [methods.errors_sentence(self, name)]
+
+    def _outcome(self, name: Namer) -> Sequence[str]:
+        """Sentences on what was found besides the statistic, such as dates or groups."""
+        return []
+
+    def _methods_text(self, name: Namer) -> Sequence[str]:
+        shared = methods.shared_sentences(self, name)
+        return [*self._method(name), *shared, *self._inference_text(name), *self._outcome(name)]
+
+    def _head(self) -> list[tuple[str, str]]:
+        """The sample and the model, for the first table of the summary."""
+        shown = [(fact.label, fact.text) for fact in self.facts() if fact.text]
+        return [*sample_facts(self.panel), *shown]
 
 
 class PanelTestResults(PanelResults):
@@ -96,19 +127,21 @@ class PanelTestResults(PanelResults):
     bootstrap : str or None
         The scheme that was run.
     bootstrap_distribution : ndarray or None
+    bootstrap_info : BootstrapInfo
+        Why that scheme was chosen, and what it did about a lagged outcome.
     seed : int, SeedSequence or None
         Pass it as ``rng`` to repeat the bootstrap.
     null_hypothesis, alternative_hypothesis : str
     """
 
     _title: ClassVar[str]
-    _short_title: ClassVar[str]
+    short_title: ClassVar[str]
     #: -1 where small statistics reject.
     _direction: ClassVar[int] = 1
     #: Below this many periods, inference that treats a period as one observation is rough.
     _fewest_periods: ClassVar[int] = 12
     #: False where the null is the fault, as a unit root is.
-    _rejection_is_fault: ClassVar[bool] = True
+    rejection_is_violation: ClassVar[bool] = True
     null_hypothesis: str
     alternative_hypothesis: str
 
@@ -135,7 +168,7 @@ class PanelTestResults(PanelResults):
         self.bootstrap = None if bootstrap is None else bootstrap.scheme
         self.bootstrap_distribution = None if bootstrap is None else bootstrap.distribution
         self.seed = None if bootstrap is None else bootstrap.seed
-        self._bootstrap_reason = "" if bootstrap is None else bootstrap.reason
+        self.bootstrap_info = BootstrapInfo() if bootstrap is None else bootstrap.info
         if bootstrap is None:
             self.pvalue: float = self.pvalue_asymptotic
             self.critical_values: dict[str, float] = dict(self.critical_values_asymptotic)
@@ -164,23 +197,42 @@ class PanelTestResults(PanelResults):
         self.__dict__.pop("_limit_law", None)
 
     @property
-    def _reps(self) -> int:
+    def reps(self) -> int:
+        """The number of bootstrap replications."""
         return 0 if self.bootstrap_distribution is None else len(self.bootstrap_distribution)
 
     @property
-    def _rejects(self) -> bool:
+    def rejects(self) -> bool:
         """Whether the test rejects at 5%, the level of the plots."""
         return self.pvalue <= 0.05
 
-    def _facts(self) -> list[tuple[str, str]]:
-        """The options and findings at the head of the summary."""
-        return []
+    def _from_format_3(self) -> None:
+        super()._from_format_3()
+        self.bootstrap_info = saved_bootstrap(self.__dict__.pop("_bootstrap_reason"))
+
+    def _draws(self) -> str:
+        """A sentence on how the bootstrap that was run makes its samples."""
+        return ""
+
+    def _inference_text(self, name: Namer) -> Sequence[str]:
+        if self.bootstrap is None:
+            inference = ["The p-value is asymptotic."]
+        else:
+            seed = f", seed {self.seed}" if isinstance(self.seed, int) else ""
+            source = f"{self.reps:,} bootstrap replications (scheme '{self.bootstrap}'{seed})"
+            inference = [f"The p-value comes from {source}.", self._draws()]
+        verdict = "rejected" if self.rejects else "not rejected"
+        return [
+            *inference,
+            f"The null hypothesis ({methods.null_words(self, name)}) is {verdict} at the 5% level: "
+            f"{self.statistic_name} = {self.statistic:.3f}, {methods.stated(self.pvalue)}.",
+        ]
 
     def _tables(self, alpha: float) -> list[Table]:
         """The tables below the test's own."""
         return []
 
-    def _dates(self) -> tuple[Any, ...]:
+    def reported_dates(self) -> tuple[Any, ...]:
         """The break dates, if the test has any."""
         return ()
 
@@ -189,14 +241,14 @@ class PanelTestResults(PanelResults):
         raise NotImplementedError
 
     def _date_facts(self, label: str) -> list[tuple[str, str]]:
-        periods = self._panel.periods
+        periods = self.panel.periods
         return [
             (
                 label,
                 f"{spell(date)}, the last period of the old regime; the new one starts in "
                 f"{spell(periods[periods.get_loc(date) + 1])}",
             )
-            for date in self._dates()
+            for date in self.reported_dates()
         ]
 
     def summary(self, alpha: float = 0.05) -> Report:
@@ -207,16 +259,15 @@ class PanelTestResults(PanelResults):
         """
         alpha = options.number("alpha", alpha, 0, 1)
         facts = [
-            *sample_facts(self._panel),
+            *self._head(),
             ("Null", self.null_hypothesis),
             ("Alternative", self.alternative_hypothesis),
-            *self._facts(),
         ]
         laws = [("Asymptotic", self.pvalue_asymptotic, self.critical_values_asymptotic)]
         if self.bootstrap is not None:
             seed = f", seed {self.seed}" if isinstance(self.seed, int) else ""
-            why = f"; {self._bootstrap_reason}" if self._bootstrap_reason else ""
-            facts.append(("Bootstrap", f"{self.bootstrap}, {self._reps} replications{seed}{why}"))
+            why = f"; {reason}" if (reason := self.bootstrap_info.reason) else ""
+            facts.append(("Bootstrap", f"{self.bootstrap}, {self.reps} replications{seed}{why}"))
             laws.insert(0, ("Bootstrap", self.pvalue, self.critical_values))
         rows = [
             [name, number(self.statistic), probability(p), *map(number, critical.values())]
@@ -229,29 +280,31 @@ class PanelTestResults(PanelResults):
             f"{self._finding(rejected)}"
         )
         tables = [Table(facts), Table(rows, header), *self._tables(alpha)]
-        cautions = [note.removeprefix(CAUTION) for note in self.notes if note.startswith(CAUTION)]
-        notes = [note for note in self.notes if not note.startswith(CAUTION)]
         # Not to reject is weak evidence, so it gets no colour.
-        tone: Any = "neutral" if not rejected else "bad" if self._rejection_is_fault else "good"
-        return Report(self._title, tables, [Verdict(verdict, tone, cautions)], notes=notes)
+        tone: Any = "neutral" if not rejected else "bad" if self.rejection_is_violation else "good"
+        return Report(self._title, tables, [Verdict(verdict, tone)], notes=self.notes)
 
     def summary_frame(self) -> pd.DataFrame:
         """One row, with the same columns for every test, ready for ``pd.concat``."""
         row = {
-            "test": self._short_title,
+            "test": self.short_title,
             "statistic_name": self.statistic_name,
-            "outcome": self._panel.outcome,
+            "outcome": self.panel.outcome,
             "statistic": self.statistic,
             "pvalue": self.pvalue,
             "pvalue_asymptotic": self.pvalue_asymptotic,
             "pvalue_bootstrap": np.nan if self.bootstrap is None else self.pvalue,
             **{f"critical_{key[:-1]}": value for key, value in self.critical_values.items()},
             "bootstrap": self.bootstrap or "none",
-            "reps": self._reps,
-            "break_dates": ", ".join(map(spell, self._dates())),
+            "reps": self.reps,
+            "break_dates": ", ".join(map(spell, self.reported_dates())),
             "nobs": self.nobs,
             "n_entities": self.n_entities,
             "n_periods": self.n_periods,
+            "formula": getattr(self.model, "formula", None) or "",
+            "effects": effects_words(self.description),
+            "seed": self.seed,
+            "cautions": " ".join(each.text for each in self.cautions),
         }
         return pd.DataFrame([row])
 

@@ -22,11 +22,11 @@ def column_label(panel: Panel, column: str, name: Namer) -> str:
 
 def coefficient_parts(res: Any) -> dict[str, tuple[str, str]]:
     """For each of ``params``, its regressor and, in words, its regime or group or ""."""
-    regressors = [*res._panel.names, "Intercept"]
-    terms = getattr(res, "_terms", None)
+    regressors = [*res.panel.names, "Intercept"]
+    terms = getattr(res, "terms", None)
     regimes = range(1, len(terms.cuts) + 2) if terms is not None else ()
     suffixes = {f":regime{number}": f"regime {number}" for number in regimes}
-    groups = getattr(getattr(res, "_source", res), "params_by_group", None)
+    groups = getattr(getattr(res, "source", res), "params_by_group", None)
     if groups is not None:
         variable = groups.index.name
         for group in groups.index:
@@ -41,7 +41,7 @@ def coefficient_parts(res: Any) -> dict[str, tuple[str, str]]:
 def coefficient_labels(res: Any, name: Namer) -> dict[str, str]:
     """The label of each of ``params``. A regressor's label serves in each regime or group."""
     parts = coefficient_parts(res)
-    own = {regressor: column_label(res._panel, regressor, name) for regressor, _ in parts.values()}
+    own = {regressor: column_label(res.panel, regressor, name) for regressor, _ in parts.values()}
     in_words = any(label != regressor for regressor, label in own.items())
     labels = {}
     for coefficient, (regressor, part) in parts.items():

@@ -7,8 +7,8 @@ from slow import granger as slow
 from slow.longrun import walks
 
 import panelbreaks as pb
+from panelbreaks.granger.nullmodel import fit_regressor, lasting_signs
 from panelbreaks.granger.regressions import Histories
-from panelbreaks.granger.world import fit_regressor, lasting_signs
 
 
 def histories(y, x):

@@ -11,18 +11,18 @@ from scipy import stats
 
 from panelbreaks.core import options
 from panelbreaks.core.arrays import FloatArray, IntArray, einsum
-from panelbreaks.core.base.restrictions import Restrictions
-from panelbreaks.core.base.results import PanelResults
-from panelbreaks.core.base.saving import refuse_without_data
+from panelbreaks.core.covariance import auto_covariance
+from panelbreaks.core.covariance import named as covariance
+from panelbreaks.core.covariance.named import COV_TYPES, Linear
 from panelbreaks.core.data.prediction import NewRows, new_rows, unknown_because
 from panelbreaks.core.errors import OptionError, warn
-from panelbreaks.core.inference import covariance
-from panelbreaks.core.inference.covariance import COV_TYPES, Linear
-from panelbreaks.core.inference.robust import auto_covariance
 from panelbreaks.core.regression.predictor import Predictor
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.core.report.summary import Table, number
+from panelbreaks.core.results.base import PanelResults
+from panelbreaks.core.results.restrictions import Restrictions
+from panelbreaks.core.results.saving import refuse_without_data
 
 
 class CoefficientResults(Restrictions, PanelResults):
@@ -41,7 +41,7 @@ class CoefficientResults(Restrictions, PanelResults):
     #: The attributes that follow ``cov_type``. Each is computed when it is first asked for.
     _follow_cov_type: ClassVar[tuple[str, ...]] = ("_cov",)
     #: The estimator, for the foot of a table.
-    _estimator = "Fixed effects"
+    estimator = "Fixed effects"
     #: What the slopes differ by, if they do.
     _split_by = "regime"
     _lags: int | None = None
@@ -67,7 +67,7 @@ class CoefficientResults(Restrictions, PanelResults):
 
     def _name_params(self) -> None:
         """statsmodels' tables read the names off the model, which other results share."""
-        if list(self.params.index) != self._panel.names:
+        if list(self.params.index) != self.panel.names:
             self.model = copy.copy(self.model)
             self.model._param_names = list(self.params.index)
 
@@ -77,12 +77,12 @@ class CoefficientResults(Restrictions, PanelResults):
         self._name_params()
 
     @property
-    def _terms(self) -> Terms:
+    def terms(self) -> Terms:
         """The terms that were fitted; by default the model's."""
-        return self.model._grid_terms()
+        return self.model.grid_terms()
 
-    def _regression(self) -> Regression:
-        return Regression(self._panel, self._terms)
+    def regression(self) -> Regression:
+        return Regression(self.panel, self.terms)
 
     @property
     def _errors(self) -> FloatArray:
@@ -91,11 +91,11 @@ class CoefficientResults(Restrictions, PanelResults):
 
     @property
     def _fitted(self) -> FloatArray:
-        return self._panel.y - self._panel.unscaled(self._errors)
+        return self.panel.y - self.panel.unscaled(self._errors)
 
-    def _linear(self) -> Linear:
+    def linear(self) -> Linear:
         """The estimator as weights on the errors."""
-        return self._regression().least_squares(self._errors)
+        return self.regression().least_squares(self._errors)
 
     def _cov_types(self) -> list[str]:
         """The kinds that apply to this result."""
@@ -104,9 +104,9 @@ class CoefficientResults(Restrictions, PanelResults):
 
     def _covariance(self) -> FloatArray:
         if self.cov_type == "auto":
-            return auto_covariance(self._linear(), neighbours=self._neighbours)
+            return auto_covariance(self.linear(), neighbours=self._neighbours)
         lags = covariance.bartlett_lags(self.cov_type, self._lags, self.n_periods)
-        return covariance.named_covariance(self._linear(), self.cov_type, lags, self.df_resid)
+        return covariance.named_covariance(self.linear(), self.cov_type, lags, self.df_resid)
 
     @cached_property
     def _cov(self) -> FloatArray:
@@ -154,17 +154,17 @@ class CoefficientResults(Restrictions, PanelResults):
         self._lags = None if bandwidth is None else lags
 
     @property
-    def _cov_words(self) -> str:
+    def cov_description(self) -> str:
         """What the standard errors allow for."""
         lags = self._lags
         if lags is None and self.cov_type not in self._known:
             lags = covariance.bartlett_lags(self.cov_type, None, self.n_periods)
-        clusters = self._panel.cluster_counts
+        clusters = self.panel.cluster_counts
         return covariance.describe(self.cov_type, lags, clusters, self._allows_for_neighbours)
 
     @property
     def _allows_for_neighbours(self) -> bool:
-        return self._neighbours and set(self._panel.cluster_counts.values()) <= {self.n_entities}
+        return self._neighbours and set(self.panel.cluster_counts.values()) <= {self.n_entities}
 
     @property
     def _law(self) -> Any:
@@ -197,14 +197,12 @@ class CoefficientResults(Restrictions, PanelResults):
     @property
     def resid(self) -> pd.Series:
         """Residuals of the rows used, on the caller's index; None after `remove_data`."""
-        return (
-            None if self._resid is None else self._panel.to_rows(self._panel.unscaled(self._resid))
-        )
+        return None if self._resid is None else self.panel.to_rows(self.panel.unscaled(self._resid))
 
     @property
     def fittedvalues(self) -> pd.Series:
         """The outcome less ``resid``, so with the effects included."""
-        return None if self._resid is None else self._panel.to_rows(self._fitted)
+        return None if self._resid is None else self.panel.to_rows(self._fitted)
 
     @property
     def estimated_effects(self) -> pd.DataFrame:
@@ -214,12 +212,12 @@ class CoefficientResults(Restrictions, PanelResults):
         """
         if self._resid is None:
             return None
-        effects = self._fitted - self._panel.unscaled(self._explained())
-        return self._panel.to_rows(effects, "estimated_effects").to_frame()
+        effects = self._fitted - self.panel.unscaled(self._explained())
+        return self.panel.to_rows(effects, "estimated_effects").to_frame()
 
     def _explained(self) -> FloatArray:
         """The regressors times their slopes (N, T), on the scale of the residuals."""
-        regression, slopes = self._regression(), self._common_slopes
+        regression, slopes = self.regression(), self._common_slopes
         if slopes is not None:
             return np.tensordot(slopes, regression.x, 1)
         fits = regression.entity_fits()
@@ -253,11 +251,11 @@ class CoefficientResults(Restrictions, PanelResults):
         if not options.flag("transform", transform):
             raise OptionError("predict needs a frame with the entity and time; drop transform.")
         if exog is None:
-            return self._panel.to_rows(self._fitted)
-        rows = new_rows(self._panel, exog, entity=entity, time=time)
+            return self.panel.to_rows(self._fitted)
+        rows = new_rows(self.panel, exog, entity=entity, time=time)
         values = self._fitted_terms()(rows, self._groups_of(exog, rows))
         if len(values) and np.isnan(values).all():
-            warn(f"Every prediction is NaN: {unknown_because(rows, self._panel)}")
+            warn(f"Every prediction is NaN: {unknown_because(rows, self.panel)}")
         return pd.Series(values, rows.index)
 
     def _groups_of(self, data: Any, rows: NewRows) -> IntArray | None:
@@ -271,7 +269,7 @@ class CoefficientResults(Restrictions, PanelResults):
 
     def _fitted_terms(self) -> Predictor:
         if self._predictor is None:
-            self._predictor = Predictor(self._regression(), self._common_slopes, self._fitted)
+            self._predictor = Predictor(self.regression(), self._common_slopes, self._fitted)
         return self._predictor
 
     def _settle(self) -> None:
@@ -287,9 +285,9 @@ class CoefficientResults(Restrictions, PanelResults):
 
     def _term_of_each(self) -> list[str]:
         """The term of the formula behind each coefficient, with what its slope differs by."""
-        panel, terms, names = self._panel, self._terms, list(self.params.index)
+        panel, terms, names = self.panel, self.terms, list(self.params.index)
         split = terms.n_parts * len(terms.varying) if terms.n_parts > 1 else 0
-        if split and len(sources := self._regression().names) == len(names):
+        if split and len(sources := self.regression().names) == len(names):
             names = sources
         else:
             split = 0
@@ -311,4 +309,4 @@ class CoefficientResults(Restrictions, PanelResults):
         ]
         tail = "P>|t|" if self.use_t else "P>|z|"
         header = ["", "coef", "std err", tail, f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
-        return Table(rows, header, f"{title}; standard errors {self._cov_words}")
+        return Table(rows, header, f"{title}; standard errors {self.cov_description}")

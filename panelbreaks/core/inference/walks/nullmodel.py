@@ -1,4 +1,4 @@
-"""The null world of the long-run tests: outcomes that never return to any level.
+"""The null model of the long-run tests: outcomes that never return to any level.
 
 Each entity's differences are its response to the differences of x, a drift, and errors from the
 `Sieve`. The regressors stay as observed. One sign per period keeps the dependence between
@@ -38,18 +38,18 @@ _NOISE_ENTITIES, _NOISE_DRAWS = 200, 32
 #: The autoregression has the test's longest lag, or this many. A longer one would imitate the
 #: mean reversion that the tests look for.
 _LEAST_AR_ORDER = 4
-#: The error in the world's mean t ratio, per share of the errors' variance that fitting each
+#: The error in the null model's mean t ratio, per share of the errors' variance that fitting each
 #: entity's dynamics took. It was calibrated on the designs of benchmarks.longrun
 #: with 50 entities and periods, on other seeds than it reports.
 _ALLOWANCE = 0.7
 #: Outliers with less of the mean entity's variance are not worth another search or autoregression.
 _NEGLIGIBLE, _MOST_SEARCHES = 0.01, 10
-#: Two worlds are compared on this many cells times draws, and on at least this many entities.
+#: Two null models are compared on this many cells times draws, and on at least this many entities.
 _PAIRED_CELLS, _PAIRED_ENTITIES = 500_000, 200
 
 
-def null_worlds(levels: Levels, orders: Orders, *, cycle: bool = True) -> tuple["Walks", "Walks"]:
-    """The world that allows for a slow cycle and outliers, and that of the sieve alone.
+def walk_nulls(levels: Levels, orders: Orders, *, cycle: bool = True) -> tuple["Walks", "Walks"]:
+    """The null model that allows for a slow cycle and outliers, and that of the sieve alone.
 
     They are one object if the data show neither, or without ``cycle``.
     """
@@ -68,11 +68,11 @@ def null_worlds(levels: Levels, orders: Orders, *, cycle: bool = True) -> tuple[
     slow = fit_cycle(responses, steps - jumps, partial)
     if slow is None and not outliers.any():
         return sieve, sieve
-    world = Walks(responses, steps - jumps, partial if slow is None else slow.partial)
-    world.systematic += jumps
-    world.outliers = int(np.count_nonzero(outliers))
-    world.walk_share = None if slow is None else slow.walk_share
-    return world, sieve
+    null_model = Walks(responses, steps - jumps, partial if slow is None else slow.partial)
+    null_model.systematic += jumps
+    null_model.outliers = int(np.count_nonzero(outliers))
+    null_model.walk_share = None if slow is None else slow.walk_share
+    return null_model, sieve
 
 
 def _outliers(responses: Responses, steps: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -110,7 +110,8 @@ class Walks:
     boost : (N, T)
         Factors that give the innovations back the variance that fitting took.
     allowance : float
-        How far the mean t ratio may lie below this world's, as the world is only estimated.
+        How far the mean t ratio may lie below this null model's, as the null model is only
+        estimated.
     outliers : int
         The values that every draw keeps as outliers.
     walk_share : float or None
@@ -162,7 +163,7 @@ class Walks:
         return own @ sieve(np.random.default_rng(0), _NOISE_DRAWS)
 
     def describe(self) -> str:
-        """What this world holds beyond the sieve's, in a few words."""
+        """What this null model holds beyond the sieve's, in a few words."""
         cycle = "no cycle beyond that"
         if self.walk_share is not None and self.walk_share < 1:
             cycle = f"a cycle leaves the walk {self.walk_share:.0%} of the variance of changes"
@@ -173,12 +174,12 @@ class Walks:
         return cycle
 
     def block(self, entities: Any) -> Block:
-        """The world of some entities."""
+        """The null model of some entities."""
         parts = (self.span, self.systematic, self.errors, self.partial, self.boost)
         return Block(self.levels[entities], *(part[entities] for part in parts))
 
     def blocks(self, draws: int, entities: Any = None) -> list[Block]:
-        """The world, or part of it, in pieces that suit this many draws."""
+        """The null model, or part of it, in pieces that suit this many draws."""
         n, periods = self.span.shape
         size = block_size(draws, periods)
         parts = chunks(n if entities is None else len(entities), 1, size)
@@ -194,7 +195,7 @@ class Walks:
         return self.allowance * divide(deviations, deviations[:1])
 
     def replicate(self, statistic: Statistic, engine: Engine) -> FloatArray:
-        """The statistics (statistics, reps) of outcomes drawn from this world.
+        """The statistics (statistics, reps) of outcomes drawn from this null model.
 
         A large panel gets its mean and spread from fewer replications on every entity, and only
         the shape of the distribution from all replications on some entities.
@@ -216,9 +217,9 @@ class Walks:
     def restate(
         self, draws: FloatArray, other: "Walks", statistic: Statistic, engine: Engine
     ) -> FloatArray:
-        """About what ``other.bootstrap`` gives, from this world's ``draws``, at little cost.
+        """About what ``other.bootstrap`` gives, from this null model's ``draws``, at little cost.
 
-        A few draws from both worlds, with the same signs, show how the mean and spread differ.
+        A few draws from both null models, with the same signs, show how the mean and spread differ.
         """
         n, periods = self.span.shape
         count = max(_PAIRED_CELLS // self.span.size, _LEAST_FULL_DRAWS)
@@ -227,8 +228,8 @@ class Walks:
         weights = signs(engine.stream(0), count, periods)
         some = spread_sample(self.errors, max(_PAIRED_ENTITIES, n // 16))
         ours, theirs = (
-            statistics_of(world.blocks(count, some), statistic, weights, engine)
-            for world in (self, other)
+            statistics_of(null_model.blocks(count, some), statistic, weights, engine)
+            for null_model in (self, other)
         )
         centre, spread = draws.mean(axis=1), draws.std(axis=1)
         stretch = divide(theirs.std(axis=1), ours.std(axis=1))

@@ -4,8 +4,8 @@ import numpy as np
 
 from panelbreaks.core.algebra.estimators import EntityFits
 from panelbreaks.core.arrays import FloatArray, IntArray, divide, einsum
-from panelbreaks.core.inference.covariance import ar1_variance
-from panelbreaks.core.inference.robust.axes import t_factor
+from panelbreaks.core.covariance.axes import t_factor
+from panelbreaks.core.covariance.named import ar1_variance
 
 
 def entity_errors(fits: EntityFits, resid: FloatArray, positions: IntArray) -> FloatArray:

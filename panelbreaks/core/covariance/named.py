@@ -112,7 +112,7 @@ def named_covariance(linear: Linear, cov_type: str, lags: int, df: int) -> Float
     """The covariance of any kind that needs only weights and residuals."""
     if cov_type == "nonrobust":
         return pooled_gram(linear.weights) * (np.vdot(linear.resid, linear.resid) / df)
-    return meat(cov_type, linear.weights * linear.resid, lags, linear.clusters)
+    return meat(cov_type, linear.scores, lags, linear.clusters)
 
 
 def weighted_mean(slopes: FloatArray, sizes: FloatArray | None) -> FloatArray:
@@ -137,12 +137,10 @@ def spread_covariance(
     return gaps.T @ gaps
 
 
-def pulls_covariance(linear: Linear, resid: FloatArray) -> FloatArray:
-    """The covariance from how far the ``resid`` of each entity, or cluster, pull the estimate."""
-    pulls = einsum("pnt,nt->np", linear.weights, resid)
-    if linear.clusters is not None and linear.clusters.units is not None:
-        pulls = sums_by(linear.clusters.units, pulls)
-    return pulls.T @ pulls * len(pulls) / (len(pulls) - 1)
+def influence_covariance(linear: Linear, resid: FloatArray) -> FloatArray:
+    """The covariance from how far the ``resid`` of each entity, or cluster, move the estimate."""
+    influences = linear.units.sums(einsum("pnt,nt->np", linear.weights, resid))
+    return influences.T @ influences * len(influences) / (len(influences) - 1)
 
 
 def pooled_spread_covariance(
@@ -150,7 +148,7 @@ def pooled_spread_covariance(
 ) -> FloatArray:
     """Pesaran's (2006) covariance (69) of a pooled estimate, from the entities' ``slopes``."""
     gaps = np.nan_to_num(slopes - weighted_mean(slopes, sizes))
-    return pulls_covariance(linear, einsum("pnt,np->nt", linear.x, gaps))
+    return influence_covariance(linear, einsum("pnt,np->nt", linear.x, gaps))
 
 
 def ar1_variance(weights: FloatArray, rho: FloatArray | float, positions: IntArray) -> FloatArray:

@@ -35,7 +35,7 @@ class LinearFunction(Protocol):
 
 
 @dataclass(frozen=True)
-class World:
+class NullModel:
     """Panels of errors (N, T, reps) under the null: linear in weights (reps, units).
 
     Attributes
@@ -47,7 +47,7 @@ class World:
     shock, loadings
         Draws (reps, T) of a common path, and the entities' loadings (N,) on it.
     tables
-        The common part's tables, which worlds that have the same one can share.
+        The common part's tables, which null models that have the same one can share.
     scale : (N, T) or None
         The root of the regression's weights, by which a common path enters each cell.
     """
@@ -186,11 +186,11 @@ def _weights(
 
 
 def _literal(
-    world: World, function: Function, panels: float, rng: np.random.Generator, count: int
+    null_model: NullModel, function: Function, panels: float, rng: np.random.Generator, count: int
 ) -> FloatArray:
-    weights, cells = world.weights(rng, count), world.own.mask.size
+    weights, cells = null_model.weights(rng, count), null_model.own.mask.size
     parts = chunks(count, int(cells * panels), max(2**18, min(16 * cells, 2**20)))
-    return np.concatenate([function(world.colour(weights[part])) for part in parts])
+    return np.concatenate([function(null_model.colour(weights[part])) for part in parts])
 
 
 def _from_table(

@@ -68,7 +68,7 @@ class Weights:
 
 
 @dataclass(frozen=True, eq=False)
-class SideColumns:
+class AuxiliaryColumns:
     """The options ``weights``, ``absorb`` and ``cluster``, read for each of the caller's rows."""
 
     weights: Weights | None = None
@@ -77,7 +77,7 @@ class SideColumns:
 
     def read(
         self, frame: pd.DataFrame, *, weights: Any = None, absorb: Any = None, cluster: Any = None
-    ) -> "SideColumns":
+    ) -> "AuxiliaryColumns":
         """These columns and the options', each a name in ``frame`` or a value for each row.
 
         Weights and clusters replace those here, and effects add to them. A name that is here
@@ -91,7 +91,7 @@ class SideColumns:
         kept = self.weights
         if weights is not None and not (kept and np.ndim(weights) == 0 and weights == kept.name):
             kept = _weights(frame, weights)
-        return SideColumns(kept, tuple({f.name: f for f in absorbed}.values()), clusters)
+        return AuxiliaryColumns(kept, tuple({f.name: f for f in absorbed}.values()), clusters)
 
     def unusable(self, use: BoolArray, missing: str) -> Iterator[tuple[BoolArray, str]]:
         """The rows that must leave, each set with its cause; raises for bad ones in ``use``."""

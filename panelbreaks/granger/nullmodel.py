@@ -1,4 +1,4 @@
-"""The null world of the Granger tests: the outcome stays, and the regressors are drawn again.
+"""The null model of the Granger tests: the outcome stays, and the regressors are drawn again.
 
 If x does not cause y, then what is new in x, given its own past and the outcome's past and
 present, is independent of the outcome's whole path. So the draws need no model of the outcome,
@@ -148,8 +148,8 @@ class _Fit:
         slopes[:, : self.order] = _not_explosive(slopes[:, : self.order])
         return np.c_[-slopes, np.ones(len(slopes))]
 
-    def world(self) -> RedrawnRegressor:
-        """The regressor's world at the present values."""
+    def null_model(self) -> RedrawnRegressor:
+        """The regressor's null model at the present values."""
         contrasts = self._contrasts()
         resid = einsum("nm,mnt->nt", contrasts, self.columns[0])
         resid -= self.drifts[:, None] * self.equation.rows[:, 0]
@@ -159,7 +159,7 @@ class _Fit:
     def improve(self, some: IntArray, weights: FloatArray, *, offsets: bool) -> None:
         """Estimate again on draws of ``some`` entities, and remove the bias and noise found."""
         whole, sample = self.equation, self.equation[some]
-        drawn = sample.columns(self.world().draw(some, weights))
+        drawn = sample.columns(self.null_model().draw(some, weights))
         again = sample.slopes(drawn)
         noise = einsum("nm,bmn->nb", self._contrasts()[some], sample.means(drawn))
         noise -= self.drifts[some, None]
@@ -178,7 +178,7 @@ def _shrunk(estimates: FloatArray, noise: FloatArray) -> FloatArray:
 
 
 def fit_regressor(x: FloatArray, series: Histories, depth: int) -> RedrawnRegressor:
-    """The world of one regressor, without the bias of least squares or noise in its drifts.
+    """The null model of one regressor, without the bias of least squares or noise in its drifts.
 
     A test that averages N entities magnifies a bias of order 1 / T by sqrt(N). So the slopes are
     moved until draws from them give the estimates that the data gave.
@@ -195,8 +195,8 @@ def fit_regressor(x: FloatArray, series: Histories, depth: int) -> RedrawnRegres
     fit.improve(some, signs(np.random.default_rng(0), _BIAS_DRAWS, periods), offsets=True)
     for _ in range(_ROUNDS):
         fit.improve(some, weights, offsets=False)
-    world = fit.world()
-    return RedrawnRegressor(x, world.innovations * unit, world.ar)
+    null_model = fit.null_model()
+    return RedrawnRegressor(x, null_model.innovations * unit, null_model.ar)
 
 
 def _not_explosive(ar: FloatArray) -> FloatArray:

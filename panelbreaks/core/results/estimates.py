@@ -10,21 +10,20 @@ import pandas as pd
 from panelbreaks.core import options
 from panelbreaks.core.algebra.estimators import MeanGroup, over_fits
 from panelbreaks.core.arrays import FloatArray, einsum
-from panelbreaks.core.base.account import Namer, joined, regression_words
-from panelbreaks.core.base.coefficients import CoefficientResults
-from panelbreaks.core.base.labelling import coefficient_labels, column_label
-from panelbreaks.core.base.results import sample_facts
-from panelbreaks.core.data.panel import Panel
+from panelbreaks.core.covariance import auto_errors, error_notes
+from panelbreaks.core.covariance.named import Linear, influence_covariance, spread_covariance
 from panelbreaks.core.errors import listing
-from panelbreaks.core.inference.covariance import Linear, pulls_covariance, spread_covariance
-from panelbreaks.core.inference.robust import auto_errors, error_notes
 from panelbreaks.core.regression.corrected import can_correct
-from panelbreaks.core.regression.fits import Estimate, fit_mean_group, with_controls
-from panelbreaks.core.regression.omission import unit_pulls
+from panelbreaks.core.regression.fits import fit_mean_group, with_controls
+from panelbreaks.core.regression.omission import unit_influences
 from panelbreaks.core.regression.predictor import Predictor
+from panelbreaks.core.regression.regression import Estimate
 from panelbreaks.core.report import plotting
 from panelbreaks.core.report.labels import namer
 from panelbreaks.core.report.summary import Report, Table
+from panelbreaks.core.results.coefficients import CoefficientResults
+from panelbreaks.core.results.labelling import coefficient_labels, column_label
+from panelbreaks.core.results.methods import Namer, joined, regression_words
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,40 +35,27 @@ def by_part(values: pd.Series, parts: pd.Index, terms: Sequence[str]) -> pd.Data
     return pd.DataFrame(values.to_numpy()[: shape[0] * shape[1]].reshape(shape), parts, terms)
 
 
-def _unit_labels(panel: Panel) -> pd.Index:
-    """The labels of the clusters that hold the entities, or else of the entities."""
-    clusters = panel.clusters
-    if clusters is None or clusters.units is None:
-        return panel.entities
-    (way,) = set(range(len(clusters.ways))) - set(clusters.crossing)
-    return panel.side.clusters[way].on_grid(panel.rows)[1]
-
-
 class EstimateResults(CoefficientResults):
     """Coefficients with no test attached."""
 
     _title: str
-    _is_mean_group = False
+    is_mean_group = False
     _jackknife = False
 
     @property
     def use_t(self) -> bool:  # type: ignore[override]
         """A mean of N slopes has t intervals under "auto"; all others are normal."""
-        return self._is_mean_group and self.cov_type == "auto"
+        return self.is_mean_group and self.cov_type == "auto"
 
     def _cov_types(self) -> list[str]:
-        if self._is_mean_group:
+        if self.is_mean_group:
             return ["auto", "nonparametric"]
         return super()._cov_types()
-
-    def _facts(self) -> list[tuple[str, str]]:
-        """The estimator and its options, for the head of the summary."""
-        raise NotImplementedError
 
     def _outcome(self, name: Namer) -> list[str]:
         if self.cov_type != "auto":
             return []
-        unit = "cluster" if self._panel.cluster_counts else "entity"
+        unit = "cluster" if self.panel.cluster_counts else "entity"
         sentences = [
             f"They come from leaving out one {unit} at a time (MacKinnon, Nielsen and Webb 2023), "
             "with the effective degrees of freedom of Carter, Schnepel and Steigerwald (2017), and "
@@ -82,7 +68,7 @@ class EstimateResults(CoefficientResults):
     def summary(self, alpha: float = 0.05) -> Report:
         """The estimates, with intervals at level ``alpha``."""
         table = self._coefficient_table("Coefficients", options.number("alpha", alpha, 0, 1))
-        facts = Table([*sample_facts(self._panel), *self._facts()])
+        facts = Table(self._head())
         return Report(self._title, [facts, table], notes=self.notes)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -107,7 +93,7 @@ class EstimateResults(CoefficientResults):
         names = coefficient_labels(self, namer(labels))
         plotting.term_ticks(axes.yaxis, rows, [names[term] for term in shown.index])
         axes.set(xlabel="coefficient", ylabel="term", ylim=(len(shown) - 0.5, -0.5))
-        plotting.title(axes, f"{self._title}: {plotting.named(axes, self._panel.outcome)}")
+        plotting.title(axes, f"{self._title}: {plotting.named(axes, self.panel.outcome)}")
         plotting.legend(figure, [axes], own_figure=ax is None)
         return figure
 
@@ -133,7 +119,7 @@ class FittedResults(EstimateResults):
     def _method(self, name: Namer) -> list[str]:
         sentences = [f"We estimate {regression_words(self, name)}, {self._estimator_words()}."]
         if self._fixed:
-            fixed = joined([column_label(self._panel, term, name) for term in self._fixed])
+            fixed = joined([column_label(self.panel, term, name) for term in self._fixed])
             sentences.append(f"All entities share the slope of {fixed}.")
         if self._jackknife:
             sentences.append(
@@ -143,17 +129,17 @@ class FittedResults(EstimateResults):
 
     def _estimator_words(self) -> str:
         """How the slopes are estimated, as the end of a sentence."""
-        if not self._is_mean_group:
+        if not self.is_mean_group:
             return "by weighted least squares" if self.model.weights else "by least squares"
         mean = ", weighted by the entity's mean weight" if self.model.weights else ""
         return f"by the mean of each entity's own slopes (Pesaran and Smith 1995){mean}"
 
-    def _linear(self) -> Linear:
+    def linear(self) -> Linear:
         return (vars(self).get("_fresh") or self._refit()).linear()
 
     def _refit(self) -> Estimate:
         """The estimate again; by default that of a mean group."""
-        regression, names = self._regression(), list(self.params.index)
+        regression, names = self.regression(), list(self.params.index)
         return fit_mean_group(regression, names, self._jackknife, self._fixed)
 
     def _use(self, cov_type: str, bandwidth: int | None) -> None:
@@ -163,24 +149,26 @@ class FittedResults(EstimateResults):
     def _covariance(self) -> FloatArray:
         if self.cov_type == "auto":
             return self._auto_covariance()
-        if not self._is_mean_group:
+        if not self.is_mean_group:
             return super()._covariance()
         if self._fixed:
             # The error of the fixed slopes moves every entity's, which their spread cannot show.
-            linear = self._linear()
-            return pulls_covariance(linear, linear.resid)
-        sizes = self._regression().entity_sizes
-        return spread_covariance(self.params_by_entity.to_numpy(), sizes, self._panel.units)
+            linear = self.linear()
+            return influence_covariance(linear, linear.resid)
+        sizes = self.regression().entity_sizes
+        return spread_covariance(
+            self.params_by_entity.to_numpy(), sizes, self.panel.units.cluster_codes
+        )
 
     def _auto_covariance(self) -> FloatArray:
         """The "auto" covariance; adds the notes that explain it."""
-        linear, by_period, df = self._linear(), True, np.inf
-        if self._is_mean_group:
+        linear, by_period, df = self.linear(), True, np.inf
+        if self.is_mean_group:
             # Averages leave no common shock for the spread of the slopes to miss.
-            by_period, df = not self._terms.averages, self.df_resid
+            by_period, df = not self.terms.averages, self.df_resid
         errors = auto_errors(linear, by_period=by_period, df=df, neighbours=self._neighbours)
-        units = _unit_labels(self._panel)
-        notes = error_notes(linear, errors, self.params, units, partial(self._pulls, linear))
+        units = self.panel.unit_labels
+        notes = error_notes(linear, errors, self.params, units, partial(self._influences, linear))
         if (np.diag(errors.cov) > 2 * np.diag(errors.sampling)).any():
             notes.append(self._bias_note())
         self._error_notes, self.notes = notes, [*self.notes, *notes]
@@ -191,12 +179,12 @@ class FittedResults(EstimateResults):
         """Whether the slopes are those of one regression on all of the rows."""
         return False
 
-    def _pulls(self, linear: Linear) -> FloatArray:
+    def _influences(self, linear: Linear) -> FloatArray:
         """The estimates less those without each unit; least squares refits its shared effects."""
-        panel = self._panel
-        units = np.arange(panel.shape[0]) if panel.units is None else panel.units
-        effects = self._regression().effects if self._is_least_squares else None
-        return unit_pulls(linear, units, panel.n_units, effects)[0]
+        panel = self.panel
+        units = panel.units.codes
+        effects = self.regression().effects if self._is_least_squares else None
+        return unit_influences(linear, units, panel.units.count, effects)[0]
 
     def _bias_note(self) -> str:
         """What to say when most of an error allows for a bias."""
@@ -204,18 +192,18 @@ class FittedResults(EstimateResults):
             "The panel is short for the jackknife: most of some interval allows for the bias that "
             "it may leave, and does not shrink with more entities."
         )
-        if self._is_mean_group or not can_correct(self._regression()):
+        if self.is_mean_group or not can_correct(self.regression()):
             return note
         return f"{note} fit('bias-corrected') leaves no such bias."
 
     @property
     def _common_slopes(self) -> FloatArray | None:
-        return None if self._is_mean_group else self.params.to_numpy()
+        return None if self.is_mean_group else self.params.to_numpy()
 
     def _explained(self) -> FloatArray:
         if not self._fixed:
             return super()._explained()
-        regression = with_controls(self._regression(), self._fixed)
+        regression = with_controls(self.regression(), self._fixed)
         fits, y = regression.entity_fits(), regression.y
         own = einsum("np,pnt->nt", fits.slopes(fits.outcome(y)), regression.x)
         controls = fits.joint.controls
@@ -224,7 +212,7 @@ class FittedResults(EstimateResults):
 
     def _fitted_terms(self) -> Predictor:
         if self._fixed and self._predictor is None:
-            regression = with_controls(self._regression(), self._fixed)
+            regression = with_controls(self.regression(), self._fixed)
             self._predictor = Predictor(regression, None, self._fitted)
         return super()._fitted_terms()
 
@@ -236,12 +224,12 @@ class FittedResults(EstimateResults):
         elif self._resid is None:
             return None
         else:
-            regression = self._regression()
+            regression = self.regression()
             group = MeanGroup([regression.entity_fits()], regression.y)
             slopes = (group.without_mimicked() if group.confounded.any() else group).slopes_by_fit[
                 0
             ]
-        return pd.DataFrame(slopes, self._panel.entities, self.params.index)
+        return pd.DataFrame(slopes, self.panel.entities, self.params.index)
 
     def _counts(self) -> pd.Series:
         """How many entities each mean of slopes is over."""
@@ -255,7 +243,7 @@ class FittedResults(EstimateResults):
 
     def _averaged_facts(self) -> list[tuple[str, str]]:
         """How many entities each mean rests on, if not on all."""
-        if not self._is_mean_group:
+        if not self.is_mean_group:
             return []
         total = self.n_entities + len(self.dropped_entities)
         counts = self._counts()

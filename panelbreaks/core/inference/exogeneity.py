@@ -9,7 +9,7 @@ from panelbreaks.core.algebra.effects import absorbed
 from panelbreaks.core.algebra.estimators import Linear, pooled_weights
 from panelbreaks.core.algebra.linalg import inverse, pooled_gram, redundant
 from panelbreaks.core.arrays import FloatArray, chunks
-from panelbreaks.core.inference.robust import auto_covariance
+from panelbreaks.core.covariance import auto_covariance
 from panelbreaks.core.regression.regression import Regression
 
 #: The leads in each added column: the next period, and three more for a slower answer.

@@ -14,13 +14,14 @@ from panelbreaks.core.inference.autoregression import Autoregression, fit_autore
 from panelbreaks.core.inference.bootstrap import Bootstrap, Draw, Engine
 from panelbreaks.core.inference.common import MeanChange
 from panelbreaks.core.inference.errormodel import ErrorModel
+from panelbreaks.core.inference.nullmodel import NullModel
 from panelbreaks.core.inference.shortcut import (
     Ingredients,
     full_replications,
     shifted_draws,
     statistics,
 )
-from panelbreaks.core.inference.world import World
+from panelbreaks.core.records.bootstrap import BootstrapInfo
 from panelbreaks.core.regression.regression import Regression
 
 _ENTITIES_FOR_A_NOTE = 300
@@ -31,8 +32,8 @@ FEWEST_PERIODS = 12
 #: need more, or they cost more power than the check is worth; but clusters, whose shared
 #: errors may be more persistent than an entity's, are always checked.
 _FEWEST_ENTITIES, _FEWEST_FOR_A_CHECK = 8, 15
-#: Gaps between two worlds' mean statistics, in standard deviations: within the inner pair each
-#: world gives half the draws, and beyond the outer pair one gives all. Calibrated on
+#: Gaps between two null models' mean statistics, in standard deviations: within the inner pair each
+#: null model gives half the draws, and beyond the outer pair one gives all. Calibrated on
 #: `simulate.random_design` and on placebos.
 _APART = (-0.6, -0.1, 0.1, 0.6)
 _MOST_PILOT_DRAWS = 50
@@ -42,7 +43,7 @@ MODELLED = ("panel-sieve", "entity")
 
 def is_short(panel: Panel) -> bool:
     """Whether the entity, and not the period, has to be the unit of inference."""
-    return panel.shape[1] < FEWEST_PERIODS and panel.n_units >= _FEWEST_ENTITIES
+    return panel.shape[1] < FEWEST_PERIODS and panel.units.count >= _FEWEST_ENTITIES
 
 
 @dataclass(frozen=True)
@@ -87,21 +88,21 @@ class Plan:
         """The autoregression for a scheme that has no `ErrorModel`."""
         return fit_autoregression(resid, mask, basis, by_entity=self.scheme == "sieve")
 
-    def worlds(self, model: ErrorModel, *, regenerated: bool = True) -> list[World]:
+    def null_models(self, model: ErrorModel, *, regenerated: bool = True) -> list[NullModel]:
         """What to draw from, with any lags ``regenerated`` or not.
 
-        Each world is valid where the other may not be.
+        Each null model is valid where the other may not be.
         """
         if self.scheme == "entity":
             return [model.by_entity(regenerated=regenerated)]
-        fewest = _FEWEST_FOR_A_CHECK if self.panel.units is None else _FEWEST_ENTITIES
-        check = self.by_entity and self.panel.n_units >= fewest
+        fewest = _FEWEST_FOR_A_CHECK if not self.panel.units.are_clusters else _FEWEST_ENTITIES
+        check = self.by_entity and self.panel.units.count >= fewest
         return [model.by_period(), *([model.by_entity(regenerated=regenerated)] if check else [])]
 
 
 class Resampler:
-    """Runs a plan. A method says how its statistic follows from a `World` of the error model
-    (`_ingredients`, or else `_in_world`), and how each of its own named schemes draws (`_named`).
+    """Runs a plan. A method says how its statistic follows from a `NullModel` of the error model
+    (`_ingredients`, or else `_under_null`), and how each of its own named schemes draws (`_named`).
 
     Attributes
     ----------
@@ -125,19 +126,21 @@ class Resampler:
     ) -> None:
         """Model the errors of the null ``regression``; the rest is as in `ErrorModel`."""
         arrays = regression.y, regression.x, regression.effects, regression.panel.positions
-        self.model = ErrorModel(*arrays, regression.lags, tests_mean, clean, regression.panel.units)
+        self.model = ErrorModel(
+            *arrays, regression.lags, tests_mean, clean, regression.panel.units.cluster_codes
+        )
         self.serial = self.model.fit
 
     def _ingredients(self) -> Ingredients | None:
         """The statistic as a function of linear values, if it is one."""
         return None
 
-    def _in_world(self, world: World) -> Draw:
+    def _under_null(self, null_model: NullModel) -> Draw:
         """Draws of the statistic. One that has no `_ingredients` must say how."""
         parts = self._ingredients()
         assert parts is not None
         return partial(
-            statistics, parts.draws(world, self.model.lags, self.engine), parts.statistic
+            statistics, parts.draws(null_model, self.model.lags, self.engine), parts.statistic
         )
 
     @property
@@ -162,12 +165,12 @@ class Resampler:
     def _modelled_draws(self) -> FloatArray:
         plan, model, engine = self.plan, self.model, self.engine
         # So few clusters have too few patterns of signs to be trusted with most of the draws.
-        share = 0.5 if plan.panel.n_units < _FEWEST_FOR_A_CHECK else None
+        share = 0.5 if plan.panel.units.count < _FEWEST_FOR_A_CHECK else None
         if self._takes_shortcut and (parts := self._ingredients()):
-            full = parts.draws(plan.worlds(model)[0], model.lags, engine)
-            draws = shifted_draws(parts, full, plan.worlds(model, regenerated=False), engine)
+            full = parts.draws(plan.null_models(model)[0], model.lags, engine)
+            draws = shifted_draws(parts, full, plan.null_models(model, regenerated=False), engine)
             return cautious_draws(engine, draws, self._cells(), share)
-        draws = [self._in_world(world) for world in plan.worlds(model)]
+        draws = [self._under_null(null_model) for null_model in plan.null_models(model)]
         return cautious_draws(engine, draws, self._literal_cells(), share)
 
     def _literal_cells(self) -> int:
@@ -182,7 +185,14 @@ class Resampler:
         if self.plan.scheme is None:
             return None
         draws = self.draws() if draws is None else draws
-        return Bootstrap(self.plan.scheme, self._reason(), draws, self.engine.seed)
+        return Bootstrap(self.plan.scheme, self._info(), draws, self.engine.seed)
+
+    def _info(self) -> BootstrapInfo:
+        if not self.plan.modelled:
+            return BootstrapInfo(self._reason())
+        regenerates = self.plan.scheme != "entity" and bool(outcome_lags(self.plan.panel))
+        full_reps = self._full if self._takes_shortcut else None
+        return BootstrapInfo(self._reason(), regenerates or full_reps is not None, full_reps)
 
     def _reason(self) -> str:
         """Why this scheme, and what it took the errors to be."""
@@ -221,10 +231,11 @@ class Resampler:
             ]
         if not plan.modelled:
             return ["Only the default bootstrap draws by cluster. Use bootstrap='auto'."]
-        if clusters.units is not None and plan.panel.n_units < _FEWEST_ENTITIES:
+        if clusters.units is not None and plan.panel.units.count < _FEWEST_ENTITIES:
             return [
-                f"{plan.panel.n_units} clusters are too few to draw by cluster. The p-value allows "
-                "for any dependence within a period, and models the serial correlation."
+                f"{plan.panel.units.count} clusters are too few to draw by cluster. The p-value "
+                "allows for any dependence within a period, and models the serial "
+                "correlation."
             ]
         return []
 
@@ -256,36 +267,36 @@ class Resampler:
 
 
 def cautious_draws(
-    engine: Engine, worlds: Sequence[Draw], cells: int, share: float | None = None
+    engine: Engine, null_models: Sequence[Draw], cells: int, share: float | None = None
 ) -> FloatArray:
-    """Statistics drawn in one world, or in two that are each valid where the other may not be.
+    """Statistics drawn in one null model, or in two that are each valid where the other may not be.
 
-    While two worlds agree each gives half the draws, so the p-value is the mean of theirs; the
-    larger of the two would be too large. A world that misses some dependence gives smaller
+    While two null models agree each gives half the draws, so the p-value is the mean of theirs; the
+    larger of the two would be too large. A null model that misses some dependence gives smaller
     statistics, so the further a pilot finds them apart, the more draws go to the other. A
-    ``share`` for the first world replaces the pilot.
+    ``share`` for the first null model replaces the pilot.
     """
-    if len(worlds) == 1:
-        return engine.run(worlds[0], cells)
+    if len(null_models) == 1:
+        return engine.run(null_models[0], cells)
     if share is not None:
-        return engine.run(partial(_mixture, worlds, share), cells)
+        return engine.run(partial(_mixture, null_models, share), cells)
     count = min(max(engine.reps // 3, 30), _MOST_PILOT_DRAWS)
     pilots = []
-    with engine.bar(len(worlds) * count, "Pilot") as bar:
-        for world in worlds:
-            pilots.append(world(np.random.default_rng(0), count))
+    with engine.bar(len(null_models) * count, "Pilot") as bar:
+        for null_model in null_models:
+            pilots.append(null_model(np.random.default_rng(0), count))
             bar.update(count)
     apart = (pilots[0].mean() - pilots[1].mean()) / max(np.std(pilots, axis=1).max(), 1e-300)
     share = float(np.interp(apart, _APART, [0.0, 0.5, 0.5, 1.0]))
-    return engine.run(partial(_mixture, worlds, share), cells)
+    return engine.run(partial(_mixture, null_models, share), cells)
 
 
 def _mixture(
-    worlds: Sequence[Draw], share: float, rng: np.random.Generator, count: int
+    null_models: Sequence[Draw], share: float, rng: np.random.Generator, count: int
 ) -> FloatArray:
     first = rng.random(count) < share
     out = np.empty(count)
-    for world, chosen in zip(worlds, (first, ~first), strict=True):
+    for null_model, chosen in zip(null_models, (first, ~first), strict=True):
         if chosen.any():
-            out[chosen] = world(rng, int(chosen.sum()))
+            out[chosen] = null_model(rng, int(chosen.sum()))
     return out

@@ -49,10 +49,10 @@ class ScoreBias:
         hats = _hats(panel.positions)
         kernels = np.concatenate([hats, _past_with_future(periods)[None]]) if white else hats
         self._kernels = np.concatenate(kernels, axis=1)
-        pulls = _expected_products(hats, effects, variance)
+        influences = _expected_products(hats, effects, variance)
 
         # A row for each column and kernel; a column for each column and hat, then each slope.
-        system = np.kron(np.eye(k), np.tensordot(kernels, pulls, ((1, 2), (1, 2))))
+        system = np.kron(np.eye(k), np.tensordot(kernels, influences, ((1, 2), (1, 2))))
         if white:
             system = np.c_[system, self.moments(slice(None), np.moveaxis(x, 0, 2))]
         # The regressors' units must not look like a lack of rank.
@@ -61,7 +61,7 @@ class ScoreBias:
         size = divide(1.0, np.linalg.norm(system, axis=0))
         psi = size[:, None] * np.linalg.pinv(system * size, 1e-10) * unit
         psi = psi[: k * len(hats)].reshape(k, len(hats), -1)
-        bias = einsum("mtt,kmq->tkq", pulls, psi)
+        bias = einsum("mtt,kmq->tkq", influences, psi)
         slopes = inverse(pooled_gram(x)) @ bias.sum(axis=0)
         self.weights = -period_gram(np.concatenate([x, [effects.scale]]))[:, :, :k] @ slopes
         self.weights[:, :k] += bias

@@ -35,7 +35,7 @@ def error_model(regression: Regression, outcome: FloatArray, *, dynamic: bool) -
     irregular = np.cos(np.arange(panel.shape[1]) ** 2.0)
     basis = effects.basis * np.copysign(1, effects.basis @ irregular)[..., None]
     arrays = outcome, np.empty((0, *panel.shape)), effects.changed(basis=basis), panel.positions
-    model = ErrorModel(*arrays, clusters=panel.units)
+    model = ErrorModel(*arrays, clusters=panel.units.cluster_codes)
     if dynamic and not model.fit.is_clear(dynamic=True, length=panel.nobs / panel.shape[0]):
         model.fit = replace(model.fit, partial=model.fit.partial[:, :0])
     return model

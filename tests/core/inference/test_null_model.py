@@ -6,7 +6,7 @@ from helpers import KEYS, wide
 from numpy.testing import assert_allclose
 
 import panelbreaks as pb
-from panelbreaks.core.inference import resampling, serial, world
+from panelbreaks.core.inference import nullmodel, resampler, resampling
 from panelbreaks.smooth.distance import FixedDesign
 from panelbreaks.smooth.statistic import SmoothStatistic
 
@@ -17,7 +17,7 @@ REPS = 25
 @pytest.fixture(params=[0, 1], ids=["by period", "by entity"])
 def drawn(request, monkeypatch):
     """Holds the bootstrap to one world, and keeps that world and its weights."""
-    kept, worlds, weights = {}, serial.Plan.worlds, world._weights
+    kept, worlds, weights = {}, resampler.Plan.null_models, nullmodel._weights
 
     def one_world(plan, model, **how):
         kept.setdefault("model", model)
@@ -26,9 +26,9 @@ def drawn(request, monkeypatch):
     def spy(*arguments):
         return kept.setdefault("weights", weights(*arguments))
 
-    monkeypatch.setattr(serial.Plan, "worlds", one_world)
-    monkeypatch.setattr(world, "_weights", spy)
-    monkeypatch.setattr(world, "_WEIGHTS_AT_ONCE", 7)
+    monkeypatch.setattr(resampler.Plan, "null_models", one_world)
+    monkeypatch.setattr(nullmodel, "_weights", spy)
+    monkeypatch.setattr(nullmodel, "_WEIGHTS_AT_ONCE", 7)
     monkeypatch.setattr(resampling, "_MOST_GROUPS", 6)
     return kept
 
@@ -113,7 +113,7 @@ def test_smooth_tables_follow_the_regression(drawn, monkeypatch, test, options, 
     plain, fits = SmoothStatistic.__call__, []
     monkeypatch.setattr(SmoothStatistic, "__call__", lambda *a: fits.append(plain(*a)) or fits[-1])
     res = fit(pb.SmoothChangeTest, data, **call, **DRAW)
-    unscaled = res._panel.unscaled
+    unscaled = res.panel.unscaled
     for errors in errors_of(drawn):
         columns = {}
         if lagged:

@@ -22,10 +22,10 @@ from panelbreaks.core.algebra.clusters import clustered, crossed
 from panelbreaks.core.algebra.effects import period_scores
 from panelbreaks.core.algebra.linalg import inverse_root, pooled_gram
 from panelbreaks.core.arrays import CACHE_CELLS, FloatArray, IntArray, chunks, einsum, sums_by
-from panelbreaks.core.inference.covariance import Linear
-from panelbreaks.core.inference.robust.axes import larger, of_eigenvalues, t_factor
-from panelbreaks.core.inference.robust.neighbours import with_neighbours
-from panelbreaks.core.inference.robust.shift import time_effects_shift
+from panelbreaks.core.covariance.axes import larger, of_eigenvalues, t_factor
+from panelbreaks.core.covariance.named import Linear
+from panelbreaks.core.covariance.neighbours import with_neighbours
+from panelbreaks.core.covariance.shift import time_effects_shift
 
 #: With fewer entities than this, and over twice as many periods, time has more to say than they.
 FEWEST_CLUSTERS = 6
@@ -86,7 +86,7 @@ def auto_errors(
     n, periods = frame.n_units, linear.mask.shape[1]
     if by_period and n < FEWEST_CLUSTERS and periods > 2 * n and np.isinf(df):
         observed, _, widen = frame.period_part()
-        cells = frame.root @ pooled_gram(linear.weights * linear.resid) @ frame.root.T
+        cells = frame.root @ pooled_gram(linear.scores) @ frame.root.T
         cov = frame.restore(larger(cells, widen @ observed @ widen))
         return AutoErrors(cov + bias, cov, cov, cov, cov)
     scores = frame.by_unit(einsum("pnt,nt->np", linear.weights, linear.resid)) @ frame.root.T

@@ -1,6 +1,7 @@
-"""The format of a saved result, and results without their observations."""
+"""What all results share: how they are shown, cited and saved, also without their data."""
 
 import copy
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import is_dataclass
 from functools import cached_property
 from os import PathLike
@@ -15,17 +16,58 @@ from statsmodels.iolib.smpickle import load_pickle, save_pickle
 from panelbreaks.core import options
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import OptionError, PanelError
+from panelbreaks.core.records.notes import CAUTION_MARK, Note, cautions_in
+from panelbreaks.core.report.citing.paragraph import bibliography, paragraph
+from panelbreaks.core.report.labels import Namer, namer
+from panelbreaks.core.report.summary import Report
+from panelbreaks.core.results import migration
 
-#: The layout of a pickled result. Raise it, with a migration like ``_from_format_2``, whenever an
+#: The layout of a pickled result. Raise it, with a migration like ``_from_format_3``, whenever an
 #: attribute of a result, a model or a `Panel` is renamed, added or changes meaning.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 #: The attributes of a `Panel` that have an entry for each row or cell.
-_OBSERVATIONS = ("y", "x", "extra", "rows", "mask", "index", "row_times", "side", "every_row")
+_OBSERVATIONS = ("y", "x", "extra", "rows", "mask", "index", "row_times", "auxiliary", "every_row")
 _TABLE_FILES = (".tex", ".html", ".csv", ".xlsx", ".docx")
 
 
-class Saved:
-    """Pickles with a format version."""
+class Reported:
+    """A result that has a summary and a paragraph of methods, and pickles with a format version."""
+
+    notes: Sequence[str] = ()
+    summary: Callable[..., Report]
+
+    @property
+    def cautions(self) -> list[Note]:
+        """The notes that can overturn the result."""
+        return cautions_in(self.notes)
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    def _methods_text(self, name: Namer) -> Sequence[str]:
+        """The sentences of `methods`. ``name`` gives a term its label."""
+        raise NotImplementedError
+
+    def methods(self, labels: Mapping[str, str] | None = None, *, latex: bool = False) -> str:
+        """A paragraph that says what was computed on this sample, with citations and cautions.
+
+        Parameters
+        ----------
+        labels : dict, optional
+            New names for terms, such as ``{"log_ck": "capital"}``.
+        latex : bool
+            Write it as LaTeX, with natbib's commands and the keys of `bibtex`.
+        """
+        cautions = [CAUTION_MARK + each.text for each in self.cautions]
+        sentences = [*self._methods_text(namer(labels)), *cautions]
+        return paragraph(sentences, latex=options.flag("latex", latex))
+
+    def bibtex(self) -> str:
+        """BibTeX entries of the works that `methods` cites, and of this package."""
+        return bibliography(self.methods())
 
     def save(self, fname: Any, remove_data: bool = False) -> None:
         """Pickle the result to a path or an open file.
@@ -66,6 +108,11 @@ class Saved:
     def _from_format_2(self) -> None:
         """Bring attributes in format 2, that of release 0.2.0, up to format 3."""
 
+    def _from_format_3(self) -> None:
+        """Bring attributes in format 3, that of release 0.3.0, up to format 4."""
+        if "notes" in vars(self):
+            self.notes = [migration.saved_note(each) for each in self.notes]
+
     def __getstate__(self) -> dict[str, Any]:
         self._settle()
         return {"format_version": FORMAT_VERSION, "attributes": self.__dict__}
@@ -76,8 +123,9 @@ class Saved:
                 f"This result was saved in format {state['format_version']}; this panelbreaks "
                 f"reads up to format {FORMAT_VERSION}. Upgrade panelbreaks."
             )
-        self.__dict__.update(state["attributes"])
-        for step in (self._from_format_1, self._from_format_2)[state["format_version"] - 1 :]:
+        self.__dict__.update(migration.renamed(state["attributes"]))
+        steps = self._from_format_1, self._from_format_2, self._from_format_3
+        for step in steps[state["format_version"] - 1 :]:
             step()
 
 
@@ -126,12 +174,12 @@ def _without_data(value: Any, done: dict[int, Any]) -> Any:
     if id(value) in done:
         return done[id(value)]
     lighter: Any
-    if isinstance(value, Saved):
+    if isinstance(value, Reported):
         lighter = value._copy()
         lighter.remove_data()
     elif isinstance(value, Panel):
         lighter = Outline(value)
-    elif hasattr(value, "endog_names") and hasattr(value, "_panel"):
+    elif hasattr(value, "endog_names") and hasattr(value, "panel"):
         lighter = _model_without_data(value, done)
     else:
         return value
@@ -144,9 +192,9 @@ def _model_without_data(model: Any, done: dict[int, Any]) -> Any:
     for name, value in list(vars(lighter).items()):
         if isinstance(value, Panel):
             vars(lighter)[name] = _without_data(value, done)
-        elif _size(value) >= model._panel.nobs:
+        elif _size(value) >= model.panel.nobs:
             vars(lighter)[name] = None
-    names = getattr(model, "_param_names", None) or model._panel.names
+    names = getattr(model, "_param_names", None) or model.panel.names
     lighter.data = SimpleNamespace(endog=None, exog=None, param_names=names)
     lighter.endog = lighter.exog = None
     lighter.fit = refuse_without_data

@@ -25,7 +25,7 @@ from panelbreaks.core.arrays import (
     einsum,
     spread_sample,
 )
-from panelbreaks.core.inference.robust.axes import larger, t_factor
+from panelbreaks.core.covariance.axes import larger, t_factor
 
 #: Fewer periods than this leave no two frequencies.
 _FEWEST_PERIODS = 5

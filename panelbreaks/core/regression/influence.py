@@ -5,20 +5,18 @@ from collections.abc import Iterable
 import numpy as np
 
 from panelbreaks.core.algebra.clusters import clustered, crossed
-from panelbreaks.core.arrays import FloatArray, einsum, sums_by
+from panelbreaks.core.arrays import FloatArray, einsum
 from panelbreaks.core.data.panel import Panel
 
 
-def unit_sums(panel: Panel, values: FloatArray) -> FloatArray:
-    """The entities' ``values`` (N, ...), summed within any clusters that hold them whole."""
-    return values if panel.units is None else sums_by(panel.units, values)
-
-
-def pull_variance(panel: Panel, pulls: FloatArray, sizes: FloatArray) -> tuple[FloatArray, float]:
-    """The variances (...) of estimates to which each entity's residuals add ``pulls`` (N, ...),
-    and their degrees of freedom. A unit's leverage is its share of the entities' ``sizes``."""
-    shares, pulls = unit_sums(panel, sizes / sizes.sum()), unit_sums(panel, pulls)
-    variance = einsum("g...,g...,g->...", pulls, pulls, (1 - shares.clip(max=0.5)) ** -2)
+def influence_variance(
+    panel: Panel, influences: FloatArray, sizes: FloatArray
+) -> tuple[FloatArray, float]:
+    """The variances (...) of estimates to which each entity's residuals add ``influences`` (N,
+    ...), and their degrees of freedom. A unit's leverage is its share of the entities'
+    ``sizes``."""
+    shares, influences = panel.units.sums(sizes / sizes.sum()), panel.units.sums(influences)
+    variance = einsum("g...,g...,g->...", influences, influences, (1 - shares.clip(max=0.5)) ** -2)
     return variance, max(1 / float(shares @ shares) - 1, 1.0)
 
 
@@ -31,7 +29,7 @@ def crossing_variance(
     """
     if panel.clusters is None or not panel.clusters.crossing:
         return 0.0
-    units = np.arange(panel.shape[0]) if panel.units is None else panel.units
+    units = panel.units.codes
     ways = [panel.clusters.ways[way] for way in panel.clusters.crossing]
     pairs = [(codes, crossed(codes, units[:, None])) for codes in ways]
     found = []

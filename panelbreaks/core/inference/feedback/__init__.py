@@ -1,1 +1,0 @@
-"""Regressors that answer to earlier errors: a test for them, and the bias that they cause."""

@@ -1,0 +1,1 @@
+"""What every result can answer, its methods text, and saving."""
