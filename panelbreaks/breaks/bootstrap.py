@@ -21,6 +21,7 @@ from panelbreaks.core.inference.nullmodel import NullModel
 from panelbreaks.core.inference.resampler import Plan, Resampler
 from panelbreaks.core.inference.resampling import Sieve, check_table_size
 from panelbreaks.core.inference.shortcut import Ingredients, statistics
+from panelbreaks.core.records.notes import note
 from panelbreaks.core.regression.regression import Regression
 
 SCHEMES = ["auto", "panel-sieve", "entity", "efron", "wild", "sieve", None]
@@ -75,8 +76,11 @@ class ScoreResampler(Resampler):
         notes = super().notes(robust=robust)
         if self.regression.lags and self.effects.basis.shape[1]:
             notes.append(
-                "With a lagged outcome the slopes have a bias of order 1/T. The default bootstrap "
-                "allows for it in the test."
+                note(
+                    "nickell-bias-in-slopes",
+                    "With a lagged outcome the slopes have a bias of order 1/T. The default "
+                    "bootstrap allows for it in the test.",
+                )
             )
         return notes
 

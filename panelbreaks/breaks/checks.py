@@ -14,6 +14,7 @@ from panelbreaks.core.arrays import FloatArray
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, OptionError, counted, listing
 from panelbreaks.core.inference.resampler import is_short
+from panelbreaks.core.records.notes import note
 
 Weight = Callable[[FloatArray], FloatArray]
 
@@ -97,7 +98,12 @@ def thin_periods(panel: Panel, statistic: BreakStatistic) -> list[str]:
     )
     if statistic.method == "hausman":
         raise DataError(f"{problem} Use method='cusum', or leave those periods out.")
-    return [f"{problem} Those slopes are NaN in params_by_period; the test is not affected."]
+    return [
+        note(
+            "thin-periods",
+            f"{problem} Those slopes are NaN in params_by_period; the test is not affected.",
+        )
+    ]
 
 
 def check_covariance(

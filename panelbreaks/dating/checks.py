@@ -20,6 +20,7 @@ from panelbreaks.core.errors import (
     warn,
 )
 from panelbreaks.core.inference.resampler import Plan, Resampler, is_short
+from panelbreaks.core.records.notes import caution, note
 from panelbreaks.dating.bootstrap import SCHEMES
 from panelbreaks.dating.covariance import COV_TYPES, Covariance
 from panelbreaks.dating.design import NO_CUTS, RegimeFit
@@ -125,9 +126,11 @@ def most_breaks(
     stretched = least > panel.shape[1] * trim + 1e-9  # longer than trim asks, as the model needs
     tight = f"{panel.shape[1]} periods leave" if stretched else f"trim={trim:g} leaves"
     room, cause = min(_room(model, outcome), (by_trim, tight))
-    limit = f"{cause} room for at most {counted(room, 'break')}."
+    limit = note(
+        "max-breaks-lowered", f"{cause} room for at most {counted(room, 'break')}.", room=room
+    )
     if max(breaks, 1) > room:
-        raise OptionError(limit)
+        raise OptionError(limit.text)
     most = max(breaks, min(max_breaks, room))
     return int(most), [limit] if most < max_breaks else []
 
@@ -159,14 +162,28 @@ def cautions(model: Any, plan: Plan, robust: bool, count: int, at_limit: bool) -
     if at_limit and count < model.panel.shape[1] - 1:
         notes.append(
             warn(
-                f"The number of breaks reached max_breaks ({count}), so there may be more, or "
-                "smooth change. Raise max_breaks or lower trim, and see SmoothChangeTest."
+                caution(
+                    "max-breaks-reached",
+                    f"The number of breaks reached max_breaks ({count}), so there may be more, or "
+                    "smooth change. Raise max_breaks or lower trim, and see SmoothChangeTest.",
+                    count=count,
+                )
             )
         )
     if model.effects_break and robust:
-        notes.append("With a robust cov_type the F tests cover the slopes, not the effects.")
+        notes.append(
+            note(
+                "effects-not-tested",
+                "With a robust cov_type the F tests cover the slopes, not the effects.",
+            )
+        )
     elif model.effects_break and plan.scheme == "entity" and not outcome_lags(model.panel):
-        notes.append("With signs by entity the p-values test the slopes, not the effects.")
+        notes.append(
+            note(
+                "effects-not-tested",
+                "With signs by entity the p-values test the slopes, not the effects.",
+            )
+        )
     return notes
 
 
@@ -176,6 +193,9 @@ def power_note(model: Any, resampler: Resampler, count: int) -> list[str]:
     if count or not held or model.effects != "entity" or model.csa:
         return []
     return [
-        "The entities share shocks, which can hide a break from this model. To remove them, "
-        "refit with effects='twoway'."
+        caution(
+            "shocks-hide-breaks",
+            "The entities share shocks, which can hide a break from this model. To remove them, "
+            "refit with effects='twoway'.",
+        )
     ]

@@ -13,6 +13,7 @@ from panelbreaks.core.covariance.named import COV_TYPES, WITH_LAGS, bartlett_lag
 from panelbreaks.core.errors import OptionError, counted, listing, spell
 from panelbreaks.core.inference.bootstrap import Bootstrap
 from panelbreaks.core.inference.pvalues import LEVELS, bootstrap_pvalue
+from panelbreaks.core.records.notes import find_note, note
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.core.report import plotting
 from panelbreaks.core.report.summary import Table, number, probability
@@ -33,10 +34,6 @@ from panelbreaks.dating.selection import BreakTest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_VAGUE = (
-    "runs past a neighbouring break or the end of the sample, so it says little about the date."
-)
 
 
 class MultipleBreaksResults(CoefficientResults, PanelTestResults):
@@ -160,11 +157,16 @@ class MultipleBreaksResults(CoefficientResults, PanelTestResults):
         return date_moments(fit, Covariance(self.cov_type, lags, self.panel.clusters))
 
     def _note_vague_dates(self) -> None:
-        self.notes = [note for note in self.notes if not note.endswith(_VAGUE)]
+        stale = find_note(self.notes, "vague-break-date")
+        self.notes = [each for each in self.notes if each is not stale]
         if self._how != "known" and self.n_breaks:
             limits = self.break_conf_int()
             if len(vague := limits["date"][~limits["informative"]]):
-                self.notes.append(f"The 95% interval of {listing(vague)} {_VAGUE}")
+                text = (
+                    f"The 95% interval of {listing(vague)} runs past a neighbouring break or the "
+                    "end of the sample, so it says little about the date."
+                )
+                self.notes.append(note("vague-break-date", text))
 
     def _labels(self, cuts: IntArray) -> tuple[Any, ...]:
         return tuple(self.panel.label(cut - 1) for cut in cuts)

@@ -6,14 +6,16 @@ import numpy as np
 
 from panelbreaks.core.arrays import FloatArray, IntArray
 from panelbreaks.core.inference.pvalues import Law, bootstrap_pvalue
+from panelbreaks.core.records.notes import caution
 from panelbreaks.dating.bootstrap import BreakResampler
 from panelbreaks.dating.design import NO_CUTS
 from panelbreaks.dating.statistic import BreakFits, BreakStatistics
 from panelbreaks.distributions.supf import DoubleMax, FixedF, OneMoreBreak, sup_f
 
-XTBREAK_NOTE = (
+XTBREAK_NOTE = caution(
+    "xtbreak-not-bootstrapped",
     "With compat='xtbreak' the tests F(s+1|s) are the Stata program's, and are not bootstrapped: "
-    "under serial correlation or common shocks they find too many breaks."
+    "under serial correlation or common shocks they find too many breaks.",
 )
 
 

@@ -8,7 +8,7 @@ from panelbreaks.core.errors import LimitError
 from panelbreaks.core.inference.bootstrap import Engine
 from panelbreaks.core.inference.dependence import Pairs, PairSums
 from panelbreaks.core.inference.pvalues import Law
-from panelbreaks.core.records.notes import CAUTION_MARK as CAUTION
+from panelbreaks.core.records.notes import caution, note
 from panelbreaks.dependence import robust, statistic
 from panelbreaks.dependence.laws import NORMAL_DF, ChiSquared, NoEvidence, PairMoments
 from panelbreaks.dependence.sources import Series
@@ -33,6 +33,9 @@ TOLERATED_VARIANCE = 1.15
 #: Scaled by its own pairs, CD has a p-value of at least that of N on one degree of freedom,
 #: which from this N on is below 1e-9. Smaller samples take the variance from autocorrelations.
 _ENOUGH_FOR_PAIRS = 40
+
+LM_METHODS = ("lm", "scaled-lm", "corrected-lm")
+WEIGHTED_METHODS = ("cdw", "cdw+")
 
 
 @dataclass(frozen=True)
@@ -62,11 +65,12 @@ def automatic(series: Series, engine: Engine) -> DependenceStatistic:
     sums = statistic.checked_sums(pairs)
     outcome = DependenceStatistic("cd", statistic.cd(sums), Normal("both"), sums)
     if pairs is not every:
-        note = (
+        remark = note(
+            "subsample",
             f"The entities have many patterns of periods, so CD is that of {len(pairs):,} of "
-            "them. method='cd' takes every pair, in time of order N^2."
+            "them. method='cd' takes every pair, in time of order N^2.",
         )
-        outcome = replace(outcome, notes=(note,))
+        outcome = replace(outcome, notes=(remark,))
     some = pairs.some(robust.MOST_ENTITIES)
     variance, df = statistic.variance_factor(some), NORMAL_DF
     if variance <= TOLERATED_VARIANCE:
@@ -87,11 +91,13 @@ def robust_lm(series: Series, engine: Engine) -> DependenceStatistic:
     found = DependenceStatistic("robust-lm", *moments.studentised())
     if not robust.has_small_groups(series):
         return found
-    note = (
+    remark = caution(
+        "small-groups-oversized",
         "The effects divide the entities into small groups. If the entities also differ much in "
-        "variance and persistence, the test can reject up to twice as often as its level says."
+        "variance and persistence, the test can reject up to twice as often as its level says.",
+        against="rejection",
     )
-    return replace(found, notes=(note,))
+    return replace(found, notes=(remark,))
 
 
 def published(method: str, series: Series, engine: Engine, factors: int) -> DependenceStatistic:
@@ -107,7 +113,7 @@ def published(method: str, series: Series, engine: Engine, factors: int) -> Depe
         outcome = DependenceStatistic(
             method, value, Normal("both"), reason=f"less {factors} components"
         )
-    elif method.endswith("lm"):
+    elif method in LM_METHODS:
         outcome = _lm(method, pairs)
     else:
         signs = None
@@ -132,19 +138,20 @@ def _lm(method: str, pairs: Pairs) -> DependenceStatistic:
 
 
 def _cautions(method: str, series: Series, pairs: Pairs) -> tuple[str, ...]:
-    faults = []
+    violations = []
     if series.centred_by and method == "cd":
-        faults.append("Time effects and averages push CD below zero, even without dependence.")
-    if series.centred_by and method.endswith("lm"):
-        faults.append("Time effects and averages raise LM, even without dependence.")
+        violations.append("Time effects and averages push CD below zero, even without dependence.")
+    if series.centred_by and method in LM_METHODS:
+        violations.append("Time effects and averages raise LM, even without dependence.")
     if method in ("lm", "scaled-lm") and (bias := statistic.lm_bias(pairs)) > 0.25:
-        faults.append(f"With so many entities per period LM is {bias:.1f} s.d. too large.")
+        violations.append(f"With so many entities per period LM is {bias:.1f} s.d. too large.")
     variance = statistic.variance_factor(pairs.some(robust.MOST_ENTITIES))
     if variance > TOLERATED_VARIANCE:
-        faults.append(
+        violations.append(
             "Serial correlation, changing variance or few periods make the correlations "
             f"{variance:.1f} times as variable as this test assumes."
         )
-    if not faults:
+    if not violations:
         return ()
-    return (CAUTION + " ".join([*faults, "The p-value of method='auto' allows for that."]),)
+    remedy = "The p-value of method='auto' allows for that."
+    return (caution("assumptions-violated", " ".join([*violations, remedy])),)

@@ -13,7 +13,9 @@ from panelbreaks.core.base.model import PanelModel
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import OptionError, warn
 from panelbreaks.core.inference.bootstrap import Engine, Seed
+from panelbreaks.core.records.notes import note
 from panelbreaks.dependence import methods, sources
+from panelbreaks.dependence.methods import WEIGHTED_METHODS
 from panelbreaks.dependence.results import CDResults
 from panelbreaks.dependence.sources import Series
 
@@ -67,16 +69,26 @@ class _Variable(PanelModel):
             outcome = methods.published(method, series, engine, factors)
         unused = _unused_options(outcome.method, factors, reps)
         outcome = replace(outcome, notes=(*outcome.notes, *map(warn, unused)))
-        return CDResults(self, outcome, engine if method.startswith("cdw") else None)
+        return CDResults(self, outcome, engine if method in WEIGHTED_METHODS else None)
 
 
 def _unused_options(method: str, factors: int, reps: int) -> list[str]:
     """A loop over methods may pass each of them the same options, so these are no errors."""
     unused = []
     if factors != _FACTORS and method != "cd*":
-        unused.append(f"factors has no effect on method={method!r}; it is for 'cd*'.")
-    if reps != _REPS and not method.startswith("cdw"):
-        unused.append(f"reps has no effect on method={method!r}; it is for 'cdw' and 'cdw+'.")
+        unused.append(
+            note(
+                "option-without-effect",
+                f"factors has no effect on method={method!r}; it is for 'cd*'.",
+            )
+        )
+    if reps != _REPS and method not in WEIGHTED_METHODS:
+        unused.append(
+            note(
+                "option-without-effect",
+                f"reps has no effect on method={method!r}; it is for 'cdw' and 'cdw+'.",
+            )
+        )
     return unused
 
 

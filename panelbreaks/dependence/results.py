@@ -7,11 +7,13 @@ import numpy as np
 
 from panelbreaks.core.inference.bootstrap import Engine
 from panelbreaks.core.inference.dependence import Pairs, PairSums
+from panelbreaks.core.records.notes import caution
 from panelbreaks.core.report import plotting
 from panelbreaks.core.results.base import PanelTestResults
 from panelbreaks.core.results.methods import Namer
 from panelbreaks.dependence import methods, robust, statistic
 from panelbreaks.dependence.laws import NoEvidence
+from panelbreaks.dependence.methods import WEIGHTED_METHODS
 from panelbreaks.dependence.sources import GROUP_EFFECTS, TIME_EFFECTS
 
 if TYPE_CHECKING:
@@ -80,9 +82,12 @@ class CDResults(PanelTestResults):
             self._reason = f"{self._reason}, {some}" if self._reason else some
         if not self.has_power:
             self.notes.append(
-                "The test needs at least 5 entities with 5 periods, and a period more for each "
-                "average or slope of an entity's own. With fewer, what a common factor leaves "
-                "cannot be told from serial correlation and changing variance."
+                caution(
+                    "no-power",
+                    "The test needs at least 5 entities with 5 periods, and a period more for each "
+                    "average or slope of an entity's own. With fewer, what a common factor leaves "
+                    "cannot be told from serial correlation and changing variance.",
+                )
             )
 
     def _pairs(self) -> Pairs:
@@ -151,7 +156,7 @@ class CDResults(PanelTestResults):
     def _reason_in_a_sentence(self) -> str:
         if self.method == "cd*":
             return f"from the standardised series {self._reason}"
-        return f"from {self._reason}" if self.method.startswith("cdw") else self._reason
+        return f"from {self._reason}" if self.method in WEIGHTED_METHODS else self._reason
 
     def _outcome(self, name: Namer) -> list[str]:
         return [

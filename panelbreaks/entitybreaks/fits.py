@@ -5,6 +5,7 @@ import numpy as np
 from panelbreaks.core.algebra.estimators import EntityFits
 from panelbreaks.core.arrays import FloatArray, IntArray, einsum
 from panelbreaks.core.errors import DataError, counted, listing
+from panelbreaks.core.records.notes import note
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.entitybreaks.statistic import Splits, SplitsWithLevel, candidate_dates
 
@@ -91,8 +92,12 @@ class OwnFits:
         if not len(idle):
             return []
         return [
-            f"There is no statistic for {counted(len(idle), 'entity', 'entities')} whose "
-            f"regressors vary too little, or fit exactly: {listing(idle)}. They stay in the sample."
+            note(
+                "untested-entities",
+                f"There is no statistic for {counted(len(idle), 'entity', 'entities')} whose "
+                f"regressors vary too little, or fit exactly: {listing(idle)}. They stay in the "
+                "sample.",
+            )
         ]
 
 

@@ -11,6 +11,7 @@ from panelbreaks.core.errors import counted, listing, spell
 from panelbreaks.core.inference.bootstrap import Bootstrap
 from panelbreaks.core.inference.pvalues import Law
 from panelbreaks.core.records.description import Fact
+from panelbreaks.core.records.notes import caution
 from panelbreaks.core.report import plotting
 from panelbreaks.core.report.summary import Table, number, probability
 from panelbreaks.core.results.base import PanelTestResults
@@ -82,13 +83,19 @@ class EntityBreaksResults(CoefficientResults, PanelTestResults):
         self.breaking = ranked.index[ranked["pvalue_adjusted"] <= alpha].tolist()
         if bootstrap is None:
             self.notes.append(
-                "The asymptotic p-values need long series and independent entities, with errors "
-                "of constant variance. Use bootstrap='auto'."
+                caution(
+                    "asymptotic-p-value",
+                    "The asymptotic p-values need long series and independent entities, with "
+                    "errors of constant variance. Use bootstrap='auto'.",
+                )
             )
         elif 1 / (self.reps + 1) > alpha:
             self.notes.append(
-                f"With {self.reps} replications no p-value can be as small as alpha={alpha:g}, so "
-                "no entity can be named. Raise reps."
+                caution(
+                    "too-few-replications",
+                    f"With {self.reps} replications no p-value can be as small as "
+                    f"alpha={alpha:g}, so no entity can be named. Raise reps.",
+                )
             )
 
     def _ranked(self) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from panelbreaks.core.algebra.linalg import COLLINEAR, inverse_root
 from panelbreaks.core.arrays import BoolArray, FloatArray, divide
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, counted, listing
-from panelbreaks.core.records.notes import CAUTION_MARK as CAUTION
+from panelbreaks.core.records.notes import caution, note
 from panelbreaks.granger.regressions import Histories, LagRegressions, complete_rows, untested_width
 from panelbreaks.granger.statistic import LEAST_WALD_DF, halves
 
@@ -97,20 +97,38 @@ def cautions(panel: Panel, series: Histories, permuted: list[bool], *, pooled: b
     notes, n = [], panel.shape[0]
     if not permuted:
         notes.append(
-            "Without the bootstrap, the p-value assumes stationary series and independent "
-            "entities. In levels, or with common shocks, it is far too small."
+            caution(
+                "asymptotic-p-value",
+                "Without the bootstrap, the p-value assumes stationary series and independent "
+                "entities. In levels, or with common shocks, it is far too small.",
+                against="rejection",
+            )
         )
     if pooled:
         notes.append(
-            "The slopes' own standard errors assume stationary series and independent entities."
+            note(
+                "slope-errors-assume-independence",
+                "The slopes' own standard errors assume stationary series and independent "
+                "entities.",
+            )
         )
     if n < _FEW_ENTITIES and (pooled or any(permuted)):
-        notes.append(f"The test relies on many entities; with {n} its p-value is rough.")
+        notes.append(
+            caution(
+                "few-entities",
+                f"The test relies on many entities; with {n} its p-value is rough.",
+                count=n,
+            )
+        )
     changed, seen = np.diff(series.x) != 0, complete_rows(series.mask, 1)[:, 1:]
     for name, moved, dates in zip(panel.names, permuted, changed & seen, strict=False):
         if moved and (dates == dates.any(axis=0) & seen)[dates.any(axis=1)].all():
             notes.append(
-                f"{CAUTION}{name} changes at the same dates in every entity, so dealing it out "
-                "to other entities says little, and the test may be unable to reject."
+                caution(
+                    "common-adoption-dates",
+                    f"{name} changes at the same dates in every entity, so dealing it out "
+                    "to other entities says little, and the test may be unable to reject.",
+                    term=name,
+                )
             )
     return notes

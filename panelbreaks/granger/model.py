@@ -16,6 +16,7 @@ from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, OptionError, listing
 from panelbreaks.core.inference.bootstrap import Bootstrap, Engine, Seed
 from panelbreaks.core.inference.walks import mean_level
+from panelbreaks.core.records.notes import note
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.granger import checks
@@ -163,10 +164,14 @@ class GrangerTest(PanelModel):
         if permuted:
             drawn = self._bootstrap(statistic, series, whole.depth, permuted, engine)
 
-        value, notes = (
-            statistic.combine(sums)[0],
-            checks.cautions(panel, series, permuted, pooled=pooled),
-        )
+        value = statistic.combine(sums)[0]
+        notes = checks.cautions(panel, series, permuted, pooled=pooled)
+        if lags == "auto" and max_lags is not None and choice.most != max_lags:
+            text = (
+                f"max_lags={max_lags} would leave the typical entity too few degrees of freedom "
+                f"for BIC, so lags up to {choice.most} were compared. To use more, pass lags."
+            )
+            notes.append(note("max-lags-lowered", text, most=choice.most))
         wald = np.where(defined, whole.moments(series.x[..., None]).wald(whole.df)[:, 0], np.nan)
         if not isinstance(statistic, PooledWald):
             return GrangerResults(model, value, wald, whole.df, choice, drawn, notes)

@@ -10,7 +10,7 @@ from panelbreaks.core.data.lags import outcome_lags
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, LimitError, OptionError, counted, listing, warn
 from panelbreaks.core.inference.resampler import Plan
-from panelbreaks.core.records.notes import CAUTION_MARK as CAUTION
+from panelbreaks.core.records.notes import caution, note
 from panelbreaks.grouping.bootstrap import SCHEMES
 from panelbreaks.grouping.classo import DEFAULT_PENALTY, ClassifierLasso
 from panelbreaks.grouping.design import GroupDesign, Solution
@@ -95,20 +95,29 @@ def group_notes(design: GroupDesign, chosen: Solution, asked: int) -> list[str]:
     if chosen.count < asked:
         notes.append(
             warn(
-                f"The C-Lasso left {asked - chosen.count} of its {asked} groups empty. Lower "
-                "penalty, or use method='kmeans'."
+                note(
+                    "empty-groups",
+                    f"The C-Lasso left {asked - chosen.count} of its {asked} groups empty. Lower "
+                    "penalty, or use method='kmeans'.",
+                )
             )
         )
     if chosen.count > 1 and len(idle := panel.entities[~design.informative]):
         notes.append(
-            f"The regressors do not vary in {counted(len(idle), 'entity', 'entities')}, which fit "
-            f"every group alike and are put in the largest: {listing(idle)}."
+            note(
+                "uninformative-entities",
+                f"The regressors do not vary in {counted(len(idle), 'entity', 'entities')}, which "
+                f"fit every group alike and are put in the largest: {listing(idle)}.",
+            )
         )
     sizes = np.bincount(chosen.labels[design.informative])
     if chosen.count > 1 and len(small := np.flatnonzero(sizes < FEWEST_CLUSTERS) + 1):
         notes.append(
-            f"There are fewer than {FEWEST_CLUSTERS} entities in group {listing(small)}. They may "
-            "be outliers rather than a type, and their intervals are rough."
+            caution(
+                "small-groups",
+                f"There are fewer than {FEWEST_CLUSTERS} entities in group {listing(small)}. They "
+                "may be outliers rather than a type, and their intervals are rough.",
+            )
         )
     return notes
 
@@ -118,8 +127,11 @@ def lag_notes(panel: Panel, own_columns: int, *, jackknife: bool) -> list[str]:
     if jackknife or not own_columns or not outcome_lags(panel):
         return []
     return [
-        "A lagged outcome gives the groups' slopes a bias of order 1/T, and their intervals do "
-        "not allow for it. Remove it with fit(jackknife=True)."
+        caution(
+            "nickell-bias",
+            "A lagged outcome gives the groups' slopes a bias of order 1/T, and their intervals do "
+            "not allow for it. Remove it with fit(jackknife=True).",
+        )
     ]
 
 
@@ -131,12 +143,17 @@ def summary_note(count: int, *, more: bool, timed: bool) -> str:
         why = _SERIAL
     if more:
         why = f"The {'entities' if timed else 'slopes'} still differ within the {count} groups"
-    return f"{CAUTION}{why}. The groups are only a summary of the differences, not distinct types."
+    return caution(
+        "groups-not-distinct",
+        f"{why}. The groups are only a summary of the differences, not distinct types.",
+    )
 
 
 def serial_note(count: int) -> str:
     """Why one group of time effects is fitted, though the tests led to ``count``."""
-    return (
-        f"{CAUTION}{_SERIAL}. One group is therefore fitted. To summarise the entities' paths by "
-        f"groups all the same, pass n_groups={count}."
+    return caution(
+        "groups-may-be-serial-correlation",
+        f"{_SERIAL}. One group is therefore fitted. To summarise the entities' paths by "
+        f"groups all the same, pass n_groups={count}.",
+        count=count,
     )

@@ -13,6 +13,7 @@ from panelbreaks.core.errors import counted, listing
 from panelbreaks.core.inference.bootstrap import Bootstrap
 from panelbreaks.core.inference.pvalues import Law
 from panelbreaks.core.records.description import Fact
+from panelbreaks.core.records.notes import caution
 from panelbreaks.core.regression.fits import fit_pooled, with_controls
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.core.regression.terms import Terms
@@ -112,8 +113,11 @@ class SlopeGroupsResults(CoefficientResults, PanelTestResults):
         self._estimate()
         if self.bootstrap is None and self.n_groups > 1:
             self.notes.append(
-                "Without a bootstrap the standard errors take the groups as known, and are too "
-                "small unless the groups are far apart. Use bootstrap='auto'."
+                caution(
+                    "groups-taken-as-known",
+                    "Without a bootstrap the standard errors take the groups as known, and are too "
+                    "small unless the groups are far apart. Use bootstrap='auto'.",
+                )
             )
 
     def _own_slopes(self) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from panelbreaks.core.inference.bootstrap import Draw, Engine
 from panelbreaks.core.inference.resampler import Plan, Resampler
 from panelbreaks.core.inference.resampling import PeriodBlocks, Scheme, UncertainSieve
 from panelbreaks.core.records.bootstrap import BootstrapInfo
+from panelbreaks.core.records.notes import caution
 from panelbreaks.slopes import panelsieve
 from panelbreaks.slopes.design import DeltaFit
 from panelbreaks.slopes.draws import DeltaDraw, Deltas, NullLags
@@ -96,7 +97,14 @@ class DeltaResampler(Resampler):
         notes = self._serial_notes(handled=self.plan.scheme == "sieve" or self.fit.hac is not None)
         notes += [] if self.plan.modelled else self._cluster_notes()
         if self.plan.scheme == "block":
-            notes.insert(0, "The block bootstrap rejects too often under serial correlation.")
+            notes.insert(
+                0,
+                caution(
+                    "block-bootstrap-oversized",
+                    "The block bootstrap rejects too often under serial correlation.",
+                    against="rejection",
+                ),
+            )
         return notes
 
 

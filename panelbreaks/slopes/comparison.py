@@ -5,6 +5,7 @@ import pandas as pd
 from panelbreaks.core import options
 from panelbreaks.core.errors import listing
 from panelbreaks.core.inference.dependence import cd_statistic
+from panelbreaks.core.records.notes import Note
 from panelbreaks.core.report.summary import Report, Table, number, probability
 from panelbreaks.core.results.describing import sample_facts
 from panelbreaks.core.results.methods import Namer, sample_sentence, stated
@@ -35,6 +36,11 @@ class HacComparison(Reported):
         values = [cd_statistic(column, panel.mask)[0] for column in [panel.y, *panel.x]]
         self.cd = pd.DataFrame({"statistic": values}, index=[panel.outcome, *panel.names])
         self.cd["pvalue"] = self.cd["statistic"].map(Normal("both").pvalue)
+
+    @property
+    def cautions(self) -> list[Note]:
+        """The cautions of both tests."""
+        return list(dict.fromkeys([*self.standard.cautions, *self.hac.cautions]))
 
     def _methods_text(self, name: Namer) -> list[str]:
         standard, hac = (
@@ -80,4 +86,9 @@ class HacComparison(Reported):
             Table(tests, ["Asymptotic", "statistic", "p-value", "adjusted", "p-value"]),
             Table(rows, ["CD test", "statistic", "p-value"]),
         ]
-        return Report("Standard and HAC tests for slope heterogeneity", tables, paragraphs)
+        return Report(
+            "Standard and HAC tests for slope heterogeneity",
+            tables,
+            paragraphs,
+            notes=self.cautions,
+        )

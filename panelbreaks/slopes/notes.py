@@ -2,7 +2,7 @@
 
 from panelbreaks.core.errors import counted
 from panelbreaks.core.inference.dependence import dependence_note
-from panelbreaks.core.records.notes import CAUTION_MARK as CAUTION
+from panelbreaks.core.records.notes import caution, note
 from panelbreaks.slopes.design import DeltaFit
 
 
@@ -11,8 +11,13 @@ def cautions(fit: DeltaFit, rho: float | None, *, averaged: bool) -> list[str]:
     notes = []
     if rho is not None:
         notes.append(
-            f"Delta tests the regression in quasi-differences, z - {rho:.3f} L(z), which costs "
-            "each entity its first observation. The coefficients are those of the model as written."
+            note(
+                "whitened",
+                f"Delta tests the regression in quasi-differences, z - {rho:.3f} L(z), which "
+                "costs each entity its first observation. The coefficients are those of the "
+                "model as written.",
+                rho=rho,
+            )
         )
     if not averaged and not fit.design.effects.time:
         remedy = "A common factor can set off this test: refit with csa=True, csa_lags='auto'."
@@ -27,18 +32,28 @@ def _hac_notes(fit: DeltaFit) -> list[str]:
     if long_run.repaired.any():
         count = counted(int(long_run.repaired.sum()), "entity", "entities")
         notes.append(
-            f"The HAC covariance of {count} was not positive definite; Bartlett weights are "
-            "used there."
+            note(
+                "hac-not-positive-definite",
+                f"The HAC covariance of {count} was not positive definite; Bartlett weights are "
+                "used there.",
+            )
         )
     if hac.compat and hac.kernel == "bartlett":
         notes.append(
-            f"{CAUTION}compat='xthst' copies that program's Bartlett sum, in which the lags "
-            "cancel: it does not correct for serial correlation. Leave compat out for a valid test."
+            caution(
+                "xthst-bartlett",
+                "compat='xthst' copies that program's Bartlett sum, in which the lags cancel: it "
+                "does not correct for serial correlation. Leave compat out for a valid test.",
+            )
         )
     if hac.faulty and len(fit.params) > 1:
         notes.append(
-            f"{CAUTION}With these options xthst inverts matrices that are not symmetric as if they "
-            "were. Its result then turns on rounding and on the order and units of the regressors, "
-            "so this one can only come close to it. Use it to compare numbers, not to test."
+            caution(
+                "xthst-asymmetric-inverse",
+                "With these options xthst inverts matrices that are not symmetric as if they "
+                "were. Its result then turns on rounding and on the order and units of the "
+                "regressors, so this one can only come close to it. Use it to compare numbers, "
+                "not to test.",
+            )
         )
     return notes

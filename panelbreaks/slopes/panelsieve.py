@@ -15,7 +15,7 @@ from panelbreaks.core.arrays import FloatArray, IntArray, spread_sample
 from panelbreaks.core.inference.bootstrap import Draw, Engine
 from panelbreaks.core.inference.resampling import Sieve
 from panelbreaks.core.inference.shortcut import predicted
-from panelbreaks.core.records.notes import CAUTION_MARK as CAUTION
+from panelbreaks.core.records.notes import caution, note
 from panelbreaks.slopes.design import DeltaFit
 from panelbreaks.slopes.draws import DeltaDraw, Deltas, NullLags, null_errors
 from panelbreaks.slopes.swapping import Swaps, cluster_ties, transfer
@@ -107,10 +107,13 @@ class PanelSieve:
             few = len(self.fit.df) < _FEWEST_ENTITIES
             cause = "there are few entities" if few else "the entities' regressors move together"
             return [
-                f"{CAUTION}{found} and {cause}, so their own trends can pass for different slopes: "
-                f"this p-value may be much too small. {remedy}"
+                caution(
+                    "persistent-errors-oversized",
+                    f"{found} and {cause}, so their own trends can pass for different slopes: "
+                    f"this p-value may be much too small. {remedy}",
+                )
             ]
-        return [f"{found}, which costs this test power. {remedy}"]
+        return [note("persistent-errors-weak", f"{found}, which costs this test power. {remedy}")]
 
     def draws(self, engine: Engine) -> FloatArray:
         """``engine.reps`` values of delta under the null."""

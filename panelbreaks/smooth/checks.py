@@ -8,6 +8,7 @@ from panelbreaks.core import options
 from panelbreaks.core.arrays import BoolArray
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, OptionError, listing
+from panelbreaks.core.records.notes import note
 from panelbreaks.smooth.statistic import SmoothStatistic
 from panelbreaks.smooth.windows import FEWEST_PERIODS, Kernel, narrowest
 
@@ -28,11 +29,12 @@ def bandwidths(panel: Panel, given: Any, kernel: Kernel) -> tuple[list[float], l
                 f"this sample needs at least {np.ceil(least * 1000) / 1000:g}."
             )
         return [float(given)], []
-    note = (
+    remark = note(
+        "bandwidth-widened",
         f"The bandwidth was widened from {rule:.3f} to {least:.3f}, so that every window "
-        f"holds {FEWEST_PERIODS} periods."
+        f"holds {FEWEST_PERIODS} periods.",
     )
-    return [max(rule, least)], [note] if rule < least else []
+    return [max(rule, least)], [remark] if rule < least else []
 
 
 def feedback(given: Any) -> bool | str:
@@ -69,8 +71,9 @@ def unidentified(
             f"variation in {terms}. Name the term in fixed= if it is a control, drop it if it is "
             "a trend (the model has its own trend), or use a larger bandwidth."
         )
-    note = (
+    remark = note(
+        "thin-windows",
         f"{listing(np.array(names)[blank.any(axis=0)])} has no separate variation in the "
-        f"windows around {listing(panel.periods[blank.any(axis=1)])}, so its slope is NaN there."
+        f"windows around {listing(panel.periods[blank.any(axis=1)])}, so its slope is NaN there.",
     )
-    return blank, [note] if blank.any() else []
+    return blank, [remark] if blank.any() else []

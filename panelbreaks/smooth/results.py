@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import cached_property
-from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +10,8 @@ import pandas as pd
 from panelbreaks.core.arrays import FloatArray
 from panelbreaks.core.covariance.named import Linear
 from panelbreaks.core.inference.bootstrap import Bootstrap
+from panelbreaks.core.records.description import ModelDescription
+from panelbreaks.core.records.notes import caution, note
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.core.report import plotting
@@ -88,21 +89,32 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
         self.corrected, self.feedback_pvalue = corrected, feedback_pvalue
         self.null_hypothesis = "The intercept and the slopes are constant over time."
         self.alternative_hypothesis = "They change, smoothly or abruptly."
-        self.notes.append(
-            "The normal approximation rejects a true null far too often (20-30% at N=T=20)"
-            + (": run the bootstrap." if bootstrap is None else "; rely on the bootstrap p-value.")
-        )
+        oversized = "The normal approximation rejects a true null far too often (20-30% at N=T=20)"
+        if bootstrap is None:
+            self.notes.append(caution("asymptotic-p-value", f"{oversized}: run the bootstrap."))
+        else:
+            text = f"{oversized}; rely on the bootstrap p-value."
+            self.notes.append(note("normal-approximation", text))
         if test == "slopes":
             self.null_hypothesis = "The slopes are constant; the intercept may follow a trend."
             self.alternative_hypothesis = "The slopes change, smoothly or abruptly."
         if intercept == "trend":
-            self.notes.append("H1 depends on the regressors' origin: adding a constant changes it.")
+            self.notes.append(
+                note(
+                    "depends-on-origin",
+                    "H1 depends on the regressors' origin: adding a constant changes it.",
+                )
+            )
         if corrected == "p-value":
             self.notes.append(
-                "A regressor seems to answer to earlier errors (test of the leads: "
-                f"{stated(feedback_pvalue or 0.0)}), which biases {name} and the paths. The "
-                "p-value is that of the corrected test, and the critical values are moved to "
-                "match. For the corrected paths, use feedback=True."
+                note(
+                    "feedback-corrected",
+                    "A regressor seems not to be strictly exogenous (test of the leads: "
+                    f"{stated(feedback_pvalue or 0.0)}), which biases {name} and the paths. The "
+                    "p-value is that of the corrected test, and the critical values are moved to "
+                    "match. For the corrected paths, use feedback=True.",
+                    pvalue=feedback_pvalue,
+                )
             )
         columns = ["Intercept", *model.varying]
         paths, errors = (
@@ -111,7 +123,10 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
         if intercept == "absorbed":
             self.null_hypothesis = "The slopes are constant over time."
             self.notes.append(
-                "The effects absorb any path of the intercept, so only the slopes are tested."
+                note(
+                    "intercept-absorbed",
+                    "The effects absorb any path of the intercept, so only the slopes are tested.",
+                )
             )
             paths, errors = paths.iloc[:, 1:], errors.iloc[:, 1:]
         self.params_by_period, self._plain_bse_by_period = paths, errors
@@ -204,13 +219,16 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
         beyond = ", beyond a common trend" if self._profiled else ""
         return f"The slopes change over time{beyond}; plot() shows how."
 
+    @property
+    def description(self) -> ModelDescription:
+        """The model as it was asked for. In ``terms`` the smooth trend stands as time effects."""
+        return replace(super().description, effects=self.model.grid_terms().key_effects)
+
     def _method(self, name: Namer) -> list[str]:
-        # The smooth trend stands as time effects in `terms`, which the regression does not have.
-        own = SimpleNamespace(_panel=self.panel, model=self.model, _terms=self.model.grid_terms())
         tested = "the intercept and the slopes" if self.test == "all" else "the slopes"
         trend = ", which allows a smooth common trend" if self._profiled else ""
         sentences = [
-            f"We test for smooth change in {tested} of {regression_words(own, name)}, by the "
+            f"We test for smooth change in {tested} of {regression_words(self, name)}, by the "
             f"{self.statistic_name} test of Chen and Huang (2018){trend}.",
             held_sentence(self, name, "in every period"),
             "It compares constant coefficients with local linear ones, estimated with the "

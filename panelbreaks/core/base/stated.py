@@ -12,6 +12,7 @@ from panelbreaks.core.data.formula.syntax import EFFECTS
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import OptionError, UnknownOptionError, listing, warn
 from panelbreaks.core.options import as_list, squeeze
+from panelbreaks.core.records.notes import caution, note
 from panelbreaks.core.regression.specification import ROLES
 
 Built = TypeVar("Built")
@@ -101,11 +102,12 @@ def build(model: type[Built], panel: Panel, options: dict[str, Any]) -> Built:
 
 def with_entity_effects(model: type, panel: Panel, effects: str) -> tuple[Panel, str]:
     """The effects with the entities' added, for a test that needs them, and a note that says so."""
-    note = (
+    added = caution(
+        "entity-effects-added",
         f"{model.__name__} needs entity effects, so it adds them to your regression. Its slopes "
-        "are those of that other model."
+        "are those of that other model.",
     )
-    return replace(panel, remarks=(*panel.remarks, warn(note))), EFFECTS[
+    return replace(panel, remarks=(*panel.remarks, warn(added))), EFFECTS[
         True, "time" in ROLES[effects]
     ]
 
@@ -143,9 +145,9 @@ def _note_dummies(
     words = (
         " and ".join(held) if len(held) > 1 or effects == "none" else _WORDS.get(effects, "entity")
     )
-    note = f"The model has {words} effects{trends}, which stand in for "
+    text = f"The model has {words} effects{trends}, which stand in for {listing(terms, 4)}."
     if "partial" in options:
         gone = {squeeze(term).partition("[")[0] for term in terms}
         left = [term for term in as_list(options["partial"]) if squeeze(term) not in gone]
         options = options | {"partial": left}
-    return replace(panel, remarks=(*panel.remarks, f"{note}{listing(terms, 4)}.")), options
+    return replace(panel, remarks=(*panel.remarks, note("dummies-absorbed", text))), options

@@ -12,6 +12,7 @@ from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray
 from panelbreaks.core.data import frames
 from panelbreaks.core.data.timeaxis import calendar_positions
 from panelbreaks.core.errors import DataError, LimitError, counted, listing, spell, warn
+from panelbreaks.core.records.notes import caution
 
 _ALWAYS_ALLOWED_CELLS = 1_000_000
 _LEAST_FILL = 0.05
@@ -227,9 +228,12 @@ def _lookalike_notes(entities: pd.Index) -> list[str]:
         return []
     return [
         warn(
-            f"{counted(len(alike), 'set')} of entity labels differ only in case or outer spaces, "
-            f"and are treated as different entities: {listing(alike)}. If they are the same, "
-            "clean them with .str.strip().str.upper()."
+            caution(
+                "lookalike-entities",
+                f"{counted(len(alike), 'set')} of entity labels differ only in case or outer "
+                f"spaces, and are treated as different entities: {listing(alike)}. If they are "
+                "the same, clean them with .str.strip().str.upper().",
+            )
         )
     ]
 

@@ -16,6 +16,7 @@ from panelbreaks.core.data.keys import check_grid_size
 from panelbreaks.core.data.timeaxis import on_calendar, periods_named, unit_steps
 from panelbreaks.core.errors import DataError, OptionError, counted, listing, spell, warn
 from panelbreaks.core.options import as_list, find_terms, squeeze
+from panelbreaks.core.records.notes import note
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,11 +158,13 @@ class Panel:
         """What a reader should know about how the sample came about."""
         notes = list(self.remarks)
         if self.losses:
-            notes.append(self._history())
+            notes.append(note("rows-dropped", self._history(), causes=dict(self.losses)))
         gaps = np.flatnonzero(np.diff(self.positions) > 1)
         if len(gaps):
             spans = [f"{spell(self.periods[t])} and {spell(self.periods[t + 1])}" for t in gaps]
-            notes.append(f"The sample has a gap, with no entity, between {listing(spans, 3)}.")
+            notes.append(
+                note("gap", f"The sample has a gap, with no entity, between {listing(spans, 3)}.")
+            )
         return notes
 
     @property
@@ -262,9 +265,10 @@ class Panel:
         if not unfit.any():
             return self
         smaller = self.keep_cells(~unfit[:, None], f"in entities with {reason}")
-        message = (
+        message = note(
+            "entities-dropped",
             f"Dropped {counted(int(unfit.sum()), 'entity', 'entities')} with {reason}: "
-            f"{listing(self.entities[unfit], 10)}."
+            f"{listing(self.entities[unfit], 10)}.",
         )
         return replace(smaller, remarks=(*smaller.remarks, warn(message)))
 

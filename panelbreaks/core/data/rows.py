@@ -15,6 +15,7 @@ from panelbreaks.core.data.rounding import entity_rounding
 from panelbreaks.core.data.timeaxis import describe_step, unit_steps
 from panelbreaks.core.errors import DataError, counted, listing, warn
 from panelbreaks.core.options import choice
+from panelbreaks.core.records.notes import caution, note
 
 #: The least share of entities that go on from one period to the next. Cells missing at random
 #: bring it this low only if nine in ten are; entities on separate calendars bring it to zero.
@@ -57,8 +58,11 @@ class Rows:
         for variable in variables:
             if count := int(np.count_nonzero(variable.made_missing & self.use)):
                 self.remarks.append(
-                    f"{variable.name} is not a number (NaN) in {counted(count, 'row')} where its "
-                    "inputs are present, as with the log of a negative value."
+                    note(
+                        "transform-made-nan",
+                        f"{variable.name} is not a number (NaN) in {counted(count, 'row')} where "
+                        "its inputs are present, as with the log of a negative value.",
+                    )
                 )
         for variable in variables:
             self._drop(variable.missing_in_data, f"with missing values in {variable.name}")
@@ -96,11 +100,12 @@ class Rows:
         steps = counts.sum() - entities
         if steps > entities and adjacent < _LEAST_SHARE * steps:
             step = describe_step(self.keys.periods, self.keys.positions)
-            message = (
+            message = caution(
+                "periods-not-shared",
                 f"{'Hardly any' if adjacent else 'No'} entity has two adjacent periods, as when "
                 f"fiscal years end in different months ({step}). Lags, time effects and p-values "
                 "are then unreliable. Use a year column (.dt.year of a date), or another period "
-                "that the entities share."
+                "that the entities share.",
             )
             self.remarks.append(warn(message))
 
@@ -168,8 +173,11 @@ class Rows:
         dropped = tuple(keys.entities[self.candidates & ~entities])
         if dropped:
             self.remarks.append(
-                f"No usable row is left of {counted(len(dropped), 'entity', 'entities')}: "
-                f"{listing(dropped, 10)}."
+                note(
+                    "entities-without-rows",
+                    f"No usable row is left of {counted(len(dropped), 'entity', 'entities')}: "
+                    f"{listing(dropped, 10)}.",
+                )
             )
         empty = grid < 0
 

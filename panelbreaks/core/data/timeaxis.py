@@ -10,6 +10,7 @@ import pandas as pd
 from panelbreaks.core.arrays import FloatArray, IntArray
 from panelbreaks.core.data.timetext import parse_time_text
 from panelbreaks.core.errors import DataError, counted, spell, warn
+from panelbreaks.core.records.notes import caution, note
 
 _DAYS_IN_MONTH = 365.25 / 12
 _LONGEST_HOLIDAY = 4  # weekdays
@@ -76,7 +77,12 @@ def _from_integers(values: IntArray, name: str, notes: list[str]) -> IntArray:
     if low >= 15000101 and high <= 25001231:
         dates = pd.to_datetime(values.astype(str), format="%Y%m%d", errors="coerce")
         if not dates.hasnans:
-            notes.append(f"The integers in {name!r}, such as {low}, are read as dates (YYYYMMDD).")
+            notes.append(
+                note(
+                    "time-read-as-dates",
+                    f"The integers in {name!r}, such as {low}, are read as dates (YYYYMMDD).",
+                )
+            )
             return _from_dates(dates, name, notes)
     for base, cycles in ((10, (2, 4)), (100, (4, 12, 53))):
         year, part = np.divmod(values, base)
@@ -85,7 +91,12 @@ def _from_integers(values: IntArray, name: str, notes: list[str]) -> IntArray:
             continue
         cycle = next(c for c in cycles if part.max() <= c)
         unit = {2: "half", 4: "quarter", 12: "month", 53: "week"}[cycle]
-        notes.append(f"The integers in {name!r}, such as {low}, are read as year and {unit}.")
+        notes.append(
+            note(
+                "time-read-as-year-and-part",
+                f"The integers in {name!r}, such as {low}, are read as year and {unit}.",
+            )
+        )
         parsed = parse_time_text(
             [f"{y}{unit[0]}{p}" for y, p in zip(year, part, strict=True)], name
         )
@@ -120,7 +131,9 @@ def _check_day_numbers(values: IntArray, name: str, notes: list[str]) -> None:
             if months.min() > 0.75 and np.abs(months - np.round(months)).max() < 0.2:
                 raise DataError(f"{advice} As they are, no two periods would be adjacent.")
     if len(values) >= 15 and np.median(steps) == 1 and len(np.unique(values % 7)) == 5:
-        notes.append(warn(f"{days} As they are, every weekend is a gap."))
+        notes.append(
+            warn(caution("weekends-are-gaps", f"{days} As they are, every weekend is a gap."))
+        )
 
 
 def describe_step(periods: pd.Index, positions: IntArray) -> str:
@@ -183,8 +196,11 @@ def _from_dates(dates: pd.DatetimeIndex, name: str, notes: list[str]) -> IntArra
         day = dates.to_numpy().astype("datetime64[D]")
         weekdays = np.diff(np.unique(np.busday_count(day.min(), day)))
         notes.append(
-            f"The dates in {name!r} are read as trading days: weekends, and holidays of up to "
-            f"{_LONGEST_HOLIDAY} weekdays, are not gaps."
+            note(
+                "time-read-as-trading-days",
+                f"The dates in {name!r} are read as trading days: weekends, and holidays of up to "
+                f"{_LONGEST_HOLIDAY} weekdays, are not gaps.",
+            )
         )
         return np.r_[0, np.cumsum(np.where(weekdays <= _LONGEST_HOLIDAY + 1, 1, weekdays))][codes]
     return _from_spacing(days, name, notes)
@@ -203,8 +219,11 @@ def _from_spacing(values: FloatArray, name: str, notes: list[str]) -> IntArray:
     counts = np.maximum(1, np.round(steps / usual))
     if np.abs(steps / usual - counts).max() > 0.05:
         notes.append(
-            f"The values of {name!r} are not evenly spaced; each step is rounded to a whole "
-            "number of the usual step."
+            note(
+                "time-unevenly-spaced",
+                f"The values of {name!r} are not evenly spaced; each step is rounded to a whole "
+                "number of the usual step.",
+            )
         )
     return np.r_[0, np.cumsum(counts.astype(np.intp))][codes]
 

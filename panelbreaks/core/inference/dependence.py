@@ -15,6 +15,7 @@ from panelbreaks.core.arrays import (
     einsum,
     spread_sample,
 )
+from panelbreaks.core.records.notes import caution
 
 _BLOCK = 256
 _ENTITIES_FOR_A_NOTE = 500
@@ -186,4 +187,11 @@ def dependence_note(values: FloatArray, mask: BoolArray, subject: str, remedy: s
     if abs(statistic) < 2.576:
         return []
     part = f" on {len(some)} entities" if len(some) < len(values) else ""
-    return [f"{subject} are cross-sectionally dependent (CD = {statistic:.2f}{part}). {remedy}"]
+    return [
+        caution(
+            "cross-section-dependence",
+            f"{subject} are cross-sectionally dependent (CD = {statistic:.2f}{part}). {remedy}",
+            statistic=statistic,
+            against="rejection",
+        )
+    ]

@@ -10,6 +10,7 @@ from panelbreaks.core.algebra.estimators import Linear, pooled_weights
 from panelbreaks.core.algebra.linalg import inverse, pooled_gram, redundant
 from panelbreaks.core.arrays import FloatArray, chunks
 from panelbreaks.core.covariance import auto_covariance
+from panelbreaks.core.records.notes import caution
 from panelbreaks.core.regression.regression import Regression
 
 #: The leads in each added column: the next period, and three more for a slower answer.
@@ -57,8 +58,13 @@ def feedback_note(regression: Regression, pvalue: float) -> list[str]:
     if leads is None or leads > _NOTED:
         return []
     return [
-        f"A regressor seems to answer to earlier errors (its leads have p = {leads:.2g}). With "
-        "entity effects that can pass for a break. SmoothChangeTest's fit('slopes') allows for it."
+        caution(
+            "feedback",
+            f"A regressor seems not to be strictly exogenous (its leads have p = {leads:.2g}). "
+            "With entity effects that can pass for a break. SmoothChangeTest's fit('slopes') "
+            "allows for it.",
+            pvalue=leads,
+        )
     ]
 
 

@@ -22,6 +22,7 @@ from panelbreaks.core.inference.shortcut import (
     statistics,
 )
 from panelbreaks.core.records.bootstrap import BootstrapInfo
+from panelbreaks.core.records.notes import caution, note
 from panelbreaks.core.regression.regression import Regression
 
 _ENTITIES_FOR_A_NOTE = 300
@@ -212,8 +213,11 @@ class Resampler:
         notes = self._serial_notes(handled=robust or plan.modelled or plan.scheme == "sieve")
         if plan.modelled and self.model.shock is not None:
             notes.append(
-                "The entities seem to share shocks. A small change in the mean looks like a slow "
-                "one, so this test has little power against it."
+                note(
+                    "shocks-hide-mean-change",
+                    "The entities seem to share shocks. A small change in the mean looks like a "
+                    "slow one, so this test has little power against it.",
+                )
             )
         return notes + self._cluster_notes()
 
@@ -226,16 +230,29 @@ class Resampler:
             if not clusters.crossing:
                 return []
             return [
-                "Some clusters cut across the units that get a sign. The standard errors allow for "
-                "that, but in so short a panel the p-value does not."
+                caution(
+                    "crossing-clusters-ignored",
+                    "Some clusters cut across the units that get a sign. The standard errors "
+                    "allow for that, but in so short a panel the p-value does not.",
+                    against="rejection",
+                )
             ]
         if not plan.modelled:
-            return ["Only the default bootstrap draws by cluster. Use bootstrap='auto'."]
+            return [
+                caution(
+                    "clusters-ignored",
+                    "Only the default bootstrap draws by cluster. Use bootstrap='auto'.",
+                    against="rejection",
+                )
+            ]
         if clusters.units is not None and plan.panel.units.count < _FEWEST_ENTITIES:
             return [
-                f"{plan.panel.units.count} clusters are too few to draw by cluster. The p-value "
-                "allows for any dependence within a period, and models the serial "
-                "correlation."
+                note(
+                    "few-clusters",
+                    f"{plan.panel.units.count} clusters are too few to draw by cluster. The "
+                    "p-value allows for any dependence within a period, and models the serial "
+                    "correlation.",
+                )
             ]
         return []
 
@@ -248,20 +265,29 @@ class Resampler:
         if dynamic:
             return [
                 warn(
-                    f"{found} and a lagged outcome is among the regressors, so least squares is "
-                    "inconsistent. Add lags until the autocorrelation is gone."
+                    caution(
+                        "lag-with-serial-errors",
+                        f"{found} and a lagged outcome is among the regressors, so least squares "
+                        "is inconsistent. Add lags until the autocorrelation is gone.",
+                    )
                 )
             ]
         notes = []
         if not handled:
             notes.append(
-                f"{found}, which this p-value does not allow for: it is unreliable. Use "
-                "bootstrap='auto'."
+                caution(
+                    "serial-correlation-ignored",
+                    f"{found}, which this p-value does not allow for: it is unreliable. Use "
+                    "bootstrap='auto'.",
+                )
             )
         if self.serial.partial[:, 0].mean() > _NEAR_UNIT_ROOT:
             notes.append(
-                "The residuals are close to a unit root, where no p-value here is reliable. "
-                "Consider a model in differences."
+                caution(
+                    "residuals-near-unit-root",
+                    "The residuals are close to a unit root, where no p-value here is reliable. "
+                    "Consider a model in differences.",
+                )
             )
         return notes
 

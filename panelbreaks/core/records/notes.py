@@ -52,7 +52,11 @@ def note(code: str, text: str, /, **values: Any) -> Note:
 
 
 def caution(code: str, text: str, /, **values: Any) -> Note:
-    """A remark that can overturn the result. It is never folded away, and reaches the tables."""
+    """A remark that can overturn the result. It is never folded away, and reaches the tables.
+
+    With ``against="rejection"`` it casts doubt only on a rejection, so a test that is far from
+    rejecting keeps it as a plain note.
+    """
     return Note(CAUTION_MARK + text, code, True, values)
 
 
@@ -62,6 +66,16 @@ def cautions_in(notes: Iterable[str]) -> list[Note]:
         Note(n, "", True) if type(n) is str and n.startswith(CAUTION_MARK) else n for n in notes
     ]
     return [each for each in notes if isinstance(each, Note) and each.is_caution]
+
+
+def without_rejection(notes: Iterable[str]) -> list[str]:
+    """The notes of a test that does not reject: no caution against a rejection applies."""
+    return [
+        note(each.code, each.text, **each.values)
+        if isinstance(each, Note) and each.values.get("against") == "rejection"
+        else each
+        for each in notes
+    ]
 
 
 def find_note(notes: Iterable[str], *codes: str) -> Note | None:

@@ -20,6 +20,7 @@ from panelbreaks.core.inference.pvalues import (
 )
 from panelbreaks.core.records.bootstrap import BootstrapInfo
 from panelbreaks.core.records.description import Fact, ModelDescription
+from panelbreaks.core.records.notes import caution, without_rejection
 from panelbreaks.core.report.labels import Namer
 from panelbreaks.core.report.summary import Report, Table, Verdict, number, probability
 from panelbreaks.core.results import methods
@@ -159,8 +160,12 @@ class PanelTestResults(PanelResults):
         by_entity |= getattr(self, "variance", None) == "entity"
         if self.n_periods < self._fewest_periods and not by_entity:
             self.notes.append(
-                f"The test relies on many periods; with {self.n_periods} its p-value is rough, "
-                "and it may be unable to reject at all."
+                caution(
+                    "few-periods",
+                    f"The test relies on many periods; with {self.n_periods} its p-value is rough, "
+                    "and it may be unable to reject at all.",
+                    count=self.n_periods,
+                )
             )
         self.statistic_name, self.statistic = name, float(statistic)
         self._limit_law = law
@@ -179,6 +184,8 @@ class PanelTestResults(PanelResults):
             self.critical_values = {
                 key: sign * bootstrap_critical_value(level, draws) for key, level in LEVELS.items()
             }
+        if self.pvalue > max(LEVELS.values()):
+            self.notes = without_rejection(self.notes)
 
     @cached_property
     def pvalue_asymptotic(self) -> float:

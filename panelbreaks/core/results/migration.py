@@ -43,6 +43,8 @@ def saved_note(text: str) -> Note:
     for phrase, code in _SAVED_CAUTIONS.items():
         if phrase in text:
             return Note(text, code, is_caution=True)
+    if text.endswith("so it says little about the date."):  # other standard errors replace it
+        return Note(text, "vague-break-date")
     return Note(text, "saved", is_caution=text.startswith(CAUTION_MARK))
 
 
