@@ -11,33 +11,61 @@ import numpy as np
 
 from panelbreaks.core.algebra.effects import check_regressors
 from panelbreaks.core.algebra.estimators import Linear, pooled_weights
-from panelbreaks.core.arrays import BoolArray, FloatArray, divide
+from panelbreaks.core.algebra.linalg import on_basis, solve
+from panelbreaks.core.arrays import BoolArray, FloatArray, divide, einsum
 from panelbreaks.core.data.auxiliary import Weights
-from panelbreaks.core.errors import DataError
+from panelbreaks.core.errors import DataError, counted, listing
+from panelbreaks.core.records.notes import note
 from panelbreaks.core.regression.regression import Estimate, Regression
 
 #: A cell with this share of its weight gets a fitted value, and moves no other cell's.
 _NO_WEIGHT = 1e-10
 #: Beyond this share in a mean, a residual says too little to be scaled up further.
 _MOST_SHARE = 0.5
+#: A prediction of effects of about one is exact if it misses by less.
+_EXACT = 1e-5
 
 
 def imputable(regression: Regression, column: int) -> BoolArray:
-    """The untreated cells, and the treated ones all of whose effects those determine.
+    """The untreated cells, and the treated ones whose sum of effects those determine.
 
-    A cell is treated where ``regression.x[column]`` is not zero.
+    A cell is treated where ``regression.x[column]`` is not zero. That each of its effects occurs
+    in some untreated cell is not enough: untreated cells must also link them to one another.
     """
-    panel, terms = regression.panel, regression.terms
     untreated = regression.mask & (regression.x[column] == 0)
-    enough = untreated.sum(axis=1, keepdims=True) >= len(regression.entity_columns)
-    known = regression.mask & enough
-    untreated &= enough
-    if terms.time:
-        known &= untreated.any(axis=0)
-    for factor in regression.factors:
-        codes = factor.on_grid(panel.rows)[0]
-        known &= np.isin(codes, codes[untreated])
-    return known
+    untreated &= untreated.sum(axis=1, keepdims=True) >= len(regression.entity_columns)
+    if not untreated.any():
+        raise DataError(
+            f"Imputation needs untreated rows, in which {regression.names[column]} is zero, and "
+            "enough of them in an entity to fit its own effects."
+        )
+    return untreated | (regression.mask & _determined(regression, untreated))
+
+
+def _determined(regression: Regression, known: BoolArray) -> BoolArray:
+    """The cells whose row of dummies and trends is a combination of the ``known`` cells' rows.
+
+    An outcome that is made of effects alone is fitted on the known cells. The fit predicts it
+    exactly in those cells and in no others, whichever effects it was made of.
+    """
+    panel = regression.panel
+    plain = replace(panel, auxiliary=replace(panel.auxiliary, weights=None))
+    whole = replace(regression, panel=plain).effects
+    part = replace(regression, panel=plain, part=known).effects
+    # Any fixed numbers without a pattern will do. Two outcomes rule out a hit by chance.
+    rng, basis = np.random.default_rng(0), whole.basis
+    made = on_basis(basis, rng.standard_normal((*basis.shape[:2], 2)))
+    if whole.dummies is not None:
+        made += whole.dummies.spread(rng.standard_normal((whole.dummies.size, 2)))
+    left = np.moveaxis(made, 2, 0)
+    seen = basis * known[:, None]
+    gram = seen @ seen.swapaxes(1, 2)
+    for values in left:
+        if whole.dummies is not None:
+            values -= whole.dummies.spread(part.level_effects(values * known)[:, None])[..., 0]
+        loadings = solve(gram, einsum("nmt,nt->nm", seen, values))
+        values -= einsum("nmt,nm->nt", basis, loadings)
+    return np.abs(left).max(axis=0) < _EXACT
 
 
 def fit_imputation(regression: Regression, names: Sequence[str], column: int) -> Estimate:
@@ -51,7 +79,8 @@ def fit_imputation(regression: Regression, names: Sequence[str], column: int) ->
     if not treated.any() or (treatment < 0).any():
         raise DataError(
             f"Imputation needs {names[column]} to be positive in treated rows and zero in others, "
-            "and some treated rows whose entity and period have untreated ones too."
+            "and some treated rows whose effects the untreated rows determine. That takes "
+            "untreated entities that are seen both before and after others adopt."
         )
     others = [j for j in range(len(names)) if j != column]
     root = np.where(treated, np.sqrt(_NO_WEIGHT), 1.0)
@@ -82,7 +111,22 @@ def fit_imputation(regression: Regression, names: Sequence[str], column: int) ->
         left = 1 - effects.own_share(regression.panel.units.cluster_codes).clip(max=_MOST_SHARE)
         return regression.linear(weights, net, _within_horizons(resid, treatment) / left)
 
-    return Estimate(params, resid, y, regression.df_resid, linear)
+    notes = _repeal_notes(regression, names[column], treated)
+    return Estimate(params, resid, y, regression.df_resid, linear, notes=notes)
+
+
+def _repeal_notes(regression: Regression, name: str, treated: BoolArray) -> list[str]:
+    """What the estimate assumes of entities that are untreated again."""
+    repealed = (np.logical_or.accumulate(treated, axis=1) & regression.mask & ~treated).any(axis=1)
+    if not repealed.any():
+        return []
+    entities = regression.panel.entities[repealed]
+    text = (
+        f"{name} returns to zero in {counted(len(entities), 'entity', 'entities')}: "
+        f"{listing(entities)}. Those rows count as untreated, which assumes that the effect ends "
+        "with the treatment."
+    )
+    return [note("treatment-repealed", text, entities=list(entities))]
 
 
 def _within_horizons(resid: FloatArray, treatment: FloatArray) -> FloatArray:

@@ -63,3 +63,59 @@ def test_a_control_that_moves_only_under_treatment_is_refused():
     data = staggered()
     with pytest.raises(pb.DataError, match=r"absorb z \(in untreated rows\)"):
         imputed(data.assign(z=data["z"] * data["law"]), effects="twoway")
+
+
+def movers():
+    """The effect is 1. Some treated workers move to plants that no untreated move links to."""
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"entity": np.repeat(range(60), 10), "time": np.tile(range(1, 11), 60)})
+    data["law"] = 1 * ((data.entity % 10 < 4) & (data.time >= 5 + 2 * (data.entity % 2)))
+    data["plant"] = data.entity // 10 + 4 * data.law * (data.entity < 20)
+    data["z"] = rng.normal(size=600)
+    noise = rng.normal(size=60)[data.entity] + 0.1 * rng.normal(size=600)
+    return data.assign(y=data.z + data.law + np.array([0, 0, 1, 1, 3, 3])[data.plant] + noise)
+
+
+def by_imputation(data, effects="entity + time"):
+    model = pb.PanelRegression.from_formula(f"y ~ z + law | {effects}", data, **KEYS)
+    return model.fit("imputation", treatment="law")
+
+
+def test_movers_whose_effects_are_not_linked_are_dropped():
+    res = by_imputation(movers(), "entity + time + plant")
+    assert res.params["law"] == pytest.approx(1, abs=0.05)
+    assert res.nobs == 600 - 40
+
+
+def test_controls_that_enter_after_the_untreated_years_are_refused():
+    data = movers().eval("law = 1 * (entity < 10 and time >= 5)", engine="python")
+    with pytest.raises(pb.DataError, match="both before and after"):
+        by_imputation(data.query("entity < 10 or time >= 5"))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_rows_kept_are_those_in_the_span_of_the_untreated(seed):
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame({"entity": np.repeat(range(12), 8), "time": np.tile(range(8), 12)})
+    data[["y", "z"]], data["law"] = rng.normal(size=(96, 2)), 1 * (rng.random(96) < 0.55)
+    data = data.assign(plant=rng.integers(0, 9, 96)).sample(frac=0.8, random_state=seed)
+    trend, plant = seed % 2, seed % 3 > 0
+    options = {"effects": "twoway", "entity_trends": trend, "absorb": "plant" if plant else None}
+    model = pb.PanelRegression.from_formula("y ~ z + law", data, **KEYS, **options)
+    panel = model.panel
+    rows = data.iloc[panel.rows[panel.mask]]
+    own, *shared = (pd.get_dummies(rows[key]).to_numpy(float) for key in [*KEYS, "plant"])
+    x = np.column_stack([own, own * rows[["time"]].to_numpy() * trend, *shared[: 1 + plant]])
+    treated = rows["law"].to_numpy() > 0
+    spanned = np.abs(x - x @ np.linalg.pinv(x[~treated], 1e-10) @ x[~treated]).max(axis=1) < 1e-8
+    kept = imputable(model.regression(), 1)[panel.mask]
+    assert kept[treated].tolist() == spanned[treated].tolist()
+
+
+def test_a_repealed_law_is_imputed_and_noted():
+    data = movers()
+    repealed = (data.entity == 30) & (data.time > 7)
+    data = data.assign(law=data.law - repealed, y=data.y - repealed).query("entity >= 20")
+    res = by_imputation(data)
+    assert res.params["law"] == pytest.approx(1, abs=0.05)
+    assert [n.values for n in res.notes if "returns to zero" in n] == [{"entities": [30]}]
