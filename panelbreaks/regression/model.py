@@ -13,11 +13,11 @@ from panelbreaks.core.base.regression import RegressionModel
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, LimitError, OptionError, counted, spell
 from panelbreaks.core.regression.imputation import imputable
-from panelbreaks.core.regression.regression import Estimate
+from panelbreaks.core.regression.regression import Estimate, Regression
 from panelbreaks.core.regression.specification import SharedOptions, Specification
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.regression.groups import Groups, stated_groups
-from panelbreaks.regression.method import FitMethod
+from panelbreaks.regression.method import fit_method
 from panelbreaks.regression.notes import dynamic_notes, rare_notes
 from panelbreaks.regression.results import PanelRegressionResults
 
@@ -158,10 +158,10 @@ class PanelRegression(RegressionModel):
             return [f":{parts.name}[{spell(label)}]" for label in parts]
         return [f":regime{number}" for number in parts] if self._dates else [""]
 
-    def _names(self, by_entity: bool) -> list[str]:
+    def _names(self, regression: Regression, by_entity: bool) -> list[str]:
         suffixes = self.suffixes()
         if suffixes == [""]:
-            return self._regressor_names
+            return regression.names
         count, (n, periods) = len(suffixes) * len(self.varying), self.panel.shape
         if count > MOST_SLOPES or count * n * max(periods, count * by_entity) > MOST_NUMBERS:
             raise LimitError(
@@ -216,16 +216,19 @@ class PanelRegression(RegressionModel):
         bandwidth: int | None = None,
     ) -> tuple[PanelRegressionResults, Estimate]:
         """The result, and the estimate behind it, whose `Linear` is built only once."""
-        estimator = FitMethod.checked(self, method, jackknife, treatment)
+        estimator = fit_method(self, method, jackknife, treatment)
         if estimator.treatment is not None:
             model = self._with_comparisons(estimator.treatment)
         else:
             model = self._for_method(estimator.by_entity, estimator.jackknife)
-        names = model._names(estimator.by_entity)
-        found = estimator(model.regression(), names, self.fixed)
+        regression = estimator.regression(model)
+        names = model._names(regression, estimator.by_entity)
+        found = estimator(regression, names, self.fixed)
         found = replace(found, linear=cache(found.linear))
         notes = [*found.notes, *dynamic_notes(model, method, jackknife), *rare_notes(model)]
-        results = PanelRegressionResults(model, found, names, notes, estimator, cov_type, bandwidth)
+        results = PanelRegressionResults(
+            model, regression.terms, found, names, notes, estimator, cov_type, bandwidth
+        )
         return results, found
 
     def _with_comparisons(self, treatment: str) -> Self:

@@ -18,7 +18,7 @@ from panelbreaks.core.results.labelling import column_label
 from panelbreaks.core.results.methods import Namer, joined
 from panelbreaks.regression.groups import group_column
 from panelbreaks.regression.longrun import LongRunResults
-from panelbreaks.regression.method import FitMethod
+from panelbreaks.regression.method import METHODS, FitMethod
 
 
 class PanelRegressionResults(FittedResults):
@@ -51,6 +51,7 @@ class PanelRegressionResults(FittedResults):
     def __init__(
         self,
         model: Any,
+        terms: Terms,
         found: Estimate,
         names: Sequence[str],
         notes: Sequence[str],
@@ -59,11 +60,11 @@ class PanelRegressionResults(FittedResults):
         bandwidth: int | None,
     ) -> None:
         super().__init__(model, notes)
-        self.method, self.treatment = estimator.method, estimator.treatment
+        self.fit_method = estimator
+        self.method, self.treatment = estimator.name, estimator.treatment
         self.jackknife = self._jackknife = estimator.jackknife
         self.is_mean_group, self.break_dates = estimator.by_entity, model.break_dates
         self._parts, self._by_group = model._parts(), model._groups is not None
-        terms = model.grid_terms()
         self._outline = replace(terms, groups=None)
         if self._by_group and model._groups.by_entity:
             self._group_of_entity = terms.groups[
@@ -78,6 +79,10 @@ class PanelRegressionResults(FittedResults):
         self.rsquared_within = float(1 - np.vdot(found.resid, found.resid) / np.vdot(y, y))
         self._take(found, names, cov_type, bandwidth)
 
+    def _from_format_3(self) -> None:
+        super()._from_format_3()
+        self.fit_method = METHODS[self.method](self.jackknife, self.treatment)
+
     @property
     def terms(self) -> Terms:
         has_groups = self.model._groups is not None
@@ -85,19 +90,11 @@ class PanelRegressionResults(FittedResults):
 
     @property
     def _is_least_squares(self) -> bool:
-        return self.method == "pooled" and not self.jackknife
+        return self.fit_method.is_least_squares
 
     @property
     def estimator(self) -> str:  # type: ignore[override]
-        if self.method == "imputation":
-            return "Imputation"
-        if self.method == "bias-corrected":
-            return f"Bias-corrected {'pooled CCE' if self.model.csa else 'fixed effects'}"
-        if self.model.csa:
-            return "CCE-MG" if self.is_mean_group else "Pooled CCE"
-        if self.is_mean_group:
-            return "Mean group"
-        return "Pooled OLS" if self.terms.describe() == "none" else "Fixed effects"
+        return self.fit_method.title(self)
 
     @property
     def _split_by(self) -> str:  # type: ignore[override]
@@ -108,21 +105,11 @@ class PanelRegressionResults(FittedResults):
         return f"{self.estimator}, half-panel jackknife" if self.jackknife else self.estimator
 
     def _estimator_words(self) -> str:
-        if self.method == "bias-corrected":
-            return "by the bias-corrected moments of Breitung, Kripfganz and Hayakawa (2022)"
-        if self.method == "imputation":
-            return "by the imputation estimator of Borusyak, Jaravel and Spiess (2024)"
-        return super()._estimator_words()
+        return self.fit_method.words or super()._estimator_words()
 
     def _method(self, name: Namer) -> list[str]:
-        sentences = super()._method(name)
-        if self.treatment is not None:
-            treatment = column_label(self.panel, self.treatment, name)
-            sentences.append(
-                f"The other terms are fitted where {treatment} is zero, and its slope is the mean "
-                "gap between the other rows and what that fit predicts for them."
-            )
-        elif self._by_group:
+        sentences = [*super()._method(name), *self.fit_method.sentences(self, name)]
+        if self._by_group:
             groups = f"{len(self._parts):,} groups of {name(self._split_by)}"
             sentences.append(f"Each of the {groups} has its own slopes{self._but_fixed(name)}.")
         elif self.break_dates:
@@ -137,22 +124,14 @@ class PanelRegressionResults(FittedResults):
         return f" (but for {joined(fixed)})" if fixed else ""
 
     def _bias_note(self) -> str:
-        if self.method != "bias-corrected":
-            return super()._bias_note()
-        return (
-            "The errors' variance changes over time, which this correction takes as constant. Most "
-            "of some interval allows for the bias that this may leave."
-        )
+        return self.fit_method.bias_words or super()._bias_note()
 
     def _refit(self) -> Estimate:
-        estimator = FitMethod(self.method, self.jackknife, self.treatment)
         with quietly():
-            return estimator(self.regression(), list(self.params.index), self._fixed)
+            return self.fit_method(self.regression(), list(self.params.index), self._fixed)
 
     def _cov_types(self) -> list[str]:
-        if self.method in ("bias-corrected", "imputation"):  # no single row's score has mean zero
-            return ["auto", "cluster"]
-        return super()._cov_types() if self.jackknife else [*super()._cov_types(), "nonparametric"]
+        return self.fit_method.cov_types(super()._cov_types())
 
     def _covariance(self) -> FloatArray:
         if self.is_mean_group or self.cov_type != "nonparametric":
@@ -224,9 +203,7 @@ class PanelRegressionResults(FittedResults):
 
     def _facts(self) -> list[tuple[str, str]]:
         periods = self.panel.periods
-        facts = self._averaged_facts()
-        if self.treatment is not None:
-            facts.append(("Treatment", self.treatment))
+        facts = [*self._averaged_facts(), *self.fit_method.facts(self)]
         if self.break_dates:
             ends = [*(periods.get_loc(date) for date in self.break_dates), len(periods) - 1]
             spans = zip([-1, *ends], ends, strict=False)
