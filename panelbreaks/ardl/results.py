@@ -17,6 +17,8 @@ from panelbreaks.ardl.inference import Inference
 from panelbreaks.ardl.plots import plot_entities
 from panelbreaks.core import options
 from panelbreaks.core.arrays import FloatArray, einsum
+from panelbreaks.core.covariance import CovarianceEstimate
+from panelbreaks.core.covariance.adjusted import ADJUSTED
 from panelbreaks.core.covariance.named import bartlett_lags
 from panelbreaks.core.records.description import Fact
 from panelbreaks.core.regression.predictor import Predictor
@@ -67,7 +69,7 @@ class PanelARDLResults(EstimateResults):
     compat : str or None
     """
 
-    _follow_cov_type = ("_cov", "_dynamics_cov")
+    _follow_cov_type = ("_dynamics_cov",)
 
     def __init__(
         self,
@@ -121,15 +123,17 @@ class PanelARDLResults(EstimateResults):
         return vars(self).get("_fresh") or self.model._estimate(self.method, self._neighbours)
 
     def _cov_types(self) -> list[str]:
-        kinds = super()._cov_types()
+        kinds = [kind for kind in super()._cov_types() if kind not in ADJUSTED]
         return kinds if self.is_mean_group else [k for k in kinds if k != "nonparametric"]
 
     @property
     def _bartlett_lags(self) -> int:
         return bartlett_lags(self.cov_type, self._lags, self.n_periods)
 
-    def _covariance(self) -> FloatArray:
-        return self._inference().covariance(self.cov_type, self._bartlett_lags)
+    def _covariance(self) -> CovarianceEstimate:
+        matrix = self._inference().covariance(self.cov_type, self._bartlett_lags)
+        has_t = self.is_mean_group and self.cov_type == "auto"
+        return CovarianceEstimate(matrix, fixed_df=self.df_resid if has_t else None)
 
     @cached_property
     def _dynamics_cov(self) -> FloatArray:

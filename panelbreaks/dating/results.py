@@ -9,6 +9,8 @@ import pandas as pd
 
 from panelbreaks.core import options
 from panelbreaks.core.arrays import FloatArray, IntArray
+from panelbreaks.core.covariance import CovarianceEstimate
+from panelbreaks.core.covariance.adjusted import UNADJUSTED
 from panelbreaks.core.covariance.named import COV_TYPES, WITH_LAGS, bartlett_lags
 from panelbreaks.core.errors import OptionError, counted, listing, spell
 from panelbreaks.core.inference.bootstrap import Bootstrap
@@ -61,7 +63,7 @@ class MultipleBreaksResults(CoefficientResults, PanelTestResults):
 
     _title = "Multiple breaks (Bai and Perron 1998, 2003)"
     short_title = "Multiple breaks"
-    _follow_cov_type = ("_cov", "bse_by_regime", "_moments")
+    _follow_cov_type = ("bse_by_regime", "_moments")
     null_hypothesis = "The coefficients do not break."
 
     def __init__(
@@ -122,7 +124,7 @@ class MultipleBreaksResults(CoefficientResults, PanelTestResults):
     def terms(self) -> Terms:
         return replace(self.model.grid_terms(), cuts=self._cuts.tolist())
 
-    def _covariance(self) -> FloatArray:
+    def _covariance(self) -> CovarianceEstimate | FloatArray:
         return super()._covariance() if len(self.params) else np.zeros((0, 0))
 
     def _use(self, cov_type: str, bandwidth: int | None) -> None:
@@ -154,7 +156,8 @@ class MultipleBreaksResults(CoefficientResults, PanelTestResults):
         if self._how == "known" or not self.n_breaks:
             return np.zeros((0, 2, 2))
         lags = bartlett_lags(self.cov_type, self._lags, self.n_periods)
-        return date_moments(fit, Covariance(self.cov_type, lags, self.panel.clusters))
+        kind = UNADJUSTED.get(self.cov_type, self.cov_type)  # Bai's interval is asymptotic
+        return date_moments(fit, Covariance(kind, lags, self.panel.clusters))
 
     def _note_vague_dates(self) -> None:
         stale = find_note(self.notes, "vague-break-date")

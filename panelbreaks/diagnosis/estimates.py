@@ -109,7 +109,7 @@ def slopes_of(candidate: Candidate, units: Units, linear: Linear | None = None) 
     if linear is not None and result._is_least_squares:
         effects = result.regression().effects
     linear = linear or candidate.linear()
-    errors, df = result.bse.to_numpy(), result.df_resid if result.use_t else np.inf
+    errors, df = result.bse.to_numpy(), result.df_inference.to_numpy()
     # A period with few controls passes their errors on to all of its imputed effects.
     imputed, params = candidate.method == "imputation", result.params.to_numpy()
     slopes = linear_slopes(linear, params, panel, units, effects, by_period=imputed)
@@ -120,7 +120,7 @@ def slopes_of(candidate: Candidate, units: Units, linear: Linear | None = None) 
             if (key := name + suffix) in result.params.index:
                 j, count = result.params.index.get_loc(key), int(counts.get(key, panel.shape[0]))
                 named = replace(slopes[j], term=candidate.focus[name], part=part, last=last)
-                found.append(replace(named, error=float(errors[j]), df=df, n_entities=count))
+                found.append(replace(named, error=float(errors[j]), df=df[j], n_entities=count))
     return found
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from panelbreaks.core.arrays import FloatArray, IntArray
+from panelbreaks.core.covariance import CovarianceEstimate
 from panelbreaks.core.covariance.named import Linear
 from panelbreaks.core.errors import counted, listing
 from panelbreaks.core.inference.bootstrap import Bootstrap
@@ -147,9 +148,9 @@ class SlopeGroupsResults(CoefficientResults, PanelTestResults):
     def linear(self) -> Linear:
         return fit_pooled(self.regression(), list(self.params.index), self.jackknife).linear()
 
-    def _covariance(self) -> FloatArray:
-        cov = super()._covariance()
-        return cov + self._added if self.cov_type == "auto" and self._added is not None else cov
+    def _covariance(self) -> CovarianceEstimate:
+        cov = self._covariance_of(self.linear())
+        return cov.plus(self._added) if self.cov_type == "auto" and self._added is not None else cov
 
     @property
     def cov_description(self) -> str:

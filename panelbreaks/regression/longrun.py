@@ -11,6 +11,7 @@ import pandas as pd
 from panelbreaks.core import options
 from panelbreaks.core.algebra.estimators import over_fits
 from panelbreaks.core.arrays import FloatArray
+from panelbreaks.core.covariance import CovarianceEstimate
 from panelbreaks.core.covariance.named import spread_covariance, weighted_mean
 from panelbreaks.core.data.formula.shifts import gain, read_shifts
 from panelbreaks.core.data.lags import LagStructure, lag_structure
@@ -210,7 +211,7 @@ class LongRunResults(EstimateResults):
     def _cov_types(self) -> list[str]:
         return self.source._cov_types()
 
-    def _covariance(self) -> FloatArray:
+    def _covariance(self) -> CovarianceEstimate:
         source = self.source
         kind = attrgetter("cov_type", "_lags", "_neighbours")
         if kind(source) != kind(self):
@@ -218,7 +219,7 @@ class LongRunResults(EstimateResults):
             source = source.get_robustcov_results(self.cov_type, self._lags, neighbours=neighbours)
         gradient = self._gradient(source.params.to_numpy())
         if self.params_by_entity is None:
-            return gradient @ source._cov @ gradient.T
+            return source.coefficients.covariance.transformed(gradient)
         slopes, sizes = source.params_by_entity.to_numpy(), self.regression().entity_sizes
         for j in source.params.index.get_indexer(list(source._fixed)):
             gradient[:, j] = weighted_mean(self._gradient(slopes)[..., j], sizes)
@@ -228,7 +229,8 @@ class LongRunResults(EstimateResults):
         scale = np.sqrt(np.diag(cov))
         values, vectors = np.linalg.eigh(added / np.outer(scale, scale))
         added = (vectors * values.clip(0)) @ vectors.T * np.outer(scale, scale)
-        return spread_covariance(self.params_by_entity.to_numpy(), sizes, units) + added
+        matrix = spread_covariance(self.params_by_entity.to_numpy(), sizes, units) + added
+        return source.coefficients.covariance.transformed(gradient).with_matrix(matrix)
 
     def _gradient(self, slopes: FloatArray) -> FloatArray:
         """The derivatives (..., ratios, p) of the ratios at slopes (..., p)."""

@@ -223,5 +223,5 @@ def _without_frame(model: Any, panel: Panel, names: Mapping[str, Any]) -> Origin
 def _reported(result: Any) -> ReportedSlopes | None:
     if not hasattr(result, "cov_params"):
         return None
-    df = result.df_resid if result.use_t else np.inf
+    df = float(result.df_inference.min())
     return ReportedSlopes(result.params, result.cov_params(), result.cov_description, df)

@@ -25,6 +25,12 @@ COV_TYPES = {
     "twoway": "clustered by entity and by period",
     "driscoll-kraay": "of Driscoll and Kraay",
     "nonparametric": "from the spread of the entities' slopes",
+    "CRV1": "clustered by entity (CRV1)",
+    "CRV3": "clustered by entity, from the jackknife (CRV3)",
+    "HC1": "robust to heteroskedasticity only (HC1)",
+    "HC2": "robust to heteroskedasticity only (HC2)",
+    "HC3": "robust to heteroskedasticity only (HC3)",
+    "PCSE": "panel-corrected (Beck-Katz)",
 }
 WITH_LAGS = ("HAC", "driscoll-kraay")
 #: Up to about here one matrix product forms moving sums faster than running totals do.
@@ -83,8 +89,10 @@ def meat(
         scores = scores.sum(axis=2, keepdims=True)
     elif cov_type in ("cluster-time", "driscoll-kraay"):
         scores = scores.sum(axis=1, keepdims=True)
-    if cov_type not in WITH_LAGS:
+    if cov_type in ("HC", "cluster", "cluster-time"):
         return pooled_gram(scores)
+    if cov_type not in WITH_LAGS:
+        raise OptionError(f"cov_type={cov_type!r} does not apply to this result.")
     # Bartlett's weights are the overlaps of moving sums.
     width, total = lags + 1, np.zeros((len(scores), len(scores)))
     for part in chunks(scores.shape[1], len(scores) * scores.shape[2]):

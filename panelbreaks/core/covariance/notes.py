@@ -23,6 +23,7 @@ def error_notes(
     linear: Linear,
     errors: AutoErrors,
     params: pd.Series,
+    is_slope: BoolArray,
     units: pd.Index,
     influences: Callable[[], FloatArray],
 ) -> list[str]:
@@ -33,7 +34,7 @@ def error_notes(
     """
     if errors.changes is None:
         return []
-    names, is_slope = params.index, ~params.index.str.startswith("Intercept")
+    names = params.index
     total, regional = _ratio(errors.sampling, errors.own), _ratio(errors.regional, errors.own)
     alike = is_slope & (regional > _SLIGHTLY)
     one_series = is_slope & _rests_on_one_series(linear, regional > _CLEARLY)

@@ -24,8 +24,7 @@ def unit_influences(
     weights, (p, n, periods) = linear.weights, linear.weights.shape
     columns = np.concatenate([linear.x, linear.resid[None]])
     shared = effects is not None and effects.dummies is not None
-    levels = effects.dummies.size if shared else 0  # type: ignore[union-attr]
-    exact = (n * periods + count * levels) * levels**2 <= _MOST_OPERATIONS
+    exact = effects is not None and is_exact(effects, count)
     if effects is not None and shared and not exact:
         weights = divide(weights, 1 - effects.own_share(units if count < n else None))
     products = np.zeros((count, p, p + 1))
@@ -40,6 +39,12 @@ def unit_influences(
     rest = (1 + _ALONE / 100) * np.eye(p) - leverage * size[:, None] / size
     influences = np.linalg.solve(rest, products[..., p:] * size[:, None])[..., 0] / size
     return influences, einsum("gpp->gp", leverage)
+
+
+def is_exact(effects: Effects, count: int) -> bool:
+    """Whether `unit_influences` of ``count`` units refits these effects exactly."""
+    levels = 0 if effects.dummies is None else effects.dummies.size
+    return (effects.mask.size + count * levels) * levels**2 <= _MOST_OPERATIONS
 
 
 def _through_shared_effects(

@@ -2,17 +2,19 @@
 
 import copy
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from panelbreaks.core import options
 from panelbreaks.core.arrays import FloatArray, IntArray, einsum
-from panelbreaks.core.covariance import auto_covariance
+from panelbreaks.core.covariance import CovarianceEstimate, estimate_covariance
 from panelbreaks.core.covariance import named as covariance
+from panelbreaks.core.covariance.adjusted import REFITTING
+from panelbreaks.core.covariance.kinds import spelled_kind
 from panelbreaks.core.covariance.named import COV_TYPES, Linear
 from panelbreaks.core.data.prediction import NewRows, new_rows, unknown_because
 from panelbreaks.core.errors import OptionError, warn
@@ -21,12 +23,16 @@ from panelbreaks.core.regression.regression import Regression
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.core.report.summary import Table, number
 from panelbreaks.core.results.base import PanelResults
-from panelbreaks.core.results.restrictions import Restrictions
+from panelbreaks.core.results.labelling import Role, coefficient_roles
+from panelbreaks.core.results.restrictions import Coefficients
 from panelbreaks.core.results.saving import refuse_without_data
 
 
-class CoefficientResults(Restrictions, PanelResults):
+class CoefficientResults(PanelResults):
     """A result that has slopes.
+
+    A new estimator calls `_set_coefficients` and supplies `linear`; every covariance and test
+    follows from that. It overrides `_cov_types` to refuse kinds, and `_covariance` to add one.
 
     Attributes
     ----------
@@ -36,10 +42,9 @@ class CoefficientResults(Restrictions, PanelResults):
     df_resid : int
     """
 
-    use_t = False
     cov_type: str
-    #: The attributes that follow ``cov_type``. Each is computed when it is first asked for.
-    _follow_cov_type: ClassVar[tuple[str, ...]] = ("_cov",)
+    #: Further attributes that follow ``cov_type``. Each is computed when it is first asked for.
+    _follow_cov_type: ClassVar[tuple[str, ...]] = ()
     #: The estimator, for the foot of a table.
     estimator = "Fixed effects"
     #: What the slopes differ by, if they do.
@@ -73,8 +78,15 @@ class CoefficientResults(Restrictions, PanelResults):
 
     def _adopt(self, cov_type: str) -> None:
         """Name the one covariance that a result in format 1 has."""
-        self.cov_type, self._known = cov_type, {cov_type: self._cov}
+        self.cov_type, self._known = cov_type, {cov_type: vars(self)["_cov"]}
         self._name_params()
+
+    def _from_format_3(self) -> None:
+        """Those formats had normal intervals, but for a mean group's under "auto"."""
+        super()._from_format_3()
+        has_t = getattr(self, "is_mean_group", False) and self.cov_type == "auto"
+        stored = CovarianceEstimate(vars(self).pop("_cov"), (), self.df_resid if has_t else None)
+        self.__dict__["coefficients"] = Coefficients(self.params, stored, self.df_resid)
 
     @property
     def terms(self) -> Terms:
@@ -97,22 +109,47 @@ class CoefficientResults(Restrictions, PanelResults):
         """The estimator as weights on the errors."""
         return self.regression().least_squares(self._errors)
 
+    @property
+    def _is_least_squares(self) -> bool:
+        """Whether the slopes are those of one regression on all of the rows."""
+        return type(self).linear is CoefficientResults.linear
+
     def _cov_types(self) -> list[str]:
         """The kinds that apply to this result."""
-        needless = ["nonparametric", *(["cluster", "twoway"] if self.n_entities == 1 else [])]
-        return [kind for kind in COV_TYPES if kind not in needless]
+        refused = {"nonparametric", *(() if self._is_least_squares else REFITTING)}
+        if self.n_entities == 1:
+            refused |= {"cluster", "twoway", "CRV1", "CRV3"}
+        if len(self.panel.cluster_counts) > 1:
+            refused.add("CRV3")
+        return [kind for kind in COV_TYPES if kind not in refused]
 
-    def _covariance(self) -> FloatArray:
-        if self.cov_type == "auto":
-            return auto_covariance(self.linear(), neighbours=self._neighbours)
-        lags = covariance.bartlett_lags(self.cov_type, self._lags, self.n_periods)
-        return covariance.named_covariance(self.linear(), self.cov_type, lags, self.df_resid)
+    def _covariance(self) -> CovarianceEstimate | FloatArray:
+        """The covariance of kind ``cov_type``. A bare matrix stands for normal intervals."""
+        return self._covariance_of(self.linear())
+
+    def _covariance_of(self, linear: Linear) -> CovarianceEstimate:
+        return estimate_covariance(
+            linear,
+            self.cov_type,
+            self.regression(),
+            lags=covariance.bartlett_lags(self.cov_type, self._lags, self.n_periods),
+            df_resid=self.df_resid,
+            neighbours=self._neighbours,
+        )
 
     @cached_property
-    def _cov(self) -> FloatArray:
+    def coefficients(self) -> Coefficients:
+        """``params`` with their covariance and degrees of freedom: the part that tests them."""
         known = self._known.get(self.cov_type) if self._lags is None else None
-        cov = self._covariance() if known is None else known
-        return (cov + cov.T) / 2
+        found = self._covariance() if known is None else known
+        if not isinstance(found, CovarianceEstimate):
+            found = CovarianceEstimate(found)
+        symmetric = replace(found, matrix=(found.matrix + found.matrix.T) / 2)
+        return Coefficients(self.params, symmetric, self.df_resid)
+
+    @property
+    def _cov(self) -> FloatArray:
+        return self.coefficients.covariance.matrix
 
     def get_robustcov_results(
         self, cov_type: str = "auto", bandwidth: int | None = None, *, neighbours: bool = True
@@ -122,9 +159,10 @@ class CoefficientResults(Restrictions, PanelResults):
         Parameters
         ----------
         cov_type : str
-            "auto", "nonrobust", "HC", "HAC", "cluster" (by ``cluster``, else by entity),
-            "cluster-time", "twoway",
-            "driscoll-kraay" or "nonparametric". Only "auto" has small-sample corrections.
+            "auto"; "CRV1", "CRV3", "HC1", "HC2" or "HC3", with the corrections and t tests of
+            Stata and fixest; or, with neither, "nonrobust", "HC", "HAC", "cluster", "cluster-time",
+            "twoway", "driscoll-kraay", "PCSE" or "nonparametric". Clusters are the model's
+            ``cluster``, or else the entities. Spellings such as "HC0", "iid" and "hetero" work.
         bandwidth : int, optional
             Bartlett lags for "HAC" and "driscoll-kraay"; by default ``4 (T / 100) ** (2 / 9)``.
         neighbours : bool
@@ -132,16 +170,17 @@ class CoefficientResults(Restrictions, PanelResults):
         """
         twin = self._copy()
         twin.notes = list(self.notes)
-        for name in self._follow_cov_type:
+        for name in ("coefficients", *self._follow_cov_type):
             twin.__dict__.pop(name, None)
         twin._use(cov_type, bandwidth)
         twin._neighbours = options.flag("neighbours", neighbours)
-        if not neighbours and cov_type != "auto":
+        if not neighbours and twin.cov_type != "auto":
             raise OptionError("neighbours applies only to cov_type='auto'.")
-        twin._cov  # noqa: B018 - so that a kind which these data cannot give fails here
+        twin.coefficients  # noqa: B018 - so that a kind which these data cannot give fails here
         return twin
 
     def _use(self, cov_type: str, bandwidth: int | None) -> None:
+        cov_type = spelled_kind(cov_type, self.panel.cluster_counts or self.panel.entities.names)
         allowed = list(dict.fromkeys([*self._cov_types(), *self._known]))
         options.choice("cov_type", cov_type, list(dict.fromkeys([*COV_TYPES, *allowed])))
         if cov_type not in allowed:
@@ -167,21 +206,31 @@ class CoefficientResults(Restrictions, PanelResults):
         return self._neighbours and set(self.panel.cluster_counts.values()) <= {self.n_entities}
 
     @property
-    def _law(self) -> Any:
-        return stats.t(self.df_resid) if self.use_t else stats.norm
+    def use_t(self) -> bool:
+        """Whether tests and intervals follow the t law, on `df_inference` degrees of freedom."""
+        return self.coefficients.use_t
+
+    @property
+    def df_inference(self) -> pd.Series:
+        """Each coefficient's degrees of freedom; infinite where its interval is normal."""
+        return pd.Series(self.coefficients.covariance.df, self.params.index)
+
+    @property
+    def roles(self) -> pd.Series:
+        """Whether each of ``params`` is an intercept or a slope, as a `Role`."""
+        return pd.Series(coefficient_roles(self), self.params.index, dtype=object)
 
     @property
     def df_model(self) -> int:
         """The number of coefficients in ``params``, an intercept aside."""
-        return len(self.params) - any(name.startswith("Intercept") for name in self.params.index)
+        return len(self.params) - (Role.INTERCEPT in coefficient_roles(self))
 
     @property
     def bse(self) -> pd.Series:
-        """Standard errors of ``params``; NaN where a two-way variance comes out negative."""
-        variance = np.diag(self._cov)
-        errors = np.sqrt(variance.clip(0))
-        if self.cov_type == "twoway":
-            errors[variance < 0] = np.nan
+        """Standard errors of ``params``; NaN where a two-way or pairwise variance is negative."""
+        errors = self.coefficients.covariance.errors
+        if self.cov_type in ("twoway", "CRV1", "PCSE"):
+            errors[np.diag(self._cov) < 0] = np.nan
         return pd.Series(errors, index=self.params.index)
 
     @property
@@ -192,7 +241,7 @@ class CoefficientResults(Restrictions, PanelResults):
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values of the coefficients; a test's own is ``pvalue``."""
-        return pd.Series(2 * self._law.sf(self.tvalues.abs()), index=self.params.index)
+        return self.coefficients.pvalues(self.bse)
 
     @property
     def resid(self) -> pd.Series:
@@ -229,8 +278,54 @@ class CoefficientResults(Restrictions, PanelResults):
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Lower (column 0) and upper (column 1) confidence limits."""
-        reach = self._law.isf(options.number("alpha", alpha, 0, 1) / 2) * self.bse
-        return pd.DataFrame({0: self.params - reach, 1: self.params + reach})
+        return self.coefficients.conf_int(self.bse, alpha)
+
+    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
+        """Test linear restrictions one by one, as statsmodels does: ``t_test("x1 = x2")``."""
+        return self.coefficients.t_test(r_matrix, cov_p, use_t)
+
+    def wald_test(
+        self, r_matrix: Any, cov_p: Any = None, use_f: bool | None = None, scalar: bool = True
+    ) -> Any:
+        """Test linear restrictions jointly, as statsmodels does: an F test if `use_t`.
+
+        Under "auto" the statistic is scaled for Hotelling's law, which allows for a covariance
+        that rests on few units. ``use_f=False`` gives the plain chi-square test, which does not.
+        """
+        return self.coefficients.wald_test(r_matrix, cov_p, use_f, scalar)
+
+    def f_test(self, r_matrix: Any, cov_p: Any = None) -> Any:
+        """`wald_test` as an F test; on ``df_resid`` degrees of freedom unless `use_t`."""
+        return self.wald_test(r_matrix, cov_p=cov_p, use_f=True)
+
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Any = None,
+        combine_terms: Any = None,
+        scalar: bool = True,
+    ) -> Any:
+        """A Wald test for each term: all its categories, groups or regimes at once.
+
+        Parameters
+        ----------
+        skip_single : bool
+            Leave out the terms that have one coefficient.
+        extra_constraints : list of (name, restriction), optional
+        combine_terms : list of str, optional
+            For each string, a joint test of all terms whose names hold it.
+        scalar : bool
+            As in statsmodels.
+        """
+        terms = np.array(self._term_of_each())
+        chosen = [(str(term), terms == term) for term in dict.fromkeys(terms)]
+        chosen = [(term, which) for term, which in chosen if which.sum() > skip_single]
+        for text in options.as_list(combine_terms):
+            chosen.append((text, np.array([text in term for term in terms])))
+            if not chosen[-1][1].any():
+                raise OptionError(f"combine_terms has {text!r}, which is in none of the terms.")
+        tests = [(name, np.eye(len(terms))[which]) for name, which in chosen]
+        return self.coefficients.wald_tests([*tests, *(extra_constraints or [])], scalar)
 
     def predict(
         self, exog: Any = None, transform: bool = True, *, entity: Any = None, time: Any = None
@@ -274,7 +369,7 @@ class CoefficientResults(Restrictions, PanelResults):
 
     def _settle(self) -> None:
         super()._settle()
-        for name in self._follow_cov_type:
+        for name in ("coefficients", *self._follow_cov_type):
             getattr(self, name)
 
     def remove_data(self) -> None:

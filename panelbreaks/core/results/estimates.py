@@ -10,7 +10,7 @@ import pandas as pd
 from panelbreaks.core import options
 from panelbreaks.core.algebra.estimators import MeanGroup, over_fits
 from panelbreaks.core.arrays import FloatArray, einsum
-from panelbreaks.core.covariance import auto_errors, error_notes
+from panelbreaks.core.covariance import CovarianceEstimate, auto_errors, error_notes
 from panelbreaks.core.covariance.named import Linear, influence_covariance, spread_covariance
 from panelbreaks.core.errors import listing
 from panelbreaks.core.regression.corrected import can_correct
@@ -22,7 +22,7 @@ from panelbreaks.core.report import plotting
 from panelbreaks.core.report.labels import namer
 from panelbreaks.core.report.summary import Report, Table
 from panelbreaks.core.results.coefficients import CoefficientResults
-from panelbreaks.core.results.labelling import coefficient_labels, column_label
+from panelbreaks.core.results.labelling import Role, coefficient_labels, column_label
 from panelbreaks.core.results.methods import Namer, joined, regression_words
 
 if TYPE_CHECKING:
@@ -41,11 +41,6 @@ class EstimateResults(CoefficientResults):
     _title: str
     is_mean_group = False
     _jackknife = False
-
-    @property
-    def use_t(self) -> bool:  # type: ignore[override]
-        """A mean of N slopes has t intervals under "auto"; all others are normal."""
-        return self.is_mean_group and self.cov_type == "auto"
 
     def _cov_types(self) -> list[str]:
         if self.is_mean_group:
@@ -82,7 +77,7 @@ class EstimateResults(CoefficientResults):
         """Draw each coefficient with its 95% interval, and return the matplotlib Figure."""
         figure, (axes, *_) = plotting.axes(ax, 1, labels=labels)
         shown = self.summary_frame()
-        if len(slopes := shown[~shown.index.str.startswith("Intercept")]):
+        if len(slopes := shown[self.roles == Role.SLOPE]):
             shown = slopes
         rows = np.arange(len(shown))
         if ax is None:
@@ -146,7 +141,7 @@ class FittedResults(EstimateResults):
         super()._use(cov_type, bandwidth)
         self.notes = [note for note in self.notes if note not in self._error_notes]
 
-    def _covariance(self) -> FloatArray:
+    def _covariance(self) -> CovarianceEstimate | FloatArray:
         if self.cov_type == "auto":
             return self._auto_covariance()
         if not self.is_mean_group:
@@ -160,7 +155,7 @@ class FittedResults(EstimateResults):
             self.params_by_entity.to_numpy(), sizes, self.panel.units.cluster_codes
         )
 
-    def _auto_covariance(self) -> FloatArray:
+    def _auto_covariance(self) -> CovarianceEstimate:
         """The "auto" covariance; adds the notes that explain it."""
         linear, by_period, df = self.linear(), True, np.inf
         if self.is_mean_group:
@@ -168,15 +163,18 @@ class FittedResults(EstimateResults):
             by_period, df = not self.terms.averages, self.df_resid
         errors = auto_errors(linear, by_period=by_period, df=df, neighbours=self._neighbours)
         units = self.panel.unit_labels
-        notes = error_notes(linear, errors, self.params, units, partial(self._influences, linear))
+        is_slope, influences = (
+            (self.roles == Role.SLOPE).to_numpy(),
+            partial(self._influences, linear),
+        )
+        notes = error_notes(linear, errors, self.params, is_slope, units, influences)
         if (np.diag(errors.cov) > 2 * np.diag(errors.sampling)).any():
             notes.append(self._bias_note())
         self._error_notes, self.notes = notes, [*self.notes, *notes]
-        return errors.cov
+        return CovarianceEstimate(errors.cov, fixed_df=df if self.is_mean_group else None)
 
     @property
     def _is_least_squares(self) -> bool:
-        """Whether the slopes are those of one regression on all of the rows."""
         return False
 
     def _influences(self, linear: Linear) -> FloatArray:

@@ -1,11 +1,19 @@
-"""The labels of a result's coefficients, from those that a user gives to its terms."""
+"""The roles and labels of a result's coefficients."""
 
+from enum import Enum
 from typing import Any
 
 from panelbreaks.core.data.formula.spelling import header_of
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import spell
 from panelbreaks.core.report.labels import Namer
+
+
+class Role(Enum):
+    """What a coefficient is. An intercept keeps its role in each regime or group."""
+
+    INTERCEPT = "intercept"
+    SLOPE = "slope"
 
 
 def column_label(panel: Panel, column: str, name: Namer) -> str:
@@ -36,6 +44,13 @@ def coefficient_parts(res: Any) -> dict[str, tuple[str, str]]:
         term + suffix: (term, words) for term in regressors for suffix, words in suffixes.items()
     }
     return {each: known.get(each, (each, "")) for each in res.params.index}
+
+
+def coefficient_roles(res: Any) -> list[Role]:
+    """The role of each of ``params``."""
+    constants = {"Intercept"} - set(res.panel.names)
+    parts = coefficient_parts(res).values()
+    return [Role.INTERCEPT if regressor in constants else Role.SLOPE for regressor, _ in parts]
 
 
 def coefficient_labels(res: Any, name: Namer) -> dict[str, str]:

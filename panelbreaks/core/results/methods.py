@@ -19,6 +19,11 @@ __all__ = ["Namer", "joined", "regression_words", "sign_draws", "stated"]
 
 _SOURCES = {
     "HC": "White 1980",
+    "HC1": "MacKinnon and White 1985",
+    "HC2": "MacKinnon and White 1985",
+    "HC3": "MacKinnon and White 1985",
+    "CRV1": "Liang and Zeger 1986",
+    "CRV3": "MacKinnon, Nielsen and Webb 2023",
     "cluster": "Arellano 1987",
     "twoway": "Cameron, Gelbach and Miller 2011",
 }
@@ -39,6 +44,7 @@ _SCHEMES = {
 }
 #: Words of a summary that name a work without its year.
 _DATED = {
+    "(Beck-Katz)": "(Beck and Katz 1995)",
     "(Newey-West)": "(Newey and West 1987)",
     "of Driscoll and Kraay": "those of Driscoll and Kraay (1998)",
 }
