@@ -83,7 +83,7 @@ def test_another_covariance_leaves_the_first_result_alone(frame, case):
     assert other.get_robustcov_results("auto").summary().as_text() == before
     assert_allclose(res.t_test(np.eye(len(res.params))).pvalue, res.pvalues)
     with pytest.raises(pb.OptionError, match="cov_type must be"):
-        res.get_robustcov_results("HC3")
+        res.get_robustcov_results("HC9")
 
 
 @pytest.mark.parametrize("kind", ["auto", "nonrobust", "HC", "HAC", "cluster", "driscoll-kraay"])
