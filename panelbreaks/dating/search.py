@@ -5,24 +5,28 @@ of dates *gains* the fall in the sum of squares from the model without breaks.
 """
 
 import math
-from collections.abc import Callable
 from functools import cached_property, partial
 from itertools import combinations
 
 import numpy as np
 
 from panelbreaks.core.algebra.effects import period_gram
-from panelbreaks.core.algebra.linalg import half_solve, inverse_root, quadratic, solve
-from panelbreaks.core.algebra.partition import best_partitions, partition_nodes, segment_starts
+from panelbreaks.core.algebra.linalg import inverse_root, solve
+from panelbreaks.core.algebra.partition import (
+    SplitSearch,
+    best_partitions,
+    improve,
+    partition_nodes,
+    segment_starts,
+)
 from panelbreaks.core.algebra.shifts import SlopeShifts
-from panelbreaks.core.arrays import FloatArray, IntArray, chunks, einsum
+from panelbreaks.core.arrays import FloatArray, IntArray, einsum
 
 #: Sets of dates are tried one by one up to this many.
 MOST_ENUMERATED = 5000
 _RANDOM_STARTS = 24
 #: On a longer sample, a replication starts its search for several dates from every few periods.
 _FINEST_GRID = 120
-_MOST_ROUNDS = 20
 
 
 def starting_sets(count: int, least: int, breaks: int) -> tuple[IntArray, bool]:
@@ -34,17 +38,6 @@ def starting_sets(count: int, least: int, breaks: int) -> tuple[IntArray, bool]:
     return np.sort(draws.argsort(axis=1)[:, :breaks]) + spread, False
 
 
-def improve(dates: IntArray, step: Callable[[IntArray], IntArray]) -> IntArray:
-    """Every set met while ``step``, which never worsens a set, still finds new ones."""
-    seen: set[tuple[int, ...]] = set(map(tuple, dates))
-    for _ in range(_MOST_ROUNDS):
-        if not (moved := set(map(tuple, step(dates))) - seen):
-            break
-        seen |= moved
-        dates = np.array(sorted(moved))
-    return np.array(sorted(seen))
-
-
 def _gains(running: FloatArray, roots: list[FloatArray], stop: int, count: int) -> FloatArray:
     """What their own slopes gain (count, batch) in the segments that end at node ``stop``."""
     change = running[stop] - running[:count]
@@ -52,11 +45,12 @@ def _gains(running: FloatArray, roots: list[FloatArray], stop: int, count: int) 
     return einsum("akb,akb->ab", white, white)
 
 
-class ShiftSearch:
+class ShiftSearch(SplitSearch):
     """Searches over regimes of at least ``least`` periods."""
 
     def __init__(self, shifts: SlopeShifts, least: int) -> None:
-        self.shifts, self.least = shifts, least
+        super().__init__(einsum("cacb->cab", shifts.gram), np.arange(len(shifts.cuts)), least)
+        self.shifts = shifts
         self.nodes = np.r_[0, shifts.cuts, shifts.x.shape[2]]
         k = len(shifts.x)
         self._running = np.r_[np.zeros((1, k, k)), period_gram(shifts.x).cumsum(axis=0)][self.nodes]
@@ -68,11 +62,11 @@ class ShiftSearch:
         counts = segment_starts(self.nodes, self.least)
         return [inverse_root(self._running[b] - self._running[:n]) for b, n in enumerate(counts)]
 
-    def gain(self, scores: FloatArray, dates: IntArray) -> FloatArray:
-        """The exact gain of each set of ``dates`` (batch, s); one outcome serves for all."""
-        picked = np.take_along_axis(scores, dates[..., None], axis=1).reshape(len(dates), -1)
-        parts = chunks(len(dates), picked.shape[1] ** 2, 2**18)
-        return np.concatenate([quadratic(self.shifts.gram_at(dates[p]), picked[p]) for p in parts])
+    def rows(self, splits: IntArray) -> FloatArray:
+        return self.shifts.gram[splits]
+
+    def gram_at(self, splits: IntArray) -> FloatArray:
+        return self.shifts.gram_at(splits)
 
     def programme(
         self, scores: FloatArray, most: int, total: FloatArray | None = None
@@ -86,39 +80,6 @@ class ShiftSearch:
             running[-1] = total.T
         gain = partial(_gains, running, self._roots)
         return [nodes - 1 for nodes in best_partitions(self.nodes, self.least, most, gain)[1]]
-
-    def best_addition(self, scores: FloatArray, dates: IntArray) -> tuple[IntArray, FloatArray]:
-        """The best further date for each set (batch, s), and the gain with it; -inf if no room.
-
-        One set may serve for all outcomes, or one outcome for all sets.
-        """
-        gram = self.shifts.gram
-        count, k = gram.shape[:2]
-        own = einsum("cacb->cab", gram)[None]
-        before = np.zeros((1, 1))
-        if size := dates.shape[1] * k:
-            root = inverse_root(self.shifts.gram_at(dates))
-            cross = root @ gram[dates].reshape(len(dates), size, -1)
-            picked = np.take_along_axis(scores, dates[..., None], axis=1)
-            white = picked.reshape(len(picked), 1, size) @ root.swapaxes(1, 2)
-            scores = scores - (white @ cross).reshape(-1, count, k)
-            cross = cross.reshape(len(dates), size, count, k).swapaxes(1, 2)
-            own = own * (1 + 1e-13 * np.eye(k)) - cross.swapaxes(2, 3) @ cross
-            before = np.square(white).sum(axis=2)
-        if len(own) == 1:
-            gains = np.square(half_solve(own[0], scores.transpose(1, 2, 0))).sum(axis=1).T
-        else:
-            gains = quadratic(own, scores)
-        crowded = (np.abs(np.arange(count) - dates[..., None]) < self.least).any(axis=1)
-        gains = np.where(crowded, -np.inf, before + gains)
-        return gains.argmax(axis=1), gains.max(axis=1)
-
-    def sweep(self, scores: FloatArray, dates: IntArray) -> IntArray:
-        """Move each date in turn to its exact best place, given the others."""
-        dates = dates.copy()
-        for j in range(dates.shape[1]):
-            dates[:, j] = self.best_addition(scores, np.delete(dates, j, axis=1))[0]
-        return np.sort(dates, axis=1)
 
     def _reestimate(self, scores: FloatArray, dates: IntArray) -> IntArray:
         """Bai and Perron's step: refit the effects and fixed terms, then run the programme."""

@@ -9,10 +9,10 @@ import numpy as np
 
 from panelbreaks.core.algebra.effects import period_gram
 from panelbreaks.core.algebra.linalg import half_solve, quadratic, solve
-from panelbreaks.core.algebra.partition import best_partitions, segment_starts
+from panelbreaks.core.algebra.partition import best_partitions, improve, segment_starts
 from panelbreaks.core.arrays import FloatArray, IntArray, chunks, einsum
 from panelbreaks.dating.design import BreakDesign
-from panelbreaks.dating.search import improve, starting_sets
+from panelbreaks.dating.search import starting_sets
 
 
 class SegmentSearch:

@@ -1,11 +1,12 @@
 """The table of tests, and the choice of the number of breaks."""
 
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 
 import numpy as np
 
 from panelbreaks.core.arrays import FloatArray, IntArray
-from panelbreaks.core.inference.pvalues import Law, bootstrap_pvalue
+from panelbreaks.core.inference.pvalues import Law, bootstrap_pvalue, count_rejections
 from panelbreaks.core.records.notes import caution
 from panelbreaks.dating.bootstrap import BreakResampler
 from panelbreaks.dating.design import NO_CUTS
@@ -87,11 +88,9 @@ def sequential_tests(
 
 def count_breaks(tests: dict[str, BreakTest], alpha: float, resampler: BreakResampler) -> int:
     """None unless UDmax rejects; then one more for each F(s+1|s) in turn that rejects."""
-    count, test = 0, tests.get("UDmax")
-    while test is not None and test.pvalue(resampler) <= alpha:
-        count += 1
-        test = tests.get(f"F({count + 1}|{count})")
-    return count
+    names = ["UDmax", *(f"F({s + 1}|{s})" for s in range(1, len(tests)))]
+    in_turn = takewhile(tests.__contains__, names)
+    return count_rejections((tests[name].pvalue(resampler) for name in in_turn), alpha)
 
 
 def xtbreak_tests(

@@ -1,5 +1,7 @@
 """P-values and critical values, from a limit law or from bootstrap draws."""
 
+from collections.abc import Iterable
+from itertools import takewhile
 from typing import Protocol
 
 import numpy as np
@@ -29,3 +31,8 @@ def bootstrap_critical_value(level: float, draws: FloatArray) -> float:
     """The order statistic beyond which the upper-tail p-value is at most ``level``."""
     rank = int(level * (len(draws) + 1) + 1e-9)
     return float(np.sort(draws)[-rank]) if rank else np.inf
+
+
+def count_rejections(pvalues: Iterable[float], alpha: float) -> int:
+    """How many sequential tests reject before the first that does not; later ones are not run."""
+    return sum(1 for _ in takewhile(lambda pvalue: pvalue <= alpha, pvalues))
