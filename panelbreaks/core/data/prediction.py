@@ -39,6 +39,8 @@ class NewRows:
     times : (rows,)
         Calendar positions on the scale of ``panel.times``, also for unseen periods; NaN if the
         row has no period.
+    keys : Keys or None
+        Those of the new data, by which its lags are taken. None if it has no rows.
     """
 
     x: FloatArray
@@ -46,6 +48,7 @@ class NewRows:
     period: IntArray
     frame: pd.DataFrame
     times: FloatArray
+    keys: Keys | None = None
 
     @property
     def index(self) -> pd.Index:
@@ -74,12 +77,19 @@ def new_rows(panel: Panel, data: Any, *, entity: Any = None, time: Any = None) -
         entity, time = panel.entities.repeat(len(frame)), frame.index if time is None else time
     keys, times = keys_on_calendar(frame, entity, time, *calendar)
     if design is None:
-        x = _by_name(panel, frame, keys)
+        x = _by_name(panel, panel.names, frame, keys)
     else:
         x = _by_formula(panel.names, design, frame, keys)
     seen = np.append(panel.entities.get_indexer(keys.entities), -1)
     period = pd.Index(panel.times.astype(float)).get_indexer(times)
-    return NewRows(x, seen[keys.entity], period, frame, times)
+    return NewRows(x, seen[keys.entity], period, frame, times, keys)
+
+
+def new_column(panel: Panel, name: str, rows: NewRows) -> FloatArray:
+    """A term that need not be a regressor, on the new rows; NaN where it is missing."""
+    return (
+        np.zeros(0) if rows.keys is None else _by_name(panel, [name], rows.frame, rows.keys)[:, 0]
+    )
 
 
 def unknown_because(rows: NewRows, panel: Panel) -> str:
@@ -106,13 +116,14 @@ def _callers_names() -> Mapping[str, Any]:
     return {} if caller is None else ChainMap(caller.f_locals, caller.f_globals)
 
 
-def _by_name(panel: Panel, frame: pd.DataFrame, keys: Keys) -> FloatArray:
-    """For a model without a design: each name is a column, or has a spelling."""
+def _by_name(panel: Panel, terms: list[str], frame: pd.DataFrame, keys: Keys) -> FloatArray:
+    """Terms that each are a column, or have a spelling, as in a model without a design."""
     columns = {str(name): name for name in frame.columns}
     names = {name: value for name, value in _callers_names().items() if callable(value)}
-    evaluate = Evaluator(frame, keys, names, Memory())
-    x = np.empty((len(frame), len(panel.names)))
-    for j, name in enumerate(panel.names):
+    memory = Memory() if panel.design is None else panel.design.memory
+    evaluate = Evaluator(frame, keys, names | memory.recall(names), memory)
+    x = np.empty((len(frame), len(terms)))
+    for j, name in enumerate(terms):
         if name in columns:
             variable = as_variable(name, frame[columns[name]], frame.index)
         else:

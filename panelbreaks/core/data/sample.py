@@ -51,7 +51,7 @@ def panel_from_formula(
     after_bar = tuple(Factor.named(frame, names, "after '|'") for names in stated.crossings)
     beside = AuxiliaryColumns(absorbed=after_bar).read(frame, **(auxiliary or {}))
     codes = [parsed.outcome, *(code for term in parsed.terms for code in term)]
-    known = {squeeze(code) for code in codes} | {squeeze(":".join(t)) for t in parsed.terms}
+    known = {squeeze(parsed.outcome)} | {squeeze(":".join(term)) for term in parsed.terms}
     # An option may list headers, and a header is a column whatever it says.
     others = {
         term: quoted(term) if frames.has_column(frame, term) else term

@@ -32,7 +32,7 @@ def coefficient_parts(res: Any) -> dict[str, tuple[str, str]]:
     """For each of ``params``, its regressor and, in words, its regime or group or ""."""
     regressors = [*res.panel.names, "Intercept"]
     terms = getattr(res, "terms", None)
-    regimes = range(1, len(terms.cuts) + 2) if terms is not None else ()
+    regimes = range(1, terms.n_parts + 1) if terms is not None else ()
     suffixes = {f":regime{number}": f"regime {number}" for number in regimes}
     groups = getattr(getattr(res, "source", res), "params_by_group", None)
     if groups is not None:
