@@ -12,18 +12,28 @@ from panelbreaks.core.algebra.effects import period_gram
 from panelbreaks.core.algebra.linalg import COLLINEAR, redundant
 from panelbreaks.core.arrays import FloatArray
 from panelbreaks.core.data.panel import Panel
-from panelbreaks.core.errors import DataError, OptionError, counted, listing
+from panelbreaks.core.errors import DataError, OptionError, counted, listing, spell
 from panelbreaks.core.inference.resampler import is_short
 from panelbreaks.core.records.notes import note
 
 Weight = Callable[[FloatArray], FloatArray]
+#: The ``variance`` that each ``cov_type`` stands for.
+_VARIANCES = {
+    "auto": "auto",
+    "cluster": "entity",
+    "cluster-time": "cluster",
+    "bootstrap": "bootstrap",
+}
 
 
-def variance(panel: Panel, k: int, given: str, bootstrap: str | None) -> str:
+def variance(panel: Panel, k: int, given: str, cov_type: str | None, bootstrap: str | None) -> str:
     """The covariance in the statistic of ``k`` slopes, with "auto" resolved.
 
     Clustered by period, a few periods bound the statistic below its critical value.
     """
+    if cov_type is not None:
+        spelled = _VARIANCES[options.choice("cov_type", cov_type, list(_VARIANCES))]
+        given = options.either("variance", given, "cov_type", spelled, "auto")
     options.choice("variance", given, ["auto", "cluster", "entity", "bootstrap"])
     if given == "auto":
         published = bootstrap in ("efron", "wild", "sieve")
@@ -31,6 +41,29 @@ def variance(panel: Panel, k: int, given: str, bootstrap: str | None) -> str:
     purpose = f"PanelBreakTest with {counted(k, 'regressor')} and variance={given!r}"
     panel.require(purpose, **{"units" if given == "entity" else "periods": k + 2})
     return given
+
+
+def known_date(panel: Panel, given: Any, searched: bool) -> int | None:
+    """The grid column of a known date. ``searched`` says that options of a search were given."""
+    if given is None:
+        return None
+    columns = panel.locate("break_date", options.as_list(given))
+    if len(columns) != 1:
+        raise OptionError(
+            f"PanelBreakTest takes one break_date; got {len(columns)}. MultipleBreaks takes "
+            "several."
+        )
+    if columns[0] == panel.shape[1] - 1:
+        raise OptionError(
+            "break_date is the last period of the old regime, and so before "
+            f"{spell(panel.periods[-1])}."
+        )
+    if searched:
+        raise OptionError(
+            "trim, weight and functional shape the search for a date, so they have no meaning "
+            "beside break_date. Drop them, or the date."
+        )
+    return columns[0]
 
 
 def restriction(names: list[str], coefficients: Any, *, controls: bool) -> tuple[FloatArray, str]:
@@ -63,19 +96,20 @@ def statistic(
     trim: float,
     squared_weight: Weight | None,
     varying: list[int],
+    known: int | None = None,
 ) -> BreakStatistic:
     """The variant of the statistic that the options ask for."""
     counts = np.square(panel.scaled(1.0 * panel.mask)).sum(axis=0)
     restriction = restriction @ np.eye(len(x))[varying]
     margin = int(len(counts) * trim + 1e-9)
-    dates = np.arange(margin, len(counts) - margin - 1)
+    dates = np.arange(margin, len(counts) - margin - 1) if known is None else np.array([known])
     if not len(dates):
         raise OptionError(f"trim={trim} leaves no candidate date among {len(counts)} periods.")
     elapsed = (counts.cumsum() / counts.sum())[dates]
     if squared_weight is not None:
         weights = squared_weight(elapsed)
     else:
-        weights = elapsed * (1 - elapsed) if trim else np.ones(len(dates))
+        weights = elapsed * (1 - elapsed) if trim or known is not None else np.ones(len(dates))
     return BreakStatistic(
         period_gram(x), counts, method, functional, restriction, dates, weights, varying
     )

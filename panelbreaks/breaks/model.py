@@ -1,7 +1,7 @@
 """The options and steps of `PanelBreakTest`."""
 
 from collections.abc import Callable
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 import numpy as np
 
@@ -15,12 +15,14 @@ from panelbreaks.core.errors import OptionError
 from panelbreaks.core.inference.bootstrap import Engine, Seed
 from panelbreaks.core.inference.exogeneity import feedback_note
 from panelbreaks.core.inference.resampler import Plan
+from panelbreaks.core.options import Missing, Progress
 from panelbreaks.core.regression.specification import SharedOptions, Specification
+from panelbreaks.distributions.chisquared import Chi2
 from panelbreaks.distributions.functionals import functional_law
 
 
 class PanelBreakTest(RegressionModel):
-    """Test for a break in the slopes at an unknown date (Hidalgo and Schafgans 2017).
+    """Test for a break in the slopes (Hidalgo and Schafgans 2017), at an unknown or a known date.
 
     Parameters
     ----------
@@ -35,6 +37,8 @@ class PanelBreakTest(RegressionModel):
         As in `PanelRegression`.
     fixed : list of str, optional
         Controls, whose slopes are taken not to break.
+    break_date, break_dates : label, optional
+        A known date, which can also be given to `fit`.
 
     Notes
     -----
@@ -60,6 +64,7 @@ class PanelBreakTest(RegressionModel):
     """
 
     allowed_effects = ("twoway", "time", "entity")
+    _known_date: Any = None
 
     def __init__(
         self,
@@ -68,10 +73,13 @@ class PanelBreakTest(RegressionModel):
         *,
         entity: Any = None,
         time: Any = None,
-        missing: str = "drop",
-        effects: str = "twoway",
+        missing: Missing = "drop",
+        effects: Literal["twoway", "time", "entity"] = "twoway",
+        break_date: Any = None,
+        break_dates: Any = None,
         **shared: Unpack[SharedOptions],
     ) -> None:
+        self._known_date = options.either("break_date", break_date, "break_dates", break_dates)
         asked = Specification(effects, **shared)
         panel = self._specify(endog, exog, entity, time, missing, asked)
         self._require_regressors(panel)
@@ -84,18 +92,22 @@ class PanelBreakTest(RegressionModel):
 
     def fit(
         self,
-        method: str = "cusum",
+        method: Literal["cusum", "hausman"] = "cusum",
         *,
+        break_date: Any = None,
+        break_dates: Any = None,
         trim: float = 0.0,
         weight: Callable[[Any], Any] | None = None,
-        functional: str = "sup",
+        functional: Literal["sup", "mean", "exp"] = "sup",
         coefficients: Any = None,
-        variance: str = "auto",
-        bootstrap: str | None = "auto",
+        variance: Literal["auto", "cluster", "entity", "bootstrap"] = "auto",
+        cov_type: Literal["auto", "cluster", "cluster-time", "bootstrap"] | None = None,
+        bootstrap: Literal["auto", "panel-sieve", "entity", "efron", "wild", "sieve"]
+        | None = "auto",
         reps: int = 999,
         rng: Seed = None,
         n_jobs: int | None = 1,
-        progress: bool | str = "auto",
+        progress: Progress = "auto",
     ) -> PanelBreakResults:
         """Run the test.
 
@@ -103,6 +115,9 @@ class PanelBreakTest(RegressionModel):
         ----------
         method : {"cusum", "hausman"}
             Cumulate the residual scores, or the period-by-period slopes.
+        break_date, break_dates : label, optional
+            A known last period of the old regime, under either name. The test is then Chow's
+            (1960), in its score form.
         trim : float
             The share of periods at each end that cannot be the date. Above zero, the path is
             also standardised by ``tau (1 - tau)``.
@@ -116,6 +131,9 @@ class PanelBreakTest(RegressionModel):
             The covariance in the statistic: the paper's, clustered by period; clustered by
             entity or ``cluster``; or that of bootstrap estimates. "auto" is "entity" below 12
             periods, unless the bootstrap is "efron", "wild" or "sieve", and else "cluster".
+        cov_type : {"auto", "cluster", "cluster-time", "bootstrap"}, optional
+            ``variance`` in the spelling of the other models, where "cluster" is by entity or
+            ``cluster``, and "cluster-time" is the paper's.
         bootstrap : {"auto", "panel-sieve", "entity", "efron", "wild", "sieve", None}
             "auto" is "entity" below 12 periods, else "panel-sieve".
         reps : int
@@ -137,8 +155,11 @@ class PanelBreakTest(RegressionModel):
         trim = options.number("trim", trim, 0, 0.5, allow_low=True)
         plan = Plan.of(panel, options.choice("bootstrap", bootstrap, SCHEMES))
         varying = [panel.names.index(name) for name in self.varying]
-        variance = checks.variance(panel, len(varying), variance, bootstrap)
+        covariance = checks.variance(panel, len(varying), variance, cov_type, bootstrap)
         weight = checks.squared(weight)
+        given = options.either("break_date", break_date, "break_dates", break_dates)
+        searched = bool(trim) or weight is not None or functional != "sup"
+        known = checks.known_date(panel, self._known_date if given is None else given, searched)
         restriction, tested = checks.restriction(
             self.varying, coefficients, controls=bool(self.fixed)
         )
@@ -147,40 +168,42 @@ class PanelBreakTest(RegressionModel):
         regression.check_regressors()
         x, y = regression.net_x, regression.effects.remove(regression.y)
         statistic = checks.statistic(
-            panel, x, method, functional, restriction, trim, weight, varying
+            panel, x, method, functional, restriction, trim, weight, varying, known
         )
         params = statistic.slopes(period_scores(x, y)[None])[0]
         resid = y - np.tensordot(params, x, 1)
         regression.check_residuals(resid)
         scores = period_scores(x, resid)[None]
         notes = checks.thin_periods(panel, statistic)
-        checks.check_covariance(panel, statistic, scores[0], resid, variance)
+        checks.check_covariance(panel, statistic, scores[0], resid, covariance)
 
         fixed_cov = (
             statistic.entity_covariance(x, resid, panel.units.cluster_codes)
-            if variance == "entity"
+            if covariance == "entity"
             else None
         )
         date = statistic.dates[statistic.path(scores, fixed_cov).argmax()]
         resampler = ScoreResampler(plan, engine, statistic, regression, resid, int(date))
-        if variance == "bootstrap":
+        if covariance == "bootstrap":
             fixed_cov = resampler.slope_covariance()
         resampler.cov = fixed_cov
 
+        q = len(restriction)
         result = PanelBreakResults(
             self,
             statistic,
             statistic.path(scores, fixed_cov)[0],
-            functional_law(len(restriction), functional, trim, weight),
+            functional_law(q, functional, trim, weight) if known is None else Chi2(q),
             resampler.run(),
-            notes + resampler.notes(robust=variance == "entity"),
+            notes + resampler.notes(robust=covariance == "entity"),
             params=params,
             cov=fixed_cov,
             resid=resid,
             df_resid=regression.df_resid,
             tested=tested,
             trim=trim,
-            variance=variance,
+            variance=covariance,
+            is_known=known is not None,
         )
         if plan.chosen:
             result.notes += feedback_note(regression, result.pvalue)

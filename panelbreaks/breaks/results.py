@@ -32,7 +32,7 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
     Attributes
     ----------
     break_date : label
-        Where the path peaks: the last period of the old regime.
+        The known date, or where the path peaks: the last period of the old regime.
     path : Series
         The statistic at each candidate date.
     params_by_period, bse_by_period : DataFrame
@@ -45,6 +45,7 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
     _title = "Test for a break in the slopes (Hidalgo and Schafgans 2017)"
     short_title = "Slope break"
     _follow_cov_type = ("_cov", "bse_by_period", "bse_mean_group")
+    _is_known = False
 
     def __init__(
         self,
@@ -62,10 +63,14 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
         tested: str,
         trim: float,
         variance: str,
+        is_known: bool,
     ) -> None:
+        self._is_known = is_known
         self.method, self.functional = statistic.method, statistic.functional
         self.trim, self.variance = trim, variance
         name = f"{self.functional} {'CUSUM' if self.method == 'cusum' else 'Hausman'}"
+        if is_known:
+            name = "Chow" if self.method == "cusum" else "Hausman"
         super().__init__(model, name, statistic.reduce(path[None])[0], law, bootstrap, notes)
         panel = self.panel
         known = {"bootstrap": cov} if variance == "bootstrap" and cov is not None else {}
@@ -76,6 +81,13 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
         self.alternative_hypothesis = "They change at some unknown date."
         self.path = pd.Series(path, index=panel.periods[statistic.dates], name=name)
         self.break_date = panel.label(statistic.dates[path.argmax()])
+        if is_known:
+            self.alternative_hypothesis = f"They change after {spell(self.break_date)}."
+
+    @property
+    def break_dates(self) -> tuple[Any, ...]:
+        """``break_date`` as a tuple, as the other results have their dates."""
+        return (self.break_date,)
 
     def _from_format_1(self) -> None:
         self._adopt("cluster-time" if self.variance == "cluster" else "bootstrap")
@@ -165,9 +177,11 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
         self.params_mean_group  # noqa: B018
 
     def reported_dates(self) -> tuple[Any, ...]:
-        return (self.break_date,)
+        return self.break_dates
 
     def _facts(self) -> list[tuple[str, str]]:
+        if self._is_known:
+            return self._date_facts("Known date")
         return [
             ("Options", f"trim {self.trim:g}"),
             *self._date_facts("Break date"),
@@ -177,6 +191,11 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
         return [self._coefficient_table("Fixed-effects slopes", alpha)]
 
     def _finding(self, rejected: bool) -> str:
+        if self._is_known:
+            date = spell(self.break_date)
+            if rejected:
+                return f"The slopes up to {date} differ from the later ones."
+            return f"There is no evidence of a break after {date}."
         if rejected:
             return f"The slopes change over time; the evidence peaks at {spell(self.break_date)}."
         return "There is no evidence of a break, so the date means little."
@@ -192,6 +211,14 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
             "entity": f"Its covariance is clustered by {unit}, and not by period as theirs is.",
             "bootstrap": "Its covariance is that of the bootstrap estimates.",
         }
+        if self._is_known:
+            return [
+                f"We test for a break after {spell(self.break_date)} in "
+                f"{regression_words(self, name)}, by the {kind} statistic of Hidalgo and Schafgans "
+                "(2017) at that date alone, which makes it a form of the test of Chow (1960).",
+                held_sentence(self, name, "in every period"),
+                departures.get(self.variance, ""),
+            ]
         return [
             f"We test for a break at an unknown date in {regression_words(self, name)}, by the "
             f"{kind} test of Hidalgo and Schafgans (2017).",
@@ -205,7 +232,7 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
 
     def _outcome(self, name: Namer) -> list[str]:
         date = f"The path peaks at {spell(self.break_date)}, the last period of the old regime."
-        return [date] if self.rejects else []
+        return [date] if self.rejects and not self._is_known else []
 
     def plot(self, ax: Any = None, *, labels: plotting.Labels = None) -> "Figure":
         """Draw the path with its critical line, and the slopes of each period.

@@ -1,19 +1,46 @@
 """Checks of option values."""
 
+import difflib
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from panelbreaks.core.errors import OptionError, listing
 
+Missing = Literal["drop", "raise"]
+Progress = bool | Literal["auto"]
+
 
 def choice(name: str, value: Any, allowed: Sequence[str | None]) -> Any:
     """``value`` if it is one of ``allowed``."""
     if not (value is None or isinstance(value, str)) or value not in allowed:
-        raise OptionError(f"{name} must be one of {', '.join(map(repr, allowed))}; got {value!r}.")
+        choices = ", ".join(map(repr, allowed))
+        raise OptionError(f"{name} must be one of {choices}; got {value!r}.{_hint(value, allowed)}")
     return value
+
+
+def _hint(value: Any, allowed: Sequence[str | None]) -> str:
+    """The choice that was most likely meant, as a question; blank if none is close."""
+    meant: list[str | None] = []
+    if value is True and "auto" in allowed:
+        meant = ["auto"]
+    elif value is False and None in allowed:
+        meant = [None]
+    elif isinstance(value, str):
+        named = {each.lower(): each for each in allowed if each is not None}
+        meant = [named[each] for each in difflib.get_close_matches(value.lower(), named, n=1)]
+    return f" Did you mean {meant[0]!r}?" if meant else ""
+
+
+def either(name: str, value: Any, alias: str, aliased: Any, default: Any = None) -> Any:
+    """The value of an option that has two spellings. The ``alias`` defaults to None."""
+    if aliased is None:
+        return value
+    if value is not default and not (isinstance(value, str) and value == default):
+        raise OptionError(f"{alias} is another spelling of {name}; give one of the two.")
+    return aliased
 
 
 def whole_number(name: str, value: Any, least: int = 0) -> int:

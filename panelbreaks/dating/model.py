@@ -1,7 +1,7 @@
 """The options and steps of `MultipleBreaks`."""
 
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from panelbreaks.core.base.regression import RegressionModel
 from panelbreaks.core.errors import LimitError, OptionError
 from panelbreaks.core.inference.bootstrap import Engine, Seed
 from panelbreaks.core.inference.exogeneity import feedback_note
+from panelbreaks.core.options import Missing, Progress
 from panelbreaks.core.regression.specification import SharedOptions, Specification
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.dating import checks, selection
@@ -62,6 +63,7 @@ class MultipleBreaks(RegressionModel):
 
     _one_series = True
     allowed_effects = ("entity", "regime", "twoway", "none")
+    _known_dates: Any = None
     _averages_outcome = False
 
     def __init__(
@@ -71,10 +73,13 @@ class MultipleBreaks(RegressionModel):
         *,
         entity: Any = None,
         time: Any = None,
-        missing: str = "drop",
-        effects: str = "entity",
+        missing: Missing = "drop",
+        effects: Literal["entity", "regime", "twoway", "none"] = "entity",
+        break_dates: Any = None,
+        break_date: Any = None,
         **shared: Unpack[SharedOptions],
     ) -> None:
+        self._known_dates = options.either("break_dates", break_dates, "break_date", break_date)
         asked = Specification(effects, **shared)
         panel = self._specify(endog, exog, entity, time, missing, asked)
         panel.require("MultipleBreaks", periods=3)
@@ -107,17 +112,18 @@ class MultipleBreaks(RegressionModel):
         breaks: int | None = None,
         *,
         break_dates: Any = None,
+        break_date: Any = None,
         max_breaks: int = 5,
         trim: float = 0.15,
-        cov_type: str | None = None,
+        cov_type: Literal["nonrobust", "HC", "HAC", "cluster", "driscoll-kraay"] | None = None,
         bandwidth: int | None = None,
         alpha: float = 0.05,
-        compat: str | None = None,
-        bootstrap: str | None = "auto",
+        compat: Literal["xtbreak"] | None = None,
+        bootstrap: Literal["auto", "panel-sieve", "entity", "wild", "sieve"] | None = "auto",
         reps: int = 999,
         rng: Seed = None,
         n_jobs: int | None = 1,
-        progress: bool | str = "auto",
+        progress: Progress = "auto",
     ) -> MultipleBreaksResults:
         """Date and test the breaks.
 
@@ -125,8 +131,8 @@ class MultipleBreaks(RegressionModel):
         ----------
         breaks : int, optional
             How many breaks to date. By default, sequential tests choose.
-        break_dates : label or list of labels, optional
-            Known dates, each the last period of the old regime.
+        break_dates, break_date : label or list of labels, optional
+            Known dates, each the last period of the old regime. The constructor takes them too.
         max_breaks : int
             The most breaks to consider; fewer if ``trim`` leaves no room.
         trim : float
@@ -159,7 +165,9 @@ class MultipleBreaks(RegressionModel):
         )
         options.choice("compat", compat, [None, "xtbreak"])
         plan = checks.plan(self, bootstrap, covariance.robust)
-        known = None if break_dates is None else checks.known_cuts(self, break_dates, breaks)
+        dates = options.either("break_dates", break_dates, "break_date", break_date)
+        dates = self._known_dates if dates is None else dates
+        known = None if dates is None else checks.known_cuts(self, dates, breaks)
 
         checks.check_count(self, breaks, max_breaks, trim)
         least = checks.shortest_regime(self, trim, covariance) if known is None else 1

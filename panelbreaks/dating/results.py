@@ -19,7 +19,7 @@ from panelbreaks.core.records.notes import find_note, note
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.core.report import plotting
 from panelbreaks.core.report.summary import Table, number, probability
-from panelbreaks.core.results.base import PanelTestResults
+from panelbreaks.core.results.base import PanelTestResults, only_date
 from panelbreaks.core.results.coefficients import CoefficientResults
 from panelbreaks.core.results.estimates import by_part
 from panelbreaks.core.results.methods import (
@@ -209,6 +209,11 @@ class MultipleBreaksResults(CoefficientResults, PanelTestResults):
         )
         frame["informative"] = (lower > edges[:-2]) & (upper < edges[2:])
         return frame.set_axis(pd.RangeIndex(1, len(frame) + 1, name="break"))
+
+    @property
+    def break_date(self) -> Any:
+        """The date, if there is exactly one."""
+        return only_date(self.break_dates)
 
     def reported_dates(self) -> tuple[Any, ...]:
         return self.break_dates

@@ -31,14 +31,17 @@ _SOURCES = {
 }
 #: Each method as a paper would name it.
 _IN_A_PAPER = {
-    "cd": "the CD test of Pesaran (2015)",
+    "cd": "the CD test of Pesaran (2004, 2015)",
     "lm": "the LM test of Breusch and Pagan (1980)",
-    "scaled-lm": "the scaled LM test of Pesaran (2015)",
+    "scaled-lm": "the scaled LM test of Pesaran (2004)",
     "corrected-lm": "the bias-corrected LM test of Baltagi, Feng and Kao (2012)",
     "cdw": "the weighted CD test of Juodis and Reese (2022)",
-    "cdw+": "the power-enhanced weighted CD test of Juodis and Reese (2022)",
+    "cdw+": (
+        "the weighted CD test of Juodis and Reese (2022), with the power enhancement of Fan, Liao "
+        "and Yao (2015)"
+    ),
     "cd*": "the bias-corrected CD test of Pesaran and Xie (2021)",
-    "robust-lm": "a robust version of the LM test of Breusch and Pagan (1980)",
+    "robust-lm": "this library's own robust version of the LM test of Breusch and Pagan (1980)",
 }
 _ENTITIES_IN_A_PLOT = 200
 

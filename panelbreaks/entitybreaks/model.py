@@ -1,12 +1,13 @@
 """The options and steps of `EntityBreaks`."""
 
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 from panelbreaks.core import options
 from panelbreaks.core.base.regression import RegressionModel
 from panelbreaks.core.errors import LimitError, OptionError, counted
 from panelbreaks.core.inference.bootstrap import Engine, Seed
 from panelbreaks.core.inference.resampler import Plan
+from panelbreaks.core.options import Missing, Progress
 from panelbreaks.core.regression.specification import SharedOptions, Specification
 from panelbreaks.entitybreaks.bootstrap import SCHEMES, EntityResampler
 from panelbreaks.entitybreaks.fits import OwnFits
@@ -70,8 +71,8 @@ class EntityBreaks(RegressionModel):
         *,
         entity: Any = None,
         time: Any = None,
-        missing: str = "drop",
-        effects: str = "entity",
+        missing: Missing = "drop",
+        effects: Literal["entity", "twoway"] = "entity",
         **shared: Unpack[SharedOptions],
     ) -> None:
         asked = Specification(effects, **shared)
@@ -93,11 +94,11 @@ class EntityBreaks(RegressionModel):
         *,
         trim: float = 0.15,
         alpha: float = 0.05,
-        bootstrap: str | None = "auto",
+        bootstrap: Literal["auto", "panel-sieve"] | None = "auto",
         reps: int = 999,
         rng: Seed = None,
         n_jobs: int | None = 1,
-        progress: bool | str = "auto",
+        progress: Progress = "auto",
     ) -> EntityBreaksResults:
         """Run the test.
 

@@ -1,7 +1,7 @@
 """The options and steps of `GrangerTest`."""
 
 from copy import copy
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, OptionError, listing
 from panelbreaks.core.inference.bootstrap import Bootstrap, Engine, Seed
 from panelbreaks.core.inference.walks import mean_level
+from panelbreaks.core.options import Missing, Progress
 from panelbreaks.core.records.notes import note
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.core.regression.terms import Terms
@@ -89,7 +90,7 @@ class GrangerTest(PanelModel):
         *,
         entity: Any = None,
         time: Any = None,
-        missing: str = "drop",
+        missing: Missing = "drop",
         csa: Any = False,
     ) -> None:
         panel = self._read(endog, exog, entity, time, missing)
@@ -111,16 +112,16 @@ class GrangerTest(PanelModel):
 
     def fit(
         self,
-        method: str = "dumitrescu-hurlin",
+        method: Literal["dumitrescu-hurlin", "jks"] = "dumitrescu-hurlin",
         *,
-        lags: int | str = 1,
+        lags: int | Literal["auto"] = 1,
         max_lags: int | None = None,
         extra_lags: int = 0,
-        bootstrap: str | None = "auto",
+        bootstrap: Literal["auto", "sieve", "permutation"] | None = "auto",
         reps: int = 999,
         rng: Seed = None,
         n_jobs: int | None = 1,
-        progress: bool | str = "auto",
+        progress: Progress = "auto",
     ) -> GrangerResults:
         """Run the test.
 

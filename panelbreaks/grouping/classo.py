@@ -32,13 +32,14 @@ class _Step:
         values, axes = np.linalg.eigh(2 * gram.sum(axis=0))
         self.unit = axes / np.sqrt(values)
 
-    def _gaps(self, centre: FloatArray, influence: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def _gaps(self, centre: FloatArray, shrinkage: FloatArray) -> tuple[FloatArray, FloatArray]:
         """On each entity's axes, its best slopes and its own ones, both less the centre."""
         own = einsum("npa,np->na", self.axes, self.own - centre)
         force = self.curvature * own
-        # The gap is reach * force / (pull + reach * curvature), whose length must be the reach.
-        free = (np.linalg.norm(force, axis=1) > influence) & (influence > 0)
-        push, curvature, held = force[free], self.curvature[free], influence[free, None]
+        # The gap is reach * force / (shrinkage + reach * curvature), whose length must be the
+        # reach.
+        free = (np.linalg.norm(force, axis=1) > shrinkage) & (shrinkage > 0)
+        push, curvature, held = force[free], self.curvature[free], shrinkage[free, None]
         reach = np.zeros((len(push), 1))
         for _ in range(_NEWTON_STEPS):
             squares = np.square(push / (bottom := held + reach * curvature))
@@ -47,25 +48,25 @@ class _Step:
                 break
             slope = (squares * curvature / bottom).sum(axis=1, keepdims=True)
             reach += length * (np.sqrt(length) - 1) / slope
-        gaps = own * (influence == 0)[:, None]
+        gaps = own * (shrinkage == 0)[:, None]
         gaps[free] = reach * push / (held + reach * curvature)
         return gaps, own
 
-    def _objective(self, place: FloatArray, influence: FloatArray) -> tuple[float, FloatArray]:
-        gaps, own = self._gaps(self.unit @ place, influence)
+    def _objective(self, place: FloatArray, shrinkage: FloatArray) -> tuple[float, FloatArray]:
+        gaps, own = self._gaps(self.unit @ place, shrinkage)
         force = self.curvature * (own - gaps)
-        value = np.vdot(force, own - gaps) / 2 + influence @ np.linalg.norm(gaps, axis=1)
+        value = np.vdot(force, own - gaps) / 2 + shrinkage @ np.linalg.norm(gaps, axis=1)
         return float(value), -einsum("npa,na->p", self.axes, force) @ self.unit
 
-    def solve(self, start: FloatArray, influence: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def solve(self, start: FloatArray, shrinkage: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The centre (p,), and each entity's distance (N,) from it."""
         place = np.linalg.solve(self.unit, start)
         settings = {"ftol": 1e-14, "gtol": 1e-12}
         found = optimize.minimize(
-            self._objective, place, (influence,), "L-BFGS-B", jac=True, options=settings
+            self._objective, place, (shrinkage,), "L-BFGS-B", jac=True, options=settings
         )
         centre = self.unit @ found.x
-        return centre, np.linalg.norm(self._gaps(centre, influence)[0], axis=1)
+        return centre, np.linalg.norm(self._gaps(centre, shrinkage)[0], axis=1)
 
 
 def centres_and_distances(
@@ -82,8 +83,8 @@ def centres_and_distances(
     for _ in range(_MOST_ROUNDS):
         before = centres.copy()
         for k in range(count):
-            influence = lam * np.delete(distances, k, axis=0).prod(axis=0)
-            centres[k], distances[k] = step.solve(centres[k], influence)
+            shrinkage = lam * np.delete(distances, k, axis=0).prod(axis=0)
+            centres[k], distances[k] = step.solve(centres[k], shrinkage)
         if np.abs(centres - before).max() <= _TOLERANCE * np.abs(centres).max():
             break
     return centres, distances

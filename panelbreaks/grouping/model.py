@@ -1,13 +1,14 @@
 """The options and steps of `SlopeGroups`."""
 
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 from panelbreaks.core import options
 from panelbreaks.core.base.regression import RegressionModel
 from panelbreaks.core.errors import OptionError
 from panelbreaks.core.inference.bootstrap import Engine, Seed
 from panelbreaks.core.inference.resampler import Plan
+from panelbreaks.core.options import Missing, Progress
 from panelbreaks.core.regression.specification import SharedOptions, Specification
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.grouping import checks, uncertainty
@@ -73,9 +74,9 @@ class SlopeGroups(RegressionModel):
         *,
         entity: Any = None,
         time: Any = None,
-        missing: str = "drop",
-        effects: str = "entity",
-        vary: str = "slopes",
+        missing: Missing = "drop",
+        effects: Literal["entity", "twoway", "time", "none"] = "entity",
+        vary: Literal["slopes", "time", "both"] = "slopes",
         **shared: Unpack[SharedOptions],
     ) -> None:
         self.vary = options.choice("vary", vary, ["slopes", "time", "both"])
@@ -118,16 +119,16 @@ class SlopeGroups(RegressionModel):
         n_groups: int | None = None,
         *,
         max_groups: int = 6,
-        method: str = "kmeans",
+        method: Literal["kmeans", "classo"] = "kmeans",
         penalty: float | None = None,
-        distance: str | None = None,
+        distance: Literal["relative", "absolute"] | None = None,
         jackknife: bool = False,
         alpha: float = 0.05,
-        bootstrap: str | None = "auto",
+        bootstrap: Literal["auto", "panel-sieve", "entity"] | None = "auto",
         reps: int = 999,
         rng: Seed = None,
         n_jobs: int | None = 1,
-        progress: bool | str = "auto",
+        progress: Progress = "auto",
     ) -> SlopeGroupsResults:
         """Find the groups, and estimate their slopes.
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, OptionError, counted, listing
 from panelbreaks.core.inference.bootstrap import Engine, Seed
 from panelbreaks.core.inference.resampler import Plan
+from panelbreaks.core.options import Missing, Progress
 from panelbreaks.core.regression.specification import SharedOptions, Specification
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.slopes.bootstrap import SCHEMES, DeltaResampler, block_size, whitening
@@ -83,10 +84,10 @@ class SlopeHeterogeneity(RegressionModel):
         *,
         entity: Any = None,
         time: Any = None,
-        missing: str = "drop",
+        missing: Missing = "drop",
         partial: Any = None,
         constant: bool | None = None,
-        effects: str = "entity",
+        effects: Literal["entity", "twoway"] = "entity",
         **shared: Unpack[SharedOptions],
     ) -> None:
         asked = Specification(effects, **shared)
@@ -162,20 +163,20 @@ class SlopeHeterogeneity(RegressionModel):
 
     def fit(
         self,
-        cov_type: str | None = None,
+        cov_type: Literal["nonrobust", "HAC"] | None = None,
         *,
-        kernel: str = "qs",
+        kernel: Literal["qs", "bartlett", "truncated"] = "qs",
         bandwidth: float | None = None,
         prewhiten: bool = False,
         ar: bool = False,
-        compat: str | None = None,
+        compat: Literal["xthst"] | None = None,
         whiten: bool = False,
-        bootstrap: str | None = "auto",
+        bootstrap: Literal["auto", "panel-sieve", "sieve", "block"] | None = "auto",
         block_length: int | None = None,
         reps: int = 999,
         rng: Seed = None,
         n_jobs: int | None = 1,
-        progress: bool | str = "auto",
+        progress: Progress = "auto",
     ) -> SlopeHeterogeneityResults:
         """Run the test.
 

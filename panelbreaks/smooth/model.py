@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from panelbreaks.core.errors import LimitError, OptionError
 from panelbreaks.core.inference.bootstrap import Engine, Seed
 from panelbreaks.core.inference.exogeneity import feedback_pvalue
 from panelbreaks.core.inference.resampler import Plan
+from panelbreaks.core.options import Missing, Progress
 from panelbreaks.core.regression.drift import absorbs_the_mean
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.core.regression.specification import SharedOptions, Specification
@@ -75,8 +76,8 @@ class SmoothChangeTest(RegressionModel):
         *,
         entity: Any = None,
         time: Any = None,
-        missing: str = "drop",
-        effects: str = "entity",
+        missing: Missing = "drop",
+        effects: Literal["entity", "twoway"] = "entity",
         **shared: Unpack[SharedOptions],
     ) -> None:
         asked = Specification(effects, **shared)
@@ -96,16 +97,17 @@ class SmoothChangeTest(RegressionModel):
 
     def fit(
         self,
-        test: str = "all",
+        test: Literal["all", "slopes"] = "all",
         *,
-        kernel: str = "uniform",
-        bandwidth: float | str | None = None,
-        feedback: bool | str = "auto",
-        bootstrap: str | None = "auto",
+        kernel: Literal["uniform", "epanechnikov", "quartic"] = "uniform",
+        bandwidth: float | Literal["cv"] | None = None,
+        feedback: bool | Literal["auto"] = "auto",
+        bootstrap: Literal["auto", "panel-sieve", "entity", "iid", "period", "wild", "sieve"]
+        | None = "auto",
         reps: int = 999,
         rng: Seed = None,
         n_jobs: int | None = 1,
-        progress: bool | str = "auto",
+        progress: Progress = "auto",
     ) -> SmoothChangeResults:
         """Run the test.
 

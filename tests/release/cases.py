@@ -209,6 +209,8 @@ def interface():
             thing = getattr(module, name)
             built = inspect.isfunction(thing) or hasattr(thing, "from_formula")
             found[prefix + name] = signature(thing) if built else []
+            if hasattr(thing, "from_formula"):
+                found[f"{prefix}{name}.__init__"] = signature(thing.__init__)
             for member in public(thing) if inspect.isclass(thing) else []:
                 method = getattr(thing, member)
                 if inspect.isroutine(method) and callable(method) and _is_ours(method):

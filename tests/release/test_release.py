@@ -159,6 +159,15 @@ def test_a_named_bootstrap_gives_its_released_draws(release, name):
     assert_allclose(cases.seeded_draws(*NAMED[name]), RECORDS[release]["draws"][name], rtol=1e-6)
 
 
+def spelled_out(name, today):
+    """Whether a model's class or builder lists the constructor's options, in place of ``**``."""
+    model, _, builder = name.partition(".")
+    constructor = today.get(f"{model}.__init__", [])
+    options = {each for each, kind, _ in constructor if kind == "KEYWORD_ONLY"} - {"missing"}
+    listed = {each for each, _, _ in today[name]}
+    return builder in ("", "from_formula", "from_fit") and bool(options) and options <= listed
+
+
 @every_release
 def test_released_calls_still_bind(release):
     """Names and positions stay, a default stays a default, and new parameters have one."""
@@ -167,12 +176,14 @@ def test_released_calls_still_bind(release):
         now = {parameter: (kind, default) for parameter, kind, default in today[name]}
         for position, (parameter, kind, default) in enumerate(released):
             if kind.startswith("VAR"):
-                assert kind in [each for each, _ in now.values()], name
+                assert kind in [each for each, _ in now.values()] or spelled_out(name, today), name
                 continue
             assert parameter in now, (name, parameter)
             assert default is None or now[parameter][1] is not None, (name, parameter)
             if kind == "POSITIONAL_OR_KEYWORD":
                 assert today[name][position][:2] == [parameter, kind], (name, parameter)
+        if [kind for _, kind, _ in released] == ["VAR_POSITIONAL", "VAR_KEYWORD"]:
+            continue  # a class that showed no signature; that of its __init__ is pinned
         added = set(now) - {parameter for parameter, _, _ in released}
         assert all(now[p][1] is not None or now[p][0].startswith("VAR") for p in added), name
 

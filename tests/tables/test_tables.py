@@ -156,7 +156,7 @@ def test_a_label_serves_for_lags_and_differences_unless_they_have_their_own(cast
     labels = {"poverty": "Poverty", "post": "Law", "D(post)": "New law"}
     res = ours(castle, "l_homicide ~ L(poverty, 2) + L(D(poverty)) + D(post)")
     rows = pb.regression_table(res, labels=labels, cd=False).to_frame().index[:6:2]
-    assert list(rows) == ["Poverty, lag 2", "Poverty, change, lag 1", "New law"]
+    assert list(rows) == ["Poverty (lag 2)", "change in Poverty (lag 1)", "New law"]
 
 
 def test_long_run_and_grouped_results_share_a_table_and_each_auto_is_explained(data):

@@ -8,8 +8,9 @@ import patsy
 
 from panelbreaks.core.algebra.effects import Effects, absorbed
 from panelbreaks.core.base.fitted import UsersFit, read_fit
+from panelbreaks.core.base.keywords import check_keywords
 from panelbreaks.core.base.model import PanelModel
-from panelbreaks.core.base.stated import check_keywords, with_entity_effects
+from panelbreaks.core.base.stated import with_entity_effects
 from panelbreaks.core.data.dummies import without_base_levels
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, OptionError, listing, warn
@@ -57,7 +58,7 @@ class TakesFits(PanelModel):
             The options of the class's constructor. They replace the fit's own, but ``absorb``
             adds to its effects.
         """
-        check_keywords(cls, options, PanelModel)
+        check_keywords(cls, options)
         fit = read_fit(result, data, entity, time, patsy.EvalEnvironment.capture(1).namespace)
         fit = fit.changed(cls._extra_terms(options), **options)
         panel, chosen = _for_model(cls, fit, "effects" in options)

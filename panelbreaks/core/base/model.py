@@ -9,12 +9,14 @@ import patsy
 from statsmodels.base.model import Model
 
 from panelbreaks.core.arrays import FloatArray
-from panelbreaks.core.base.stated import build, check_keywords, kept_dummies
+from panelbreaks.core.base.keywords import check_keywords, declare
+from panelbreaks.core.base.stated import build, kept_dummies
 from panelbreaks.core.data.averages import named_terms
 from panelbreaks.core.data.formula import Column, parse
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.data.sample import panel_from_arrays, panel_from_formula
 from panelbreaks.core.errors import DataError, OptionError, listing
+from panelbreaks.core.options import Missing
 from panelbreaks.core.results import migration
 
 
@@ -38,9 +40,9 @@ class PanelModel(Model):
     _param_names: list[str] | None = None
     formula: str | None = None
 
-    def __new__(cls, *args: Any, **options: Any) -> Self:
-        check_keywords(cls, options, PanelModel)
-        return super().__new__(cls)
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        declare(cls)
 
     @classmethod
     def from_formula(
@@ -52,7 +54,7 @@ class PanelModel(Model):
         *,
         entity: Any = None,
         time: Any = None,
-        missing: str = "drop",
+        missing: Missing = "drop",
         eval_env: int | patsy.EvalEnvironment = 0,
         **options: Any,
     ) -> Self:
@@ -80,7 +82,7 @@ class PanelModel(Model):
         **options
             The options of the class's constructor.
         """
-        check_keywords(cls, options, PanelModel)
+        check_keywords(cls, options)
         environment = patsy.EvalEnvironment.capture(eval_env, reference=1)
         auxiliary = {name: options.pop(name, None) for name in ("weights", "absorb", "cluster")}
         panel = panel_from_formula(

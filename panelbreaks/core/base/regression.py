@@ -1,8 +1,7 @@
 """The base class of the models that fit or test a regression."""
 
-import inspect
 from operator import attrgetter
-from typing import Any, ClassVar, Unpack
+from typing import Any, ClassVar
 
 import pandas as pd
 
@@ -12,27 +11,12 @@ from panelbreaks.core.data.averages import average_series, with_averages
 from panelbreaks.core.data.dummies import without_base_levels
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.regression.regression import Regression
-from panelbreaks.core.regression.specification import SharedOptions, Specification
+from panelbreaks.core.regression.specification import Specification
 from panelbreaks.core.regression.terms import Terms
 
 
 def _option(name: str) -> Any:
     return property(attrgetter(f"specification.{name}"), doc=f"The option ``{name}``, checked.")
-
-
-def _spell_out_shared(constructor: Any) -> None:
-    """Put each option of ``**shared: Unpack[SharedOptions]`` in a constructor's signature."""
-    signature = inspect.signature(constructor)
-    *own, last = signature.parameters.values()
-    if last.annotation != Unpack[SharedOptions]:
-        return
-    shared = [
-        inspect.Parameter(
-            name, last.KEYWORD_ONLY, default=getattr(Specification, name), annotation=kind
-        )
-        for name, kind in SharedOptions.__annotations__.items()
-    ]
-    constructor.__signature__ = signature.replace(parameters=[*own, *shared])
 
 
 class RegressionModel(TakesFits):
@@ -46,11 +30,6 @@ class RegressionModel(TakesFits):
     effects, absorb, entity_trends = map(_option, ["effects", "absorb", "entity_trends"])
     weights, cluster, fixed = map(_option, ["weights", "cluster", "fixed"])
     csa, csa_lags, csa_sample = map(_option, ["csa", "csa_lags", "csa_sample"])
-
-    def __init_subclass__(cls) -> None:
-        super().__init_subclass__()
-        if "__init__" in vars(cls):
-            _spell_out_shared(cls.__init__)
 
     def _specify(
         self, endog: Any, exog: Any, entity: Any, time: Any, missing: str, asked: Specification

@@ -1,16 +1,13 @@
-"""Give a model the effects that its formula states, and only the options that it has."""
+"""Give a model the effects that its formula states."""
 
-import difflib
 import inspect
-import sys
-from collections.abc import Iterable
 from dataclasses import replace
-from functools import cache
 from typing import Any, TypeVar
 
+from panelbreaks.core.base.keywords import keywords
 from panelbreaks.core.data.formula.syntax import EFFECTS
 from panelbreaks.core.data.panel import Panel
-from panelbreaks.core.errors import OptionError, UnknownOptionError, listing, warn
+from panelbreaks.core.errors import OptionError, listing, warn
 from panelbreaks.core.options import as_list, squeeze
 from panelbreaks.core.records.notes import caution, note
 from panelbreaks.core.regression.specification import ROLES
@@ -19,39 +16,6 @@ Built = TypeVar("Built")
 _WORDS = {"twoway": "entity and time", "entity": "entity", "time": "only time", "none": "no"}
 #: What stands in for time effects in a model that has this option and no ``effects``.
 _INSTEAD = {"demean": "demean=True removes each period's mean", "csa": "csa=True adds averages"}
-
-
-def check_keywords(model: type, given: Iterable[str], base: type) -> None:
-    """Raise for a keyword that ``model`` lacks, naming the models under ``base`` that have it."""
-    known = _keywords(model, "__init__")
-    if "**" in known:  # a user's subclass, which passes them on
-        return
-    for name in given:
-        if name in known:
-            continue
-        others = [each for each in _descendants(base) if each is not model]
-        having = sorted(each.__name__ for each in others if name in _keywords(each, "__init__"))
-        close = difflib.get_close_matches(name, known, n=1)
-        if name in _keywords(model, "fit"):
-            remedy = "It is an option of fit."
-        elif having:
-            remedy = f"It is an option of {listing(having, 8)}."
-        else:
-            remedy = f"Did you mean {close[0]!r}?" if close else "Nor has any other model."
-        raise UnknownOptionError(f"{model.__name__} has no option {name!r}. {remedy}")
-
-
-@cache
-def _keywords(model: type, method: str) -> list[str]:
-    parameters = inspect.signature(getattr(model, method)).parameters.values()
-    return ["**" if each.kind is each.VAR_KEYWORD else each.name for each in parameters]
-
-
-def _descendants(base: type) -> list[type]:
-    """The package's models that users build."""
-    children: list[type] = base.__subclasses__()
-    found = [each for child in children for each in (child, *_descendants(child))]
-    return [each for each in found if each.__name__ in vars(sys.modules["panelbreaks"])]
 
 
 def kept_dummies(options: dict[str, Any]) -> bool | list[str]:
@@ -67,7 +31,7 @@ def build(model: type[Built], panel: Panel, options: dict[str, Any]) -> Built:
         ("absorb", panel.auxiliary.absorbed),
         ("entity_trends", panel.stated_trends),
     ):
-        if stated and name not in parameters and "**" not in _keywords(construct, "__init__"):
+        if stated and name not in parameters and "**" not in keywords(construct, "__init__"):
             raise OptionError(
                 f"The formula has effects or trends that need the option {name!r}, which "
                 f"{model.__name__} lacks. PanelRegression and the tests of slopes have it."

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import joblib
 import numpy as np
-from tqdm.auto import tqdm
+import tqdm
 
 from panelbreaks.core.arrays import FloatArray, chunks
 from panelbreaks.core.errors import DataError, LimitError, OptionError
@@ -68,7 +68,9 @@ class Engine:
     def bar(self, total: int, title: str) -> Any:
         """A progress bar, to use as a context."""
         delay = self.progress.delay() if isinstance(self.progress, _Auto) else 0.0
-        return tqdm(total=total, desc=title, disable=not self.progress, delay=delay, leave=False)
+        # The notebook's own bar warns where ipywidgets is not installed, and the plain one works.
+        shown = {"disable": not self.progress, "delay": delay, "leave": False}
+        return tqdm.tqdm(total=total, desc=title, **shown)
 
     def stream(self, *key: int) -> np.random.Generator:
         """The generator for one piece of work. The caller's SeedSequence is not advanced."""

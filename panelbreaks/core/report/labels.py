@@ -10,7 +10,7 @@ from panelbreaks.core.errors import OptionError, spell
 #: A function that gives a term, an entity or the time variable its label.
 Namer = Callable[[Any], str]
 _MOST_LAGS = 12
-_DIFFERENCES = {"D({})": "change", "D(D({}))": "second difference"}
+_DIFFERENCES = {"D({})": "change in {}", "D(D({}))": "second difference of {}"}
 
 
 @dataclass(frozen=True)
@@ -34,12 +34,12 @@ def namer(labels: Any) -> Namer:
         raise OptionError(f"labels must be a dict from terms to their new names; got {labels!r}.")
     given = {options.squeeze(spell(term)): str(label) for term, label in labels.items()}
     changes = {
-        spelling.format(term): f"{label}, {words}"
+        spelling.format(term): words.format(label)
         for term, label in given.items()
         for spelling, words in _DIFFERENCES.items()
     } | given
     lags = {
-        spelling: f"{label}, lag {lag}"
+        spelling: f"{label} (lag {lag})"
         for term, label in changes.items()
         for spelling, lag in _lags_of(term)
     }

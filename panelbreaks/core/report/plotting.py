@@ -8,6 +8,7 @@ and `named` gives the label of a name that is only part of a text.
 """
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -27,6 +28,7 @@ _CHARACTERS_PER_INCH = 72 / 6.36
 _MOST_NAMED_TICKS, _LONGEST_NAME = 15, 16
 #: The attribute in which axes keep the labels of the plot that is drawn on them.
 _NAMER = "_panelbreaks_namer"
+_INLINE = ("inline", "module://matplotlib_inline.backend_inline")
 
 Labels = Mapping[Any, str] | None
 
@@ -50,6 +52,8 @@ def axes(
     columns = 2 if count > 1 else 1
     rows = -(-count // columns) + lead
     figure = plt.figure(figsize=(9, 1.2 + 2.5 * rows), layout="constrained")
+    if plt.get_backend() in _INLINE:
+        figure._repr_mimebundle_ = partial(_close_when_shown, figure)
     grid = figure.add_gridspec(rows, columns)
     places = [grid[lead + j // columns, j % columns] for j in range(count)]
     if lead:
@@ -61,6 +65,12 @@ def axes(
         panel.spines[["top", "right"]].set_visible(False)
         setattr(panel, _NAMER, name)
     return figure, made
+
+
+def _close_when_shown(figure: Any, **formats: Any) -> None:
+    """A notebook shows a cell's value, and then every open figure, which would be this one
+    again."""
+    need("matplotlib.pyplot", "A plot").close(figure)
 
 
 def named(ax: Any, name: object) -> str:

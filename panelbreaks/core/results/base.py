@@ -10,7 +10,7 @@ from statsmodels.base.model import Results
 
 from panelbreaks.core import options
 from panelbreaks.core.data.panel import Panel
-from panelbreaks.core.errors import OptionError, spell
+from panelbreaks.core.errors import NotAvailableError, OptionError, spell
 from panelbreaks.core.inference.bootstrap import Bootstrap
 from panelbreaks.core.inference.pvalues import (
     LEVELS,
@@ -30,6 +30,13 @@ from panelbreaks.core.results.saving import Reported
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def only_date(dates: Sequence[Any]) -> Any:
+    """A result's ``break_date``, given its ``break_dates``."""
+    if len(dates) != 1:
+        raise NotAvailableError(f"This result has {len(dates)} break dates; see break_dates.")
+    return dates[0]
 
 
 class PanelResults(Reported, Results):
@@ -258,6 +265,21 @@ class PanelTestResults(PanelResults):
             for date in self.reported_dates()
         ]
 
+    def _disagreement(self, alpha: float) -> str:
+        """A sentence on why, if the asymptotic p-value gives the other verdict."""
+        asymptotic = self.pvalue_asymptotic
+        if np.isnan(asymptotic) or (asymptotic <= alpha) == (self.pvalue <= alpha):
+            return ""
+        if asymptotic <= alpha:
+            return (
+                " The asymptotic p-value rejects, but its law assumes a large sample and simpler "
+                "errors than the bootstrap allows for."
+            )
+        return (
+            " The asymptotic p-value does not reject, but its law is for a large sample, and the "
+            "bootstrap finds that the statistic is less extreme than that in samples like this."
+        )
+
     def summary(self, alpha: float = 0.05) -> Report:
         """The test, its estimates, a verdict at level ``alpha``, and the notes.
 
@@ -286,6 +308,7 @@ class PanelTestResults(PanelResults):
             f"The null is {'' if rejected else 'not '}rejected at the {100 * alpha:g}% level. "
             f"{self._finding(rejected)}"
         )
+        verdict += self._disagreement(alpha)
         tables = [Table(facts), Table(rows, header), *self._tables(alpha)]
         # Not to reject is weak evidence, so it gets no colour.
         tone: Any = "neutral" if not rejected else "bad" if self.rejection_is_violation else "good"

@@ -1,5 +1,6 @@
 """A summary as a LaTeX fragment, which needs the booktabs package."""
 
+import unicodedata
 from collections.abc import Iterator, Sequence
 
 from panelbreaks.core.report.content import Code, Part, Table, Verdict, printable
@@ -19,7 +20,48 @@ _HEIGHT, _FLOAT_HEIGHT = 34, 37
 #: The lines of that page at 11 points. A table that fits them with its notes stays one float.
 _SINGLE_HEIGHT = 43
 _SMALL = r"\small\setlength{\tabcolsep}{4.5pt}"
+#: Signs that are common in labels, and that pdfLaTeX sets only in mathematics.
+_SIGNS = {
+    "\N{MINUS SIGN}": "-",
+    "\N{MULTIPLICATION SIGN}": r"\times",
+    "\N{PRIME}": "'",
+    "\N{N-ARY SUMMATION}": r"\sum",
+    "\N{INCREMENT}": r"\Delta",
+    **dict(
+        zip(
+            "≤≥≠≈±∞√→←∈·",
+            [
+                r"\le",
+                r"\ge",
+                r"\ne",
+                r"\approx",
+                r"\pm",
+                r"\infty",
+                r"\surd",
+                r"\to",
+                r"\gets",
+                r"\in",
+                r"\cdot",
+            ],
+            strict=True,
+        )
+    ),
+    **{chr(0x2080 + digit): f"_{digit}" for digit in range(10)},
+}
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+)
+
+
+def _greek_letter(command: str) -> str:
+    case = "CAPITAL" if command.istitle() else "SMALL"
+    return unicodedata.lookup(f"GREEK {case} LETTER {command.upper().replace('LAMBDA', 'LAMDA')}")
+
+
 _ESCAPES = {
+    **{sign: f"${command}$" for sign, command in _SIGNS.items()},
+    **{_greek_letter(command): f"$\\{command}$" for command in _GREEK.split()},
     **{char: "\\" + char for char in "&%$#_{}"},
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",

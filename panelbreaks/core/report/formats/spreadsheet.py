@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from itertools import groupby
 
-from panelbreaks.core.report.content import Code, Part, Table, plain
+from panelbreaks.core.report.content import Code, Part, Table, plain, printable
 
 _NUMBER = re.compile(r"[-+]?(\d[\d,]*\.?\d*|\.\d+)([eE][-+]?\d+)?%?")
 
@@ -34,7 +34,7 @@ def _rows(part: Part) -> list[Sequence[str]]:
 
 def _inert(cell: str) -> str:
     """The cell on one line, after an apostrophe if it is text that starts as a formula does."""
-    cell = " ".join(cell.splitlines())
+    cell = printable(" ".join(cell.splitlines()))
     bare = cell.strip()
     formula = bare.startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(bare)
     return f"'{cell}" if formula else cell
