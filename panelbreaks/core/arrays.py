@@ -61,8 +61,18 @@ def einsum(subscripts: str, *operands: NDArray[Any]) -> Any:
 
 
 def data_order(values: FloatArray) -> IntArray:
-    """An order of entities that depends on their ``values`` (N, T), not on their labels."""
-    return np.argsort(einsum("nt,nt->n", values, values), kind="stable")
+    """An order of entities that depends on their ``values`` (N, T), not on their labels.
+
+    It is by their sums of squares. Those tie when an effect of two entities makes their residuals
+    mirror each other, and then a signed sum decides, so that rounding does not.
+    """
+    sizes = einsum("nt,nt->n", values, values)
+    order = np.argsort(sizes, kind="stable")
+    apart = np.diff(sizes[order]) > 1e-10 * sizes[order[1:]]
+    if apart.all():
+        return order
+    signed = values[order] @ (2 + np.cos(np.arange(values.shape[1]) ** 2.0))
+    return order[np.lexsort([signed, np.r_[0, apart.cumsum()]])]
 
 
 def spread_sample(values: FloatArray, most: int) -> IntArray:

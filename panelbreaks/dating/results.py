@@ -12,7 +12,7 @@ from panelbreaks.core.arrays import FloatArray, IntArray
 from panelbreaks.core.covariance import CovarianceEstimate
 from panelbreaks.core.covariance.adjusted import UNADJUSTED
 from panelbreaks.core.covariance.named import COV_TYPES, WITH_LAGS, bartlett_lags
-from panelbreaks.core.errors import OptionError, counted, listing, spell
+from panelbreaks.core.errors import NotAvailableError, OptionError, counted, listing, spell
 from panelbreaks.core.inference.bootstrap import Bootstrap
 from panelbreaks.core.inference.pvalues import LEVELS, bootstrap_pvalue
 from panelbreaks.core.records.notes import find_note, note
@@ -29,6 +29,7 @@ from panelbreaks.core.results.methods import (
     regression_words,
     sign_draws,
 )
+from panelbreaks.core.results.saving import Outline
 from panelbreaks.dating.covariance import Covariance
 from panelbreaks.dating.design import RegimeFit
 from panelbreaks.dating.intervals import date_moments, date_reach
@@ -180,6 +181,8 @@ class MultipleBreaksResults(CoefficientResults, PanelTestResults):
 
         Rows outside the sample get the regime of their period; rows with no period get NaN.
         """
+        if isinstance(self.panel, Outline):
+            raise NotAvailableError("regimes needs the rows, which remove_data() dropped.")
         panel = self.panel
         codes = np.searchsorted(panel.times[self._cuts - 1], panel.row_times)
         codes[panel.row_times < 0] = -1

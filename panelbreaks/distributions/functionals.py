@@ -46,9 +46,9 @@ def _law_on_grid(
     norm, total, now = np.zeros(_DRAWS), np.full(_DRAWS, -np.inf), 0.0
     overshoot = SIEGMUND * np.sqrt(times[1] - times[0])
     for time, weight in zip(times, weights, strict=True):
-        influence = (1 - time) / (1 - now)
-        variance = (time - now) * influence
-        norm = variance * rng.noncentral_chisquare(k, influence**2 * norm / variance)
+        decay = (1 - time) / (1 - now)
+        variance = (time - now) * decay
+        norm = variance * rng.noncentral_chisquare(k, decay**2 * norm / variance)
         now = time
         if functional == "sup":
             total = np.maximum(total, np.square(np.sqrt(norm) + overshoot) / weight)

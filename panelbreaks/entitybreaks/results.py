@@ -129,7 +129,9 @@ class EntityBreaksResults(CoefficientResults, PanelTestResults):
             )
             for term in self.model.varying:
                 before, after = row[f"{term}:before"], row[f"{term}:after"]
-                slopes.append([f"{name}: {term}", *map(number, (before, after, after - before))])
+                if np.isfinite(after - before):  # else the term does not vary in the entity
+                    cells = map(number, (before, after, after - before))
+                    slopes.append([f"{name}: {term}", *cells])
         header = ["", "sup-F", "p-value", "adjusted", "old regime to", "new from"]
         return [
             Table(tests, header, f"The {counted(len(shown), 'entity', 'entities')} most in doubt"),

@@ -20,6 +20,7 @@ MOST_GROUPS, MOST_SLOPES = 20, 20
 MOST_NUMBERS = 200_000_000
 #: Entities times groups for the C-Lasso, and cells times replications for grouped time effects.
 MOST_FOR_CLASSO, MOST_FOR_TIME = 50_000, 200_000_000
+_UNLIKE_UNITS = 10
 _SERIAL = (
     "Errors with this covariance over time, and no groups, would look as grouped, so the test may "
     "have found only serial correlation"
@@ -120,6 +121,23 @@ def group_notes(design: GroupDesign, chosen: Solution, asked: int) -> list[str]:
             )
         )
     return notes
+
+
+def unit_notes(design: GroupDesign) -> list[str]:
+    """A caution if the variables' units are far from those that the C-Lasso's penalty is for."""
+    pooled = design.pooled
+    sizes = np.sqrt(np.square(pooled.net_x[design.varying]).mean(axis=(1, 2)))
+    ratios = sizes / np.sqrt(np.square(pooled.effects.remove(pooled.y)).mean())
+    odd = (ratios > _UNLIKE_UNITS) | (ratios < 1 / _UNLIKE_UNITS)
+    if not odd.any():
+        return []
+    names = np.array(pooled.names)[design.varying][odd]
+    text = (
+        f"The C-Lasso's groups depend on the variables' units, and the standard deviation of "
+        f"{listing(names)} differs from the outcome's by a factor of over {_UNLIKE_UNITS}. "
+        "Standardise the variables, or use method='kmeans'."
+    )
+    return [caution("classo-units", text, terms=names.tolist())]
 
 
 def lag_notes(panel: Panel, own_columns: int, *, jackknife: bool) -> list[str]:

@@ -222,5 +222,7 @@ class SlopeGroups(RegressionModel):
             if distinct is False:
                 notes.append(checks.summary_note(chosen.count, more=more, timed=design.timed))
         notes += [*checks.group_notes(design, chosen, count), *selection.latest.notes()]
+        if classo is not None:
+            notes += checks.unit_notes(design)
         test = selection.statistic, selection.law, selection.run
         return Findings(chosen.labels, regrouping, distinct, selection.table(), test, notes)

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from panelbreaks.core.algebra.linalg import pooled_gram
 from panelbreaks.core.arrays import FloatArray, IntArray
-from panelbreaks.core.covariance import CovarianceEstimate
+from panelbreaks.core.covariance import FEWEST_CLUSTERS, CovarianceEstimate
 from panelbreaks.core.covariance.named import Linear
 from panelbreaks.core.errors import counted, listing
 from panelbreaks.core.inference.bootstrap import Bootstrap
@@ -149,8 +150,24 @@ class SlopeGroupsResults(CoefficientResults, PanelTestResults):
         return fit_pooled(self.regression(), list(self.params.index), self.jackknife).linear()
 
     def _covariance(self) -> CovarianceEstimate:
-        cov = self._covariance_of(self.linear())
-        return cov.plus(self._added) if self.cov_type == "auto" and self._added is not None else cov
+        cov = self._covariance_of(linear := self.linear())
+        if self.cov_type != "auto":
+            return cov
+        if self._added is not None:
+            cov = cov.plus(self._added)
+        return cov.plus(np.diag((self._least_variances(linear) - np.diag(cov.matrix)).clip(0)))
+
+    def _least_variances(self, linear: Linear) -> FloatArray:
+        """For the slopes of a small group, those that the whole sample's error variance gives.
+
+        A group of a few entities can fit exactly, and its own residuals then say nothing.
+        """
+        least = np.zeros(len(self.params))
+        small = np.repeat(np.bincount(self._codes) < FEWEST_CLUSTERS, len(self.terms.varying))
+        if small.any():
+            pooled = np.diag(pooled_gram(linear.weights)) * self.ssr / self.df_resid
+            least[: len(small)] = pooled[: len(small)] * small
+        return least
 
     @property
     def cov_description(self) -> str:

@@ -19,8 +19,8 @@ WORDS = "least squares is inconsistent"
 
 @pytest.fixture(scope="module")
 def flawed():
-    data = pb.simulate.regression_panel(20, 30, ar=0.8, rng=0)
-    return build(pb.PanelBreakTest, data, "y ~ L(y) + x1").fit(reps=19, rng=0)
+    data = pb.simulate.regression_panel(40, 30, ar=0.8, rng=0)
+    return build(pb.PanelBreakTest, data, "y ~ L(y) + x1 + x2").fit(reps=19, rng=0)
 
 
 def test_a_note_is_a_string_with_a_code(flawed):
@@ -50,12 +50,13 @@ def test_a_caution_reaches_every_format_and_table(flawed, tmp_path):
 
 
 def test_a_doubt_about_a_rejection_is_no_caution_without_one():
-    def codes(**design):
-        data = pb.simulate.regression_panel(20, 30, rng=3, **design)
+    def codes(spread=0):
+        data = pb.simulate.regression_panel(20, 30, rng=3)
+        data["y"] += spread * data["x1"] * (data["entity"] % 2)
         res = build(pb.SlopeHeterogeneity, data).fit(bootstrap="block", reps=99, rng=0)
         return [each.code for each in res.cautions], [each.code for each in res.notes]
 
-    assert "block-bootstrap-oversized" in codes(heterogeneity=1.0)[0]
+    assert "block-bootstrap-oversized" in codes(spread=2)[0]
     cautions, notes = codes()
     assert "block-bootstrap-oversized" in set(notes) - set(cautions)
 

@@ -133,7 +133,8 @@ def _paragraphs(part: str | Verdict | Code) -> list[str]:
         # Not verbatim, which a name could end, and which cannot stand in a macro's argument.
         return [rf"\texttt{{{_code(line)}}}" for line in str(part).splitlines()]
     if isinstance(part, Verdict):
-        return [rf"\textbf{{{escape(part.text)}}}", *map(escape, part.lines[1:])]
+        lines = [escape(line) for line in part.lines]
+        return [rf"\textbf{{{lines[0]}}}", *lines[1:]] if part.text else lines
     return [escape(part)]
 
 

@@ -44,11 +44,11 @@ def document(title: str, parts: Sequence[Part]) -> bytes:
 
 
 def _paragraphs(file: Any, part: str | Verdict | Code, points: Any) -> None:
-    for j, line in enumerate([str(part)] if isinstance(part, Code) else plain(part)):
+    for line in [str(part)] if isinstance(part, Code) else plain(part):
         paragraph = file.add_paragraph()
         paragraph.paragraph_format.space_before = points(4)
         run = paragraph.add_run(printable(line))
-        run.font.size, run.bold = points(9), isinstance(part, Verdict) and j == 0
+        run.font.size, run.bold = points(9), isinstance(part, Verdict) and line == part.text
         if isinstance(part, Code):
             run.font.name = "Courier New"
 
