@@ -1,23 +1,22 @@
 """The options and checks of `CointegrationTest`."""
 
-from typing import Any
-
-import numpy as np
+from typing import Any, Literal
 
 from panelbreaks.cointegration.law import normal_laws
 from panelbreaks.cointegration.results import CointegrationResults
-from panelbreaks.cointegration.statistic import ErrorCorrection
+from panelbreaks.cointegration.statistic import NAMES, ErrorCorrection
 from panelbreaks.core import options
-from panelbreaks.core.algebra.correction import Levels, Orders
+from panelbreaks.core.algebra.correction import Orders
 from panelbreaks.core.arrays import BoolArray, FloatArray
-from panelbreaks.core.base.longrun import TRENDS, LongRunModel
+from panelbreaks.core.base.longrun import LongRunModel, NullModel, Trend
 from panelbreaks.core.covariance.named import newey_west_lags
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, OptionError
 from panelbreaks.core.inference.bootstrap import Engine, Seed
-from panelbreaks.core.inference.walks import walk_nulls
+from panelbreaks.core.inference.walks import observed_terms, walk_bootstrap, walk_nulls
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.core.regression.terms import Terms
+from panelbreaks.core.results.longrun import TRENDS, Measured, NamedLaw
 
 #: A lag costs k + 1 coefficients, so BIC seldom goes further; the bootstrap allows for the rest.
 _MOST_DEFAULT_LAGS = 2
@@ -71,8 +70,8 @@ class CointegrationTest(LongRunModel):
         *,
         entity: Any = None,
         time: Any = None,
-        missing: str = "drop",
-        trend: str = "c",
+        missing: Literal["drop", "raise"] = "drop",
+        trend: Trend = "c",
     ) -> None:
         self.trend = options.choice("trend", trend, list(TRENDS))
         panel = self._read(endog, exog, entity, time, missing)
@@ -92,11 +91,11 @@ class CointegrationTest(LongRunModel):
 
     def fit(
         self,
-        lags: Order | str = "auto",
+        lags: Order | Literal["auto"] = "auto",
         *,
         leads: Order = 0,
         bandwidth: int | None = None,
-        bootstrap: str | None = "auto",
+        bootstrap: NullModel = "auto",
         reps: int = 999,
         rng: Seed = None,
         n_jobs: int | None = 1,
@@ -133,12 +132,12 @@ class CointegrationTest(LongRunModel):
         model, levels, orders, fit = self._estimate(self._orders(lags, leads))
         pooled = int(fit.lags.mean()), int(fit.leads.mean())
         statistic = ErrorCorrection(orders, pooled, bandwidth, len(levels.y))
-        null_models = walk_nulls(levels, orders, cycle=scheme != "sieve")
-        laws = normal_laws(null_models[0], statistic)
-        drawn = self._bootstrap(scheme, null_models, statistic, engine)
-        return CointegrationResults(
-            model, statistic, _observed(statistic, levels), fit, laws, drawn
-        )
+        null_models = walk_nulls(levels, orders)
+        laws = normal_laws(null_models[scheme == "sieve"], statistic)
+        drawn = None if scheme is None else walk_bootstrap(scheme, null_models, statistic, engine)
+        values = statistic.combine(observed_terms(statistic, levels).mean(axis=1))[:, 0]
+        measured = Measured(list(map(NamedLaw, NAMES, laws)), values, fit.tvalues, drawn)
+        return CointegrationResults(model, statistic, measured, fit)
 
     def _orders(self, lags: Order | str, leads: Order) -> Orders:
         automatic = isinstance(lags, str) and lags == "auto"
@@ -152,8 +151,3 @@ def _span(name: str, given: Any) -> range:
     if len(ends) not in (1, 2) or ends[0] > ends[-1]:
         raise OptionError(f"{name} must be a number or a (least, most) pair; got {given!r}.")
     return range(ends[0], ends[-1] + 1)
-
-
-def _observed(statistic: ErrorCorrection, levels: Levels) -> FloatArray:
-    terms = [statistic.prepare(part)(part.y[..., None]) for part in levels.pieces()]
-    return statistic.combine(np.concatenate(terms, axis=1).mean(axis=1))[:, 0]

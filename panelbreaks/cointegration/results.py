@@ -1,24 +1,26 @@
 """Labels and summary of `CointegrationTest`."""
 
-from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from panelbreaks.cointegration.statistic import NAMES, ErrorCorrection
+from panelbreaks.cointegration.statistic import ErrorCorrection
 from panelbreaks.core.algebra.correction import Estimates
-from panelbreaks.core.arrays import FloatArray
-from panelbreaks.core.base.longrun import TRENDS, MeanRatioResults, WalkBootstrap
 from panelbreaks.core.errors import listing
-from panelbreaks.core.inference.pvalues import LEVELS, Law, bootstrap_pvalue
-from panelbreaks.core.report.summary import Table, number, probability
-from panelbreaks.core.results.methods import Namer, joined, stated
+from panelbreaks.core.records.notes import note
+from panelbreaks.core.report.summary import number
+from panelbreaks.core.results.longrun import (
+    TRENDS,
+    Measured,
+    TabulatedResults,
+    WalkResults,
+    order_fact,
+    order_words,
+)
+from panelbreaks.core.results.methods import Namer, joined
 
 _DYNAMIC_OLS = "y ~ x + L(D(x), -2) + L(D(x), -1) + D(x) + L(D(x)) + L(D(x), 2)"
 
 
-class CointegrationResults(MeanRatioResults):
+class CointegrationResults(TabulatedResults):
     """The result of `CointegrationTest`. ``statistic`` is Gt, and small values reject.
 
     Attributes
@@ -26,6 +28,8 @@ class CointegrationResults(MeanRatioResults):
     tests : DataFrame
         Gt, Ga, Pt and Pa: each statistic, its asymptotic p-value and critical values, and
         ``pvalue_bootstrap`` (NaN without a bootstrap).
+    pvalue_cycle, pvalue_sieve : float or None
+        The bootstrap p-value of Gt under each null model; None without a bootstrap.
     adjustment_by_entity : Series
         The coefficient on the outcome's lagged level: -0.2 closes a fifth of the gap a period.
     statistics_by_entity : Series
@@ -44,55 +48,32 @@ class CointegrationResults(MeanRatioResults):
     alternative_hypothesis = "The outcome and the regressors are cointegrated in some entities."
 
     def __init__(
-        self,
-        model: Any,
-        statistic: ErrorCorrection,
-        values: FloatArray,
-        fit: Estimates,
-        laws: Sequence[Law],
-        drawn: WalkBootstrap | None,
+        self, model: Any, statistic: ErrorCorrection, measured: Measured, fit: Estimates
     ) -> None:
-        pvalues = [np.nan] * len(NAMES)
-        if drawn is not None:
-            pvalues = list(map(bootstrap_pvalue, -values, -drawn.draws))
-        super().__init__(model, NAMES[0], values[0], laws[0], drawn.record if drawn else None, [])
-        self._compare_nulls(drawn)
-        columns = {
-            "statistic": values,
-            "pvalue": [law.pvalue(value) for law, value in zip(laws, values, strict=True)],
-            **{key: [law.critical_value(level) for law in laws] for key, level in LEVELS.items()},
-            "pvalue_bootstrap": pvalues,
-        }
-        self.tests = pd.DataFrame(columns, index=NAMES)
+        super().__init__(model, measured)
         self.bandwidth = statistic.bandwidth
-        self._set_entities(fit.tvalues, fit, statistic.orders)
+        self._orders = orders = statistic.orders
         self.adjustment_by_entity = self._by_entity(fit.adjustment, "adjustment")
+        self.lags_by_entity = self._by_entity(fit.lags, "lags")
         self.leads_by_entity = self._by_entity(fit.leads, "leads")
-        orders = self._orders
         if not orders.automatic and len(orders.lags) * len(orders.leads) > 1:
-            self.notes.append(
+            text = (
                 "As in Stata's xtwest, AIC compares regressions on different rows, so the orders "
                 "depend on the units of the outcome. With lags='auto' they do not."
             )
+            self.notes.append(note("orders-depend-on-units", text))
+
+    def _plotted_lines(self) -> tuple[str, float, str]:
+        return WalkResults._plotted_lines(self)  # Gt is the mean t ratio
 
     def _facts(self) -> list[tuple[str, str]]:
         return [
             ("Regressors", listing(self.panel.names, 12)),
             ("Options", f"{TRENDS[self.model.trend][1]}, bandwidth {self.bandwidth}"),
-            self._order_fact("Lags", self._orders.lags, self.lags_by_entity),
-            self._order_fact("Leads", self._orders.leads, self.leads_by_entity),
+            order_fact("Lags", self._orders.lags, self._orders, self.lags_by_entity),
+            order_fact("Leads", self._orders.leads, self._orders, self.leads_by_entity),
             ("Adjustment", f"median {number(self.adjustment_by_entity.median())} a period"),
         ]
-
-    def _tables(self, alpha: float) -> list[Table]:
-        header = ["All tests", "statistic", "asymptotic p", "5% crit.", "bootstrap p"]
-        shown = self.tests[["statistic", "pvalue", "5%", "pvalue_bootstrap"]]
-        rows = [
-            [name, number(value), probability(p), number(critical), probability(drawn)]
-            for name, value, p, critical, drawn in shown.itertuples()
-        ]
-        width = -1 if self.bootstrap is None else len(header)
-        return [Table([row[:width] for row in rows], header[:width])]
 
     def _method(self, name: Namer) -> list[str]:
         panel, orders = self.panel, self._orders
@@ -101,18 +82,10 @@ class CointegrationResults(MeanRatioResults):
             f"{joined([name(term) for term in panel.names])} by the error-correction tests of "
             "Westerlund (2007), with the small-sample factors of Persyn and Westerlund (2008).",
             f"Each entity's regression has {TRENDS[self.model.trend][1]}; "
-            f"{self._order_words('lag', orders.lags)}; and "
-            f"{self._order_words('lead', orders.leads)}.",
+            f"{order_words('lag', orders.lags, orders)}; and "
+            f"{order_words('lead', orders.leads, orders)}.",
             f"Long-run variances have Bartlett weights with bandwidth {self.bandwidth}.",
         ]
-
-    def _outcome(self, name: Namer) -> list[str]:
-        pvalues = self.tests["pvalue" if self.bootstrap is None else "pvalue_bootstrap"]
-        others = [
-            f"{key} = {self.tests['statistic'][key]:.3f} ({stated(pvalues[key])})"
-            for key in NAMES[1:]
-        ]
-        return [f"The other statistics are {joined(others)}."]
 
     def _finding(self, rejected: bool) -> str:
         if rejected:

@@ -89,18 +89,18 @@ def westerlund(y, x, trend, lags, leads, bandwidth, automatic=False, pooled=None
     return np.array([np.mean(gt), np.mean(ga), top / bottom / error, np.mean(df) * top / bottom])
 
 
-def outcome(world, signs):
-    """One draw (N, T) of the null world, by its recursion."""
-    y = np.array(world.levels.y)
-    for i, partial in enumerate(world.partial):
-        errors, drawn = world.errors[i, world.span[i]], []
-        for j, t in enumerate(np.flatnonzero(world.span[i])):
+def outcome(null_model, signs):
+    """One draw (N, T) of the null model, by its recursion."""
+    y = np.array(null_model.levels.y)
+    for i, partial in enumerate(null_model.partial):
+        errors, drawn = null_model.errors[i, null_model.span[i]], []
+        for j, t in enumerate(np.flatnonzero(null_model.span[i])):
             known = min(j, len(partial))
             ar = levinson_durbin_pacf(np.r_[1.0, partial[:known]])[0] if known else np.zeros(0)
             innovation = errors[j] - ar @ errors[j - known : j][::-1]
-            drawn.append(ar @ drawn[::-1][:known] + signs[t] * world.boost[i, t] * innovation)
-            y[i, t] = y[i, t - 1] + world.systematic[i, t] + drawn[-1]
-    return np.where(world.levels.mask, y, np.nan)
+            drawn.append(ar @ drawn[::-1][:known] + signs[t] * null_model.boost[i, t] * innovation)
+            y[i, t] = y[i, t - 1] + null_model.systematic[i, t] + drawn[-1]
+    return np.where(null_model.levels.mask, y, np.nan)
 
 
 def walks(n, periods, seed, *, ar=0.0, root=1.0, drift=0.0, holes=0.0, late=False):

@@ -1,11 +1,10 @@
-"""What the two tests built on error-correction regressions share: their sample and results."""
+"""The sample and the lags of the tests for unit roots and cointegration in long panels."""
 
 from copy import copy
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from dataclasses import replace
+from typing import ClassVar, Literal, Self
 
 import numpy as np
-import pandas as pd
 
 from panelbreaks.core import options
 from panelbreaks.core.algebra.correction import (
@@ -19,30 +18,23 @@ from panelbreaks.core.algebra.correction import (
 )
 from panelbreaks.core.arrays import BoolArray, FloatArray, divide
 from panelbreaks.core.base.model import PanelModel
+from panelbreaks.core.covariance.named import newey_west_lags
 from panelbreaks.core.data.panel import Panel
-from panelbreaks.core.errors import DataError, counted
-from panelbreaks.core.inference.bootstrap import Bootstrap, Engine
-from panelbreaks.core.inference.pvalues import bootstrap_pvalue
-from panelbreaks.core.inference.walks import LEAST_WALK_SHARE, Statistic, Walks
-from panelbreaks.core.records.bootstrap import BootstrapInfo
-from panelbreaks.core.records.notes import CAUTION_MARK as CAUTION
-from panelbreaks.core.report import plotting
-from panelbreaks.core.results.base import PanelTestResults
+from panelbreaks.core.errors import DataError, OptionError, counted, listing
+from panelbreaks.core.results.longrun import TRENDS
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+Trend = Literal["c", "ct", "n"]
+NullModel = Literal["auto", "cycle", "sieve"] | None
 
-#: The number of deterministic terms, and their name.
-TRENDS = {"c": (1, "a constant"), "ct": (2, "a constant and a trend"), "n": (0, "no constant")}
+#: The cost of a search grows with the square of its lags; the bootstrap allows for what is left.
+_MOST_DEFAULT_LAGS = 4
+#: The t ratio of the mean difference beyond which a series is said to trend.
+_TRENDING = 4.0
 
 
-@dataclass(frozen=True)
-class WalkBootstrap:
-    """The draws (statistics, reps), the record of the first, and about its draws by the sieve."""
-
-    record: Bootstrap
-    draws: FloatArray
-    sieve: FloatArray
+def has_trend(steps: FloatArray) -> bool:
+    """Whether the mean changes (T,) go steadily one way."""
+    return bool(abs(steps.mean()) * len(steps) ** 0.5 > _TRENDING * steps.std())
 
 
 def entity_regressions(levels: Levels, orders: Orders, *, coefficients: bool = False) -> Estimates:
@@ -59,6 +51,8 @@ class LongRunModel(PanelModel):
     """A test of the coefficient on the lagged level in each entity's own regression."""
 
     trend: str
+    #: The cross-section averages in each regression, besides the formula's regressors.
+    _n_averages: ClassVar[int] = 0
 
     def _regressors(self, panel: Panel, y: FloatArray, mask: BoolArray) -> FloatArray:
         """The levels (k, N or 1, T), on the calendar, that the outcome may return to."""
@@ -81,7 +75,7 @@ class LongRunModel(PanelModel):
 
     def _long_enough(self, panel: Panel, lags: int = 0, leads: int = 0) -> Panel:
         """The panel without the entities that are too short for these orders."""
-        k = max(len(panel.names), 1)
+        k = len(panel.names) + self._n_averages
         least = Orders(self._deterministic, range(1)).width(k, lags, leads) + LEAST_DF
         purpose = f"{type(self).__name__} with trend={self.trend!r}, {counted(lags, 'lag')}"
         if panel.names:
@@ -96,6 +90,28 @@ class LongRunModel(PanelModel):
                 "number them 1, 2, 3, ..."
             )
         return panel.drop_entities(short, f"fewer than {rows}")
+
+    def _attach_series(self, panel: Panel) -> None:
+        """Fix the sample of a test that takes no regressors."""
+        if panel.names:
+            raise OptionError(
+                f"{type(self).__name__} takes no regressors, but got {listing(panel.names)}. Name "
+                "one series, as in 'y', and choose the deterministic terms with trend."
+            )
+        self.attach(self._long_enough(panel))
+
+    def _series_orders(self, lags: int | str, max_lags: int | None) -> Orders:
+        """The regressions that a unit root test chooses from."""
+        if isinstance(lags, str) and lags == "auto":
+            if max_lags is None:
+                length = self.panel.nobs / self.panel.shape[0]
+                max_lags = min(int(newey_west_lags(length)), _MOST_DEFAULT_LAGS)
+            most = options.whole_number("max_lags", max_lags)
+            return Orders(self._deterministic, range(most + 1), automatic=True)
+        given = options.whole_number("lags (or 'auto')", lags)
+        if max_lags is not None:
+            raise OptionError("max_lags limits the search of lags='auto'; give one of the two.")
+        return Orders(self._deterministic, range(given, given + 1))
 
     def _estimate(self, orders: Orders) -> tuple[Self, Levels, Orders, Estimates]:
         """The model on the entities that these orders can use, and their regressions.
@@ -128,29 +144,6 @@ class LongRunModel(PanelModel):
         scheme = options.choice("bootstrap", bootstrap, ["auto", "cycle", "sieve", None])
         return "cycle" if scheme == "auto" else scheme
 
-    @staticmethod
-    def _bootstrap(
-        scheme: str | None, null_models: tuple[Walks, Walks], statistic: Statistic, engine: Engine
-    ) -> WalkBootstrap | None:
-        """The draws from the first of the `walk_nulls`, with the record that a result keeps."""
-        if scheme is None:
-            return None
-        null_model, sieve = null_models
-        reason = (
-            "one sign per period keeps the dependence between entities, changing variances and "
-            "each entity's serial correlation"
-        )
-        if scheme == "cycle":
-            reason += f"; {null_model.describe()}"
-        if (full := null_model.full_draws(engine.reps)) < engine.reps:
-            reason += f"; mean and spread from {full} replications on every entity"
-        draws = null_model.bootstrap(statistic, engine)
-        rival = (
-            draws if sieve is null_model else null_model.restate(draws, sieve, statistic, engine)
-        )
-        record = Bootstrap(scheme, BootstrapInfo(reason), draws[0], engine.seed)
-        return WalkBootstrap(record, draws, rival[0])
-
 
 def _fit_beyond_rounding(
     panel: Panel, levels: Levels, orders: Orders
@@ -177,108 +170,3 @@ def _feasible(orders: Orders, levels: Levels) -> Orders:
     return replace(
         orders, lags=range(orders.lags[0], lags + 1), leads=range(orders.leads[0], leads + 1)
     )
-
-
-class MeanRatioResults(PanelTestResults):
-    """The result of a test whose statistic is the mean of the entities' t ratios.
-
-    Attributes
-    ----------
-    statistics_by_entity : Series
-        Each entity's t ratio on its lagged level.
-    lags_by_entity : Series
-        The lagged differences in each entity's regression.
-    """
-
-    _direction = -1
-    rejection_is_violation = False
-    #: What the p-value assumes when no bootstrap is run.
-    _without_bootstrap: ClassVar[str]
-
-    def _compare_nulls(self, drawn: WalkBootstrap | None) -> None:
-        """Say, beside the verdict, if the sieve alone gives the other one."""
-        if drawn is None:
-            return
-        pvalue = bootstrap_pvalue(-self.statistic, -drawn.sieve)
-        if (pvalue <= 0.05) == self.rejects:
-            return
-        start = f"{CAUTION}At the 5% level the verdict depends on the null world: bootstrap='sieve'"
-        if self.rejects:
-            self.notes.append(
-                f"{start}, which allows for no slow cycle and no outliers, does not reject (p is "
-                f"about {pvalue:.2g}). Take the evidence as weak."
-            )
-        else:
-            self.notes.append(
-                f"{start} rejects (p is about {pvalue:.2g}). The data revert, but no more than a "
-                "random walk with a slow cycle or outliers can. The sieve allows for neither, so "
-                "rely on it only if you can rule both out."
-            )
-
-    def _draws(self) -> str:
-        sentence = (
-            "Each replication keeps the entities' drifts and responses to the regressors, gives "
-            "all innovations of a period one random sign, and sums the recoloured changes to levels"
-        )
-        if self.bootstrap == "sieve":
-            return f"{sentence}; the changes follow a short autoregression."
-        return (
-            f"{sentence}. The null is a random walk plus a cycle, in which the walk gives at least "
-            f"{LEAST_WALK_SHARE:.0%} of the variance of the changes; it is fitted by the debiased "
-            "Whittle likelihood (Sykulski et al. 2019), and outliers stay in place."
-        )
-
-    def _order_words(self, noun: str, tried: range) -> str:
-        if len(tried) == 1:
-            return counted(tried[0], noun)
-        return f"{tried[0]} to {tried[-1]} {noun}s, chosen for each entity by {self._criterion}"
-
-    @property
-    def _criterion(self) -> str:
-        return "BIC" if self._orders.automatic else "AIC"
-
-    def _set_entities(self, tvalues: FloatArray, fit: Estimates, orders: Orders) -> None:
-        self._orders = orders
-        self.statistics_by_entity = self._by_entity(tvalues, "t")
-        self.lags_by_entity = self._by_entity(fit.lags, "lags")
-        if self.model.formula and not self.panel.intercept and self.model.trend != "n":
-            self.notes.append(
-                "The formula has no intercept, but the regressions have one, since trend sets the "
-                "deterministic terms. To leave it out, refit with trend='n'."
-            )
-        if self.bootstrap is None:
-            self.notes.append(self._without_bootstrap)
-
-    def _by_entity(self, values: Any, name: str) -> pd.Series:
-        return pd.Series(values[:, 0], self.panel.entities, name=name)
-
-    def _order_fact(self, label: str, tried: range, chosen: pd.Series) -> tuple[str, str]:
-        if len(tried) == 1:
-            return label, str(tried[0])
-        span = f"{tried[0]} to {tried[-1]}"
-        return label, f"{span} by entity ({self._criterion}), mean {chosen.mean():.2f}"
-
-    def plot(self, ax: Any = None, *, labels: plotting.Labels = None) -> "Figure":
-        """Draw the entities' t ratios in order, their mean, and its 5% critical value.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, optional
-        labels : dict, optional
-            New names for the series or the entities, such as ``{"log_ck": "Capital"}``.
-        """
-        figure, axes = plotting.axes(ax, 1, labels=labels)
-        each, name = axes[0], self.statistic_name
-        ranked = self.statistics_by_entity.sort_values()
-        ranks = np.arange(1, len(ranked) + 1)
-        each.plot(ranks, ranked, "o", color=plotting.ESTIMATE, markersize=4, label="entities")
-        each.axhline(self.statistic, color=plotting.REFERENCE, label=f"{name}, their mean")
-        if np.isfinite(critical := self.critical_values["5%"]):
-            each.axhline(critical, color=plotting.ALERT, linestyle="--", label="5% critical value")
-        each.set(xlabel="entities, ranked", ylabel="t ratio of the lagged level")
-        outcome = plotting.named(each, self.panel.outcome)
-        plotting.title(each, f"{outcome}: {name}, {plotting.stated(self.pvalue)}", 70)
-        plotting.rank_ticks(each.xaxis, ranks, ranked.index)
-        plotting.name_outliers(each, ranks, ranked, ranked.index)
-        plotting.legend(figure, axes, own_figure=ax is None)
-        return figure

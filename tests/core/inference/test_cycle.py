@@ -1,4 +1,6 @@
-"""The null world that allows for a slow cycle and outliers."""
+"""The null model that allows for a slow cycle and outliers."""
+
+import re
 
 import numpy as np
 import pandas as pd
@@ -15,6 +17,7 @@ from panelbreaks.core.inference.bootstrap import Engine
 from panelbreaks.core.inference.walks import cycle, spread_steps, walk_nulls
 from panelbreaks.core.inference.walks.responses import Responses
 from panelbreaks.core.inference.walks.steps import find_outliers
+from panelbreaks.core.records.notes import find_note
 
 AUTO = Orders(1, range(3), automatic=True)
 
@@ -26,7 +29,7 @@ def series(seed, n, periods, ar=(), size=1.0, walk=1.0):
     return (walk * shocks[1].cumsum(axis=1) + stationary)[:, 50:], shocks[2, :, 50:].cumsum(axis=1)
 
 
-def worlds(y, x):
+def null_models(y, x):
     return walk_nulls(Levels(y, x[None], np.ones(y.shape, dtype=bool)), AUTO)
 
 
@@ -40,12 +43,12 @@ def cautions(res):
 
 
 @pytest.mark.parametrize("ar", [[], [0.8], [1.3, -0.5]], ids=str)
-def test_the_world_has_the_true_variogram(ar):
+def test_the_null_model_has_the_true_variogram(ar):
     y, x = series(0, 600, 60, ar, size=0.8)
-    world, _ = worlds(y, x)
+    null_model, _ = null_models(y, x)
     changes = signal.lfilter([0.8, -0.8], [1.0, *(-a for a in ar)], np.eye(1, 300)[0])
     true = np.correlate(changes, changes, "full")[299:319] + np.eye(1, 20)[0]
-    found = autocorrelations(world.partial.mean(axis=0, keepdims=True), 20)[0]
+    found = autocorrelations(null_model.partial.mean(axis=0, keepdims=True), 20)[0]
     variograms = [(2 * each.cumsum() - 1).cumsum() for each in (found, true / true[0])]
     np.testing.assert_allclose(*variograms, rtol=0.08)
 
@@ -66,13 +69,13 @@ def test_the_expected_periodogram_is_that_of_dense_matrices():
 
 
 def test_a_stationary_series_gets_the_least_walk_that_the_null_allows():
-    world, _ = worlds(*series(0, 100, 50, [0.8], walk=0.0))
-    assert world.walk_share == pytest.approx(0.3)
+    null_model, _ = null_models(*series(0, 100, 50, [0.8], walk=0.0))
+    assert null_model.walk_share == pytest.approx(0.3)
 
 
 def test_plain_walks_often_get_the_sieve_itself():
-    pairs = [worlds(*series(seed, 20, 30, size=0.0)) for seed in range(10)]
-    assert sum(world is sieve for world, sieve in pairs) >= 4
+    pairs = [null_models(*series(seed, 20, 30, size=0.0)) for seed in range(10)]
+    assert sum(null_model is sieve for null_model, sieve in pairs) >= 4
 
 
 def test_outliers_are_found_beside_gaps_and_in_pairs_and_shifts_are_not():
@@ -88,12 +91,12 @@ def test_outliers_are_found_beside_gaps_and_in_pairs_and_shifts_are_not():
 def test_every_draw_keeps_an_outlier_and_equals_the_literal_one():
     y, x = series(0, 30, 40, [0.7])
     y[0, 20] += 40
-    world, _ = worlds(y, x)
-    assert world.walk_share < 1
+    null_model, _ = null_models(y, x)
+    assert null_model.walk_share < 1
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (20, 40))
-    (drawn,) = world.block(slice(None)).outcomes(signs)
+    (drawn,) = null_model.block(slice(None)).outcomes(signs)
     assert (drawn[0, 20] - np.maximum(drawn[0, 19], drawn[0, 21]) > 25).all()
-    np.testing.assert_allclose(drawn[..., 0], slow.outcome(world, signs[0]), atol=1e-8)
+    np.testing.assert_allclose(drawn[..., 0], slow.outcome(null_model, signs[0]), atol=1e-8)
 
 
 def test_outliers_that_move_the_cross_section_mean_are_kept_at_their_full_height():
@@ -101,9 +104,9 @@ def test_outliers_that_move_the_cross_section_mean_are_kept_at_their_full_height
     entities, periods = np.arange(5), np.arange(5, 35, 6)
     y[entities, periods] += 60
     levels = Levels(y, y.mean(axis=0)[None, None], np.ones(y.shape, dtype=bool))
-    world, _ = walk_nulls(levels, AUTO)
-    assert np.abs(world.errors[entities, periods]).max() < 3
-    np.testing.assert_allclose(world.systematic[entities, periods], 60, atol=5)
+    null_model, _ = walk_nulls(levels, AUTO)
+    assert np.abs(null_model.errors[entities, periods]).max() < 3
+    np.testing.assert_allclose(null_model.systematic[entities, periods], 60, atol=5)
 
 
 def test_the_response_to_the_mean_hides_no_part_of_an_outlier():
@@ -117,11 +120,11 @@ def test_the_response_to_the_mean_hides_no_part_of_an_outlier():
     assert np.median(found) == pytest.approx(1, abs=0.015)
 
 
-def test_a_few_paired_draws_restate_the_other_world():
-    world, sieve = worlds(*series(0, 40, 40, [0.7], size=1.3))
+def test_a_few_paired_draws_restate_the_other_null_model():
+    null_model, sieve = null_models(*series(0, 40, 40, [0.7], size=1.3))
     statistic, engine = MeanRatio(AUTO, False), Engine(999, 0, 1, False)
-    draws, exact = world.bootstrap(statistic, engine), sieve.bootstrap(statistic, engine)
-    restated = world.restate(draws, sieve, statistic, engine)
+    draws, exact = null_model.bootstrap(statistic, engine), sieve.bootstrap(statistic, engine)
+    restated = null_model.restate(draws, sieve, statistic, engine)
     assert exact.mean() - draws.mean() > exact.std()
     assert np.quantile(restated, 0.05) == pytest.approx(np.quantile(exact, 0.05), abs=0.04)
 
@@ -134,9 +137,24 @@ def test_a_cycle_misleads_the_sieve_alone_and_the_verdict_says_so(model, formula
     assert sieve.pvalue <= 0.05 < default.pvalue
     assert "bootstrap='sieve' rejects" in cautions(default)
     assert not cautions(sieve)
+    for res in (default, sieve):
+        assert (res.pvalue_cycle, res.pvalue_sieve) == (default.pvalue, sieve.pvalue)
+        assert find_note(res.notes, "null-models-disagree").values["sieve"] == sieve.pvalue
+        text = " ".join(res.summary().as_text().split())
+        assert re.search(rf"cycle {default.pvalue:.4f}[^.]* plus a slow cycle", text)
+        assert re.search(rf"sieve {sieve.pvalue:.4f}[^.]* short serial correlation only", text)
+    assert "the library's own" in default.methods()
+    assert f"(scheme 'sieve'), p = {sieve.pvalue:.3f}" in default.methods()
 
 
-def test_quick_reversion_is_found_by_both_worlds():
+def test_the_other_pvalue_of_a_large_panel_is_called_approximate():
+    model = pb.CIPSTest.from_formula("y", frame(*series(0, 220, 20, size=0.7)), **KEYS)
+    res = model.fit(0, reps=39, rng=0)
+    assert re.search(r"p-value, sieve +about", res.summary().as_text())
+    assert model.fit(0, bootstrap=None).pvalue_sieve is None
+
+
+def test_quick_reversion_is_found_by_both_null_models():
     data = frame(*series(0, 50, 40, [0.5], walk=0.0))
     res = pb.CIPSTest.from_formula("y", data, **KEYS).fit(reps=39, rng=0)
     assert res.pvalue <= 0.05

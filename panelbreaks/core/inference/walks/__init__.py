@@ -1,7 +1,8 @@
 """The null model of the tests for unit roots and cointegration."""
 
+from panelbreaks.core.inference.walks.bootstrap import WalkBootstrap, walk_bootstrap
 from panelbreaks.core.inference.walks.cycle import LEAST_WALK_SHARE
-from panelbreaks.core.inference.walks.draws import Statistic
+from panelbreaks.core.inference.walks.draws import Statistic, observed_terms
 from panelbreaks.core.inference.walks.nullmodel import Walks, walk_nulls
 from panelbreaks.core.inference.walks.responses import shrink
 from panelbreaks.core.inference.walks.steps import mean_level, spread_steps
@@ -9,9 +10,12 @@ from panelbreaks.core.inference.walks.steps import mean_level, spread_steps
 __all__ = [
     "LEAST_WALK_SHARE",
     "Statistic",
+    "WalkBootstrap",
     "Walks",
     "mean_level",
+    "observed_terms",
     "shrink",
     "spread_steps",
+    "walk_bootstrap",
     "walk_nulls",
 ]

@@ -1,7 +1,7 @@
 """A random walk plus a cycle, fitted to the pooled periodogram of the entities' changes.
 
 The changes of such a series have small negative autocorrelations at many lags. A short
-autoregression misses them, though together they decide how far the series wanders. Here they are
+autoregression misses them, though together they decide the variance of its level. Here they are
 a sum of one or two geometric sequences, which makes the changes ARMA(1, 1) or ARMA(2, 2).
 
 The periodogram is compared with its exact expectation, given the empty cells and the columns
@@ -78,7 +78,7 @@ def fit_cycle(responses: Responses, steps: FloatArray, partial: FloatArray) -> C
     if found is None:
         return None
     correlations, share = found[0] / found[0][0], found[1]
-    if _wandering(correlations) >= _wandering(short):
+    if _level_variance(correlations) >= _level_variance(short):
         return None
     own = np.tile(partial_from(correlations[: _ORDER + 1]), (len(steps), 1))
     if partial.size:
@@ -86,7 +86,7 @@ def fit_cycle(responses: Responses, steps: FloatArray, partial: FloatArray) -> C
     return Cycle(own, share)
 
 
-def _wandering(correlations: FloatArray) -> float:
+def _level_variance(correlations: FloatArray) -> float:
     """A level's expected squared distance from its mean, in units of a forecast error."""
     variogram = (2 * correlations.cumsum() - 1).cumsum()
     return float(variogram @ np.arange(len(variogram), 0, -1) / (1 - correlations[1] ** 2))

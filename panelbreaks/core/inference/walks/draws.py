@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -20,13 +20,35 @@ _TABLE_PERIODS = 200
 
 
 class Statistic(Protocol):
-    """Statistics that are functions of means over entities; the first is the mean t ratio."""
+    """Statistics that are functions of means over entities.
 
-    def prepare(self, levels: Levels) -> Callable[[FloatArray], FloatArray]:
+    The first is the mean t ratio, and all are signed so that small values reject.
+    """
+
+    def prepare(self, levels: Levels) -> Callable[..., FloatArray]:
         """The map from these entities' outcomes (N, T, B) to their terms (terms, N, B)."""
 
     def combine(self, means: FloatArray) -> FloatArray:
         """The statistics (statistics, B) from the means (terms, B)."""
+
+
+@runtime_checkable
+class TwoStep(Protocol):
+    """A `Statistic` whose terms also take estimates (., B) that are pooled over all entities."""
+
+    @property
+    def first_step(self) -> Statistic:
+        """What gives those estimates."""
+
+
+def observed_terms(statistic: Statistic, levels: Levels) -> FloatArray:
+    """The terms (terms, N, 1) of the observed outcome."""
+    pooled = []
+    if isinstance(statistic, TwoStep):
+        first = statistic.first_step
+        pooled = [first.combine(observed_terms(first, levels).mean(axis=1))]
+    terms = [statistic.prepare(part)(part.y[..., None], *pooled) for part in levels.pieces()]
+    return np.concatenate(terms, axis=1)
 
 
 class Block:
@@ -44,10 +66,15 @@ class Block:
         self.levels, self._systematic, self._boost = levels, systematic, boost
         self._sieve = errors, span, partial
 
-    def terms(self, statistic: Statistic, weights: FloatArray) -> FloatArray:
-        """The statistic's terms (terms, N, B) for period signs (B, T)."""
-        measure = statistic.prepare(self.levels)
-        return np.concatenate([measure(y) for y in self.outcomes(weights)], axis=2)
+    def terms(
+        self, statistic: Statistic, weights: FloatArray, pooled: Sequence[FloatArray] = ()
+    ) -> FloatArray:
+        """The terms (terms, N, B) for period signs (B, T), and a first step's estimates."""
+        measure, found, done = statistic.prepare(self.levels), [], 0
+        for y in self.outcomes(weights):
+            found.append(measure(y, *(each[:, done : done + y.shape[2]] for each in pooled)))
+            done += y.shape[2]
+        return np.concatenate(found, axis=2)
 
     def outcomes(self, weights: FloatArray) -> Iterator[FloatArray]:
         """The outcomes (N, T, B) for period signs (B, T), a few at a time."""
@@ -71,14 +98,19 @@ def block_size(draws: int, periods: int) -> int:
     return max(_BLOCK_CELLS // (min(draws, 2 * _PASS_DRAWS) * periods), _LEAST_BLOCK)
 
 
-def _sum_terms(statistic: Statistic, weights: FloatArray, block: Block) -> FloatArray:
-    return block.terms(statistic, weights).sum(axis=1)
+def _sum_terms(
+    statistic: Statistic, weights: FloatArray, pooled: Sequence[FloatArray], block: Block
+) -> FloatArray:
+    return block.terms(statistic, weights, pooled).sum(axis=1)
 
 
 def statistics_of(
     blocks: Sequence[Block], statistic: Statistic, weights: FloatArray, engine: Engine
 ) -> FloatArray:
     """The statistics (statistics, B) of these blocks' entities, for period signs (B, T)."""
+    pooled = []
+    if isinstance(statistic, TwoStep):
+        pooled = [statistics_of(blocks, statistic.first_step, weights, engine)]
     sizes = [len(block.levels.y) for block in blocks]
-    sums = engine.map(partial(_sum_terms, statistic, weights), blocks, sizes, "Bootstrap")
+    sums = engine.map(partial(_sum_terms, statistic, weights, pooled), blocks, sizes, "Bootstrap")
     return statistic.combine(np.sum(sums, axis=0) / sum(sizes))

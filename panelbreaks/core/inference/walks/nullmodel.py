@@ -39,8 +39,7 @@ _NOISE_ENTITIES, _NOISE_DRAWS = 200, 32
 #: mean reversion that the tests look for.
 _LEAST_AR_ORDER = 4
 #: The error in the null model's mean t ratio, per share of the errors' variance that fitting each
-#: entity's dynamics took. It was calibrated on the designs of benchmarks.longrun
-#: with 50 entities and periods, on other seeds than it reports.
+#: entity's dynamics took. It is calibrated on the designs of benchmarks.longrun at N = T = 50.
 _ALLOWANCE = 0.7
 #: Outliers with less of the mean entity's variance are not worth another search or autoregression.
 _NEGLIGIBLE, _MOST_SEARCHES = 0.01, 10
@@ -48,10 +47,10 @@ _NEGLIGIBLE, _MOST_SEARCHES = 0.01, 10
 _PAIRED_CELLS, _PAIRED_ENTITIES = 500_000, 200
 
 
-def walk_nulls(levels: Levels, orders: Orders, *, cycle: bool = True) -> tuple["Walks", "Walks"]:
+def walk_nulls(levels: Levels, orders: Orders) -> tuple["Walks", "Walks"]:
     """The null model that allows for a slow cycle and outliers, and that of the sieve alone.
 
-    They are one object if the data show neither, or without ``cycle``.
+    They are one object if the data show neither.
     """
     responses, steps = Responses(levels, orders), spread_steps(levels.y, levels.mask)
     rows, basis = responses.rows, responses.basis
@@ -59,8 +58,6 @@ def walk_nulls(levels: Levels, orders: Orders, *, cycle: bool = True) -> tuple["
     resid = responses.regress(steps)[1]
     partial = fit_autoregression(resid, rows, basis).partial[:, :order]
     sieve = Walks(responses, steps, partial)
-    if not cycle:
-        return sieve, sieve
     outliers, jumps = _outliers(responses, steps)
     if not _is_negligible(jumps, resid):
         resid = responses.regress(steps - jumps)[1]
@@ -221,10 +218,10 @@ class Walks:
 
         A few draws from both null models, with the same signs, show how the mean and spread differ.
         """
-        n, periods = self.span.shape
-        count = max(_PAIRED_CELLS // self.span.size, _LEAST_FULL_DRAWS)
-        if n <= _PAIRED_ENTITIES and engine.reps <= 2 * count:
-            return other.bootstrap(statistic, engine)
+        (n, periods), count = (
+            self.span.shape,
+            max(_PAIRED_CELLS // self.span.size, _LEAST_FULL_DRAWS),
+        )
         weights = signs(engine.stream(0), count, periods)
         some = spread_sample(self.errors, max(_PAIRED_ENTITIES, n // 16))
         ours, theirs = (
