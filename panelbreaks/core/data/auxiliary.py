@@ -35,7 +35,7 @@ class Factor:
     @classmethod
     def of(cls, parts: Sequence[pd.Series], name: str, columns: Any = None) -> "Factor":
         """The crossing of some Series, which have the same rows."""
-        coded = [pd.factorize(part) for part in parts]
+        coded = [pd.factorize(frames.blanks_as_missing(part)) for part in parts]
         if len(coded) == 1:
             return cls(name, columns, coded[0][0], pd.Index(list(coded[0][1]), tupleize_cols=False))
         known = np.all([codes >= 0 for codes, _ in coded], axis=0)

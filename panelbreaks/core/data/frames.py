@@ -123,6 +123,26 @@ def is_text(values: pd.Series) -> bool:
     return values.dtype.kind in "OUS" and not isinstance(values.dtype, pd.CategoricalDtype)
 
 
+def blanks_as_missing(values: pd.Series) -> pd.Series:
+    """Labels in which blank text is missing. The empty string is Stata's missing string."""
+    if values.dtype.kind != "O":
+        return values
+    try:
+        codes, labels = pd.factorize(values)
+    except TypeError:  # lists, which are no labels
+        return values
+    blank = [j for j, label in enumerate(labels) if isinstance(label, str) and not label.strip()]
+    if blank and isinstance(values.dtype, pd.CategoricalDtype):
+        return values.cat.remove_categories(list(labels[blank]))
+    return values.mask(np.isin(codes, blank)) if blank else values
+
+
+class NumbersAsTextError(DataError):
+    """A column of numbers was read as text; ``column`` is its name."""
+
+    column: object = None
+
+
 def refuse_numbers_as_text(values: pd.Series, name: object) -> None:
     """Raise if a text column is really numbers; patsy would make dummies of it."""
     if isinstance(values.dtype, pd.CategoricalDtype):
@@ -136,11 +156,13 @@ def refuse_numbers_as_text(values: pd.Series, name: object) -> None:
     text = values.dropna().astype(str)
     unreadable = text[pd.to_numeric(text, errors="coerce").isna()]
     cell = (unreadable if len(unreadable) else text).iloc[0] if len(text) else ""
-    raise DataError(
+    error = NumbersAsTextError(
         f"Column {name!r} looks numeric but was read as text: it holds {cell!r}. Read the file "
         "with the right na_values, decimal or thousands, or convert it with pd.to_numeric. If it "
         f"is a category, write C({name})."
     )
+    error.column = name
+    raise error
 
 
 def _refuse_labelled_numbers(levels: pd.Index, name: object) -> None:

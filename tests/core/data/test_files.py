@@ -2,6 +2,7 @@
 
 import io
 
+import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
@@ -161,3 +162,25 @@ def test_stata_files_with_encoded_firms_and_dates(grunfeld, unit, convert):
     else:
         found = run(pb.PanelBreakTest, frame, "D(invest) ~ value", **FIRMS)
         assert_same(found, run(pb.PanelBreakTest, grunfeld, "D(invest) ~ value", **FIRMS))
+
+
+@pytest.mark.parametrize("kind", [object, "category"])
+@pytest.mark.parametrize(
+    ("formula", "cluster"),
+    [
+        (FORMULA, "sector"),
+        (f"{FORMULA} | firm + sector^year", None),
+        (f"{FORMULA}:C(sector)", None),
+    ],
+)
+def test_blank_text_from_stata_is_missing(grunfeld, formula, cluster, kind):
+    sectors = np.array(["", "", *"aabbccddd"])[pd.factorize(grunfeld["firm"])[0]]
+    read, content = stata(grunfeld.assign(sector=sectors))
+    data = read(io.BytesIO(content)).astype({"sector": kind})
+    found, expected = (
+        pb.PanelRegression.from_formula(formula, rows, **FIRMS, cluster=cluster).fit()
+        for rows in (data, data[sectors != ""])
+    )
+    assert found.nobs == expected.nobs == 180
+    pd.testing.assert_series_equal(found.bse, expected.bse)
+    assert any("missing values in" in note and "sector" in note for note in found.notes)

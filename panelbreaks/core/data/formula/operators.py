@@ -35,7 +35,7 @@ class Reading:
         """A column or an index level."""
         if name not in self.used:
             self.used[name] = frames.plain_numbers(frames.column(self.frame, name, "The column"))
-            self.missing |= self.used[name].isna().to_numpy()
+            self.missing |= frames.blanks_as_missing(self.used[name]).isna().to_numpy()
         return self.used[name]
 
     def account_for(self, missing: BoolArray) -> None:

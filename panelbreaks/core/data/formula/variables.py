@@ -68,6 +68,7 @@ def as_variable(name: str, values: Any, index: pd.Index) -> Variable:
         series = frames.plain_numbers(
             raw if isinstance(raw, pd.Series) else pd.Series(raw), copy=False
         )
+        series = frames.blanks_as_missing(series)
         missing = series.isna().to_numpy()
         if box is not None:
             values = patsy.builtins.C(series, box.contrast, box.levels)
