@@ -129,17 +129,17 @@ def _with_lost_cells(
 
     What the effects would take of the residuals is replaced by what they would take of
     independent ``stand_ins`` (N, T) with the entities' variances. Small groups hide much of those
-    variances, so they are estimated again from the mended residuals.
+    variances, so they are estimated again from the corrected residuals.
     """
-    mask, mended = window.mask, window
+    mask, corrected = window.mask, window
     levels = [np.unique(codes[mask], return_inverse=True)[1] for codes in cells]
     for _ in range(_VARIANCE_ROUNDS):
-        spread = np.sqrt(_shrunk(_variances(mended, dynamics), window.df))
+        spread = np.sqrt(_shrunk(_variances(corrected, dynamics), window.df))
         loading = (scale / spread)[mask]
         noise = net_of(window.basis, stand_ins * mask)
         rest = _net_of_cells(window.resid / spread - noise, window, loading, levels)
-        mended = replace(window, resid=(rest + noise) * spread)
-    return mended
+        corrected = replace(window, resid=(rest + noise) * spread)
+    return corrected
 
 
 def _small_cells(mask: BoolArray, codes: IntArray) -> tuple[IntArray, BoolArray]:
@@ -156,7 +156,7 @@ def has_small_groups(series: Series) -> bool:
 def _in_small_cell(mask: BoolArray, cells: list[IntArray]) -> BoolArray:
     """The pairs (N, N) that ever share a small cell.
 
-    There a correlation cannot be told from unequal variances, so such pairs are no evidence.
+    There a correlation cannot be told from heteroskedasticity, so such pairs are no evidence.
     """
     entity, together = mask.nonzero()[0], np.zeros((len(mask), len(mask)), dtype=bool)
     for codes in cells:

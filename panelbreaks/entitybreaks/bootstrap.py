@@ -1,9 +1,10 @@
 """Draws of every entity's sup-F under the null, with one sign per period for all of them.
 
-A mean over entities magnifies any fault of the error model, and real series have trends and
-outliers that no autoregression makes. So the real residuals and the drawn ones are both tested on
-decoys: regressors that are as persistent as the entity's own, but unrelated to them. The ratio of
-the two corrects the draws. So does the ratio of draws with lagged outcomes regenerated and without.
+A mean over entities magnifies any misspecification of the error model, and real series have trends
+and outliers that no autoregression makes. So the real residuals and the drawn ones are both tested
+on decoys: regressors that are as persistent as the entity's own, but unrelated to them. The ratio
+of the two corrects the draws. So does the ratio of draws with lagged outcomes regenerated and
+without.
 """
 
 from collections.abc import Callable

@@ -40,7 +40,7 @@ class EntityBreaks(RegressionModel):
     Notes
     -----
     The statistic is the mean of the entities' sup-F statistics. Under the null each entity has
-    slopes of its own, so unequal slopes are no evidence of a break. A regressor is taken net of
+    slopes of its own, so slope heterogeneity is no evidence of a break. A regressor is taken net of
     the entity's constant, trend and averages before its slope breaks, so its origin does not
     matter.
 

@@ -45,7 +45,7 @@ _MOST_CELLS = 2**14
 
 
 class GrangerTest(PanelModel):
-    """Test whether the past of x helps to predict y (Dumitrescu and Hurlin 2012).
+    """Test whether x Granger-causes y (Dumitrescu and Hurlin 2012).
 
     Parameters
     ----------

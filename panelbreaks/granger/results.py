@@ -85,8 +85,10 @@ class GrangerResults(PanelTestResults):
         self.by_entity = pd.DataFrame(columns, panel.entities)
         self.wbar = float(self.by_entity["statistic"].mean())
         self.zbar = float(np.sqrt(np.isfinite(wald).sum() / (2 * q)) * (self.wbar - q))
-        past = f"The past of {listing(panel.names)}"
-        self.null_hypothesis = f"{past} helps to predict {panel.outcome} in no entity."
+        self.null_hypothesis = (
+            f"The past of {listing(panel.names)} does not Granger-cause {panel.outcome} in any "
+            "entity."
+        )
         self.alternative_hypothesis = "It does in some entities."
 
     def _limit(self) -> Law:
@@ -115,10 +117,10 @@ class GrangerResults(PanelTestResults):
         causes, outcome = listing(self.panel.names), self.panel.outcome
         if rejected:
             return (
-                f"The past of {causes} helps to predict {outcome}, in some entities at least. That "
+                f"The past of {causes} Granger-causes {outcome}, in some entities at least. That "
                 "shows precedence, which an omitted cause of both would also give."
             )
-        return f"There is no evidence that the past of {causes} helps to predict {outcome}."
+        return f"There is no evidence that the past of {causes} Granger-causes {outcome}."
 
     def _test_words(self) -> str:
         return "the mean of the entities' Wald statistics (Dumitrescu and Hurlin 2012)"

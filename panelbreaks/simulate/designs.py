@@ -1,4 +1,4 @@
-"""True nulls with a random mix of the faults that real panels have."""
+"""True nulls with a random mix of the violations that real panels have."""
 
 from typing import Any
 
@@ -28,7 +28,7 @@ _BURN_IN = 100
 
 
 def random_design(rng: Any = None, **levels: Any) -> pd.DataFrame:
-    """A regression with entity effects whose size and faults are all drawn at random.
+    """A regression with entity effects whose size and violations are all drawn at random.
 
     The slopes are the same for everyone and always, so each test's null is true.
 

@@ -35,7 +35,7 @@ def regression_panel(
     missing: float = 0.0,
     rng: Any = None,
 ) -> pd.DataFrame:
-    """A regression with entity effects and slopes of one, and the faults that real data has.
+    """A regression with entity effects and slopes of one, and the violations that real data show.
 
     Parameters
     ----------

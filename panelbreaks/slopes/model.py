@@ -193,7 +193,7 @@ class SlopeHeterogeneity(RegressionModel):
         ar : bool
             xthst's degrees of freedom for a pure autoregression. Not with HAC.
         compat : {None, "xthst"}
-            Copy the Stata program's HAC steps, faults included, to compare numbers.
+            Copy the Stata program's HAC steps, errors included, to compare numbers.
         whiten : bool
             Test the regression in quasi-differences, by the errors' pooled autocorrelation. This
             gains power on persistent outcomes. The coefficients stay those of the model as written.

@@ -121,7 +121,7 @@ class SmoothChangeTest(RegressionModel):
             Half the window, as a share of the sample; by default ``(N T) ** -0.2``. With "cv",
             the sample and each bootstrap replication choose it by cross-validation.
         feedback : bool or "auto"
-            Whether to allow for regressors that answer to earlier errors, which the paper's
+            Whether to allow for regressors that are not strictly exogenous, which the paper's
             estimator mistakes for drift. True corrects the paths and the statistic. "auto" keeps
             the paper's, but with ``bootstrap="auto"`` it tests for feedback and, if there is some,
             takes the p-value of the corrected test.

@@ -66,7 +66,7 @@ def column(frame: pd.DataFrame, name: Hashable, role: str) -> pd.Series:
 
 
 def hint(frame: pd.DataFrame, name: Hashable) -> str:
-    """Why a column may be absent: the usual faults of a file that was read wrongly."""
+    """Why a column may be absent: the usual signs of a file that was read wrongly."""
     names = [str(c) for c in frame.columns]
     if any(c.startswith(("ÿþ", "þÿ")) or "\0" in c for c in names):
         return "The file is UTF-16: read it with encoding='utf-16' (Excel's also needs sep='\\t')."

@@ -62,7 +62,7 @@ def shifted_draws(
     """Draws of the statistic in each of ``null_models``, whose regressors stay the sample's.
 
     ``regenerated`` makes the full replications. The first null model's statistics are also scaled
-    to the mean of theirs, which mends what a short sample does to the fluctuations. In a second
+    to the mean of theirs, which corrects what a short sample does to the fluctuations. In a second
     null model, with signs by entity, the data show that themselves.
     """
     tabulated = [null_model.linear(parts.linear, engine) for null_model in null_models]

@@ -148,7 +148,7 @@ class PanelTestResults(PanelResults):
     _direction: ClassVar[int] = 1
     #: Below this many periods, inference that treats a period as one observation is rough.
     _fewest_periods: ClassVar[int] = 12
-    #: False where the null is the fault, as a unit root is.
+    #: False where the null is the violation, as a unit root is.
     rejection_is_violation: ClassVar[bool] = True
     null_hypothesis: str
     alternative_hypothesis: str
