@@ -33,6 +33,8 @@ from panelbreaks.slopes.results import SlopeHeterogeneityResults
 from panelbreaks.smooth.model import SmoothChangeTest
 from panelbreaks.smooth.results import SmoothChangeResults
 from panelbreaks.tables import describe, regression_table, summary_table
+from panelbreaks.threshold.model import ThresholdRegression
+from panelbreaks.threshold.results import ThresholdResults
 from panelbreaks.unitroot.model import FixedTUnitRoot
 from panelbreaks.unitroot.results import FixedTUnitRootResults
 
@@ -76,6 +78,8 @@ __all__ = [
     "SlopeHeterogeneityResults",
     "SmoothChangeResults",
     "SmoothChangeTest",
+    "ThresholdRegression",
+    "ThresholdResults",
     "cd_test",
     "datasets",
     "describe",

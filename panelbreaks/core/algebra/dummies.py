@@ -41,6 +41,12 @@ class PeriodDummies:
         #: Whether the effects are plain period means, which the entity terms leave as they are.
         self.are_means = not basis.shape[1] or bool(constant and np.ptp(basis) < 1e-14)
 
+    def matrix(self, rows: Rows = slice(None)) -> Any:
+        """``D``, sparse: (cells, levels)."""
+        entries = self.scale[rows].ravel().astype(float)
+        cells = np.arange(len(entries) + 1)
+        return sparse.csr_array((entries, cells[:-1] % self.size, cells))
+
     def sums(self, values: FloatArray, rows: Rows = slice(None)) -> FloatArray:
         """``D' values``: (levels, reps)."""
         if self._weighted:
@@ -107,16 +113,17 @@ class CrossedDummies:
         starts = np.arange(0, len(entries) + 1, width, dtype=np.int32)
         return sparse.csr_array((entries, levels.ravel(), starts), (len(starts) - 1, self.size))
 
-    def _matrix(self, rows: Rows = slice(None)) -> Any:
+    def matrix(self, rows: Rows = slice(None)) -> Any:
+        """``D``, sparse: (cells, levels)."""
         return self._sparse(self.scale[rows, :, None], self._levels[rows], self._levels.shape[2])
 
     def sums(self, values: FloatArray, rows: Rows = slice(None)) -> FloatArray:
         """``D' values``: (levels, reps)."""
-        return self._matrix(rows).T @ values.reshape(-1, values.shape[2])
+        return self.matrix(rows).T @ values.reshape(-1, values.shape[2])
 
     def spread(self, coefficients: FloatArray, rows: Rows = slice(None)) -> FloatArray:
         """``D coefficients``."""
-        spread = self._matrix(rows) @ coefficients
+        spread = self.matrix(rows) @ coefficients
         return spread.reshape(-1, self.scale.shape[1], coefficients.shape[1])
 
     def with_terms(self, rows: Rows = slice(None)) -> Any:
@@ -139,7 +146,7 @@ class CrossedDummies:
 
     @cached_property
     def _system(self) -> "_Factored | _Iterative":
-        dummies, overlap = self._matrix(), self.with_terms()
+        dummies, overlap = self.matrix(), self.with_terms()
         gram = (dummies.T @ dummies).tocsr()
         unit = divide(1.0, np.sqrt(gram.diagonal()))
         block = self._blocks(gram)
