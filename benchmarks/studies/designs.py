@@ -162,7 +162,7 @@ def failures(lab):
 
 
 def introduction(draws):
-    yield "# One fault at a time"
+    yield "# One violation at a time"
     yield prose(f"""How often each default test rejects a true null at the 5% level, in percent of
         {draws:,} simulated panels with 99 bootstrap replications each. A size near 5% has a Monte
         Carlo error of {100 * np.sqrt(0.05 * 0.95 / draws):.1f} points. In brackets is the size of

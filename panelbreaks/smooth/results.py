@@ -238,7 +238,7 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
         if self.corrected == "p-value":
             sentences.append(
                 "A test of the regressors' leads (Wooldridge 2010) finds that they are not "
-                "strictly exogenous ({stated(self.feedback_pvalue or 0.0)})."
+                f"strictly exogenous ({stated(self.feedback_pvalue or 0.0)})."
             )
         if self.corrected:
             what = (

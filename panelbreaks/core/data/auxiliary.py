@@ -52,10 +52,13 @@ class Factor:
         return cls.of(parts, "^".join(map(str, columns)), tuple(columns))
 
     def on_grid(self, rows: IntArray) -> tuple[IntArray, pd.Index]:
-        """Each cell's position among the labels that the cells ``rows`` have, and those labels."""
-        codes, filled = self.codes[rows], rows >= 0
-        present = np.bincount(codes[filled], minlength=len(self.labels)) > 0
-        return np.where(filled, (present.cumsum() - 1)[codes], 0), self.labels[present]
+        """Each cell's position among the labels that the cells ``rows`` have, and those labels.
+
+        They are in the grid's order, so not even rounding depends on that of the caller's rows.
+        """
+        filled, codes = rows >= 0, np.zeros(rows.shape, dtype=np.intp)
+        codes[filled], present = pd.factorize(self.codes[rows[filled]])
+        return codes, self.labels[present]
 
 
 @dataclass(frozen=True, eq=False)

@@ -67,11 +67,7 @@ class Report(Summary):
         self.__dict__.update(state)
         if "blocks" in state:  # release 0.1.0 printed these, and had no lead or verdict
             self.tables = [EditableTable(block) for block in self.__dict__.pop("blocks")]
-            self.lead, self._written = [], [*str(self.extra_txt or "").splitlines()]
-        self._written = [
-            Footnote(each) if type(each) is str and each.startswith(NOTE) else each
-            for each in self._written
-        ]  # up to format 3 a note was a plain string
+            self.lead, self._written = [], []
 
     @property
     def blocks(self) -> list[Table]:
@@ -89,7 +85,9 @@ class Report(Summary):
         while rest := rest.lstrip("\n"):
             intact = (each for each in self._written if rest.startswith(f"{each}\n"))
             paragraph = next(intact, rest.partition("\n")[0])
-            yield paragraph
+            # In text that a user wrote, or an earlier release saved, the word marks a note.
+            is_marked = type(paragraph) is str and paragraph.startswith(NOTE)
+            yield Footnote(paragraph) if is_marked else paragraph
             rest = rest[len(str(paragraph)) :]
 
     def _parts(self) -> list[Part]:

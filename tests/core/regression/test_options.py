@@ -59,7 +59,7 @@ def test_arrays_and_a_specification_give_the_formulas_model(data, model):
 def test_a_result_names_its_options_and_survives_saving(data, model):
     result = run(model, data, **ALL)
     text = " ".join(result.summary().as_text().split())
-    assert all(words in text for words in ("region^time", "Weights w", "state (12)", "linear"))
+    assert all(words in text for words in ("region by time", "Weights w", "state (12)", "linear"))
     light = pickle.loads(pickle.dumps(result))
     light.remove_data()
     assert light.summary().as_text() == result.summary().as_text()
