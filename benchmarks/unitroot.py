@@ -1,4 +1,4 @@
-"""Size and power of `FixedTUnitRoot` with drifts, changing variance and a chosen ma_order.
+"""Size and power of `FixedTUnitRoot` with noise, factors, drifts and changing variance.
 
 python -m benchmarks.unitroot --draws 500
 """
@@ -8,84 +8,93 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from scipy.signal import lfilter
 
 import panelbreaks as pb
+from benchmarks.report import table
 
 TIME = np.arange(17)
-NOISY, FALLING = np.where(TIME == 3, 2.5, 1.0), np.where(TIME < 6, 2.5, 1.0)
+NOISY = np.where(TIME == 3, 2.5, 1.0)
 DATED = {"trend": "ct", "null_break": True}
-IID, AUTO = {"variance": "iid"}, {"ma_order": "auto"}
+ONE = [(1, 0.5)]
+SHORT, WIDE = {"n": 100, "t": 10}, {"n": 300, "t": 16}
 
 
-def series(rng, n=200, t=17, phi=1.0, ma=(), sd=1.0, drift=0.0, change=0.0, jump=0.0, missing=0.0):
-    """AR(phi) with MA errors, about trends whose slope and level change after the middle period."""
-    shocks = lfilter([1, *ma], [1], rng.standard_normal((n, t + 50)))
+def series(
+    rng, n=200, t=17, phi=1.0, sd=1.0, noise=0, loadings=(), drift=0, change=0, jump=0, missing=0
+):
+    """AR(phi) plus noise, about trends whose slope and level change after the middle period.
+
+    Each factor in the shocks has normal loadings, with the mean and s.d. in ``loadings``.
+    """
+    shocks = rng.standard_normal((n, t + 50))
     shocks[:, 50:] *= sd
+    for mean, spread in loadings:
+        shocks += rng.normal(mean, spread, (n, 1)) * rng.standard_normal(t + 50)
     late = np.arange(t) > t // 2
     slopes = drift * rng.standard_normal((n, 1)) + change * rng.standard_normal((n, 1)) * late
     y = lfilter([1], [1, -phi], shocks)[:, 50:] + slopes.cumsum(axis=1)
-    y += jump * rng.normal(1, 0.5, (n, 1)) * late
+    y += jump * rng.normal(1, 0.5, (n, 1)) * late + noise * rng.standard_normal((n, t))
     entity, time = np.nonzero(rng.random((n, t)) >= missing)
     return pd.DataFrame({"entity": entity, "time": time, "y": y[entity, time]})
 
 
-#: The data, the model's options and those of fit. The null is true unless phi is given.
+#: The data, the model's options and those of fit.
 CASES = {
-    "iid, drifts": ({"t": 11, "drift": 2}, {"trend": "ct", "break_dates": 5}, IID),
-    "iid, drifts, unknown date": ({"t": 11, "drift": 2}, {"trend": "ct"}, IID),
-    "iid, drifts, quadratic trends": ({"drift": 2}, {"trend": "ctt", "break_dates": 8}, IID),
-    "iid, drifts that break, 5% missing": (
-        {"drift": 2, "change": 2, "missing": 0.05},
-        DATED | {"break_dates": 8},
-        IID,
-    ),
-    "null_break, a noisy period": ({"sd": NOISY, "drift": 0.5, "change": 1}, DATED, {}),
-    "null_break, the same, half the break": ({"sd": NOISY, "drift": 0.5, "change": 0.5}, DATED, {}),
-    "null_break, the same, a quarter": ({"sd": NOISY, "drift": 0.5, "change": 0.25}, DATED, {}),
-    "null_break, the same, no break": ({"sd": NOISY, "drift": 0.5}, DATED, {}),
-    "null_break, falling variance": ({"sd": FALLING, "drift": 2, "change": 1}, DATED, {}),
-    "null_break, noisy, 10% missing": ({"sd": NOISY, "change": 1, "missing": 0.1}, DATED, {}),
-    "null_break, noisy, N=50": ({"n": 50, "sd": NOISY, "change": 1}, DATED, {}),
-    "null_break, noisy, quadratic": ({"sd": NOISY, "change": 1}, DATED | {"trend": "ctt"}, {}),
-    "null_break, noisy, level jumps": ({"sd": NOISY, "jump": 2}, {"null_break": True}, {}),
-    "null_break, jumps, phi=0.6": ({"n": 500, "phi": 0.6, "jump": 2}, DATED, {}),
-    "null_break, jumps, demeaned, phi=0.6": (
-        {"n": 500, "phi": 0.6, "jump": 4},
-        DATED | {"demean": True},
+    "plain": (SHORT, {}, {}),
+    "noise of s.d. 0.3": (SHORT | {"noise": 0.3}, {}, {}),
+    "noise of s.d. 0.7": (SHORT | {"noise": 0.7}, {}, {}),
+    "noise of s.d. 2": (SHORT | {"noise": 2}, {}, {}),
+    "one factor": (SHORT | {"loadings": ONE}, {}, {}),
+    "one factor and noise": (SHORT | {"loadings": ONE, "noise": 0.7}, {}, {}),
+    "the same, 300 x 16": (WIDE | {"loadings": ONE, "noise": 0.7}, {}, {}),
+    "the same, drifts, 5% missing, `trend='ct'`": (
+        WIDE | {"loadings": ONE, "noise": 0.7, "drift": 1, "missing": 0.05},
+        {"trend": "ct"},
         {},
     ),
-    "auto, white errors": ({"t": 11}, {}, AUTO),
-    "auto, MA(-0.5)": ({"t": 11, "ma": [-0.5]}, {}, AUTO),
-    "auto, MA(-0.2)": ({"t": 11, "ma": [-0.2]}, {}, AUTO),
-    "auto, MA(0.5)": ({"t": 11, "ma": [0.5]}, {}, AUTO),
-    "auto, MA(-0.5), drifts": ({"t": 11, "ma": [-0.5], "drift": 1}, {"trend": "ct"}, AUTO),
-    "auto, MA(-0.5), 1,000 x 6": ({"n": 1000, "t": 6, "ma": [-0.5]}, {"breaks": 0}, AUTO),
-    **{
-        f"auto, 1,000 x 6, phi={phi}": ({"n": 1000, "t": 6, "phi": phi}, {"breaks": 0}, AUTO)
-        for phi in (0.0, 0.2, 0.5, 0.8)
-    },
+    "loadings N(0, 1)": (SHORT | {"loadings": [(0, 1)]}, {}, {}),
+    "two factors": (SHORT | {"loadings": ONE * 2}, {}, {}),
+    "three factors": (SHORT | {"loadings": ONE * 3}, {}, {}),
+    "drifts, `variance='iid'`": ({"t": 11, "drift": 2}, {"trend": "ct"}, {"variance": "iid"}),
+    "`null_break`, a noisy period, drifts change by 1": ({"sd": NOISY, "change": 1}, DATED, {}),
+    "`null_break`, the same, by 0.25": ({"sd": NOISY, "change": 0.25}, DATED, {}),
+    "`null_break`, level jumps": ({"sd": NOISY, "jump": 2}, {"null_break": True}, {}),
 }
 
 
+def outcomes(data, options, settings):
+    """Whether the default rejects, whether it does so with no caution, and the paper's verdict."""
+    y = data.set_index(["entity", "time"])["y"]
+    res = pb.FixedTUnitRoot(y, **options).fit(**settings, reps=199, rng=0, progress=False)
+    # The limit law is slow, and beyond these bounds it is not needed.
+    single = stats.norm.cdf(res.statistic_published)
+    published = single <= 0.05 and (single * len(res.path) < 0.04 or res.pvalue_published <= 0.05)
+    return res.rejects, res.rejects and not res.cautions, published
+
+
 def main() -> None:
-    """Print the share of samples that the analytic p-value rejects at 5%."""
+    """Print the percentage of samples that are rejected at 5%."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=500)
+    parser.add_argument("--power-draws", type=int, default=100)
     parser.add_argument("--seed", type=int, default=2026)
     parser.add_argument("--only", default="", help="text in the names of the rows to run")
     args = parser.parse_args()
     warnings.simplefilter("ignore", pb.PanelWarning)
-    for name, (world, options, fit) in CASES.items():
+    rows = []
+    for name, (design, *options) in CASES.items():
         if args.only not in name:
             continue
-        rng, rejected = np.random.default_rng(args.seed), []
-        for _ in range(args.draws):
-            data = series(rng, **world).set_index(["entity", "time"])
-            model = pb.FixedTUnitRoot(data["y"], **options)
-            rejected.append(model.fit(**fit, bootstrap=None).pvalue <= 0.05)
-        mark = "" if "phi" in world else "ok" if np.mean(rejected) <= 0.1 else "MISS"
-        print(f"{name:40} {np.mean(rejected):6.1%}  {mark}", flush=True)
+        rng = np.random.default_rng(args.seed)
+        size, power = (
+            np.mean([outcomes(series(rng, phi=phi, **design), *options) for _ in range(draws)], 0)
+            for phi, draws in ((1.0, args.draws), (0.5, args.power_draws))
+        )
+        rows.append([name, *(f"{100 * rate:.0f}" for rate in (*size, power[0], power[2]))])
+    header = ["design", "size", "with no caution", "paper's size", "power", "paper's power"]
+    print(table(header, rows))
 
 
 if __name__ == "__main__":

@@ -44,18 +44,19 @@ SAR = {"c": [12.0, 14.0, 14.6], "ct": [13.2, 14.4, 16.2]}
 
 def sections(lab):
     def rate(n, t, options, settings):
+        settings = {"csa": False, "ma_order": 0} | settings
         return lab.rate(
             pb.FixedTUnitRoot, "y", design(karavias_tzavalis, n, t, **options), **settings
         )
 
     yield "## FixedTUnitRoot"
-    yield "Size of the default at N=200, in variants of the paper's design."
+    yield "Size of the paper's statistic at N=200, in variants of the paper's design."
     rows = []
     for name, (t, options, settings) in NULLS.items():
         size = rate(200, t, options, settings)
         mark(name, 2.5, 8, size)
         rows.append([name, t, *percent(size)])
-    yield table(["design", "T", "default"], rows)
+    yield table(["design", "T", "size"], rows)
 
     yield prose("""Karavias and Tzavalis' Tables 1-7; power is at phi=0.9. As in the paper, Tables
         3-6 use 199 draws of blocks of 5, and the others the analytic distribution.""")

@@ -5,14 +5,18 @@ segments. Within a segment F has low rank apart from its zeroed band, so no T x 
 needed to evaluate it. A segment (a, b) covers the differences a + 1, ..., b.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations_with_replacement
 
 import numpy as np
 
-from panelbreaks.core.algebra.linalg import inverse
+from panelbreaks.core.algebra.linalg import inverse, orthonormal_rows
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, chunks, einsum
+
+#: Symmetric forms of two sets of rows (N, T), with the values (N, forms).
+Bilinear = Callable[[FloatArray, FloatArray], FloatArray]
 
 
 @lru_cache(maxsize=256)
@@ -54,10 +58,43 @@ class _OffBand:
         return half + half.swapaxes(1, 2)
 
 
-class _Corrected:
-    """Segment forms over one span of time, in which an entity has one polynomial drift."""
+class Drifts:
+    """The smallest change to a form, outside the band, that makes it zero on an entity's drifts.
 
-    def __init__(self, periods: int, segments: IntArray, degree: int, order: int) -> None:
+    The drifts are the polynomials below ``degree``, and the paths (r, T) of any ``factors``.
+    """
+
+    def __init__(self, periods: int, degree: int, order: int, factors: FloatArray | None) -> None:
+        terms = polynomials(periods, degree).T
+        if factors is not None and len(factors):
+            terms = orthonormal_rows(np.r_[terms, factors][None])[0]
+        self.pairs = list(combinations_with_replacement(terms, 2))
+        if self.pairs:
+            first, second = np.array(self.pairs).transpose(1, 2, 0)
+            self.moments = _OffBand(first[None], second[None], order)
+
+    def loadings(self, forms: Bilinear, present: FloatArray) -> FloatArray:
+        """The change (patterns, pairs, forms), as multiples of the drifts' moments."""
+        seen = [(a * present, b * present) for a, b in self.pairs]
+        gram = np.stack([self.moments(a, b) for a, b in seen], axis=1)
+        bias = np.stack([forms(a, b) for a, b in seen], axis=1)
+        # The ridge stands in for a moment that the missing pattern leaves at rounding error.
+        return inverse(gram + 1e-15 * np.eye(len(seen))) @ bias
+
+    def correction(self, forms: Bilinear, u: FloatArray, mask: BoolArray) -> FloatArray | float:
+        """What the change takes from each form (N, forms)."""
+        if not self.pairs:
+            return 0.0
+        loadings = self.loadings(forms, 1.0 * (mask[:1] if mask.all() else mask))
+        return (self.moments(u, u)[:, None] @ loadings)[:, 0]
+
+
+class _Corrected:
+    """Segment forms over one span of time, in which an entity has one set of drifts."""
+
+    def __init__(
+        self, periods: int, segments: IntArray, degree: int, order: int, factors: FloatArray | None
+    ) -> None:
         # With B an orthonormal basis of the regime's trends, sym(Lambda'Q) is
         # (11' - I) / 2 - sym(Lambda'B B').
         left, right = np.zeros((2, degree + 1, periods, len(segments)))
@@ -70,33 +107,18 @@ class _Corrected:
         self.forms = _OffBand(left, right, order)
         #: (T, segments): the diagonal of Lambda'Q, the paper's Psi for uncorrelated errors
         self.diagonal = self.forms.band[0] - inside / 2
-        self.pairs = list(combinations_with_replacement(polynomials(periods, degree).T, 2))
-        if degree:
-            first, second = np.array(self.pairs).transpose(1, 2, 0)
-            self.moments = _OffBand(first[None], second[None], order)
-
-    def _loadings(self, present: FloatArray) -> FloatArray:
-        """The smallest change (patterns, pairs, segments) that zeroes every drift moment."""
-        seen = [(a * present, b * present) for a, b in self.pairs]
-        gram = np.stack([self.moments(a, b) for a, b in seen], axis=1)
-        bias = np.stack([self.forms(a, b) for a, b in seen], axis=1)
-        # The ridge stands in for a moment that the missing pattern leaves at rounding error.
-        return inverse(gram + 1e-15 * np.eye(len(seen))) @ bias
+        self.drifts = Drifts(periods, degree, order, factors)
 
     def correction(self, u: FloatArray, mask: BoolArray) -> FloatArray | float:
         """What the drift correction takes from each form (N, segments)."""
-        if not self.pairs:
-            return 0.0
-        loadings = self._loadings(1.0 * (mask[:1] if mask.all() else mask))
-        return (self.moments(u, u)[:, None] @ loadings)[:, 0]
+        return self.drifts.correction(self.forms, u, mask)
 
     def dense(self, present: BoolArray) -> FloatArray:
         """F (segments, T, T) for one pattern of observed differences."""
         out = self.forms.dense()
-        if self.pairs:
-            out -= np.tensordot(
-                self._loadings(1.0 * present[None])[0], self.moments.dense(), (0, 0)
-            )
+        if self.drifts.pairs:
+            loadings = self.drifts.loadings(self.forms, 1.0 * present[None])[0]
+            out -= np.tensordot(loadings, self.drifts.moments.dense(), (0, 0))
         return out * np.outer(present, present)
 
 
@@ -105,13 +127,14 @@ class Forms:
     """The forms of one model: its number of differences, trend degree and order of correlation.
 
     With ``null_break`` each segment has its own drift, and the first difference of a new regime,
-    which holds any level jump, is left out.
+    which holds any level jump, is left out. The paths (r, T) of ``factors`` count as drifts.
     """
 
     periods: int
     degree: int
     order: int
     null_break: bool
+    factors: FloatArray | None = None
 
     def _parts(self, segments: IntArray) -> list[tuple[slice, slice, IntArray]]:
         """Groups of segments, the span of differences each reads, and the segments within it."""
@@ -126,7 +149,8 @@ class Forms:
         ]
 
     def _build(self, span: slice, segments: IntArray) -> _Corrected:
-        return _Corrected(span.stop - span.start, segments, self.degree, self.order)
+        factors = None if self.factors is None else self.factors[:, span]
+        return _Corrected(span.stop - span.start, segments, self.degree, self.order, factors)
 
     def table(self, u: FloatArray, mask: BoolArray, segments: IntArray) -> FloatArray:
         """q (N, segments) for differences u, which are zero where missing."""

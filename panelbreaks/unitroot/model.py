@@ -1,6 +1,7 @@
 """The options and checks of `FixedTUnitRoot`."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,20 @@ from panelbreaks.core.base.model import PanelModel
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, OptionError, counted, listing, spell
 from panelbreaks.core.inference.bootstrap import Engine, Seed
+from panelbreaks.core.inference.pvalues import Law
 from panelbreaks.unitroot import candidates as search
 from panelbreaks.unitroot import serial, statistic
 from panelbreaks.unitroot.bootstrap import MinimumDraw
+from panelbreaks.unitroot.factors import MOST_FACTORS, Factors, FactorSearch
 from panelbreaks.unitroot.forms import Forms
-from panelbreaks.unitroot.notes import cautions, no_variation, only_rounding, unused_options
+from panelbreaks.unitroot.notes import (
+    dependence_notes,
+    neighbour_notes,
+    no_variation,
+    only_rounding,
+    option_notes,
+    sample_notes,
+)
 from panelbreaks.unitroot.results import FixedTUnitRootResults
 from panelbreaks.unitroot.statistic import Differences
 
@@ -43,7 +53,11 @@ class FixedTUnitRoot(PanelModel):
         Let the levels and trends break under the null too. Unknown dates are then estimated
         from the differences first.
     demean : bool
-        Remove each period's mean over entities, which absorbs common shocks.
+        Remove each period's mean over entities, which absorbs shocks that hit all alike.
+    csa : {"auto", True, False}
+        Remove common factors, on which each entity has its own loading. "auto" removes those
+        that the data show, two at most; True always takes the cross-section average for one.
+        False is the paper's statistic.
     entity_order : list of labels or str, optional
         The entities in spatial order, or a numeric column that ranks them, for the block
         bootstrap.
@@ -65,11 +79,14 @@ class FixedTUnitRoot(PanelModel):
     >>> import panelbreaks as pb
     >>> data = pb.datasets.load_growth().query("year >= 1996")
     >>> res = pb.FixedTUnitRoot.from_formula(
-    ...     "np.log(rgdpna)", data, entity="isocode", time="year", trend="ct"
+    ...     "np.log(rgdpna)", data, entity="isocode", time="year", trend="ct", csa=False
     ... ).fit(ma_order=1, rng=0)
     >>> round(res.statistic, 4), res.break_dates
     (-2.9254, (2005,))
     """
+
+    #: For a model that was saved before it had this option.
+    csa: Any = False
 
     def __init__(
         self,
@@ -78,18 +95,22 @@ class FixedTUnitRoot(PanelModel):
         *,
         entity: Any = None,
         time: Any = None,
-        missing: str = "drop",
-        trend: str = "c",
+        missing: Literal["drop", "raise"] = "drop",
+        trend: Literal["c", "ct", "ctt"] = "c",
         breaks: int = 1,
         break_dates: Any = None,
         null_break: bool = False,
         demean: bool = False,
+        csa: bool | Literal["auto"] = "auto",
         entity_order: Any = None,
     ) -> None:
         self.trend = options.choice("trend", trend, list(_DEGREES))
         self.breaks = options.whole_number("breaks", breaks)
         self.null_break = options.flag("null_break", null_break)
         self.demean = options.flag("demean", demean)
+        if not isinstance(csa, bool | np.bool_) and not (isinstance(csa, str) and csa == "auto"):
+            raise OptionError(f"csa must be 'auto', True or False; got {csa!r}.")
+        self.csa = csa
         self.known_dates = break_dates is not None
         known = options.as_list(break_dates)
         if self.known_dates:
@@ -175,10 +196,10 @@ class FixedTUnitRoot(PanelModel):
 
     def fit(
         self,
-        ma_order: int | str = 0,
+        ma_order: int | Literal["auto"] = "auto",
         *,
-        variance: str = "robust",
-        bootstrap: str | None = "auto",
+        variance: Literal["robust", "gaussian", "iid"] = "robust",
+        bootstrap: Literal["auto", "entity", "block"] | None = "auto",
         block_length: int | None = None,
         reps: int = 999,
         rng: Seed = None,
@@ -193,7 +214,8 @@ class FixedTUnitRoot(PanelModel):
             The errors may be correlated up to this lag; at most ``max_ma_order``. "auto" takes
             it from the autocovariances of the differences.
         variance : {"robust", "gaussian", "iid"}
-            The paper's (21), (17) and (8). Only the first allows unequal entity variances.
+            The paper's (21), (17) and (8). Only the first allows heteroskedasticity. The last
+            allows neither serial correlation nor factors, so "auto" then looks for none.
         bootstrap : {"auto", "entity", "block", None}
             "auto" is "block" if the model has an ``entity_order``, else "entity".
         block_length : int, optional
@@ -205,13 +227,18 @@ class FixedTUnitRoot(PanelModel):
         -------
         FixedTUnitRootResults
         """
-        data = self._differences()
-        forms = self._checked_forms(ma_order, variance, data)
+        order = self._checked_order(ma_order, variance)
         scheme, reason, length = self._scheme(bootstrap, block_length)
         engine = Engine(reps, rng, n_jobs, progress)
 
-        candidates, q = self._tabulate(forms, data)
-        path, variances, law = statistic.standardise(q, variance, forms, data, candidates)
+        sought = bool(self.csa) and variance != "iid"
+        finder, dates = self._factor_search()
+        forms, factors = self._specified(finder, dates, order, MOST_FACTORS if sought else 0)
+        candidates, q = self._tabulate(forms, factors, dates)
+        data = factors.data
+        path, variances, law = statistic.standardise(
+            q, variance, forms, data._replace(u=factors.linearised), candidates
+        )
         best = int(path.argmin())
         phi, corrected = self._roots(forms, data, candidates.dates[best], q[:, best].sum())
 
@@ -220,11 +247,17 @@ class FixedTUnitRoot(PanelModel):
             draw = MinimumDraw(q[self._draw_order(scheme, data)], variances, length)
             drawn = engine.bootstrap(scheme, reason, draw.counts, max(q.shape), draw.statistics)
 
-        unordered = scheme == "block" and self._order is None
-        notes = cautions(forms, data, demeaned=self.demean, unordered=unordered)
-        notes += unused_options(
+        published = None
+        if len(factors.paths) or forms.order != (order or 0):
+            published = self._published(finder.without_factors(), dates, order or 0, variance)
+        notes = dependence_notes(replace(finder, order=forms.order), factors, sought=sought)
+        if scheme != "block":
+            notes += neighbour_notes(finder, factors, self._draw_order("block", data))
+        notes += sample_notes(forms, finder.within_regimes(factors))
+        notes += option_notes(
             null_break=self.null_break and not self.breaks,
             entity_order=self._order is not None and scheme != "block",
+            unordered=scheme == "block" and self._order is None,
         )
         return FixedTUnitRootResults(
             self,
@@ -236,14 +269,19 @@ class FixedTUnitRoot(PanelModel):
             phi=phi,
             phi_corrected=corrected,
             ma_order=forms.order,
+            order_is_chosen=order is None,
             variance=variance,
+            factors=factors,
+            published=published,
         )
 
-    def _checked_forms(self, ma_order: Any, variance: str, data: Differences) -> Forms:
+    def _checked_order(self, ma_order: Any, variance: str) -> int | None:
+        """The order of serial correlation, or None if the data are to choose it."""
         options.choice("variance", variance, ["robust", "gaussian", "iid"])
+        if variance == "iid" and self.csa and self.csa != "auto":
+            raise OptionError("variance='iid' assumes independent entities, so csa=False.")
         if isinstance(ma_order, str) and ma_order == "auto":
-            most = 0 if variance == "iid" else search.largest_order(*self._at_dates(data, 0))
-            return self._forms(serial.suitable_order(data, _DEGREES[self.trend], most))
+            return 0 if variance == "iid" else None
         if options.whole_number("ma_order (a lag, or 'auto')", ma_order) > self.max_ma_order:
             raise OptionError(
                 f"ma_order={ma_order} is too large for these periods, trend and breaks: the "
@@ -251,7 +289,48 @@ class FixedTUnitRoot(PanelModel):
             )
         if variance == "iid" and ma_order:
             raise OptionError("variance='iid' assumes no serial correlation, so ma_order=0.")
-        return self._forms(ma_order)
+        return int(ma_order)
+
+    def _factor_search(self) -> tuple[FactorSearch, IntArray]:
+        """The search, and the dates to test: with ``null_break``, those that the data point to."""
+        raw = Differences.of(*map(self.panel.on_calendar, (self.panel.y, self.panel.mask)))
+        forms, dates = self._forms(0), self._dates
+        if self.null_break and len(dates) > 1:
+            u = raw.demeaned().u if self.demean else raw.u
+            dates = dates[[search.least_squares_dates(u, raw.mask, dates, forms.degree)]]
+        return FactorSearch(raw, self.demean, *statistic.drift_terms(forms, dates[0]), 0), dates
+
+    def _specified(
+        self, finder: FactorSearch, dates: IntArray, order: int | None, most_factors: int
+    ) -> tuple[Forms, Factors]:
+        """The forms at the given or chosen order, net of as many factors as leave one to test."""
+        forced = bool(self.csa) and self.csa != "auto"
+        average, degree = forced or finder.average_moves, _DEGREES[self.trend]
+        for count in range(most_factors, int(forced) - 1, -1):
+            factors = replace(finder, order=order or 0).find(count, average=average)
+            most = search.largest_order(replace(self._forms(0), factors=factors.paths), dates)
+            chosen = order
+            if chosen is None:
+                chosen = serial.suitable_order(finder.within_regimes(factors), degree, most)
+                if chosen > 1:
+                    factors = replace(finder, order=chosen).find(count, average=average)
+            forms = replace(self._forms(chosen), factors=factors.paths)
+            if chosen <= (most := search.largest_order(forms, dates)):
+                return forms, factors
+        cause = "With csa=True" if forced else "At the estimated dates"
+        raise OptionError(
+            f"{cause} the regimes are too short for ma_order={chosen}"
+            + (f": the largest feasible ma_order is {most}." if most >= 0 else ".")
+        )
+
+    def _published(
+        self, plain: Factors, dates: IntArray, order: int, variance: str
+    ) -> tuple[float, Law]:
+        """The paper's statistic, which removes no factor, and its limit law."""
+        forms = self._forms(order)
+        candidates, q = self._tabulate(forms, plain, dates)
+        path, _, law = statistic.standardise(q, variance, forms, plain.data, candidates)
+        return float(path.min()), law
 
     def _scheme(self, bootstrap: str | None, length: int | None) -> tuple[str | None, str, int]:
         """The bootstrap, why it is that one, and the entities in a block."""
@@ -276,10 +355,6 @@ class FixedTUnitRoot(PanelModel):
             return data_order(data.u)
         return np.arange(len(data.u)) if self._order is None else self._order
 
-    def _differences(self) -> Differences:
-        levels, mask = map(self.panel.on_calendar, (self.panel.y, self.panel.mask))
-        return statistic.differences(levels, mask, demean=self.demean)
-
     def _roots(
         self, forms: Forms, data: Differences, dates: IntArray, total: float
     ) -> tuple[float, float]:
@@ -290,23 +365,14 @@ class FixedTUnitRoot(PanelModel):
             raise no_variation(self.panel)
         return 1 + top / bottom, 1 + total / bottom
 
-    def _at_dates(self, data: Differences, order: int) -> tuple[Forms, IntArray]:
-        """The forms and the dates to test; with ``null_break``, those that the data point to."""
-        forms, dates = self._forms(order), self._dates
-        if self.null_break and len(dates) > 1:
-            dates = dates[[search.least_squares_dates(data.u, data.mask, dates, forms.degree)]]
-            if (most := search.largest_order(forms, dates)) < order:
-                raise OptionError(
-                    f"At the estimated dates the regimes are too short for ma_order={order}"
-                    + (f": the largest feasible ma_order is {most}." if most >= 0 else ".")
-                )
-        return forms, dates
-
-    def _tabulate(self, forms: Forms, data: Differences) -> tuple[search.Candidates, FloatArray]:
+    def _tabulate(
+        self, forms: Forms, factors: Factors, dates: IntArray
+    ) -> tuple[search.Candidates, FloatArray]:
         """The candidates that have a variance, and each entity's form (N, M) at them."""
-        u, mask, dates = data.u, data.mask, self._at_dates(data, forms.order)[1]
+        _, u, mask = factors.data
         candidates = search.Candidates.of(dates, forms.periods)
-        q = candidates.total(forms.table(u, mask, candidates.segments))
+        table = factors.by_entity(lambda values: forms.table(values, mask, candidates.segments))
+        q = candidates.total(table)
         scale = np.square(einsum("nt,nt->n", u, u)).sum()
         varies = einsum("nm,nm->m", q, q) > 1e-24 * scale
         if not varies.any() or np.abs(u).max() <= 1e-13 * np.abs(self.panel.y).max():

@@ -3,13 +3,18 @@
 import numpy as np
 
 from panelbreaks.core.algebra.effects import Effects
-from panelbreaks.core.arrays import BoolArray
+from panelbreaks.core.arrays import BoolArray, IntArray
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError
 from panelbreaks.core.inference.dependence import dependence_note
+from panelbreaks.core.records.notes import Note, caution, note
+from panelbreaks.unitroot.factors import MOST_FACTORS, Factors, FactorSearch
 from panelbreaks.unitroot.forms import Forms
 from panelbreaks.unitroot.serial import excess_autocovariance
-from panelbreaks.unitroot.statistic import Differences
+
+_ENOUGH_ENTITIES = 30
+#: One-sided 0.1%.
+_NEIGHBOURS_CRITICAL = 3.09
 
 
 def only_rounding(panel: Panel, degree: int) -> BoolArray:
@@ -35,34 +40,79 @@ def no_variation(panel: Panel) -> DataError:
     )
 
 
-def unused_options(*, null_break: bool, entity_order: bool) -> list[str]:
-    """Notes on the options that were given, but that other options leave without effect."""
+def option_notes(*, null_break: bool, entity_order: bool, unordered: bool) -> list[Note]:
+    """Notes on options that other options leave without effect, and on blocks without an order."""
     notes = []
     if null_break:
-        notes.append("null_break has no effect, since the model has no breaks.")
+        text = "null_break has no effect, since the model has no breaks."
+        notes.append(note("unused-option", text, option="null_break"))
     if entity_order:
-        notes.append("entity_order has no effect, since only the block bootstrap uses it.")
-    return notes
-
-
-def cautions(forms: Forms, data: Differences, *, demeaned: bool, unordered: bool) -> list[str]:
-    """The notes of one fit; ``unordered`` is a block bootstrap without an ``entity_order``."""
-    notes = []
-    if len(data.u) < 30:
-        notes.append(f"The test relies on many entities; with {len(data.u)} its p-value is rough.")
+        text = "entity_order has no effect, since only the block bootstrap uses it."
+        notes.append(note("unused-option", text, option="entity_order"))
     if unordered:
-        notes.append(
+        text = (
             "No entity_order is given, so the blocks follow the sorted entity labels. That "
             "helps only if entities with adjacent labels are neighbours."
         )
-    if not demeaned:
-        remedy = "Common shocks distort this test: refit with demean=True."
-        notes += dependence_note(data.u, data.mask, "The differences", remedy)
-    ratio = excess_autocovariance(data.u, data.mask, forms.order, forms.degree)
+        notes.append(note("blocks-follow-labels", text))
+    return notes
+
+
+def dependence_notes(search: FactorSearch, factors: Factors, *, sought: bool) -> list[str]:
+    """A caution on common factors that the test has not removed; it has ``sought`` them or not."""
+    data, removed = factors.data, len(factors.paths)
+    if sought:
+        remedy = "That can make a unit root look stationary. Test groups of similar entities apart."
+    else:
+        remedy = (
+            "Common shocks distort this test: refit with the defaults, csa='auto' and "
+            "variance='robust'."
+        )
+    if not (search.demean or removed) and (search.average_moves or not sought):
+        found = dependence_note(data.u, data.mask, "The differences", remedy)
+        if found:
+            return found
+    if search.left_over(factors):
+        beyond = f" beyond the {removed} removed" if removed else ""
+        text = f"The differences share a common factor{beyond}. {remedy}"
+        return [caution("cross-section-dependence", text, removed=removed, against="rejection")]
+    if removed == MOST_FACTORS:
+        text = (
+            f"The differences share at least {removed} common factors. A short panel estimates "
+            "them roughly and can hide more, so the test may reject twice as often as it should."
+        )
+        return [caution("cross-section-dependence", text, removed=removed, against="rejection")]
+    if not search.room(factors):
+        further = "a further common factor" if removed else "a factor whose loadings average zero"
+        text = f"The sample is too small to show {further}, which would distort the test."
+        return [note("factors-not-checked", text, removed=removed)]
+    return []
+
+
+def neighbour_notes(search: FactorSearch, factors: Factors, order: IntArray) -> list[Note]:
+    """A caution on spatial dependence, for a p-value that takes the entities to be independent."""
+    ratio = search.between_neighbours(factors, order)
+    if ratio < _NEIGHBOURS_CRITICAL:
+        return []
+    text = (
+        f"The differences of adjacent entities are correlated (t = {ratio:.2f}), which makes the "
+        "test reject too often. Give an entity_order, and use bootstrap='block'."
+    )
+    return [caution("spatial-dependence", text, statistic=ratio, against="rejection")]
+
+
+def sample_notes(forms: Forms, factors: Factors) -> list[Note]:
+    """Notes on too few entities, and on serial correlation beyond the order."""
+    notes = []
+    if (n := len(factors.data.u)) < _ENOUGH_ENTITIES:
+        text = f"The test relies on many entities; with {n} its p-value is rough."
+        notes.append(note("few-entities", text, n_entities=n))
+    ratio = excess_autocovariance(factors, forms.order, forms.degree)
     if abs(ratio) > 2.576:
         or_else = " Quick mean reversion also looks like this." if ratio < 0 else ""
-        notes.append(
+        text = (
             f"The differences are autocorrelated at lag {forms.order + 1} (t = {ratio:.2f}), "
-            f"which contradicts ma_order={forms.order} under the null: try a larger one." + or_else
+            f"which contradicts ma_order={forms.order} under the null: try a larger one.{or_else}"
         )
+        notes.append(caution("ma-order-too-small", text, lag=forms.order + 1, statistic=ratio))
     return notes

@@ -1,5 +1,6 @@
 """Labels, summary and plot of `FixedTUnitRoot`."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,17 +10,20 @@ from panelbreaks.core.arrays import FloatArray, IntArray
 from panelbreaks.core.errors import counted, listing, spell
 from panelbreaks.core.inference.bootstrap import Bootstrap
 from panelbreaks.core.inference.pvalues import Law
+from panelbreaks.core.records.description import Fact
+from panelbreaks.core.records.notes import caution
 from panelbreaks.core.report import plotting
-from panelbreaks.core.report.summary import number
+from panelbreaks.core.report.summary import number, probability
 from panelbreaks.core.results.base import PanelTestResults
 from panelbreaks.core.results.methods import Namer, joined
+from panelbreaks.unitroot.factors import Factors
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TRENDS = {"c": "mean", "ct": "linear trend", "ctt": "quadratic trend"}
 _VARIANCES = {
-    "robust": "is robust to unequal entities",
+    "robust": "is robust to heteroskedasticity",
     "gaussian": "assumes Gaussian errors that are alike in all entities",
     "iid": "assumes independent, identical Gaussian errors",
 }
@@ -40,8 +44,13 @@ class FixedTUnitRootResults(PanelTestResults):
         The within estimate of the root at those dates, and the same less its bias under the null.
     reverts_quickly : bool
         Whether ``phi`` is more than twice as far below one as a unit root would put it.
-    max_ma_order : int
-        The largest ``ma_order`` that this model allows.
+    ma_order, max_ma_order : int
+        The order of serial correlation that was allowed for, and the largest that the model can.
+    n_factors : int
+        How many common factors were removed.
+    statistic_published, pvalue_published : float
+        The paper's statistic and its asymptotic p-value: no factor is removed, and ``ma_order``
+        is 0 unless it was given.
     """
 
     _title = "Fixed-T panel unit root test (Karavias and Tzavalis 2014)"
@@ -62,7 +71,10 @@ class FixedTUnitRootResults(PanelTestResults):
         phi: float,
         phi_corrected: float,
         ma_order: int,
+        order_is_chosen: bool,
         variance: str,
+        factors: Factors,
+        published: tuple[float, Law] | None,
     ) -> None:
         super().__init__(
             model, "min Z" if len(path) > 1 else "Z", path.min(), law, bootstrap, notes
@@ -83,29 +95,66 @@ class FixedTUnitRootResults(PanelTestResults):
         self.path = pd.Series(path, index=index, name="Z")
         self.phi, self.phi_corrected = float(phi), float(phi_corrected)
         self.ma_order, self.max_ma_order, self.variance = ma_order, model.max_ma_order, variance
+        self.n_factors, self._averaged = len(factors.paths), factors.averaged
+        self._order_is_chosen, self._is_published = order_is_chosen, published is None
+        self.statistic_published, self._published_law = published or (self.statistic, law)
         expected = _NULL_BIAS[model.trend] * (model.breaks + 1) * self.n_entities / self.nobs
         self.reverts_quickly = bool(1 - self.phi > 2 * expected)
         if self.reverts_quickly and not self.rejects:
-            self.notes.append(
+            text = (
                 f"phi is {self.phi:.2f}, where a unit root would give about {1 - expected:.2f}. "
                 "The test is built for short panels and has little power against quick mean "
                 "reversion in long ones, so not rejecting says little here."
             )
+            self.notes.append(caution("low-power", text, phi=self.phi))
+
+    @cached_property
+    def pvalue_published(self) -> float:
+        """The asymptotic p-value of ``statistic_published``."""
+        return float(self._published_law.pvalue(self.statistic_published))
+
+    def _settle(self) -> None:
+        super()._settle()
+        self.pvalue_published = self.pvalue_published
+        self.__dict__.pop("_published_law", None)
+
+    def _from_format_3(self) -> None:
+        super()._from_format_3()
+        self.n_factors, self._averaged = 0, False
+        self._order_is_chosen, self._is_published = False, True
+        self.statistic_published, self.pvalue_published = self.statistic, self.pvalue_asymptotic
 
     def reported_dates(self) -> tuple[Any, ...]:
         return self.break_dates
 
-    def _facts(self) -> list[tuple[str, str]]:
+    def _facts(self) -> list[tuple[str, str] | Fact]:
         model = self.model
         kind = "Known" if model.known_dates else "Estimated" if model.null_break else "Minimising"
-        settings = (
-            f"ma_order {self.ma_order} (at most {self.max_ma_order}), {self.variance} variance"
-        )
-        return [
+        limit = f"{'chosen; ' if self._order_is_chosen else ''}at most {self.max_ma_order}"
+        settings = f"ma_order {self.ma_order} ({limit}), {self.variance} variance"
+        facts: list[tuple[str, str] | Fact] = [
             ("Options", f"{settings}, demeaned" if model.demean else settings),
             *self._date_facts(f"{kind} date"),
             ("phi", f"{number(self.phi)}; bias-corrected {number(self.phi_corrected)}"),
         ]
+        if self.n_factors:
+            removed = f"{self.n_factors} removed: {self._factor_words()}"
+            facts.append(Fact("Common factors", removed, str(self.n_factors)))
+        if not self._is_published:
+            ignored = ["common factors"] * bool(self.n_factors)
+            ignored += ["serial correlation"] * bool(self._order_is_chosen and self.ma_order)
+            text = (
+                f"{number(self.statistic_published)}, asymptotic p-value "
+                f"{probability(self.pvalue_published)}; it ignores the {joined(ignored)}"
+            )
+            facts.append((f"Paper's {self.statistic_name}", text))
+        return facts
+
+    def _factor_words(self) -> str:
+        words = ["the cross-section average of the differences"] * self._averaged
+        if principal := self.n_factors - self._averaged:
+            words.append(counted(principal, "principal factor"))
+        return joined(words)
 
     def _method(self, name: Namer) -> list[str]:
         model = self.model
@@ -122,8 +171,20 @@ class FixedTUnitRootResults(PanelTestResults):
             f"The errors are taken to be serially {errors}, and the variance "
             f"{_VARIANCES[self.variance]}.",
         ]
-        if model.demean:
+        if self._order_is_chosen:
+            sentences.append(
+                "The order of serial correlation is chosen from the autocovariances of the "
+                "differences, by a rule of this library's own."
+            )
+        if model.demean or self._averaged:
             sentences.append("Each period's mean over entities is removed first.")
+        if self.n_factors:
+            sentences.append(
+                f"To allow for common factors, we treat {self._factor_words()} like the drifts, "
+                "with a loading for each entity; this extension is the library's own."
+            )
+        if not self._is_published:
+            sentences.append(f"The paper's unadjusted statistic is {self.statistic_published:.3f}.")
         return sentences
 
     def _draws(self) -> str:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from panelbreaks.core.arrays import BoolArray, FloatArray, divide, einsum
-from panelbreaks.unitroot.statistic import Differences
+from panelbreaks.core.arrays import FloatArray, divide, einsum
+from panelbreaks.unitroot.factors import Factors
+from panelbreaks.unitroot.forms import Drifts
 
 #: Two-sided 10%: a lag too few distorts the test, while one too many only costs power.
 _CRITICAL = 1.645
@@ -12,23 +13,41 @@ _CRITICAL = 1.645
 _OVERDIFFERENCED = 0.1
 
 
-def excess_autocovariance(u: FloatArray, mask: BoolArray, order: int, degree: int) -> float:
+def excess_autocovariance(factors: Factors, order: int, degree: int) -> float:
     """A t-ratio for correlation at lag ``order + 1``, against the lags just beyond it.
 
     The contrast cancels the drift, and the flat negative tail of a stationary series.
     """
     contrast = [1, -2, 1] if degree == 2 else [1, -1]
-    width = u.shape[1] - order - len(contrast)
+    return _t_ratio(factors, order, degree, contrast)
+
+
+def _t_ratio(factors: Factors, order: int, degree: int, contrast: list[int]) -> float:
+    """The t-ratio of a contrast of the autocovariances from lag ``order + 1`` on."""
+    mask = factors.data.mask
+    width = mask.shape[1] - order - len(contrast)
     if width < 1:
         return 0.0
     ahead = [slice(order + 1 + j, order + 1 + j + width) for j in range(len(contrast))]
     complete = np.all([mask[:, span] for span in ahead], axis=0)
-    later = sum(weight * u[:, span] for weight, span in zip(contrast, ahead, strict=True))
-    by_entity = einsum("nt,nt->n", u[:, :width], later * complete)
+
+    def one_way(u: FloatArray, v: FloatArray) -> FloatArray:
+        later = sum(weight * v[:, span] for weight, span in zip(contrast, ahead, strict=True))
+        return einsum("nt,nt->n", u[:, :width], later * complete[: len(u)])[:, None]
+
+    def net(u: FloatArray) -> FloatArray:
+        if not len(factors.paths) and not sum(contrast):
+            return one_way(u, u)
+        drifts = Drifts(mask.shape[1], degree, order, factors.paths)
+        return one_way(u, u) - drifts.correction(
+            lambda a, b: (one_way(a, b) + one_way(b, a)) / 2, u, mask
+        )
+
+    by_entity = factors.by_entity(net)
     return float(divide(by_entity.sum(), np.sqrt(np.square(by_entity).sum())))
 
 
-def suitable_order(data: Differences, degree: int, most: int) -> int:
+def suitable_order(factors: Factors, degree: int, most: int) -> int:
     """The first order, up to ``most``, beyond which the differences are uncorrelated.
 
     The differences of a stationary series are negatively correlated at every lag, and an order
@@ -38,23 +57,27 @@ def suitable_order(data: Differences, degree: int, most: int) -> int:
     """
     ratios: list[float] = []
     while len(ratios) < most:
-        ratio = excess_autocovariance(data.u, data.mask, len(ratios), degree)
+        if ratios:
+            ratio = excess_autocovariance(factors, len(ratios), degree)
+        else:  # the contrast is too noisy to show a little measurement error, which distorts Z
+            ratio = _t_ratio(factors, 0, degree, [1])
         if abs(ratio) < _CRITICAL or (ratios and max(ratio, ratios[0]) < 0):
             break
         ratios.append(ratio)
-    if len(ratios) == 1 and ratios[0] < 0 and _long_run_share(data, degree) < _OVERDIFFERENCED:
+    if len(ratios) == 1 and ratios[0] < 0 and _long_run_share(factors, degree) < _OVERDIFFERENCED:
         return 0
     return len(ratios)
 
 
-def _long_run_share(data: Differences, degree: int) -> float:
-    """(g0 + 2 g1) / g0 for autocovariances g, less what drifts add to each."""
-    (own, adjacent, distant), counts = (_products(each) for each in (data.u, data.mask * 1.0))
-    drift = max(0.0, distant / counts[2]) if degree and counts[2] else 0.0
-    return 1 + 2 * (adjacent / counts[1] - drift) / (own / counts[0] - drift)
+def _long_run_share(factors: Factors, degree: int) -> float:
+    """(g0 + 2 g1) / g0 for autocovariances g, less what drifts and factors add to each."""
+    u, mask = factors.data.u, factors.data.mask
+    pairs = (1.0 * mask.T) @ mask
+    own, adjacent, distant = divide(_by_lag(u.T @ u - pairs * factors.covariance), _by_lag(pairs))
+    drift = max(0.0, distant) if degree else 0.0
+    return float(1 + 2 * (adjacent - drift) / (own - drift))
 
 
-def _products(values: FloatArray) -> tuple[float, float, float]:
-    """The sums of products within rows at lag 0, at lag 1, and at all longer lags."""
-    own, adjacent = np.vdot(values, values), einsum("nt,nt->", values[:, 1:], values[:, :-1])
-    return float(own), adjacent, (np.square(values.sum(axis=1)).sum() - own) / 2 - adjacent
+def _by_lag(products: FloatArray) -> FloatArray:
+    """The sums of a matrix at lag 0, at lag 1, and at all longer lags."""
+    return np.array([np.trace(products), np.trace(products, 1), np.triu(products, 2).sum()])

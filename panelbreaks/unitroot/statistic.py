@@ -24,18 +24,21 @@ class Differences(NamedTuple):
     u: FloatArray
     mask: BoolArray
 
+    @classmethod
+    def of(cls, y: FloatArray, mask: BoolArray) -> "Differences":
+        """The differences of levels (N, T + 1)."""
+        present = mask[:, 1:] & mask[:, :-1]
+        return cls(y[:, :-1], np.diff(y, axis=1) * present, present)
 
-def differences(y: FloatArray, mask: BoolArray, *, demean: bool) -> Differences:
-    """The differences of levels (N, T + 1).
+    def mean(self) -> FloatArray:
+        """Each period's mean difference (T,)."""
+        return divide(self.u.sum(axis=0), self.mask.sum(axis=0))
 
-    Demeaning works on the differences, so entities that enter or leave do not move the mean.
-    """
-    present = mask[:, 1:] & mask[:, :-1]
-    lagged, u = y[:, :-1], np.diff(y, axis=1) * present
-    if demean:
-        mean = divide(u.sum(axis=0), present.sum(axis=0))
-        lagged, u = lagged - (mean.cumsum() - mean), (u - mean) * present
-    return Differences(lagged, u, present)
+    def demeaned(self) -> "Differences":
+        """The same less `mean`, so that entities that enter or leave do not move the levels."""
+        mean = self.mean()
+        lagged = self.lagged - (mean.cumsum() - mean)
+        return Differences(lagged, (self.u - mean) * self.mask, self.mask)
 
 
 def standardise(
@@ -94,15 +97,22 @@ def _iid_moments(
     identity = np.eye(forms.periods)
     if not forms.degree:
         return identity
-    drifts, used = [], np.zeros(forms.periods, dtype=bool)
-    for span in _regimes(forms, dates if forms.null_break else dates[:0]):
-        used[span] = True
-        drifts.append(identity[:, span] @ polynomials(span.stop - span.start, forms.degree))
-    basis = np.hstack(drifts)
+    drifts, used = drift_terms(forms, dates)
+    basis = drifts.T
     effects = Effects(mask & used, entity=False, columns=list(basis.T))
     noise = np.square(effects.remove(u * used)).sum() / max(effects.mask.sum() - effects.rank, 1)
     spread = _root(basis.T @ (moments - noise * identity) @ basis) @ basis.T
     return noise * identity + spread.T @ spread
+
+
+def drift_terms(forms: Forms, dates: IntArray) -> tuple[FloatArray, BoolArray]:
+    """The orthonormal drifts (m, T) under the null, and the periods that hold no jump."""
+    drifts, used = [], np.zeros(forms.periods, dtype=bool)
+    for span in _regimes(forms, dates if forms.null_break else dates[:0]):
+        used[span] = True
+        terms = polynomials(span.stop - span.start, forms.degree)
+        drifts.append(terms.T @ np.eye(forms.periods)[span])
+    return np.vstack(drifts), used
 
 
 def _regimes(forms: Forms, dates: IntArray) -> list[slice]:

@@ -52,14 +52,27 @@ def z(y, dates, degree=0, order=0, variance="robust", null_break=False):
     return d * np.sqrt(n) * (phi - b / d - 1) / np.sqrt(v), phi, phi - b / d
 
 
-def form(periods, dates, degree, order, present):
+def form(periods, dates, degree, order, present, paths=()):
     """F by the general rule: the smallest change off the band that zeroes every drift moment."""
     q, lam, _, off_band, _ = matrices(periods, dates, degree, order)
     seen = off_band * np.outer(present, present)
     f = (lam.T @ q + q @ lam) / 2 * seen
-    drifts = [np.arange(1.0, periods + 1) ** power for power in range(degree)]
-    if drifts:
-        moments = [(np.outer(a, b) + np.outer(b, a)) * seen for a in drifts for b in drifts]
-        moments = np.reshape(moments, (len(moments), -1))
-        f = f - (np.linalg.pinv(moments, 1e-12) @ moments @ f.ravel()).reshape(f.shape)
-    return f
+    drifts = [*(np.arange(1.0, periods + 1) ** power for power in range(degree)), *paths]
+    if not drifts:
+        return f
+    moments = [(np.outer(a, b) + np.outer(b, a)) * seen for a in drifts for b in drifts]
+    moments = np.reshape(moments, (len(moments), -1))
+    return f - (np.linalg.pinv(moments, 1e-12) @ moments @ f.ravel()).reshape(f.shape)
+
+
+def z_with_average(y, dates, order):
+    """Z without trends, for a balanced panel whose one factor is the mean difference."""
+    u = np.diff(y)
+    mean, periods = u.mean(axis=0), u.shape[1]
+    u = u - mean
+    f = form(periods, dates, 0, order, np.ones(periods), [mean])
+    pairs = [(t, s) for t in range(periods) for s in range(t + max(order, 1) + 1, periods)]
+    products = np.array([[mean[t] * mean[s], np.mean(u[:, t] * u[:, s])] for t, s in pairs])
+    variance = max(products[:, 0] @ products[:, 1] / (products[:, 0] @ products[:, 0]), 0)
+    q = np.array([e @ f @ e - 2 * variance * mean @ f @ e for e in u])
+    return q.sum() / np.sqrt(q @ q)

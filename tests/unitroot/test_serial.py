@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose
 
 import panelbreaks as pb
 from panelbreaks.unitroot import candidates, serial, statistic
+from panelbreaks.unitroot.factors import Factors
+from panelbreaks.unitroot.statistic import Differences
 
 
 def differences(theta, drift=0.0, n=40_000):
@@ -20,13 +22,16 @@ def differences(theta, drift=0.0, n=40_000):
 
 @pytest.mark.parametrize(("theta", "drift"), [(-0.5, 0.0), (-0.5, 1.0), (0.4, 0.7)])
 def test_the_long_run_share_of_a_moving_average_ignores_drifts(theta, drift):
-    found = serial._long_run_share(differences(theta, drift), degree=int(drift > 0))
+    found = serial._long_run_share(Factors.none(differences(theta, drift)), degree=int(drift > 0))
     assert found == pytest.approx((1 + theta) ** 2 / (1 + theta**2), abs=0.02)
 
 
 @pytest.mark.parametrize(("theta", "order"), [(0.0, 0), (0.4, 1), (-0.5, 1), (-0.8, 0)])
 def test_the_order_is_the_true_one_unless_the_series_is_as_good_as_stationary(theta, order):
-    assert serial.suitable_order(differences(theta), 0, 1) == order
+    u, mask = vars(differences(theta)).values()
+    parts = zip(np.split(u, 10), np.split(mask, 10), strict=True)
+    found = [serial.suitable_order(Factors.none(Differences(u, u, m)), 0, 1) for u, m in parts]
+    assert found.count(order) >= 8
 
 
 def test_a_noisy_period_is_weighted_down_to_just_above_the_median():

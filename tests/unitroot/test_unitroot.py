@@ -16,7 +16,7 @@ DEGREES = {"c": 0, "ct": 1, "ctt": 2}
 
 
 def model_of(data, **options):
-    return pb.FixedTUnitRoot.from_formula("y", data, **KEYS, **options)
+    return pb.FixedTUnitRoot.from_formula("y", data, **KEYS, **{"csa": False} | options)
 
 
 @pytest.mark.parametrize(
@@ -27,7 +27,8 @@ def model_of(data, **options):
     ],
 )
 def test_prototype_values(growth, term, trend, order, statistic, date, pvalue):
-    model = pb.FixedTUnitRoot.from_formula(term, growth.query("year >= 1996"), **PWT, trend=trend)
+    recent = growth.query("year >= 1996")
+    model = pb.FixedTUnitRoot.from_formula(term, recent, **PWT, trend=trend, csa=False)
     res = model.fit(order, bootstrap=None)
     assert (round(res.statistic, 4), res.break_dates) == (statistic, (date,))
     assert res.pvalue == pytest.approx(pvalue, abs=0.001)
@@ -171,7 +172,7 @@ def test_demean_removes_common_shocks():
         m.fit(bootstrap=None) for m in (model_of(shocked, demean=True), model_of(by_hand))
     )
     assert_allclose([res.statistic, res.phi], [expected.statistic, expected.phi])
-    assert any("demean=True" in note for note in model_of(shocked).fit(bootstrap=None).notes)
+    assert any("csa='auto'" in note for note in model_of(shocked).fit(bootstrap=None).cautions)
 
 
 def test_a_wrong_ma_order_is_noted():
@@ -181,7 +182,8 @@ def test_a_wrong_ma_order_is_noted():
 
 
 def test_low_power_on_a_long_stationary_panel_is_noted(growth):
-    res = pb.FixedTUnitRoot.from_formula("D(np.log(rgdpna))", growth, **PWT).fit(bootstrap=None)
+    model = pb.FixedTUnitRoot.from_formula("D(np.log(rgdpna))", growth, **PWT, csa=False)
+    res = model.fit(0, bootstrap=None)
     assert res.reverts_quickly
     assert any("little power" in note for note in res.notes)
     assert not model_of(karavias_tzavalis(50, 50, rng=0)).fit(bootstrap=None).reverts_quickly
@@ -240,7 +242,7 @@ def test_the_iid_variance_allows_for_drifts(trend, null_break):
     drift = drift + (trend == "ctt") * rng.normal(0, 0.3, (4000, 1)) * time
     levels = series((drift + rng.standard_normal(drift.shape)).cumsum(axis=1))
     model = pb.FixedTUnitRoot(levels, trend=trend, break_dates=8, null_break=null_break)
-    iid, robust = (model.fit(variance=v, bootstrap=None).statistic for v in ("iid", "robust"))
+    iid, robust = (model.fit(0, variance=v, bootstrap=None).statistic for v in ("iid", "robust"))
     assert iid / robust == pytest.approx(1, abs=0.08)
 
 

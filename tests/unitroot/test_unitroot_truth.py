@@ -14,7 +14,7 @@ from panelbreaks.simulate import karavias_tzavalis
 
 
 def model_of(data, **options):
-    return pb.FixedTUnitRoot.from_formula("y", data, **KEYS, **options)
+    return pb.FixedTUnitRoot.from_formula("y", data, **KEYS, **{"csa": False} | options)
 
 
 def walks(n, periods):
@@ -64,7 +64,7 @@ def test_the_number_of_periods_that_an_error_asks_for_is_enough(trend, breaks):
 @pytest.mark.parametrize(("trend", "contrast"), [("c", [1, -1]), ("ctt", [1, -2, 1])])
 def test_the_notes_t_ratio_matches_a_loop(trend, contrast):
     data = karavias_tzavalis(300, 12, ma=0.6, missing=0.05, rng=0)
-    notes = " ".join(model_of(data, trend=trend, breaks=0).fit(bootstrap=None).notes)
+    notes = " ".join(model_of(data, trend=trend, breaks=0).fit(0, bootstrap=None).notes)
     width = len(contrast)
     sums = np.array(
         [

@@ -1,0 +1,237 @@
+"""Common factors in the differences, ``u_it = loading_i f_t + e_it``.
+
+A factor adds a multiple of ``f f'`` to the entities' second moments, as a drift does with a
+constant for f. So it is estimated here, and then removed from the forms as one more drift term.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import stats
+
+from panelbreaks.core.algebra.effects import Effects
+from panelbreaks.core.algebra.linalg import orthonormal_rows
+from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, divide, einsum
+from panelbreaks.unitroot.statistic import Differences
+
+MOST_FACTORS = 2
+#: The level of the test for a mean difference that changes over time.
+_LEVEL = 0.01
+#: How far a factor's t-ratio must exceed the largest that noise gives (the edge of the
+#: Marchenko-Pastur law). Noise then passes for a factor in about one sample of twenty.
+_MARGIN = 0.8
+#: Two periods are compared only if this many entities have both.
+_LEAST_PAIRS = 10
+_SWEEPS = 40
+
+
+@dataclass(frozen=True)
+class Factors:
+    """The factors that a test removes.
+
+    Attributes
+    ----------
+    data : Differences
+        Demeaned if the cross-section average is one of the factors.
+    paths : (r, T)
+    averaged : bool
+        Whether the first path is the cross-section average.
+    covariance : (T, T)
+        What the factors add to the second moments of ``data``.
+    linearised : (N, T)
+        Differences whose forms vary as the statistic does, given that the paths are estimates.
+    """
+
+    data: Differences
+    paths: FloatArray
+    averaged: bool
+    covariance: FloatArray
+    linearised: FloatArray
+
+    @classmethod
+    def none(cls, data: Differences) -> "Factors":
+        """No factors."""
+        periods = data.u.shape[1]
+        return cls(data, np.zeros((0, periods)), False, np.zeros((periods, periods)), data.u)
+
+    def by_entity(self, form: Callable[[FloatArray], FloatArray]) -> FloatArray:
+        """Each entity's part in the sum of a form that is zero on the paths."""
+        plain = form(self.data.u)
+        if not len(self.paths):
+            return plain
+        linearised = form(self.linearised)
+        return linearised + (plain - linearised).mean(axis=0)
+
+
+@dataclass(frozen=True)
+class FactorSearch:
+    """Finds factors from the moments that serial correlation up to lag ``order`` leaves at zero.
+
+    Attributes
+    ----------
+    raw : Differences
+    demean : bool
+        Whether to demean even if the average is no factor.
+    drifts : (m, T)
+        The terms on which each entity has its own drift.
+    used : (T,)
+        False for a period that may hold a jump in level.
+    """
+
+    raw: Differences
+    demean: bool
+    drifts: FloatArray
+    used: BoolArray
+    order: int
+
+    @cached_property
+    def _mask(self) -> BoolArray:
+        return self.raw.mask & self.used
+
+    @cached_property
+    def _counts(self) -> FloatArray:
+        return (1.0 * self._mask.T) @ self._mask
+
+    @cached_property
+    def _lags(self) -> IntArray:
+        time = np.arange(len(self.used))
+        return np.abs(time[:, None] - time)
+
+    @cached_property
+    def _distant(self) -> BoolArray:
+        return (self._lags > max(self.order, 1)) & (self._counts >= _LEAST_PAIRS)
+
+    def _moments(self, u: FloatArray) -> FloatArray:
+        u = u * self.used
+        return divide(u.T @ u, self._counts)
+
+    def _net(self, u: FloatArray, paths: FloatArray) -> FloatArray:
+        """Each entity's residuals from its own regression on ``paths``."""
+        return Effects(self._mask, entity=False, columns=list(paths)).remove(u * self.used)
+
+    @cached_property
+    def average_moves(self) -> bool:
+        """Whether the mean difference departs from the drifts by more than its noise."""
+        net = self._net(self.raw.u, self.drifts)
+        squares = np.square(net).sum(axis=0)
+        df = np.count_nonzero(squares) - len(self.drifts)
+        total = divide(np.square(net.sum(axis=0)), squares).sum()
+        return bool(df > 0 and total > stats.chi2.isf(_LEVEL, df))
+
+    def without_factors(self) -> Factors:
+        """The differences as the paper tests them."""
+        return Factors.none(self.raw.demeaned() if self.demean else self.raw)
+
+    def find(self, most: int, *, average: bool) -> Factors:
+        """Up to ``most`` factors: the cross-section average if asked, and any that stand out."""
+        if not most:
+            return self.without_factors()
+        found = self._fit(average, 0)
+        while len(found.paths) < most and self.left_over(found):
+            found = self._fit(average, len(found.paths) - average + 1)
+        return found
+
+    def _fit(self, average: bool, n_components: int) -> Factors:
+        data = self.raw.demeaned() if average or self.demean else self.raw
+        means = (self.raw.mean() * self.used)[None][: int(average)]
+        means = means @ _annihilator(self.drifts)
+        components = self._components(data.u, np.r_[self.drifts, means], n_components)
+        covariance, linearised = components.T @ components, data.u
+        if n_components:
+            linearised = self._net(data.u, components)
+        if average:
+            variance, shift = self._error_of_average(
+                linearised, means[0] @ _annihilator(components)
+            )
+            covariance += variance * means.T @ means
+            linearised = (linearised - shift) * data.mask
+        return Factors(data, np.r_[means, components], average, covariance, linearised)
+
+    def _components(self, u: FloatArray, known: FloatArray, count: int) -> FloatArray:
+        """Paths (count, T) that fit the distant moments, besides the ``known`` ones.
+
+        This is iterated principal factors: the other moments are filled in from the fit.
+        """
+        paths = np.zeros((0, len(self.used)))
+        if count:
+            moments, annihilator = self._moments(u), _annihilator(known)
+            filled = moments
+            for _ in range(_SWEEPS):
+                net = annihilator @ filled @ annihilator
+                values, vectors = np.linalg.eigh(net)
+                paths = (vectors * np.sqrt(values.clip(0))).T[-count:]
+                filled = np.where(self._distant, moments, filled - net + paths.T @ paths)
+        return paths
+
+    def _error_of_average(self, u: FloatArray, path: FloatArray) -> tuple[float, FloatArray]:
+        """The variance c of the loadings on the average, and a shift s of the differences.
+
+        The average is off by the mean error d, which moves the mean form by ``-2 s'F d``. Here s
+        is c times the path, plus the covariance of the loadings with the drifts.
+        """
+        net = self._net(u, self.drifts)
+        products = np.outer(path, path) * self._distant
+        variance = divide(np.vdot(products, self._moments(net)), np.vdot(products, products))
+        loadings = divide(net @ path, self._mask @ path**2)
+        with_drifts = divide(loadings @ (u * self.used - net), self._mask.sum(axis=0))
+        return max(float(variance), 0.0), max(float(variance), 0.0) * path + with_drifts
+
+    def within_regimes(self, factors: Factors) -> Factors:
+        """The same without the jumps, and with each regime's drifts among the paths."""
+        if self.used.all():
+            return factors
+        return replace(
+            factors,
+            data=factors.data._replace(u=factors.data.u * self.used, mask=self._mask),
+            paths=np.r_[factors.paths, self.drifts],
+            linearised=factors.linearised * self.used,
+        )
+
+    def between_neighbours(self, factors: Factors, order: IntArray) -> float:
+        """A t-ratio for correlation between entities that are next to each other in ``order``."""
+        net = self._net(factors.data.u, np.r_[self.drifts, factors.paths])[order]
+        products = einsum("nt,nt->n", net[1:], net[:-1])
+        return float(divide(products.sum(), np.linalg.norm(products)))
+
+    def _unexplained(self, moments: FloatArray, annihilator: FloatArray) -> FloatArray:
+        """The distant moments less what known paths and stationary autocovariances explain."""
+        lags, cells = self._lags.ravel(), np.bincount(self._lags.ravel(), self._distant.ravel())
+        for _ in range(_SWEEPS):
+            moments = (annihilator @ moments @ annihilator) * self._distant
+            by_lag = divide(np.bincount(lags, moments.ravel()), cells)
+            moments = (moments - by_lag[self._lags]) * self._distant
+        return moments
+
+    def room(self, factors: Factors) -> float:
+        """The moments for each period that are free to show another factor."""
+        periods, known = self.used.sum(), len(self.drifts) + len(factors.paths)
+        lags = len(np.unique(self._lags[self._distant]))
+        taken = lags + known * periods - known * (known - 1) / 2
+        return float(max(self._distant.sum() - 2 * taken, 0) / periods)
+
+    def left_over(self, factors: Factors) -> bool:
+        """Whether the moments show a further factor; False if there is no `room` to tell."""
+        if not (room := self.room(factors)):
+            return False
+        u = factors.data.u
+        annihilator = _annihilator(np.r_[self.drifts, factors.paths])
+        moments = self._moments(u)
+        left = self._unexplained(moments * self._distant, annihilator)
+        path = np.linalg.eigh(left)[1][:, -1]
+        weights = self._unexplained(np.outer(path, path) * self._distant, annihilator)
+        # The variance is that of normal errors, times what unequal entities and tails add to it.
+        scaled = divide(weights, np.sqrt(self._counts)) @ (moments - left)
+        net = self._net(u, np.r_[self.drifts, factors.paths])
+        second = self._moments(net)
+        normal = np.outer(np.diag(second), np.diag(second)) + 2 * second**2
+        excess = divide(self._moments(net**2)[self._distant].sum(), normal[self._distant].sum())
+        error = np.sqrt(2 * max(excess, 1) * abs(np.vdot(scaled, scaled.T)))
+        by_chance = np.sqrt(2 * room + 1) * (1 + np.sqrt(room / self._counts.max()) / 2)
+        return bool(np.vdot(weights, moments) > error * (by_chance + _MARGIN))
+
+
+def _annihilator(paths: FloatArray) -> FloatArray:
+    basis = orthonormal_rows(paths[None])[0] if len(paths) else paths
+    return np.eye(paths.shape[1]) - basis.T @ basis
