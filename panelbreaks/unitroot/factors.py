@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import stats
+from scipy.sparse.linalg import LinearOperator, cg
 
 from panelbreaks.core.algebra.effects import Effects
 from panelbreaks.core.algebra.linalg import orthonormal_rows
@@ -24,7 +25,7 @@ _LEVEL = 0.01
 _MARGIN = 0.8
 #: Two periods are compared only if this many entities have both.
 _LEAST_PAIRS = 10
-_SWEEPS = 40
+_SWEEPS, _MOST_STEPS = 40, 200
 
 
 @dataclass(frozen=True)
@@ -197,12 +198,26 @@ class FactorSearch:
 
     def _unexplained(self, moments: FloatArray, annihilator: FloatArray) -> FloatArray:
         """The distant moments less what known paths and stationary autocovariances explain."""
-        lags, cells = self._lags.ravel(), np.bincount(self._lags.ravel(), self._distant.ravel())
-        for _ in range(_SWEEPS):
-            moments = (annihilator @ moments @ annihilator) * self._distant
-            by_lag = divide(np.bincount(lags, moments.ravel()), cells)
-            moments = (moments - by_lag[self._lags]) * self._distant
-        return moments
+        distant, lags = self._distant, self._lags
+        cells = np.bincount(lags.ravel(), distant.ravel())
+
+        def about_lag_means(values: FloatArray) -> FloatArray:
+            sums = np.bincount(lags.ravel(), (values * distant).ravel())
+            return (values - divide(sums, cells)[lags]) * distant
+
+        def along_paths(flat: FloatArray) -> FloatArray:
+            values = flat.reshape(lags.shape)
+            net = annihilator @ about_lag_means(values) @ annihilator
+            return (values - about_lag_means(net)).ravel()
+
+        # What both projections leave alone is the null space of along_paths.
+        moments = about_lag_means(moments)
+        target = along_paths(moments.ravel())
+        operator = LinearOperator((lags.size, lags.size), along_paths, dtype=float)
+        explained = cg(operator, target, atol=1e-9 * np.linalg.norm(moments), maxiter=_MOST_STEPS)[
+            0
+        ]
+        return moments - explained.reshape(lags.shape)
 
     def room(self, factors: Factors) -> float:
         """The moments for each period that are free to show another factor."""
@@ -218,9 +233,9 @@ class FactorSearch:
         u = factors.data.u
         annihilator = _annihilator(np.r_[self.drifts, factors.paths])
         moments = self._moments(u)
-        left = self._unexplained(moments * self._distant, annihilator)
+        left = self._unexplained(moments, annihilator)
         path = np.linalg.eigh(left)[1][:, -1]
-        weights = self._unexplained(np.outer(path, path) * self._distant, annihilator)
+        weights = self._unexplained(np.outer(path, path), annihilator)
         # The variance is that of normal errors, times what unequal entities and tails add to it.
         scaled = divide(weights, np.sqrt(self._counts)) @ (moments - left)
         net = self._net(u, np.r_[self.drifts, factors.paths])

@@ -30,7 +30,7 @@ SAVED = {
     "SlopeHeterogeneityResults": lambda: _model("SlopeHeterogeneity", csa=["y"]).fit(**SEEDED),
     "MeanGroupResults": lambda: _model("SlopeHeterogeneity").fit(bootstrap=None).mean_group(),
     "HacComparison": lambda: _model("SlopeHeterogeneity").compare_hac(),
-    "FixedTUnitRootResults": lambda: _model("FixedTUnitRoot", "y").fit(**SEEDED),
+    "FixedTUnitRootResults": lambda: _model("FixedTUnitRoot", "y", csa=False).fit(0, **SEEDED),
     "SmoothChangeResults": lambda: _model("SmoothChangeTest").fit(**SEEDED),
     "MultipleBreaksResults": lambda: _model("MultipleBreaks").fit(1, **SEEDED),
     "CDResults": lambda: pb.cd_test("y", panel(), **KEYS),
@@ -163,6 +163,9 @@ def named(schemes):
 
 
 def seeded_draws(name, formula, options, scheme):
+    if name == "FixedTUnitRoot":  # its defaults were corrected; these options give the old ones
+        res = _model(name, formula, **options, csa=False).fit(0, bootstrap=scheme, **SEEDED)
+        return [res.statistic, *res.bootstrap_distribution]
     res = _model(name, formula, **options).fit(bootstrap=scheme, **SEEDED)
     return [res.statistic, *res.bootstrap_distribution]
 

@@ -104,8 +104,8 @@ def test_a_pickled_table_prints_whole(release, name, opened):
 )
 def test_a_saved_model_refits_as_a_new_one_does(release, name):
     saved, new = by_load(release, name), cases.SAVED[name]()
-    count = {"breaks": 1} if name == "MultipleBreaksResults" else {}
-    refitted = saved.model.fit(**count, **cases.SEEDED)
+    as_released = {"MultipleBreaksResults": {"breaks": 1}, "FixedTUnitRootResults": {"ma_order": 0}}
+    refitted = saved.model.fit(**as_released.get(name, {}), **cases.SEEDED)
     assert refitted.statistic == pytest.approx(saved.statistic)
     assert_allclose(refitted.bootstrap_distribution, new.bootstrap_distribution, rtol=1e-8)
     assert refitted.summary().as_text() == new.summary().as_text()

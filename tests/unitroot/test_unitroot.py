@@ -241,7 +241,7 @@ def test_the_iid_variance_allows_for_drifts(trend, null_break):
     drift = rng.normal(0, 2, (4000, 1)) + null_break * rng.normal(0, 2, (4000, 1)) * (time > 8)
     drift = drift + (trend == "ctt") * rng.normal(0, 0.3, (4000, 1)) * time
     levels = series((drift + rng.standard_normal(drift.shape)).cumsum(axis=1))
-    model = pb.FixedTUnitRoot(levels, trend=trend, break_dates=8, null_break=null_break)
+    model = pb.FixedTUnitRoot(levels, trend=trend, break_dates=8, null_break=null_break, csa=False)
     iid, robust = (model.fit(0, variance=v, bootstrap=None).statistic for v in ("iid", "robust"))
     assert iid / robust == pytest.approx(1, abs=0.08)
 
