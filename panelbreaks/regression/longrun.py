@@ -17,9 +17,11 @@ from panelbreaks.core.data.formula.shifts import gain, read_shifts
 from panelbreaks.core.data.lags import LagStructure, lag_structure
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, OptionError, counted, listing, warn
+from panelbreaks.core.records.notes import caution, note
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.core.results.estimates import EstimateResults
 from panelbreaks.core.results.methods import Namer
+from panelbreaks.regression.averaging import robust_mean
 
 #: The share of entities in each tail whose ratios are clipped, for the jackknife's correction.
 _WINSORISED = 0.05
@@ -136,10 +138,14 @@ class LongRunResults(EstimateResults):
             self.params_by_entity = pd.DataFrame(slopes, self.panel.entities, names)
             if (self.params_by_entity.count() < 2).any():
                 raise DataError("Fewer than two entities identify all the terms of a long run.")
-            params = weighted_mean(slopes, self.regression().entity_sizes)
+            params = weighted_mean(self._averaged(slopes), self.regression().entity_sizes)
         self._set_coefficients(names, params, source._errors, source.df_resid, source.cov_type)
         self._lags, self._neighbours = source._lags, source._neighbours
         self._note_instability()
+
+    def _averaged(self, slopes: FloatArray) -> FloatArray:
+        """Values (N, p) whose plain mean and spread are those of the source's kind of mean."""
+        return robust_mean(slopes)[0] if self.source.robust else slopes
 
     def _read_lags(self, lags: Any) -> list[str]:
         """Set which coefficients each ratio sums above and below the line, and name the ratios."""
@@ -149,10 +155,11 @@ class LongRunResults(EstimateResults):
             found, labels = _stated(found, lags, panel)
         _check(found, panel)
         if not found.own:
-            self.notes.append(
+            text = (
                 f"No regressor was found to be a lag of {panel.outcome}, so each long-run "
                 "slope is just the sum over a regressor's lags. If one is, name it in lags."
             )
+            self.notes.append(note("no-lagged-outcome", text))
         rows: dict[str, tuple[Any, Any]] = {}
         for suffix in model.suffixes():
             names = [name if name in model.fixed else name + suffix for name in panel.names]
@@ -182,21 +189,24 @@ class LongRunResults(EstimateResults):
                 "The outcome does not settle: its own lags imply a unit or explosive root, so "
                 "these ratios are not long-run slopes. Fit the model in differences."
             )
-            self.notes.append(warn(message))
+            self.notes.append(warn(caution("no-long-run", message)))
             return
         if not self.is_mean_group:
             errors = np.sqrt(np.diag(self._below @ source._cov @ self._below.T).clip(0))
             if (self._speeds(source.params.to_numpy()) < _CLEAR_SPEED * errors).any():
-                self.notes.append(
+                text = (
                     f"The speed of adjustment is within {_CLEAR_SPEED} standard errors of zero, so "
                     "the long run may be far larger than its interval says."
                 )
+                self.notes.append(caution("slow-adjustment", text))
         elif count := int((self._speeds(source._by_entity[0]) <= 0).any(axis=1).sum()):
-            self.notes.append(
+            text = (
                 f"The outcome does not settle in {counted(count, 'entity', 'entities')}, whose "
                 "ratios can swing the mean: see params_by_entity. PanelARDL pools the long run, "
                 "which no single entity can swing."
             )
+            kind = note if source.robust else caution
+            self.notes.append(kind("unstable-entities", text, count=count))
 
     def _method(self, name: Namer) -> list[str]:
         ratio = "the sum of a regressor's coefficients over the speed at which the outcome adjusts"
@@ -225,11 +235,14 @@ class LongRunResults(EstimateResults):
             gradient[:, j] = weighted_mean(self._gradient(slopes)[..., j], sizes)
         cov, units = gradient @ source._cov @ gradient.T, self.panel.units.cluster_codes
         # The ratios' own spread, plus what the covariance adds to the spread of the slopes.
-        added = cov - gradient @ spread_covariance(slopes, sizes, units) @ gradient.T
+        added = (
+            cov - gradient @ spread_covariance(self._averaged(slopes), sizes, units) @ gradient.T
+        )
         scale = np.sqrt(np.diag(cov))
         values, vectors = np.linalg.eigh(added / np.outer(scale, scale))
         added = (vectors * values.clip(0)) @ vectors.T * np.outer(scale, scale)
-        matrix = spread_covariance(self.params_by_entity.to_numpy(), sizes, units) + added
+        ratios = self._averaged(self.params_by_entity.to_numpy())
+        matrix = spread_covariance(ratios, sizes, units) + added
         return source.coefficients.covariance.transformed(gradient).with_matrix(matrix)
 
     def _gradient(self, slopes: FloatArray) -> FloatArray:

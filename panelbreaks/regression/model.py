@@ -17,7 +17,7 @@ from panelbreaks.core.regression.regression import Estimate, Regression
 from panelbreaks.core.regression.specification import SharedOptions, Specification
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.regression.groups import Groups, stated_groups
-from panelbreaks.regression.method import fit_method
+from panelbreaks.regression.method import FitMethod, MethodName, fit_method
 from panelbreaks.regression.notes import dynamic_notes, rare_notes
 from panelbreaks.regression.results import PanelRegressionResults
 
@@ -174,38 +174,45 @@ class PanelRegression(RegressionModel):
 
     def fit(
         self,
-        method: str = "pooled",
+        method: MethodName = "pooled",
         *,
         cov_type: str = "auto",
         bandwidth: int | None = None,
         jackknife: bool = False,
         treatment: str | None = None,
+        robust: bool = False,
     ) -> PanelRegressionResults:
         """Estimate the slopes.
 
         Parameters
         ----------
-        method : {"pooled", "mean-group", "bias-corrected", "imputation"}
-            One slope for all, or the mean of the entities' own. With ``csa`` these are pooled
-            CCE and CCE-MG. "bias-corrected" is pooled, and free of the bias of a lagged outcome
-            however short the panel (Breitung, Kripfganz and Hayakawa 2022). "imputation" is the
-            mean effect of a treatment that entities adopt at different dates (Borusyak, Jaravel
-            and Spiess 2024).
+        method : str
+            "pooled" is one slope for all, and "mean-group" the mean of the entities' own; with
+            ``csa`` these are pooled CCE and CCE-MG. "bias-corrected" is pooled, and free of the
+            bias of a lagged outcome however short the panel (Breitung, Kripfganz and Hayakawa
+            2022). "imputation" is the mean effect of a treatment that entities adopt at different
+            dates (Borusyak, Jaravel and Spiess 2024). "random-effects" is GLS with random entity
+            effects (Swamy and Arora 1972). "fmols" is the group mean of fully modified slopes, for
+            cointegrated series (Pedroni 2000). "amg" is the augmented mean group (Eberhardt and
+            Teal 2010).
         cov_type : str
             "auto" allows for serial correlation, common or regional shocks and unequal variances.
             See `PanelRegressionResults.get_robustcov_results` for the others.
         bandwidth : int, optional
-            Bartlett lags for "HAC" and "driscoll-kraay".
+            Bartlett lags for "HAC" and "driscoll-kraay", or for the long-run variances of "fmols".
         jackknife : bool
             Remove the bias that a lagged outcome causes, by the half-panel jackknife.
         treatment : str, optional
             For "imputation", the regressor that is zero in untreated rows, if there are several.
+        robust : bool
+            For a mean group, "fmols" or "amg": give outlying entities less weight in the mean, as
+            Stata's ``xtmg, robust`` does. For robust standard errors, see ``cov_type``.
 
         Returns
         -------
         PanelRegressionResults
         """
-        return self._fitted(method, jackknife, treatment, cov_type, bandwidth)[0]
+        return self._fitted(method, jackknife, treatment, cov_type, bandwidth, robust)[0]
 
     def _fitted(
         self,
@@ -214,13 +221,16 @@ class PanelRegression(RegressionModel):
         treatment: str | None = None,
         cov_type: str = "auto",
         bandwidth: int | None = None,
+        robust: bool = False,
     ) -> tuple[PanelRegressionResults, Estimate]:
         """The result, and the estimate behind it, whose `Linear` is built only once."""
-        estimator = fit_method(self, method, jackknife, treatment)
+        estimator = fit_method(self, method, jackknife, treatment, robust, bandwidth)
+        if "bandwidth" in estimator.takes:
+            bandwidth = None
         if estimator.treatment is not None:
             model = self._with_comparisons(estimator.treatment)
         else:
-            model = self._for_method(estimator.by_entity, estimator.jackknife)
+            model = self._for_method(estimator)
         regression = estimator.regression(model)
         names = model._names(regression, estimator.by_entity)
         found = estimator(regression, names, self.fixed)
@@ -238,14 +248,15 @@ class PanelRegression(RegressionModel):
         model.attach(self.panel.keep_cells(known, "treated, with no untreated comparison"))
         return model
 
-    def _for_method(self, by_entity: bool, jackknife: bool) -> Self:
+    def _for_method(self, estimator: FitMethod) -> Self:
         """The model without the entities that are too short for the method."""
+        by_entity, jackknife = estimator.by_entity, estimator.jackknife
         if not by_entity and not jackknife:
             return self
         if by_entity and not self.varying:
             raise OptionError("fixed names every term, which leaves no slope for a mean group.")
         slopes = (len(self._dates) + 1) * len(self.varying)
-        columns = self.n_entity_terms + slopes * by_entity
+        columns = self.n_entity_terms + slopes * by_entity + estimator.uses_up
         least = (columns + 1) * (1 + jackknife)
         longest = self.panel.mask.sum(axis=1).max()
         if by_entity and not jackknife and longest > least:

@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelbreaks.core.arrays import FloatArray, IntArray
-from panelbreaks.core.covariance.named import pooled_spread_covariance
+from panelbreaks.core.arrays import FloatArray, IntArray, einsum
+from panelbreaks.core.covariance.named import pooled_spread_covariance, spread_covariance
 from panelbreaks.core.errors import DataError, listing, quietly, spell
+from panelbreaks.core.records.description import ModelDescription
 from panelbreaks.core.regression.regression import Estimate
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.core.report.summary import number
 from panelbreaks.core.results.estimates import FittedResults, by_part
 from panelbreaks.core.results.labelling import column_label
 from panelbreaks.core.results.methods import Namer, joined
+from panelbreaks.regression.averaging import robust_mean
 from panelbreaks.regression.groups import group_column
 from panelbreaks.regression.longrun import LongRunResults
 from panelbreaks.regression.method import METHODS, FitMethod
@@ -29,8 +31,8 @@ class PanelRegressionResults(FittedResults):
 
     Attributes
     ----------
-    method : {"pooled", "mean-group", "bias-corrected", "imputation"}
-    jackknife : bool
+    method : str
+    jackknife, robust : bool
     treatment : str or None
     rsquared_within : float
         The share explained of what the effects and averages leave of the outcome. For a mean
@@ -42,8 +44,17 @@ class PanelRegressionResults(FittedResults):
     params_by_group, bse_by_group : DataFrame
         A row for each group. None without ``groups``.
     break_dates : tuple
+    variance_components, theta : Series or None
+        For random effects: the variances of the "entity" effects and of the "idiosyncratic"
+        errors, and the share of its mean that is taken from each entity.
+    common_process : Series or None
+        For AMG, by period.
     """
 
+    robust = False
+    variance_components: pd.Series | None = None
+    theta: pd.Series | None = None
+    common_process: pd.Series | None = None
     treatment: str | None = None
     #: Each entity's group (N,), if the groups were given by entity.
     _group_of_entity: IntArray | None = None
@@ -60,7 +71,7 @@ class PanelRegressionResults(FittedResults):
         bandwidth: int | None,
     ) -> None:
         super().__init__(model, notes)
-        self.fit_method = estimator
+        self.fit_method, self.robust = estimator, estimator.robust
         self.method, self.treatment = estimator.name, estimator.treatment
         self.jackknife = self._jackknife = estimator.jackknife
         self.is_mean_group, self.break_dates = estimator.by_entity, model.break_dates
@@ -77,6 +88,7 @@ class PanelRegressionResults(FittedResults):
             ones = self.panel.scaled(1.0 * self.panel.mask)
             y = y - ones * (np.vdot(ones, y) / self.nobs)
         self.rsquared_within = float(1 - np.vdot(found.resid, found.resid) / np.vdot(y, y))
+        vars(self).update(estimator.attributes(self, found))
         self._take(found, names, cov_type, bandwidth)
 
     def _from_format_3(self) -> None:
@@ -87,6 +99,16 @@ class PanelRegressionResults(FittedResults):
     def terms(self) -> Terms:
         has_groups = self.model._groups is not None
         return self.model.grid_terms() if has_groups else self._outline
+
+    @property
+    def description(self) -> ModelDescription:
+        return self.fit_method.described(super().description)
+
+    def _explained(self) -> FloatArray:
+        if not self.fit_method.corrects_own_slopes:
+            return super()._explained()
+        slopes = self.params_by_entity.fillna(0).to_numpy()
+        return einsum("np,pnt->nt", slopes, self.regression().x)
 
     @property
     def _is_least_squares(self) -> bool:
@@ -134,6 +156,12 @@ class PanelRegressionResults(FittedResults):
         return self.fit_method.cov_types(super()._cov_types())
 
     def _covariance(self) -> FloatArray:
+        if self.robust and self.cov_type == "nonparametric":
+            return spread_covariance(
+                robust_mean(self.params_by_entity.to_numpy())[0],
+                None,
+                self.panel.units.cluster_codes,
+            )
         if self.is_mean_group or self.cov_type != "nonparametric":
             return super()._covariance()
         slopes = self.params_by_entity

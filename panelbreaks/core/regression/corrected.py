@@ -17,6 +17,7 @@ from panelbreaks.core.algebra.linalg import inverse_root, pooled_gram
 from panelbreaks.core.arrays import FloatArray, divide, einsum
 from panelbreaks.core.data.lags import lag_structure
 from panelbreaks.core.errors import DataError, OptionError, PanelError, listing, warn
+from panelbreaks.core.records.notes import caution
 from panelbreaks.core.regression.regression import Estimate, Regression
 
 #: An absorbed effect may tie this many outcomes to their lags, for each that entity effects tie.
@@ -37,14 +38,14 @@ def fit_bias_corrected(regression: Regression, names: Sequence[str]) -> Estimate
     point, solved = moments.solve()
     params = plain.params + moments.directions @ point
     resid = plain.resid - np.tensordot(point, moments.lags, 1)
-    notes = []
+    notes: list[str] = []
     if not solved:
         message = (
             "The corrected moments have no root, as happens in some samples when the outcome is "
             "close to a unit root. These estimates are the closest point, and their intervals "
             "are rough."
         )
-        notes.append(warn(message))
+        notes.append(warn(caution("moments-without-root", message)))
 
     def linear() -> Linear:
         weights, bias = moments.influence(point, resid)
@@ -75,8 +76,8 @@ def _check(regression: Regression) -> None:
     if not regression.lags:
         raise OptionError(
             f"'bias-corrected' removes the bias of a lagged outcome, but no regressor was found to "
-            f"be a lag of {panel.outcome}. Write the lag with L(). For a regressor that only "
-            "answers to past outcomes, use fit(jackknife=True)."
+            f"be a lag of {panel.outcome}. Write the lag with L(). For a regressor that is "
+            "only predetermined, use fit(jackknife=True)."
         )
     if not regression.terms.entity:
         raise OptionError(

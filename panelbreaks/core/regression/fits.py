@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,7 @@ from panelbreaks.core.algebra.estimators import Linear, MeanGroup, over_fits
 from panelbreaks.core.arrays import FloatArray, IntArray
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, listing
+from panelbreaks.core.records.notes import caution, note
 from panelbreaks.core.regression.regression import Estimate, Regression
 
 #: Calibrated on random designs with a lagged outcome, for pooled and mean-group fits alike.
@@ -45,10 +47,11 @@ def fit_pooled(regression: Regression, names: Sequence[str], jackknife: bool) ->
             f"{listing(np.array(names)[~known])} has none. Use jackknife=False."
         )
     if shared:
-        notes.append(
+        text = (
             "A term varies in only one half of the sample, so the jackknife fits the halves "
             "with their own effects but common slopes."
         )
+        notes.append(note("halves-share-slopes", text))
     found = regression.solve(weights)
     correction = np.tensordot(estimators.pooled_weights(net), found.resid, 2)
     bias = _leftover(regression.panel, regression.effects.entity_rank, correction)
@@ -78,17 +81,20 @@ def fit_mean_group(
     """
     is_fixed = np.array([name in fixed for name in regression.names])
     joint = with_controls(regression, fixed) if is_fixed.any() else regression
-    group = _mean_group(joint, np.array(names)[~is_fixed], np.array(names)[is_fixed], jackknife)
+    group = checked_mean_group(
+        joint, np.array(names)[~is_fixed], np.array(names)[is_fixed], jackknife
+    )
     # The group lists the fixed terms last.
     order = np.argsort(np.argsort(is_fixed, kind="stable")) if is_fixed.any() else slice(None)
     resid, means = group.resid, group.means_by_fit
     regression.check_residuals(resid)
-    params, notes = over_fits(means), []
+    params, notes = over_fits(means), list[str]()
     if len(plain := np.array(names)[is_fixed][~group.controls_in_every_fit]):
-        notes.append(
+        text = (
             f"{listing(plain)} does not vary within each half of the sample, so the jackknife "
             "leaves that slope uncorrected."
         )
+        notes.append(caution("slope-uncorrected", text, terms=plain.tolist()))
 
     def linear() -> Linear:
         weights, net, at_mean = group.linear(params)
@@ -105,18 +111,18 @@ def fit_mean_group(
 
     within, slopes = regression.effects.remove(regression.y), group.slopes_by_fit[..., order]
     return Estimate(
-        params[order], resid, within, _group_df(regression, group), linear, slopes, notes
+        params[order], resid, within, group_df(regression, group), linear, slopes, notes
     )
 
 
-def _group_df(regression: Regression, group: MeanGroup) -> int:
+def group_df(regression: Regression, group: MeanGroup) -> int:
     """One less than the entities, or their clusters, in the mean that has the most."""
     counted = regression.panel.units.sums(1.0 * group.counted) > 0
     return max(int(counted.sum(axis=0).max()) - 1, 1)
 
 
-def _mean_group(
-    regression: Regression, names: NDArray[np.str_], fixed: NDArray[np.str_], jackknife: bool
+def checked_mean_group(
+    regression: Regression, names: NDArray[np.str_], fixed: Any = (), jackknife: bool = False
 ) -> MeanGroup:
     """The entities' regressions; raises unless each of ``names`` and ``fixed`` has a slope."""
     samples = [regression, *_halves(regression)] if jackknife else [regression]
