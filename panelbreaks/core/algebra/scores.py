@@ -1,8 +1,10 @@
 """Each period's products of some columns with residuals, summed over a few entities at a time."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from panelbreaks.core.algebra.effects import Effects
 from panelbreaks.core.arrays import FloatArray, IntArray, chunks, einsum
@@ -34,6 +36,30 @@ class PeriodScores:
             return sums
         taken = dummies.with_terms(rows).T @ loadings.reshape(-1, errors.shape[2])
         return np.concatenate([sums, dummies.sums(errors, rows) - taken])
+
+    def local_sparse(self, rows: slice, errors: Any) -> FloatArray:
+        """`local`, for errors that are a sparse matrix (rows T, reps)."""
+        z, basis, dummies = self._z[..., rows], self.effects.basis[rows], self.effects.dummies
+        (periods, _, n), terms = z.shape, basis.shape[1]
+        cells = np.flatnonzero(np.diff(errors.indptr))
+        (entity, period), seen = np.divmod(cells, periods), errors[cells]
+
+        def sums(values: FloatArray, codes: IntArray, count: int) -> FloatArray:
+            """The errors times each column of ``values`` (cells, k), summed by code: (count k,)."""
+            k = values.shape[1]
+            places = (codes[:, None] * k + np.arange(k)).ravel()
+            starts = np.arange(len(cells) + 1) * k
+            by_code = sparse.csc_array((values.ravel(), places, starts), (count * k, len(cells)))
+            return (by_code.tocsr() @ seen).toarray()
+
+        loadings = sums(basis[entity, :, period], entity, n)
+        scores = sums(z[period, :, entity], period, periods)
+        for j in range(terms):
+            scores -= (z * basis[:, j].T[:, None]).reshape(-1, n) @ loadings[j::terms]
+        if dummies is None:
+            return scores
+        by_level = (dummies.matrix(rows)[cells].T.tocsr() @ seen).toarray()
+        return np.concatenate([scores, by_level - dummies.with_terms(rows).T @ loadings])
 
     @cached_property
     def _with_dummies(self) -> FloatArray:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -22,6 +22,8 @@ from panelbreaks.core.inference.resampling import (
 Function = Callable[[FloatArray], FloatArray]
 #: Weights and entities tabulated together: enough for fast inner loops.
 _WEIGHTS_AT_ONCE, _ENTITIES_AT_ONCE = 128, 50
+#: An entry of a sparse matrix takes about as long as this many of a dense one.
+_SPARSE_COST = 12
 
 
 class LinearFunction(Protocol):
@@ -32,6 +34,14 @@ class LinearFunction(Protocol):
 
     def finish(self, sums: FloatArray) -> FloatArray:
         """The values (reps, ...), from the sum of the shares."""
+
+
+@runtime_checkable
+class SparseFunction(Protocol):
+    """A `LinearFunction` that also takes its errors as a sparse matrix."""
+
+    def local_sparse(self, rows: slice, errors: Any) -> FloatArray:
+        """The share (..., reps) of the entities in ``rows``, from their errors (rows T, reps)."""
 
 
 @dataclass(frozen=True)
@@ -157,6 +167,10 @@ def _by_period(
     """The summed shares (..., T) of each period's innovations, and their period sums (T, T)."""
     n, periods = sieve.mask.shape
     check_table_size(periods, periods)
+    if isinstance(function, SparseFunction):
+        cells = int(np.count_nonzero(sieve.spells))
+        if memory := sieve.memory(n * periods**2 // (_SPARSE_COST * cells)):
+            return _by_band(function, sieve, memory, dummies, engine)
     sums, totals = [], []
     # A share costs as much to add up as some entities do to compute, so chunks need enough of them.
     least = min(n, _ENTITIES_AT_ONCE)
@@ -176,6 +190,24 @@ def _by_period(
             sums.append(share)
             totals.append(total)
     return np.concatenate(sums, axis=-1), np.concatenate(totals, axis=-1)
+
+
+def _by_band(
+    function: SparseFunction, sieve: Sieve, memory: int, dummies: PeriodDummies, engine: Engine
+) -> tuple[FloatArray, FloatArray]:
+    """`_by_period` where spells are short beside the sample, or the errors forget quickly."""
+    n, periods = sieve.mask.shape
+    each = int(np.count_nonzero(sieve.spells)) // n * memory
+    share: Any = 0.0
+    total = np.zeros((periods, periods))
+    with engine.bar(n, "Tables") as bar:
+        for rows in chunks(n, max(each, periods), 2**21):
+            errors = sieve.of(rows).responses(memory)
+            share += function.local_sparse(rows, errors)
+            check_table_size(periods, share[..., 0].size)
+            total += (dummies.matrix(rows).T.tocsr() @ errors).toarray()
+            bar.update(rows.stop - rows.start)
+    return share, total
 
 
 def _weights(

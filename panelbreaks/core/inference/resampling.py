@@ -7,9 +7,10 @@ an entity as one keeps whatever there is over time.
 import copy
 from collections.abc import Iterator
 from itertools import islice
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
+from scipy import sparse
 
 from panelbreaks.core.arrays import (
     BoolArray,
@@ -27,6 +28,8 @@ _MOST_TABLE_CELLS = 200_000_000
 #: More entities than this share signs. The test stays exact, and loses as little power as a t
 #: test with this many degrees of freedom.
 _MOST_GROUPS = 128
+#: An innovation is taken to have no effect once this share of it is left.
+_FORGOTTEN = 1e-11
 
 
 class Scheme(Protocol):
@@ -148,6 +151,44 @@ class Sieve:
                 perturbed = predictor
                 slopes = (predictor[..., None] + coefficient_draws[:t][::-1]).astype(errors.dtype)
             errors[:, t] += einsum("npb,npb->nb", slopes, past)
+
+    @property
+    def spells(self) -> BoolArray:
+        """The cells (N, T) from each entity's first observation to its last."""
+        started = np.logical_or.accumulate(self.mask, axis=1)
+        return started & np.logical_or.accumulate(self.mask[:, ::-1], axis=1)[:, ::-1]
+
+    def memory(self, most: int) -> int | None:
+        """For how many periods an innovation moves the errors; None if for more than ``most``."""
+        if not self.order:
+            return 1 if most else None
+        slopes = np.unique(self._weights[-1], axis=0)
+        latest = np.zeros(slopes.shape)
+        latest[:, -1] = 1.0
+        for lag in range(1, most + 1):
+            latest = np.c_[latest[:, 1:], einsum("np,np->n", slopes, latest)]
+            if lag >= self.units or np.abs(latest).max() < _FORGOTTEN:
+                return lag
+        return None
+
+    def responses(self, memory: int) -> Any:
+        """`colour` as a sparse matrix (N T, T), from each entity's own spell and a band of lags."""
+        entity, period = self.spells.nonzero()
+        age = period - self.mask.argmax(axis=1)[entity]
+        band = np.zeros((min(memory, int(age.max(initial=0)) + 1), len(age)))
+        band[0] = self.innovations[entity, period]
+        if self.order:
+            # A spell's first cells have no weight on the cells before it, which are another's.
+            slopes = self._weights[age.clip(max=self.order), entity, ::-1].T.copy()
+            for lag in range(1, len(band)):
+                for j in range(1, min(lag, self.order) + 1):
+                    band[lag, j:] += slopes[j - 1, j:] * band[lag - j, :-j]
+        band *= (self.mask if self.spread is None else self.mask * self.spread)[entity, period]
+        sources = (period[:, None] - np.arange(len(band))).clip(0).astype(np.int32)
+        counts = np.zeros(self.mask.size + 1, dtype=np.int32)
+        counts[entity * self.units + period + 1] = len(band)
+        entries = band.T.ravel(), sources.ravel(), counts.cumsum(dtype=np.int32)
+        return sparse.csr_array(entries, (self.mask.size, self.units))
 
     def __call__(self, rng: np.random.Generator, count: int) -> FloatArray:
         return self.colour(signs(rng, count, self.mask.shape[1]))

@@ -1,0 +1,39 @@
+"""A table from each entity's spell and a band of lags equals that from whole panels of errors."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from panelbreaks.core.algebra.dummies import PeriodDummies
+from panelbreaks.core.algebra.effects import Effects
+from panelbreaks.core.algebra.scores import PeriodScores
+from panelbreaks.core.inference import nullmodel
+from panelbreaks.core.inference.bootstrap import Engine
+from panelbreaks.core.inference.resampling import Sieve
+
+
+@pytest.mark.parametrize("order", [0, 1, 3])
+@pytest.mark.parametrize("shared", ["none", "time", "crossed"])
+@pytest.mark.parametrize("own", [0, 1, 2])
+def test_the_band_gives_the_whole_table(order, shared, own):
+    rng, (n, periods) = np.random.default_rng(0), (14, 60)
+    time = np.arange(periods)
+    start, stop = rng.integers(0, 20, (n, 1)), rng.integers(25, 61, (n, 1))
+    mask = (time >= start) & (time < stop) & (rng.random((n, periods)) > 0.1)
+    scale = rng.uniform(0.5, 2, (n, periods)) * mask
+    factors = [np.arange(n)[:, None] % 2 * periods + time] if shared == "crossed" else []
+    columns = [time / periods] if own == 2 else []
+    effects = Effects(
+        mask, entity=own > 0, time=shared == "time", columns=columns, scale=scale, factors=factors
+    )
+    function = PeriodScores(rng.normal(size=(2, n, periods)) * mask, effects)
+    partial = rng.uniform(-0.2, 0.3, (n, order)) / (1 + np.arange(order)) ** 3
+    sieve = Sieve(rng.normal(size=mask.shape) * mask, mask, partial, rng.uniform(1, 2, mask.shape))
+    dummies = PeriodDummies(scale, np.zeros((n, 0, periods)))
+
+    memory = sieve.memory(periods)
+    assert memory < periods
+    found = nullmodel._by_band(function, sieve, memory, dummies, Engine(1, 0, 1, False))
+    errors = sieve.colour(np.eye(periods))
+    assert_allclose(found[0], function.local(slice(None), errors), atol=1e-9)
+    assert_allclose(found[1], dummies.sums(errors), atol=1e-9)
