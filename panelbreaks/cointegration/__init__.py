@@ -1,1 +1,1 @@
-"""Westerlund's error-correction tests for cointegration."""
+"""Tests for cointegration: by error correction, and on residuals."""

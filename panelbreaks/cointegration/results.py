@@ -18,6 +18,18 @@ from panelbreaks.core.results.longrun import (
 from panelbreaks.core.results.methods import Namer, joined
 
 _DYNAMIC_OLS = "y ~ x + L(D(x), -2) + L(D(x), -1) + D(x) + L(D(x)) + L(D(x), 2)"
+NO_EVIDENCE = "There is no evidence of cointegration, so a regression in levels may be spurious."
+
+
+def next_steps(trend: str) -> str:
+    """What a rejection means, and how to estimate the relation."""
+    trends = ", with entity_trends=1" if trend == "ct" else ""
+    return (
+        "That is cointegration if the variables have unit roots; a stationary outcome also "
+        f"rejects. Estimate the relation with PanelARDL on the same formula{trends}, or by "
+        f"dynamic OLS, which is PanelRegression on '{_DYNAMIC_OLS}'. The intervals of a "
+        "plain regression in levels can miss badly."
+    )
 
 
 class CointegrationResults(TabulatedResults):
@@ -88,13 +100,7 @@ class CointegrationResults(TabulatedResults):
         ]
 
     def _finding(self, rejected: bool) -> str:
-        if rejected:
-            trends = ", with entity_trends=1" if self.model.trend == "ct" else ""
-            return (
-                "The outcome returns to a long-run relation, in some entities at least. That is "
-                "cointegration if the variables have unit roots; a stationary outcome also "
-                f"rejects. Estimate the relation with PanelARDL on the same formula{trends}, or by "
-                f"dynamic OLS, which is PanelRegression on '{_DYNAMIC_OLS}'. The intervals of a "
-                "plain regression in levels can miss badly."
-            )
-        return "There is no evidence of cointegration, so a regression in levels may be spurious."
+        if not rejected:
+            return NO_EVIDENCE
+        found = "The outcome returns to a long-run relation, in some entities at least."
+        return f"{found} {next_steps(self.model.trend)}"

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from panelbreaks.core.algebra.bartlett import long_run_variance
 from panelbreaks.core.algebra.correction import (
     CorrectionDesign,
     Estimates,
@@ -14,18 +15,9 @@ from panelbreaks.core.algebra.correction import (
     Outcomes,
     usable_rows,
 )
-from panelbreaks.core.arrays import FloatArray, IntArray, divide, einsum
+from panelbreaks.core.arrays import FloatArray, IntArray, divide
 
 NAMES = ["Gt", "Ga", "Pt", "Pa"]
-
-
-def long_run_variance(values: FloatArray, count: FloatArray, bandwidth: int) -> FloatArray:
-    """Bartlett's estimate (N, B), about zero, from ``count`` values (N, T, B) and zeros."""
-    total = einsum("ntb,ntb->nb", values, values)
-    for lag in range(1, min(bandwidth + 1, values.shape[1])):
-        weight = 2 * (1 - lag / (bandwidth + 1))
-        total += weight * einsum("ntb,ntb->nb", values[:, lag:], values[:, :-lag])
-    return divide(total, count)
 
 
 @dataclass(frozen=True)

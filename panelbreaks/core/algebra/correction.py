@@ -4,8 +4,9 @@
            + sum_(j=-q..p) d_j'dx_(t-j) + e_t
 
 This is Westerlund's (2007) regression and, with the cross-section mean as x and no leads,
-Pesaran's (2007). The columns made of x are factored once. An outcome then costs a few matrix
-products and the elimination of its own p + 1 columns.
+Pesaran's (2007). With no x it is the augmented Dickey-Fuller regression. The columns made of x are
+factored once. An outcome then costs a few matrix products and the elimination of its own
+p + 1 columns.
 """
 
 from bisect import bisect_left
@@ -15,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from panelbreaks.core.algebra.linalg import COLLINEAR, inverse_root
+from panelbreaks.core.algebra.linalg import COLLINEAR, inverse_root, on_basis
 from panelbreaks.core.arrays import (
     CACHE_CELLS,
     BoolArray,
@@ -48,11 +49,29 @@ def usable_rows(mask: BoolArray, lags: int, leads: int) -> BoolArray:
     return np.logical_and.reduce([lagged(mask, j) for j in range(-leads, lags + 2)])
 
 
+def deterministic_terms(mask: BoolArray, count: int) -> FloatArray:
+    """The first ``count`` of a constant and a trend: (count, N, T)."""
+    time = np.arange(mask.shape[1]) - mask.argmax(axis=1)[:, None]
+    return np.stack([np.ones(mask.shape), time])[:count]
+
+
 def orthonormalise(columns: FloatArray, rows: BoolArray) -> tuple[FloatArray, FloatArray]:
     """A basis (N, m, T) of ``columns`` on ``rows`` (N, T), and the mix (N, m, m) that makes it."""
     used = columns * rows[:, None]
     mix = inverse_root(used @ columns.swapaxes(1, 2))
     return mix @ used, mix
+
+
+def net_of(values: FloatArray, basis: FloatArray, rows: BoolArray) -> FloatArray:
+    """``values`` (N, T, B) on ``rows`` (N, T), less their fit on an orthonormal basis (N, m, T)."""
+    left = values - on_basis(basis, basis @ values) if basis.size else values.copy()
+    left[~rows] = 0.0
+    return left
+
+
+def detrending_basis(rows: BoolArray, count: int) -> FloatArray:
+    """The `deterministic_terms`, as a basis for `net_of`."""
+    return orthonormalise(deterministic_terms(rows, count).swapaxes(0, 1), rows)[0]
 
 
 @dataclass(frozen=True)
@@ -179,11 +198,10 @@ class CorrectionDesign:
         self.orders, self.mask, self._k = orders, mask, len(x)
         self._coefficients = coefficients
         x = np.broadcast_to(x, (len(x), *mask.shape))
-        time = np.arange(mask.shape[1]) - mask.argmax(axis=1)[:, None]
-        terms = [np.ones(mask.shape), time][: orders.deterministic]
+        terms = deterministic_terms(mask, orders.deterministic)
         self._steps = x - lagged(x, 1)
         #: (N, ., T): the deterministic terms and x_(t-1)
-        self.level_columns = np.stack([*terms, *lagged(x, 1)], axis=1)
+        self.level_columns = np.concatenate([terms, lagged(x, 1)]).swapaxes(0, 1).copy()
         self._candidates = list(product(orders.lags, orders.leads))
         self._allowed = [orders.allowed(mask, self._k, *each) for each in self._candidates]
         #: Each regression to run: its lags, leads and rows. The candidates come first.

@@ -2,7 +2,7 @@
 
 from copy import copy
 from dataclasses import replace
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
@@ -21,7 +21,9 @@ from panelbreaks.core.base.model import PanelModel
 from panelbreaks.core.covariance.named import newey_west_lags
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, OptionError, counted, listing
-from panelbreaks.core.results.longrun import TRENDS
+from panelbreaks.core.inference.bootstrap import Engine
+from panelbreaks.core.inference.walks import observed_terms, walk_bootstrap, walk_nulls
+from panelbreaks.core.results.longrun import TRENDS, Measured
 
 Trend = Literal["c", "ct", "n"]
 NullModel = Literal["auto", "cycle", "sieve"] | None
@@ -80,6 +82,11 @@ class LongRunModel(PanelModel):
         purpose = f"{type(self).__name__} with trend={self.trend!r}, {counted(lags, 'lag')}"
         if panel.names:
             purpose += f", {counted(leads, 'lead')} and {counted(k, 'regressor')}"
+        return self._with_rows(panel, least, lags, leads, purpose)
+
+    @staticmethod
+    def _with_rows(panel: Panel, least: int, lags: int, leads: int, purpose: str) -> Panel:
+        """The panel without the entities that have fewer than ``least`` rows for these orders."""
         panel.require(purpose, entities=2, periods=least + lags + leads + 1)
         short = usable_rows(panel.on_calendar(panel.mask), lags, leads).sum(axis=1) < least
         rows = f"{least} periods that end a run of {lags + leads + 2} consecutive ones"
@@ -133,16 +140,32 @@ class LongRunModel(PanelModel):
                     "entities."
                 )
             panel = panel.drop_entities(exact, "an outcome that is constant or fitted exactly")
-        model = self
-        if panel is not self.panel:
-            model = copy(self)
-            model.attach(panel)
-        return model, levels, orders, fit
+        return self._on(panel), levels, orders, fit
+
+    def _on(self, panel: Panel) -> Self:
+        """The same model on a smaller sample."""
+        if panel is self.panel:
+            return self
+        model = copy(self)
+        model.attach(panel)
+        return model
 
     @staticmethod
     def _scheme(bootstrap: str | None) -> str | None:
         scheme = options.choice("bootstrap", bootstrap, ["auto", "cycle", "sieve", None])
         return "cycle" if scheme == "auto" else scheme
+
+    @staticmethod
+    def _measure(
+        statistic: Any, levels: Levels, orders: Orders, scheme: str | None, engine: Engine
+    ) -> Measured:
+        """A `Statistic` that has its ``laws``, on the sample and in the bootstrap."""
+        terms, drawn = observed_terms(statistic, levels), None
+        if scheme is not None:
+            drawn = walk_bootstrap(scheme, walk_nulls(levels, orders), statistic, engine)
+        return Measured(
+            statistic.laws, statistic.combine(terms.mean(axis=1))[:, 0], terms[0], drawn
+        )
 
 
 def _fit_beyond_rounding(

@@ -104,10 +104,11 @@ class WalkResults(PanelTestResults):
     rejection_is_violation = False
     #: What the p-value assumes when no bootstrap is run.
     _without_bootstrap: ClassVar[str]
+    #: The place of ``statistic`` among those that are reported.
+    _headline: ClassVar[int] = 0
 
-    def __init__(
-        self, model: Any, measured: Measured, notes: Sequence[str] = (), headline: int = 0
-    ) -> None:
+    def __init__(self, model: Any, measured: Measured, notes: Sequence[str] = ()) -> None:
+        headline = self._headline
         name, law, _ = measured.laws[headline]
         value, record = measured.value(headline), measured.record(headline)
         super().__init__(model, name, value, law, record, notes)
@@ -240,15 +241,15 @@ class TabulatedResults(WalkResults):
         without a bootstrap).
     """
 
-    def __init__(
-        self, model: Any, measured: Measured, notes: Sequence[str] = (), headline: int = 0
-    ) -> None:
-        super().__init__(model, measured, notes, headline)
+    def __init__(self, model: Any, measured: Measured, notes: Sequence[str] = ()) -> None:
+        super().__init__(model, measured, notes)
         self.tests = measured.frame()
         drawn = measured.drawn
         self._null_mean = np.nan if drawn is None else float(drawn.draws[drawn.scheme][0].mean())
 
     def _tables(self, alpha: float) -> list[Table]:
+        if len(self.tests) == 1:
+            return super()._tables(alpha)
         header = ["All tests", "statistic", "asymptotic p", "5% crit.", "bootstrap p"]
         shown = self.tests[["statistic", "pvalue", "5%", "pvalue_bootstrap"]]
         rows = [
@@ -263,6 +264,8 @@ class TabulatedResults(WalkResults):
         column = "pvalue" if self.bootstrap is None else "pvalue_bootstrap"
         rows = self.tests.drop(self.statistic_name)[["statistic", column]].itertuples()
         others = [f"{key} = {value:.3f} ({stated(p)})" for key, value, p in rows]
+        if not others:
+            return super()._outcome(name)
         lead = "statistic is" if len(others) == 1 else "statistics are"
         return [f"The other {lead} {joined(others)}.", *super()._outcome(name)]
 

@@ -42,7 +42,7 @@ class Responses:
             steps = spread_steps(np.broadcast_to(x, (len(x), *mask.shape))[:, part], mask[part])
             near = [column for j in shifts for column in lagged(steps, j)]
             fading = signal.lfilter([1.0], [1.0, -_FADING], lagged(steps, longest))
-            columns = np.stack([*near, *fading, self.span[part]], axis=1)
+            columns = np.stack([*near, *fading, 1.0 * self.span[part]], axis=1)
             basis[part] = orthonormalise(columns, self.rows[part])[1] @ columns
         return basis
 
