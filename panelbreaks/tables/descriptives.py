@@ -1,12 +1,15 @@
 """The first table of a paper: each variable's moments, dependence and order of integration."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 import patsy
 
+from panelbreaks.adf.model import UnitRootTest
 from panelbreaks.cips.model import CIPSTest
 from panelbreaks.core import options
 from panelbreaks.core.data import frames
@@ -15,17 +18,27 @@ from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.data.sample import panel_from_formula
 from panelbreaks.core.errors import DataError, OptionError, quietly, spell
 from panelbreaks.core.inference.bootstrap import Seed
-from panelbreaks.core.records.notes import CAUTION_MARK as CAUTION
+from panelbreaks.core.records.notes import Note, caution, note
 from panelbreaks.core.report.citing.references import joined
 from panelbreaks.core.report.labels import namer
 from panelbreaks.core.report.numerals import fixed
 from panelbreaks.core.report.summary import Report, Table, number, probability
 from panelbreaks.core.results.labelling import column_label
+from panelbreaks.core.results.longrun import TRENDS
 from panelbreaks.dependence.model import cd_test
+from panelbreaks.unitroot.model import FixedTUnitRoot
 
 _HEADER = ["", "N", "Mean", "S.d.", "Between s.d.", "Within s.d."]
-_TESTS = ["CD", "CD p", "CIPS level", "Level p", "CIPS diff.", "Diff. p"]
-_TRENDS = {"c": "a constant", "ct": "a constant and a trend", "n": "no constant"}
+#: Each unit root test's name in the table, and its source.
+_UNIT_ROOT = {
+    "cips": ("CIPS", "Pesaran 2007"),
+    "ips": ("IPS", "Im, Pesaran and Shin 2003"),
+    "llc": ("LLC", "Levin, Lin and Chu 2002"),
+    "fisher": ("Fisher", "Maddala and Wu 1999"),
+    "fixed-t": ("Fixed-T", "Karavias and Tzavalis 2014, without breaks"),
+}
+
+UnitRoot = Literal["cips", "ips", "llc", "fisher", "fixed-t"]
 
 
 def describe(
@@ -38,8 +51,9 @@ def describe(
     labels: Mapping[str, str] | None = None,
     title: str = "Descriptive statistics",
     tests: bool = True,
-    trend: str = "c",
-    lags: int | str = "auto",
+    unit_root: UnitRoot | Sequence[UnitRoot] = "cips",
+    trend: Literal["c", "ct", "n"] = "c",
+    lags: int | Literal["auto"] = "auto",
     digits: int = 3,
     reps: int = 999,
     rng: Seed = None,
@@ -60,12 +74,14 @@ def describe(
         New names for the terms.
     title : str
     tests : bool
-        Whether to add `cd_test`, and `CIPSTest` in levels and in first differences. A test that
-        cannot run on a variable leaves its cells empty, and a note says why.
+        Whether to add `cd_test`, and a unit root test in levels and in first differences. A test
+        that cannot run on a variable leaves its cells empty, and a note says why.
+    unit_root : {"cips", "ips", "llc", "fisher", "fixed-t"}, or a list of them
+        `CIPSTest`, a method of `UnitRootTest`, or `FixedTUnitRoot` without breaks.
     trend : {"c", "ct", "n"}
-        The deterministic terms of CIPS in levels. In differences a trend becomes a constant.
+        The deterministic terms in levels. In differences a trend becomes a constant.
     lags, reps, rng
-        As in `CIPSTest.fit`.
+        As in `CIPSTest.fit`. "fixed-t" has no lags.
     digits : int
         Decimals.
 
@@ -91,33 +107,31 @@ def describe(
     env = patsy.EvalEnvironment.capture(1)
     frame, name = frames.as_frame(data), namer(labels)
     tests, digits = options.flag("tests", tests), options.whole_number("digits", digits, 1)
-    options.choice("trend", trend, list(_TRENDS))
-    if not tests and (trend, lags, reps, rng) != ("c", "auto", 999, None):
-        raise OptionError("trend, lags, reps and rng are for the tests; drop them or tests=False.")
+    if not tests and (unit_root, trend, lags, reps, rng) != ("cips", "c", "auto", 999, None):
+        raise OptionError(
+            "unit_root, trend, lags, reps and rng are for the tests; drop them or tests=False."
+        )
     if not (terms := options.as_list(terms)):
         raise OptionError("describe needs at least one term.")
     seed = int(np.random.default_rng().integers(2**31)) if rng is None else rng
-    fitting = {"lags": lags, "reps": reps, "rng": seed}
+    pretests = _Pretests(list(dict.fromkeys(options.as_list(unit_root))), trend, lags, reps, seed)
     keys = {"entity": entity, "time": time, "subset": subset}
-    sample = keys | {"data": frame, "eval_env": env}
-    rows, remarks = [], dict[str, list[str]]()
+    rows, remarks = [], dict[Note, list[str]]()
     for term in terms:
         code = quoted(term) if frames.has_column(frame, term) else term
         panel = _variable(code, frame, env, **keys)
         label = name(term) if code != term else column_label(panel, panel.outcome, name)
         rows.append([label, f"{panel.nobs:,}", *(_shown(v, digits) for v in _moments(panel))])
         if tests:
-            cells, said = _pretests(code, panel, sample, trend, fitting)
+            cells, said = pretests.run(code, panel, keys | {"data": frame, "eval_env": env})
             rows[-1] += cells
             for remark in said:
                 remarks.setdefault(remark, []).append(label)
-    notes = [f"{joined(which)}: {remark}" for remark, which in remarks.items()]
-    legend = "Between: over the entities' means. Within: net of those means."
+    notes = [remark.about(joined(which)) for remark, which in remarks.items()]
+    header, legend = _HEADER, "Between: over the entities' means. Within: net of those means."
     if tests:
-        legend += f" {_legend(trend, lags, reps, seed)}"
-    return Report(
-        title, [Table(rows, _HEADER + _TESTS if tests else _HEADER)], [legend], notes=notes
-    )
+        header, legend = header + pretests.header(), f"{legend} {pretests.legend()}"
+    return Report(title, [Table(rows, header)], [legend], notes=notes)
 
 
 def _variable(code: Any, frame: Any, env: patsy.EvalEnvironment, **sample: Any) -> Panel:
@@ -145,49 +159,88 @@ def _shown(value: float, digits: int) -> str:
     return "" if np.isnan(value) else number(value, digits)
 
 
-def _pretests(
-    code: str, panel: Panel, sample: dict[str, Any], trend: str, fitting: dict[str, Any]
-) -> tuple[list[str], list[str]]:
-    """The cells of the three tests, and what a reader must know about them."""
+@dataclass(frozen=True)
+class _Pretests:
+    """The test of dependence, and the unit root tests in levels and differences."""
 
-    def cips(term: str, trend: str) -> Any:
-        return CIPSTest.from_formula(term, **sample, trend=trend).fit(**fitting)
+    methods: list[str]
+    trend: str
+    lags: Any
+    reps: int
+    seed: Any
 
-    i, t = np.nonzero(panel.mask)
-    values = pd.Series(panel.y[i, t], [i, panel.positions[t]], name=panel.outcome)
-    runs: dict[str, Callable[[], Any]] = {
-        "CD": lambda: cd_test(values),
-        "CIPS in levels": lambda: cips(code, trend),
-        "CIPS in differences": lambda: cips(f"D({code})", "n" if trend == "n" else "c"),
-    }
-    cells, remarks, failed = [], [], dict[str, str]()
-    for test, run in runs.items():
-        try:
-            with quietly():
-                res = run()
-        except DataError as error:
-            cells += ["", ""]
-            failed[test] = str(error)
-            continue
-        cells += [fixed(res.statistic, 2), probability(res.pvalue, 3)]
-        if res.n_entities < panel.shape[0]:
-            remarks.append(f"{test} uses {res.n_entities:,} of {panel.shape[0]:,} entities.")
-        if test != "CD" and res.rejects:
-            doubts = [note for note in res.notes if note not in res.panel.notes]
-            remarks += [f"{test} rejects. {note.removeprefix(CAUTION)}" for note in doubts]
-        if test == "CD" and res.statistic_name != "CD":
-            remarks.append(f"it is centred in each period, so {res.statistic_name} replaces CD.")
-    if failed:
-        remarks.append(f"{joined(list(failed))} could not run. {next(iter(failed.values()))}")
-    return cells, remarks
+    def __post_init__(self) -> None:
+        options.choice("trend", self.trend, list(TRENDS))
+        for method in self.methods or [None]:
+            options.choice("unit_root", method, list(_UNIT_ROOT))
+        if "fixed-t" in self.methods and self.trend == "n":
+            raise OptionError("unit_root='fixed-t' always has a constant; pass trend='c'.")
+        if self.methods == ["fixed-t"] and self.lags != "auto":
+            raise OptionError("unit_root='fixed-t' has no lags; drop them.")
 
+    def header(self) -> list[str]:
+        """The heads of the tests' columns."""
+        heads = ["CD", "CD p"]
+        for method in self.methods:
+            test = _UNIT_ROOT[method][0]
+            for form in ("level", "diff."):
+                of_pvalue = f"{test} {form}" if len(self.methods) > 1 else form.capitalize()
+                heads += [f"{test} {form}", f"{of_pvalue} p"]
+        return heads
 
-def _legend(trend: str, lags: int | str, reps: int, seed: Any) -> str:
-    chosen = "lags chosen by BIC" if lags == "auto" else f"lags: {spell(lags)}"
-    seeded = f", seed {seed}" if isinstance(seed, int) else ""
-    return (
-        "CD (Pesaran 2015) tests the null of at most weak dependence between entities; its p-value "
-        "allows for serial correlation. CIPS (Pesaran 2007) tests the null of a unit root, in "
-        f"levels with {_TRENDS[trend]} and in first differences ({chosen}; p-values from {reps:,} "
-        f"bootstrap replications{seeded})."
-    )
+    def run(self, code: str, panel: Panel, sample: dict[str, Any]) -> tuple[list[str], list[Note]]:
+        """A variable's cells, and what a reader must know about them."""
+        i, t = np.nonzero(panel.mask)
+        values = pd.Series(panel.y[i, t], [i, panel.positions[t]], name=panel.outcome)
+        runs: dict[str, Callable[[], Any]] = {"CD": partial(cd_test, values)}
+        of_changes = "n" if self.trend == "n" else "c"
+        for method in self.methods:
+            test, fit = _UNIT_ROOT[method][0], partial(self._unit_root, method, sample)
+            runs[f"{test} in levels"] = partial(fit, code, self.trend)
+            runs[f"{test} in differences"] = partial(fit, f"D({code})", of_changes)
+        cells, remarks, failed = [], [], dict[str, str]()
+        for test, run in runs.items():
+            try:
+                with quietly():
+                    res = run()
+            except DataError as error:
+                cells += ["", ""]
+                failed[test] = str(error)
+                continue
+            cells += [fixed(res.statistic, 2), probability(res.pvalue, 3)]
+            verdict = f"{test} {'rejects' if res.rejects else 'does not reject'}."
+            remarks += [caution(each.code, f"{verdict} {each.text}") for each in res.cautions]
+            if res.n_entities < panel.shape[0]:
+                text = f"{test} uses {res.n_entities:,} of {panel.shape[0]:,} entities."
+                remarks.append(note("fewer-entities", text))
+            if test == "CD" and res.statistic_name != "CD":
+                text = f"it is centred in each period, so {res.statistic_name} replaces CD."
+                remarks.append(note("cd-replaced", text))
+        if failed:
+            text = f"{joined(list(failed))} could not run. {next(iter(failed.values()))}"
+            remarks.append(note("test-not-run", text))
+        return cells, remarks
+
+    def _unit_root(self, method: Any, sample: dict[str, Any], term: str, trend: str) -> Any:
+        drawing, given = {"reps": self.reps, "rng": self.seed}, sample | {"trend": trend}
+        if method == "fixed-t":
+            return FixedTUnitRoot.from_formula(term, **given, breaks=0).fit(**drawing)
+        if method == "cips":
+            return CIPSTest.from_formula(term, **given).fit(self.lags, **drawing)
+        return UnitRootTest.from_formula(term, **given).fit(method, self.lags, **drawing)
+
+    def legend(self) -> str:
+        """What the tests are, and how they were run."""
+        named = joined(["{} ({})".format(*_UNIT_ROOT[method]) for method in self.methods])
+        how = f"p-values from {self.reps:,} bootstrap replications"
+        if isinstance(self.seed, int):
+            how += f", seed {self.seed}"
+        if self.methods != ["fixed-t"]:
+            lags = "lags chosen by BIC" if self.lags == "auto" else f"lags: {spell(self.lags)}"
+            how = f"{lags}; {how}"
+        return (
+            "CD (Pesaran 2015) tests the null of at most weak dependence between entities; its "
+            f"p-value allows for serial correlation. {named} test{'s' * (len(self.methods) == 1)} "
+            f"the null of a unit root, in levels with {TRENDS[self.trend][1]} and in first "
+            f"differences ({how})."
+        )
