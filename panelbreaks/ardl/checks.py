@@ -12,8 +12,8 @@ from panelbreaks.core.arrays import BoolArray
 from panelbreaks.core.data.formula.shifts import gain, read_shifts
 from panelbreaks.core.data.lags import outcome_lags
 from panelbreaks.core.data.panel import Panel
-from panelbreaks.core.errors import DataError, OptionError, counted, listing, warn
-from panelbreaks.core.records.notes import CAUTION_MARK as CAUTION
+from panelbreaks.core.errors import DataError, counted, listing, warn
+from panelbreaks.core.records.notes import Note, caution, note
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.core.report.summary import number
 
@@ -33,11 +33,6 @@ def check_relation(panel: Panel) -> None:
     """Raise unless the panel holds a relation between an outcome and some regressors."""
     if not panel.names:
         raise DataError("PanelARDL needs at least one regressor, as in 'y ~ x'.")
-    if panel.auxiliary.weights is not None or panel.auxiliary.absorbed or panel.auxiliary.clusters:
-        raise OptionError(
-            "PanelARDL has no weights, clusters or further effects. PanelRegression has them: "
-            "write the lags into its formula, and call long_run() on its result."
-        )
     if lagged := outcome_lags(panel):
         raise DataError(
             f"{listing(panel.names[j] for j in lagged)} is a lag of the outcome, which PanelARDL "
@@ -67,7 +62,8 @@ def usable_columns(regression: Regression, levels: int, outcome: str, by_entity:
     if flat[0] or 0 in needless:
         raise DataError(
             f"The outcome {outcome} is constant once the effects and regressors are removed: the "
-            "model fits exactly. Check that it is not an identity or a trend."
+            "model fits exactly. Check that it is not an identity or a trend, and that "
+            "short_run does not repeat its level."
         )
     return sorted(set(order) - set(needless))
 
@@ -82,83 +78,101 @@ def require_errors(exact: BoolArray, outcome: str) -> None:
         )
 
 
-def model_notes(panel: Panel, omitted: list[str], csa_lags: dict[str, int]) -> list[str]:
+def model_notes(panel: Panel, omitted: list[str], csa_lags: dict[str, int]) -> list[Note]:
     """Notes on the terms and the sample; ``omitted`` is what `usable_columns` left out."""
-    notes = []
-    if panel.design is not None and not gain(
-        read_shifts(panel.column(panel.outcome).number).weights
-    ):
-        notes.append(
-            f"The outcome {panel.outcome} is a difference, and the model differences it again. "
-            f"{_RELATION}"
-        )
+    notes = [] if panel.design is None else _formula_notes(panel)
     if omitted:
-        notes.append(
-            f"The short run leaves out {listing(omitted)}, which the entities' other terms hold "
-            "already."
-        )
+        text = f"The short run leaves out {listing(omitted)}, which the other terms hold already."
+        notes.append(note("short-run-omitted", text, terms=omitted))
     if (periods := panel.nobs / panel.shape[0]) < _SHORT:
-        notes.append(
+        text = (
             f"With about {periods:.0f} periods for each entity the slopes' bias is large, and is "
             "measured only roughly. If adjustment is slow, or a regressor responds to past "
             "outcomes, even the default 95% intervals can cover less than 90% of the time."
         )
+        notes.append(note("few-periods", text, periods=periods))
     if csa_lags and not any(csa_lags.values()):
-        notes.append(
-            "In a dynamic model the averages stand in for a common factor only together with "
-            "their lags, and the slopes are biased without. Pass csa_lags=1 or more."
+        text = (
+            "In a dynamic model the cross-section averages stand in for a common factor only "
+            "together with their lags, and the slopes are biased without. Pass csa_lags=1 or more."
         )
+        notes.append(caution("averages-without-lags", text))
     return notes
 
 
-def search_notes(fit: PooledMeanGroup) -> list[str]:
+def _formula_notes(panel: Panel) -> list[Note]:
+    """Notes on lags and differences that the user wrote, and that the model adds again."""
+    outcome, *regressors = (
+        read_shifts(panel.column(name).number).weights for name in [panel.outcome, *panel.names]
+    )
+    notes = []
+    if not gain(outcome):
+        text = f"The outcome {panel.outcome} is a difference, and the model differences it again."
+        notes.append(caution("outcome-differenced", f"{text} {_RELATION}"))
+    lags = zip(panel.names, regressors, strict=True)
+    if lagged := [name for name, weights in lags if min(weights) > min(outcome)]:
+        text = (
+            f"The long run has {listing(lagged)}, so the short run has the lagged change and lacks "
+            "the current one. Stata's xtpmg d.y d.x, lr(l.y l.x) is 'y ~ x' here, without the lag."
+        )
+        notes.append(note("long-run-term-lagged", text, terms=lagged))
+    return notes
+
+
+def search_notes(fit: PooledMeanGroup) -> list[Note]:
     """Cautions on a likelihood whose maximum was not reached, or has a rival."""
     peaks = fit.peaks
     if not peaks.converged[0]:
-        message = (
+        text = (
             "The search for the likelihood's maximum did not converge, so these slopes are not "
             "to be trusted. Use method='pooled', or fewer regressors or lags."
         )
-        return [CAUTION + warn(message)]
+        return [warn(caution("not-converged", text))]
     gaps = peaks.slopes - peaks.slopes[0]
     elsewhere = ((gaps @ fit.information) * gaps).sum(axis=1) > 1
     rivals = peaks.converged & elsewhere & (peaks.llf > peaks.llf[0] - _RIVAL_DISTANCE)
     if not rivals.any():
         return []
     rival = int(rivals.argmax())
-    return [
-        f"{CAUTION}The likelihood has a second maximum, only "
-        f"{peaks.llf[0] - peaks.llf[rival]:.2f} lower, at the slopes "
-        f"{', '.join(map(number, peaks.slopes[rival]))}. The data do not choose between the two, "
-        "and the intervals describe only the higher. The entities' long runs may differ: see "
-        "params_by_entity."
-    ]
+    text = (
+        f"The likelihood has a second maximum, only {peaks.llf[0] - peaks.llf[rival]:.2f} lower, "
+        f"at the slopes {', '.join(map(number, peaks.slopes[rival]))}. The data do not choose "
+        "between the two, and the intervals describe only the higher. The entities' long runs may "
+        "differ: see params_by_entity."
+    )
+    return [caution("second-maximum", text, slopes=peaks.slopes[rival].tolist())]
 
 
-def adjustment_notes(inference: Inference, entities: pd.Index) -> list[str]:
+def adjustment_notes(inference: Inference, entities: pd.Index) -> list[Note]:
     """Cautions on a panel, or on entities, that do not return to the long-run relation."""
     fit, notes = inference.fit, []
-    speed = fit.dynamics.params[0]
+    speed = float(fit.dynamics.params[0])
     if not -2 < speed < 0:
-        message = (
+        text = (
             f"The outcome does not adjust: its speed is {number(speed)}, and not between -2 and "
             "0, so these are not long-run slopes. Fit the model in differences, with "
             "PanelRegression."
         )
-        return [CAUTION + warn(message)]
+        return [warn(caution("no-long-run", text, speed=speed))]
     if speed + 1.96 * np.sqrt(inference.dynamics_covariance("auto")[0, 0]) >= 0:
-        notes.append(
-            f"{CAUTION}The speed of adjustment is no larger than its bias and noise, so there may "
-            "be no long-run relation, and then the slopes and their intervals mean nothing. Test "
-            "for one with CointegrationTest."
+        text = (
+            "The speed of adjustment is no larger than its bias and noise, so there may be no "
+            "long-run relation, and then the slopes and their intervals mean nothing. Test for "
+            "one with CointegrationTest."
         )
+        notes.append(caution("adjustment-not-significant", text, speed=speed))
     if (stuck := (fit.speeds >= 0) | (fit.speeds <= -2)).any():
-        effect = "Such entities say little about the long run"
-        if not isinstance(fit, PooledMeanGroup):
-            effect = "Their ratios are not long-run slopes, and can swing the mean"
-        notes.append(
+        text = (
             f"The outcome does not adjust in {counted(int(stuck.sum()), 'entity', 'entities')} "
-            f"of {len(stuck):,}: {listing(entities[stuck], 10)}. {effect}; see "
-            "adjustment_by_entity."
+            f"of {len(stuck):,}: {listing(entities[stuck], 10)}."
         )
+        if isinstance(fit, PooledMeanGroup):
+            text += " Such entities say little about the long run; see adjustment_by_entity."
+            notes.append(note("entities-do-not-adjust", text, count=int(stuck.sum())))
+        else:
+            text += (
+                " Their ratios are not long-run slopes, and can swing the mean; see "
+                "adjustment_by_entity."
+            )
+            notes.append(caution("entities-do-not-adjust", text, count=int(stuck.sum())))
     return notes

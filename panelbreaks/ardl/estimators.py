@@ -29,6 +29,11 @@ def long_run(coefficients: FloatArray, k: int) -> FloatArray:
     return -coefficients[..., 1 : k + 1] / coefficients[..., :1]
 
 
+def total_weights(regression: Regression) -> FloatArray:
+    """The sum (N,) of each entity's weights; without any, the number of its observations."""
+    return np.square(1.0 * regression.effects.scale).sum(axis=1)
+
+
 def exactly_fitted(regression: Regression) -> BoolArray:
     """The entities whose outcome is constant, or leaves no error in their own regression."""
     fits = regression.entity_fits()
@@ -84,7 +89,7 @@ class LongRunFit:
     @cached_property
     def given_slopes(self) -> Regression:
         """The regression of ``D(y)`` on the gap ``L(y) - theta'x`` and the short-run terms."""
-        x, names, k = self.regression.x, self.regression.names, self.k
+        x, names, k = self.regression.panel.x, self.regression.names, self.k
         gap = x[0] - (x[1 : k + 1] * self._gap_slopes.T[..., None]).sum(axis=0)
         columns = np.concatenate([gap[None], x[k + 1 :]])
         panel = replace(self.regression.panel, x=columns, names=[names[0], *names[k + 1 :]])
@@ -108,7 +113,14 @@ class LongRunFit:
         parts = [replace(self.given_slopes, part=window.part) for window in windows]
         if not self.by_entity:
             return _pooled_shift(parts, self.dynamics.resid)
-        return _entity_shifts([_own_coefficients(part) for part in parts], self.dynamics_by_entity)
+        return self._mean_shift([_own_coefficients(part) for part in parts])
+
+    def _mean_shift(self, in_windows: Sequence[FloatArray]) -> FloatArray:
+        """The mean change (p,) of the entities' dynamics, over the windows that identify them."""
+        sizes = self.regression.entity_sizes
+        changes = np.array(in_windows) - self.dynamics_by_entity
+        weights = np.isfinite(changes) * (1.0 if sizes is None else sizes[:, None])
+        return divide(np.nansum(changes * weights, axis=(0, 1)), weights.sum(axis=(0, 1)))
 
     @cached_property
     def speeds(self) -> FloatArray:
@@ -123,7 +135,7 @@ class LongRunFit:
     @cached_property
     def variances(self) -> FloatArray:
         """The maximum likelihood variance (N,) of each entity's error."""
-        resid, counts = self.dynamics.resid, self.regression.mask.sum(axis=1)
+        resid, counts = self.dynamics.resid, total_weights(self.regression)
         squares = einsum("nt,nt->n", resid, resid)
         return (
             squares / counts
@@ -134,9 +146,8 @@ class LongRunFit:
     @property
     def llf(self) -> float:
         """The Gaussian log likelihood."""
-        return float(
-            -self.regression.mask.sum(axis=1) @ np.log(2 * np.pi * np.e * self.variances) / 2
-        )
+        counts = total_weights(self.regression)
+        return float(-counts @ np.log(2 * np.pi * np.e * self.variances) / 2)
 
     def _in_slopes(self, y: FloatArray) -> Regression:
         """The regression of ``y`` on `response`, net of the terms of the dynamics."""
@@ -148,8 +159,8 @@ class LongRunFit:
         ]
         panel = replace(
             panel,
-            y=y,
-            x=np.concatenate([self.response, others.x]),
+            y=panel.unscaled(y),
+            x=panel.unscaled(np.concatenate([self.response, others.x])),
             names=names,
             rounding=dict(zip(names, rounding, strict=True)),
         )
@@ -175,7 +186,7 @@ class PooledMeanGroup(LongRunFit):
     def peaks(self) -> Peaks:
         """The maxima that searches from several starts reach."""
         change, levels = self._whole
-        likelihood = Likelihood(change, levels, self.regression.mask.sum(axis=1))
+        likelihood = Likelihood(change, levels, total_weights(self.regression))
         gram = einsum("nat,nbt->ab", levels, levels)
         pooled = _at_one_speed(change, levels, einsum("nt,nt->n", change, change))
         static = solve(gram[1:, 1:], gram[1:, 0])
@@ -198,6 +209,15 @@ class PooledMeanGroup(LongRunFit):
         """The expected information (k, k) of the slopes, with the dynamics concentrated out."""
         return pooled_gram(self._net.net_x / np.sqrt(self.variances)[:, None])
 
+    @property
+    def model_covariance(self) -> FloatArray:
+        """The covariance if each entity's errors have one variance over their weights."""
+        sizes, bread = self.regression.entity_sizes, inverse(self.information)
+        if sizes is None:
+            return bread
+        net = self._net.net_x * np.sqrt(sizes / self.variances)[:, None]
+        return bread @ pooled_gram(net) @ bread
+
     def _curvature(self) -> FloatArray:
         """The observed information. In a short panel it is well below the expected one.
 
@@ -214,7 +234,7 @@ class PooledMeanGroup(LongRunFit):
         scores = with_resid * (self.speeds / variances)[:, None]
         moved = with_gap - with_resid
         through_speeds = (moved.T * precision) @ moved - (with_gap.T * precision) @ with_gap
-        through_variances = 2 * (scores.T / self.regression.mask.sum(axis=1)) @ scores
+        through_variances = 2 * (scores.T / total_weights(self.regression)) @ scores
         curvature = self.information - through_speeds - through_variances
         return self.information if redundant(curvature).any() else curvature
 
@@ -231,7 +251,7 @@ class PooledMeanGroup(LongRunFit):
         The first alone is noisy, and tends to be small just when the slopes are far off.
         """
         change, levels = map(np.concatenate, zip(*map(self._levels, windows), strict=True))
-        counts = np.concatenate([window.mask.sum(axis=1) for window in windows])
+        counts = np.concatenate([total_weights(window) for window in windows])
         kept = ~np.concatenate([exactly_fitted(window) for window in windows])
         variances = np.tile(self.variances, len(windows))[kept]
         change, levels = change[kept], levels[kept]
@@ -282,7 +302,7 @@ class MeanOfEntities(LongRunFit):
     def dynamics_shift(self, windows: Sequence[Regression]) -> FloatArray:
         others = [0, *range(self.k + 1, len(self.regression.x))]
         found = [_own_coefficients(window)[:, others] for window in windows]
-        return _entity_shifts(found, self.dynamics_by_entity)
+        return self._mean_shift(found)
 
 
 class Pooled(LongRunFit):
@@ -324,12 +344,6 @@ def _at_one_speed(change: FloatArray, levels: FloatArray, variances: FloatArray)
 
 def _own_coefficients(regression: Regression) -> FloatArray:
     return MeanGroup([regression.entity_fits()], regression.y).slopes_by_fit[0]
-
-
-def _entity_shifts(in_windows: Sequence[FloatArray], whole: FloatArray) -> FloatArray:
-    """The mean change (p,) of the entities' coefficients, over the windows that identify them."""
-    changes = np.concatenate([each - whole for each in in_windows])
-    return divide(np.nansum(changes, axis=0), np.isfinite(changes).sum(axis=0))
 
 
 def _pooled_shift(windows: Sequence[Regression], resid: FloatArray) -> FloatArray:

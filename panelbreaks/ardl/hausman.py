@@ -14,7 +14,7 @@ from panelbreaks.core.algebra.linalg import quadratic, redundant
 from panelbreaks.core.arrays import FloatArray
 from panelbreaks.core.errors import DataError
 from panelbreaks.core.records.description import Fact
-from panelbreaks.core.records.notes import CAUTION_MARK as CAUTION
+from panelbreaks.core.records.notes import Note, caution
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.core.report import plotting
 from panelbreaks.core.report.summary import Table, number
@@ -70,18 +70,19 @@ class HausmanResults(PanelTestResults):
 
     _title = "Hausman test against the mean group"
     short_title = "Hausman"
+    _unit = "entity"
 
     def __init__(self, model: Any, method: str, variance: str, neighbours: bool) -> None:
-        group, other = model._estimate("mean-group", neighbours), model._estimate(method)
-        gap, n = group.fit.slopes - other.fit.slopes, model.panel.shape[0]
+        group, other = model.estimate("mean-group", neighbours), model.estimate(method)
+        gap, n = group.fit.slopes - other.fit.slopes, model.panel.units.count
         self.method, self.variance, self.df = method, variance, len(gap)
-        self._restricted = other.fit.title
+        self._restricted, self._unit = other.fit.title, model.panel.units.nouns[0]
         self.statistic_classical = _classical(gap, classical_covariance(group, other, False))
         if variance == "paired":
             if n <= self.df:
                 raise DataError(
-                    f"The Hausman test needs more entities than the {self.df} long-run slopes; "
-                    f"the sample has {n}. Use fewer regressors."
+                    f"The Hausman test needs more {model.panel.units.nouns[1]} than the {self.df} "
+                    f"long-run slopes; the sample has {n}. Use fewer regressors."
                 )
             cov = paired_covariance(group, other)
             statistic, law = float(quadratic(cov, gap)), Hotelling(self.df, n)
@@ -105,35 +106,38 @@ class HausmanResults(PanelTestResults):
     def terms(self) -> Terms:
         return self.model.grid_terms()
 
-    def _cautions(self, cov: FloatArray) -> list[str]:
+    def _cautions(self, cov: FloatArray) -> list[Note]:
         if self.variance == "paired":
             return []
-        notes = [
+        text = (
             "This statistic ignores the estimators' bias and common shocks, and rejects too "
             "often. The default fit's hausman() allows for both."
-        ]
+        )
+        notes = [caution("hausman-ignores-bias", text, against="rejection")]
         if self.variance == "xtpmg" and self.method == "pooled":
-            notes = [
-                f"{CAUTION}Stata compares a standard deviation with a variance here, so this "
-                "statistic changes with the outcome's units. Use compat=None."
-            ]
-        if redundant(cov).any():
-            notes.append(
-                f"{CAUTION}The difference of the two covariances is not positive definite, so "
-                "the statistic has no chi-squared law. Use cov_type='auto'."
+            text = (
+                "Stata compares a standard deviation with a variance here, so this statistic "
+                "changes with the outcome's units. Use compat=None."
             )
+            notes = [caution("hausman-depends-on-units", text)]
+        if redundant(cov).any():
+            text = (
+                "The difference of the two covariances is not positive definite, so the statistic "
+                "has no chi-squared law. Use cov_type='auto'."
+            )
+            notes.append(caution("not-positive-definite", text))
         return notes
 
     def _facts(self) -> Sequence[tuple[str, str] | Fact]:
         words = {
-            "paired": "paired by entity, with allowances for bias and common shocks",
+            "paired": f"paired by {self._unit}, with allowances for bias and common shocks",
             "classical": "the difference of the published covariances, at one error variance",
             "xtpmg": "that of Stata's hausman, sigmamore",
         }
         facts: list[tuple[str, str] | Fact] = [
             Fact(
                 "Compared",
-                f"{self._restricted}, {describe_orders(self.model._orders)}",
+                f"{self._restricted}, {describe_orders(self.model.orders)}",
                 self._restricted,
             ),
             ("Covariance", words[self.variance]),
@@ -149,18 +153,18 @@ class HausmanResults(PanelTestResults):
 
     def _finding(self, rejected: bool) -> str:
         if rejected:
-            return "The two estimates differ by more than their noise: report the mean group."
+            return "The two estimates differ significantly: report the mean group."
         return (
-            "The two estimates agree to within their noise. The mean group is imprecise, so this "
+            "The two estimates do not differ significantly. The mean group is imprecise, so this "
             "is weak evidence that the entities are alike."
         )
 
     def _method(self, name: Namer) -> Sequence[str]:
         covariance = {
             "paired": (
-                "The covariance of the difference is clustered by entity, and allows for common "
-                "shocks and for the mean group's bias, which we estimate from half panels (Dhaene "
-                "and Jochmans 2015); the statistic is referred to Hotelling's distribution."
+                f"The covariance of the difference is paired by {self._unit}, and allows for "
+                "common shocks and for the mean group's bias, which we estimate from half panels "
+                "(Dhaene and Jochmans 2015); the statistic is referred to Hotelling's distribution."
             ),
             "classical": "We subtract their covariances, at one error variance.",
             "xtpmg": "The two covariances are scaled as by Stata's hausman with sigmamore.",
@@ -168,7 +172,7 @@ class HausmanResults(PanelTestResults):
         return [
             f"We compare the {self._restricted.lower()} and mean-group estimates of the long-run "
             f"slopes in {regression_words(self, name)}, by the test of Hausman (1978).",
-            f"The model is an {describe_orders(self.model._orders)}.",
+            f"The model is an {describe_orders(self.model.orders)}.",
             covariance[self.variance],
         ]
 

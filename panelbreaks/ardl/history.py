@@ -1,5 +1,6 @@
 """The levels that lags are taken from, and the columns of the error-correction form."""
 
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -9,7 +10,7 @@ import pandas as pd
 
 from panelbreaks.core.arrays import FloatArray, IntArray
 from panelbreaks.core.data.panel import Panel
-from panelbreaks.core.data.prediction import NewRows, new_rows
+from panelbreaks.core.data.prediction import NewRows, new_column, new_rows
 
 #: The lags in levels of the outcome and of each regressor: (p, q1, ..., qk).
 Orders = tuple[int, ...]
@@ -21,31 +22,32 @@ def differences(orders: Orders) -> list[tuple[int, int]]:
 
 
 def column_names(variables: list[str], orders: Orders) -> list[str]:
-    """The names of `History.columns`, as a formula spells them."""
-    names = [f"D({variables[0]})", f"L({variables[0]})", *variables[1:]]
+    """The names of `History.columns`, as a formula spells them.
+
+    The ``variables`` beyond those with an order are terms of the short run only.
+    """
+    names = [f"D({variables[0]})", f"L({variables[0]})", *variables[1 : len(orders)]]
     for j, lag in differences(orders):
         change = f"D({variables[j]})"
         names.append({0: change, 1: f"L({change})"}.get(lag, f"L({change}, {lag})"))
-    return names
+    return [*names, *variables[len(orders) :]]
 
 
-def column_rounding(panel: Panel, orders: Orders) -> dict[str, FloatArray]:
+def column_rounding(panel: Panel, variables: list[str], orders: Orders) -> dict[str, FloatArray]:
     """The mean square (N,) that rounding alone could give each of `column_names`."""
-    variables = [panel.outcome, *panel.names]
-    levels = panel.rounding_of(variables)
+    levels, short = np.split(panel.rounding_of(variables), [len(orders)])
     changes = [2 * levels[j] for j, _ in differences(orders)]
-    return dict(
-        zip(column_names(variables, orders), [2 * levels[0], *levels, *changes], strict=True)
-    )
+    squares = [2 * levels[0], *levels, *changes, *short]
+    return dict(zip(column_names(variables, orders), squares, strict=True))
 
 
 @dataclass(frozen=True)
 class History:
-    """The outcome and the regressors wherever the data have them, in the sample or not.
+    """The outcome, regressors and short-run terms wherever the data have them.
 
     Attributes
     ----------
-    levels : (1 + k, N, P + 1)
+    levels : (variables, N, P + 1)
         NaN where there is no value. The last column is empty, for a time that no row has.
     entities, times : (N,), (P,)
     """
@@ -55,14 +57,17 @@ class History:
     times: pd.Index
 
     @classmethod
-    def of_sample(cls, panel: Panel) -> Self:
+    def of_sample(cls, panel: Panel, short_run: Sequence[str]) -> Self:
         """The levels in a panel's own cells."""
-        levels = np.where(panel.mask, [panel.y, *panel.x], np.nan)
+        values = [panel.y, *panel.x, *(panel.extra[name] for name in short_run)]
+        levels = np.where(panel.mask, values, np.nan)
         empty = np.full((*levels.shape[:2], 1), np.nan)
         return cls(np.concatenate([levels, empty], axis=2), panel.entities, pd.Index(panel.times))
 
     @classmethod
-    def of_frame(cls, panel: Panel, data: Any, entity: Any, time: Any) -> tuple[Self, NewRows]:
+    def of_frame(
+        cls, panel: Panel, short_run: Sequence[str], data: Any, entity: Any, time: Any
+    ) -> tuple[Self, NewRows]:
         """The levels of a panel's variables and entities in all rows of a frame, and those rows."""
         read = [
             new_rows(_only(panel, name), data, entity=entity, time=time)
@@ -71,8 +76,12 @@ class History:
         rows = read[0]
         known = (rows.entity >= 0) & np.isfinite(rows.times)
         times, period = np.unique(rows.times[known], return_inverse=True)
-        levels = np.full((len(read), panel.shape[0], len(times) + 1), np.nan)
-        levels[:, rows.entity[known], period] = [each.x[known, 0] for each in read]
+        values = [
+            *(each.x[:, 0] for each in read),
+            *(new_column(panel, n, rows) for n in short_run),
+        ]
+        levels = np.full((len(values), panel.shape[0], len(times) + 1), np.nan)
+        levels[:, rows.entity[known], period] = [each[known] for each in values]
         return cls(levels, panel.entities, pd.Index(times)), rows
 
     def columns(self, orders: Orders, entity: IntArray, times: Any) -> FloatArray:
@@ -83,7 +92,8 @@ class History:
         periods = [self.times.get_indexer(times - lag) for lag in range(max(orders) + 1)]
         at = [self.levels[:, entity, period] for period in periods]
         changes = [at[lag][j] - at[lag + 1][j] for j, lag in differences(orders)]
-        return np.array([at[0][0] - at[1][0], at[1][0], *at[0][1:], *changes])
+        levels, short = np.split(at[0], [len(orders)])
+        return np.array([levels[0] - at[1][0], at[1][0], *levels[1:], *changes, *short])
 
     def on_grid(self, orders: Orders, panel: Panel) -> FloatArray:
         """`columns` (m, N, T) in the cells of a panel; NaN where a lag is missing."""

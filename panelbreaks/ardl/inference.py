@@ -7,8 +7,7 @@ import numpy as np
 
 from panelbreaks.ardl.estimators import LongRunFit, MeanOfEntities, PooledMeanGroup
 from panelbreaks.core.algebra.estimators import Linear
-from panelbreaks.core.algebra.linalg import inverse
-from panelbreaks.core.arrays import FloatArray, divide, einsum
+from panelbreaks.core.arrays import FloatArray
 from panelbreaks.core.covariance import auto_covariance
 from panelbreaks.core.covariance.named import named_covariance, spread_covariance
 from panelbreaks.core.regression.regression import Regression
@@ -69,10 +68,17 @@ class Inference:
         """The degrees of freedom of the slopes: of their mean, or of the regression."""
         fit, regression = self.fit, self.fit.regression
         if isinstance(fit, MeanOfEntities):
-            return int(np.isfinite(fit.own_slopes).sum(axis=0).max()) - 1
+            counted = regression.panel.units.sums(1.0 * np.isfinite(fit.own_slopes)) > 0
+            return max(int(counted.sum(axis=0).max()) - 1, 1)
         if fit.by_entity:
             return int(regression.mask.sum() - fit.given_slopes.entity_fits().ranks.sum()) - fit.k
         return regression.df_resid
+
+    def spread(self, by_entity: FloatArray) -> FloatArray:
+        """The covariance of the mean of the entities' coefficients, from their spread."""
+        regression = self.fit.regression
+        units = regression.panel.units
+        return spread_covariance(by_entity, regression.entity_sizes, units.cluster_codes)
 
     def _named(self, linear: Linear, cov_type: str, lags: int) -> FloatArray:
         return named_covariance(linear, cov_type, lags, self.df_resid)
@@ -89,16 +95,16 @@ class Inference:
         if cov_type == "auto":
             return self.auto
         if cov_type == "nonparametric":
-            return spread_covariance(fit.own_slopes)
+            return self.spread(fit.own_slopes)
         if cov_type == "nonrobust" and isinstance(fit, PooledMeanGroup):
-            return inverse(fit.information)
+            return fit.model_covariance
         return self._named(fit.linear, cov_type, lags)
 
     def dynamics_covariance(self, cov_type: str, lags: int = 0) -> FloatArray:
         """The covariance of the mean speed and short-run coefficients."""
         fit = self.fit
         if fit.by_entity and cov_type != "auto":
-            return spread_covariance(fit.dynamics_by_entity)
+            return self.spread(fit.dynamics_by_entity)
         linear = fit.dynamics.linear()
         if cov_type == "auto":
             cov = self._auto(linear, self.dynamics_bias[None], np.inf)
@@ -116,14 +122,13 @@ class Inference:
 def paired_covariance(group: Inference, other: Inference) -> FloatArray:
     """The covariance of the mean group's slopes less another estimator's.
 
-    It is clustered by entity, on the differences of the two estimators' scores. To that come the
-    mean group's allowances for bias and common shocks, which are the larger by far.
+    It is clustered, on the differences of the two estimators' scores. To that come the mean group's
+    allowances for bias and common shocks, which are the larger by far.
     """
-    own = group.fit.own_slopes
-    gaps = divide(np.nan_to_num(own - group.fit.slopes), np.isfinite(own).sum(axis=0))
-    linear = other.fit.linear
-    gaps -= einsum("pnt,nt->np", linear.weights, linear.resid)
-    return gaps.T @ gaps * len(gaps) / (len(gaps) - 1) + group.auto - spread_covariance(own)
+    gaps = group.fit.linear.scores.sum(axis=2) - other.fit.linear.scores.sum(axis=2)
+    gaps = group.fit.linear.units.sums(gaps.T)
+    allowances = group.auto - group.spread(group.fit.own_slopes)
+    return gaps.T @ gaps * len(gaps) / (len(gaps) - 1) + allowances
 
 
 def classical_covariance(group: Inference, other: Inference, as_xtpmg: bool) -> FloatArray:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from panelbreaks.core.algebra.linalg import inverse_root
-from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, einsum
+from panelbreaks.core.arrays import BoolArray, FloatArray, einsum
 
 MOST_ITERATIONS = 100
 #: A search has converged when a full Newton step would add less than this to the log likelihood.
@@ -40,10 +40,10 @@ class Likelihood:
     levels : (N, 1 + k, T)
         The lagged outcome and the regressors, net of the same.
     counts : (N,)
-        Each entity's number of observations.
+        Each entity's number of observations, or the sum of their weights.
     """
 
-    def __init__(self, change: FloatArray, levels: FloatArray, counts: IntArray) -> None:
+    def __init__(self, change: FloatArray, levels: FloatArray, counts: FloatArray) -> None:
         self.counts = counts
         total = einsum("nt,nt->n", change, change)
         self._constant = -counts @ (np.log(2 * np.pi * total / counts) + 1) / 2

@@ -50,6 +50,7 @@ def choose_orders(regression: Regression, most: Orders) -> Orders:
     change = fits.outcome(regression.y)
     cross, total = einsum("npt,nt->np", fits.x, change), einsum("nt,nt->n", change, change)
     place = {term: len(most) + j for j, term in enumerate(differences(most))}
+    short_only = range(len(most) + len(place), len(regression.x))
 
     def unexplained(columns: list[int]) -> Any:
         return total - quadratic(fits.gram[:, columns][:, :, columns], cross[:, columns])
@@ -58,7 +59,7 @@ def choose_orders(regression: Regression, most: Orders) -> Orders:
     usable &= unexplained(list(range(len(fits.x[0])))) > 1e-12 * total
 
     def criterion(orders: Orders) -> float:
-        columns = [*range(len(most)), *(place[term] for term in differences(orders))]
+        columns = [*range(len(most)), *(place[term] for term in differences(orders)), *short_only]
         periods, used = counts[usable], own[usable] + len(columns)
         penalty = periods * (periods + used) / (periods - used - 2)
         return float(periods @ np.log(unexplained(columns)[usable] / total[usable]) + penalty.sum())

@@ -12,7 +12,7 @@ from scipy import stats
 from panelbreaks.ardl import checks
 from panelbreaks.ardl.estimators import ESTIMATORS, PooledMeanGroup
 from panelbreaks.ardl.hausman import HausmanResults
-from panelbreaks.ardl.history import History, column_names
+from panelbreaks.ardl.history import History
 from panelbreaks.ardl.inference import Inference
 from panelbreaks.ardl.plots import plot_entities
 from panelbreaks.core import options
@@ -21,11 +21,12 @@ from panelbreaks.core.covariance import CovarianceEstimate
 from panelbreaks.core.covariance.adjusted import ADJUSTED
 from panelbreaks.core.covariance.named import bartlett_lags
 from panelbreaks.core.records.description import Fact
+from panelbreaks.core.records.notes import note
 from panelbreaks.core.regression.predictor import Predictor
 from panelbreaks.core.report import plotting
 from panelbreaks.core.report.summary import Report, Table, number
 from panelbreaks.core.results.estimates import EstimateResults
-from panelbreaks.core.results.methods import Namer, regression_words
+from panelbreaks.core.results.methods import Namer, joined, regression_words
 from panelbreaks.core.results.saving import refuse_without_data
 
 if TYPE_CHECKING:
@@ -70,6 +71,7 @@ class PanelARDLResults(EstimateResults):
     """
 
     _follow_cov_type = ("_dynamics_cov",)
+    _time_effects: FloatArray | None = None
 
     def __init__(
         self,
@@ -82,8 +84,8 @@ class PanelARDLResults(EstimateResults):
         bandwidth: int | None,
     ) -> None:
         fit, panel = inference.fit, model.panel
-        terms = column_names(model._variables, model._orders)[1:]
-        omitted = [term for j, term in enumerate(terms) if j not in model._columns]
+        terms = model.column_names[1:]
+        omitted = [term for j, term in enumerate(terms) if j not in model.used_columns]
         notes = checks.model_notes(panel, omitted, model.csa_lags)
         self.converged = True
         if isinstance(fit, PooledMeanGroup):
@@ -92,7 +94,7 @@ class PanelARDLResults(EstimateResults):
         super().__init__(model, notes + checks.adjustment_notes(inference, panel.entities))
         self.method, self.compat, self.llf = method, compat, fit.llf
         self.is_mean_group, self._most_lags = method == "mean-group", most_lags
-        self.lags = dict(zip(model._variables, model._orders, strict=True))
+        self.lags = dict(zip(model.variables, model.orders, strict=True))
         self._set_coefficients(panel.names, fit.slopes, fit.dynamics.resid, inference.df_resid)
         self.bias = pd.Series(inference.biases[0], panel.names)
         self.params_by_entity = pd.DataFrame(fit.own_slopes, panel.entities, panel.names)
@@ -101,6 +103,7 @@ class PanelARDLResults(EstimateResults):
         self.adjustment_by_entity = pd.Series(by_entity[:, 0], panel.entities, name="adjustment")
         self.short_run = pd.Series(fit.dynamics.params[1:], short)
         self.short_run_by_entity = pd.DataFrame(by_entity[:, 1:], panel.entities, short)
+        self._time_effects = model.time_effects()
         self._use(cov_type, bandwidth)
         self.__dict__["_fresh"] = inference  # spares the covariances a second fit
         try:
@@ -120,7 +123,7 @@ class PanelARDLResults(EstimateResults):
     def _inference(self) -> Inference:
         if self._resid is None:
             refuse_without_data()
-        return vars(self).get("_fresh") or self.model._estimate(self.method, self._neighbours)
+        return vars(self).get("_fresh") or self.model.estimate(self.method, self._neighbours)
 
     def _cov_types(self) -> list[str]:
         kinds = [kind for kind in super()._cov_types() if kind not in ADJUSTED]
@@ -143,7 +146,7 @@ class PanelARDLResults(EstimateResults):
     def cov_description(self) -> str:
         if self.cov_type == "auto":
             shocks = "common or regional shocks" if self._neighbours else "common shocks"
-            return f"robust to {shocks} and unequal variances, and widened for the bias"
+            return f"robust to {shocks} and heteroskedasticity, and widened for the bias"
         if self.cov_type == "nonrobust" and self.method == "pmg":
             return "from the likelihood's information matrix"
         return super().cov_description
@@ -179,7 +182,7 @@ class PanelARDLResults(EstimateResults):
             refuse_without_data()
         model, variance = self.model, "paired"
         if self.method == "pooled":
-            model = model._with_orders(model._orders, by_entity=True)
+            model = model.with_orders(model.orders, by_entity=True)
         if self.cov_type in ("nonrobust", "nonparametric"):
             variance = self.compat or "classical"
         method = "pooled" if self.method == "pooled" else "pmg"
@@ -190,7 +193,7 @@ class PanelARDLResults(EstimateResults):
         if self.method == "pooled":
             return []
         fit = self._inference().fit
-        return list((fit.regression if self.is_mean_group else fit.given_slopes).x)
+        return list((fit.regression if self.is_mean_group else fit.given_slopes).panel.x)
 
     def _explained(self) -> FloatArray:
         """The lagged outcome, and the change that the gap and the short-run terms bring."""
@@ -200,12 +203,13 @@ class PanelARDLResults(EstimateResults):
 
     def _fitted_terms(self) -> Predictor:
         if self._predictor is None:
-            regression = self.model._error_correction()
+            regression = self.model.error_correction()
             common = None
             if self.method == "pooled":
                 levels = self.adjustment * np.r_[1, -self.params]
                 common = np.r_[levels, self.short_run]
-            self._predictor = Predictor(regression, common, regression.y - self._errors)
+            fitted = regression.panel.y - self.panel.unscaled(self._errors)
+            self._predictor = Predictor(regression, common, fitted)
         return self._predictor
 
     def predict(
@@ -225,14 +229,18 @@ class PanelARDLResults(EstimateResults):
         """
         if exog is None or not options.flag("transform", transform):
             return super().predict(exog, transform)
-        history, rows = History.of_frame(self.panel, exog, entity, time)
-        columns = history.columns(self.model._orders, rows.entity, rows.times)[1:]
-        change = self._fitted_terms()(replace(rows, x=columns[self.model._columns].T))
+        history, rows = History.of_frame(self.panel, self.model.short_run, exog, entity, time)
+        columns = history.columns(self.model.orders, rows.entity, rows.times)[1:]
+        shared = np.zeros((1 + len(self.model.used_columns), 1))
+        if self._time_effects is not None:
+            shared = np.where(rows.period >= 0, self._time_effects[:, rows.period], np.nan)
+        net = columns[self.model.used_columns] - shared[1:]
+        change = shared[0] + self._fitted_terms()(replace(rows, x=net.T))
         return pd.Series(np.where(rows.entity >= 0, columns[0] + change, np.nan), rows.index)
 
     @property
     def _orders_words(self) -> str:
-        return checks.describe_orders(self.model._orders)
+        return checks.describe_orders(self.model.orders)
 
     def _facts(self) -> Sequence[tuple[str, str] | Fact]:
         lags = self._orders_words
@@ -280,10 +288,11 @@ class PanelARDLResults(EstimateResults):
         ]
         notes = list(self.notes)
         if self.cov_type != "auto":
-            notes.append(
+            text = (
                 "These standard errors ignore the bias of a short panel, and their intervals "
                 "often miss. The default, cov_type='auto', allows for it."
             )
+            notes.append(note("errors-ignore-bias", text))
         return Report(self._title, tables, notes=notes)
 
     def _method(self, name: Namer) -> Sequence[str]:
@@ -298,8 +307,10 @@ class PanelARDLResults(EstimateResults):
             f"{_METHODS[self.method]}.",
             f"{lags}.",
         ]
-        if any(self.model.csa_lags.values()):
-            sentences.append("The lags of the averages follow Chudik and Pesaran (2015).")
+        if short := joined([name(term) for term in self.model.short_run]):
+            sentences.append(f"The short run also holds {short}.")
+        if self._time_effects is not None:
+            sentences.append("The time effects are removed from each variable beforehand.")
         return sentences
 
     def _outcome(self, name: Namer) -> list[str]:

@@ -129,7 +129,7 @@ def test_the_shortest_sample_has_an_answer(data, method):
         ("y ~ 1", {}, "at least one regressor"),
         ("y ~ L(y) + x1", {}, r"L\(y\) is a lag of the outcome"),
         ("y ~ x1 + L(x1)", {}, r"term L\(x1\) is collinear.*long-run relation"),
-        ("y ~ x1 | entity + time", {}, "csa=True adds averages"),
+        ("y ~ x1 | time", {}, "cannot have"),
         ("y ~ x1", {"lags": 0}, "at least 1"),
         ("y ~ x1", {"lags": "aic"}, "'auto'"),
         ("y ~ x1", {"lags": (0, 1)}, "order of y"),
@@ -225,8 +225,13 @@ def test_a_static_fit_gives_the_long_run_relation_but_not_the_reverse(data):
     with pytest.raises(pb.OptionError, match="holds no regression"):
         pb.PanelRegression.from_fit(res)
     weighted = pb.PanelRegression.from_formula("y ~ x1", data, **KEYS, weights="entity").fit()
-    with pytest.raises(pb.OptionError, match="weights"):
-        pb.PanelARDL.from_fit(weighted)
+    expected = build("y ~ x1", data, weights="entity").fit()
+    assert_same(pb.PanelARDL.from_fit(weighted).fit(), expected)
+
+
+def test_a_long_run_written_with_a_lag_is_noted(data):
+    assert noted(build("y ~ L(x1) + x2", data).fit(), "The long run has L(x1), so")
+    assert not noted(build("L(y) ~ L(x1)", data).fit(), "The long run has")
 
 
 def test_tables_plots_and_methods(data):

@@ -6,7 +6,7 @@ from scipy.linalg import block_diag
 from slow.common import ols, residuals
 
 
-def blocks(data, regressors, orders):
+def blocks(data, regressors, orders, short_only=()):
     """Each entity's change, lagged outcome, regressors, and short-run terms with a constant."""
     found = []
     for _, rows in data.groupby("entity"):
@@ -14,6 +14,7 @@ def blocks(data, regressors, orders):
         short = [rows["y"].diff().shift(lag) for lag in range(1, orders[0])]
         for name, order in zip(regressors, orders[1:], strict=True):
             short += [rows[name].diff().shift(lag) for lag in range(order)]
+        short += [rows[name] for name in short_only]
         table = np.column_stack([rows["y"].diff(), rows["y"].shift(), rows[regressors], *short])
         table = table[np.isfinite(table).all(axis=1)]
         k = len(regressors)

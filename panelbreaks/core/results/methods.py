@@ -73,7 +73,8 @@ def _held(res: Any, name: Namer) -> list[str]:
     if model.trend_degree:
         held.append(f"a {trend_words(model.trend_degree)} trend for each entity")
     if averages := labelled_averages(res, name):
-        held.append(f"cross-section averages (Pesaran 2006) {averages}")
+        dynamic = "; Chudik and Pesaran 2015" if any(model.averages.values()) else ""
+        held.append(f"cross-section averages (Pesaran 2006{dynamic}) {averages}")
     return held
 
 
