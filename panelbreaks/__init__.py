@@ -24,6 +24,8 @@ from panelbreaks.granger.model import GrangerTest
 from panelbreaks.granger.results import GrangerResults, PooledGrangerResults
 from panelbreaks.grouping.model import SlopeGroups
 from panelbreaks.grouping.results import SlopeGroupsResults
+from panelbreaks.quantiles.model import PanelQuantiles
+from panelbreaks.quantiles.results import PanelQuantilesResults
 from panelbreaks.regression.model import PanelRegression
 from panelbreaks.regression.results import PanelRegressionResults
 from panelbreaks.slopes.comparison import HacComparison
@@ -68,6 +70,8 @@ __all__ = [
     "PanelBreakResults",
     "PanelBreakTest",
     "PanelError",
+    "PanelQuantiles",
+    "PanelQuantilesResults",
     "PanelRegression",
     "PanelRegressionResults",
     "PanelWarning",

@@ -1,6 +1,6 @@
 """What a column of `regression_table` shows of a fit of this package."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from panelbreaks.core.errors import spell
@@ -79,3 +79,26 @@ def own_column(res: Any, name: Namer, digits: int) -> FitColumn:
         "Within R2": fixed(getattr(res, "rsquared_within", None), digits),
     }
     return FitColumn(coefficients, facts, errors_words(res, name), labelled_averages(res, name))
+
+
+def split_column(
+    res: Any, column: FitColumn, head: str, name: Namer
+) -> list[tuple[str, FitColumn]]:
+    """A fit's heads and columns: one, or one for each of its ``table_parts()``, such as quantiles.
+
+    A coefficient that belongs to no part stands in all of them.
+    """
+    parts = res.table_parts() if hasattr(res, "table_parts") else {}
+    if not parts:
+        return [(head, column)]
+    belongs, columns = coefficient_parts(res), []
+    for words, facts in parts.items():
+        coefficients = [
+            each._replace(label=column_label(res.panel, regressor, name))
+            for each in column.coefficients
+            for regressor, part in [belongs[each.spellings[0]]]
+            if part in (words, "")
+        ]
+        own = replace(column, coefficients=coefficients, facts=column.facts | facts)
+        columns.append((f"{head} {words}", own))
+    return columns

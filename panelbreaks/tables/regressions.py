@@ -12,7 +12,7 @@ from panelbreaks.core.report.summary import Report, Table, Verdict, number, prob
 from panelbreaks.core.results.coefficients import CoefficientResults
 from panelbreaks.dependence.model import cd_test
 from panelbreaks.tables import columns as side_by_side
-from panelbreaks.tables.fits import FACTS, Coefficient, FitColumn, own_column
+from panelbreaks.tables.fits import FACTS, Coefficient, FitColumn, own_column, split_column
 from panelbreaks.tables.foreign import foreign_column, package_of
 
 _MEANING_OF_DEPENDENCE = {
@@ -95,13 +95,15 @@ def regression_table(
     if keep is not None:
         _keep_only(columns, options.as_list(keep))
     tested = _add_dependence(results, columns, heads, keys) if options.flag("cd", cd) else []
-    footer, sentences = side_by_side.fact_rows([column.facts for column in columns], FACTS)
+    fits = zip(results, columns, heads, strict=True)
+    titles, shown = zip(*(part for fit in fits for part in split_column(*fit, name)), strict=True)
+    footer, sentences = side_by_side.fact_rows([column.facts for column in shown], FACTS)
     sentences += [*_meanings(columns, heads), *tested]
     if any(column.facts.get("Break dates") for column in columns):
         sentences.append(side_by_side.DATES)
     if stars:
         sentences.append(side_by_side.STARS)
-    table = Table(_rows(columns, stars, digits), ["", *heads], footer=footer)
+    table = Table(_rows(list(shown), stars, digits), ["", *titles], footer=footer)
     cautions = side_by_side.caution_sentences(results, heads)
     flagged = [Verdict("", cautions=cautions)] if cautions else []
     return Report(title, [table], [" ".join(sentences), *flagged])

@@ -87,7 +87,6 @@ class ThresholdResults(CoefficientResults, PanelTestResults):
     _title = "Threshold regression (Hansen 1999)"
     short_title = "Threshold"
     estimator = "Threshold"
-    has_column_for_each_part = True
 
     def __init__(
         self,
@@ -227,6 +226,11 @@ class ThresholdResults(CoefficientResults, PanelTestResults):
                 "Thresholds", f"{self.n_thresholds}, {chosen}; trim {self.trim:g}{compat}", values
             ),
         ]
+
+    def table_parts(self) -> dict[str, dict[str, str]]:
+        """A column of `regression_table` for each regime, with its own rows."""
+        counts = self.nobs_by_regime.items() if self.thresholds else ()
+        return {f"regime {j}": {"Observations in regime": f"{count:,}"} for j, count in counts}
 
     def _tables(self, alpha: float) -> list[Table]:
         column = "pvalue_asymptotic" if self.bootstrap is None else "pvalue_bootstrap"

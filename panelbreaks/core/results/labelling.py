@@ -34,6 +34,7 @@ def coefficient_parts(res: Any) -> dict[str, tuple[str, str]]:
     terms = getattr(res, "terms", None)
     regimes = range(1, terms.n_parts + 1) if terms is not None else ()
     suffixes = {f":regime{number}": f"regime {number}" for number in regimes}
+    suffixes |= getattr(res, "part_suffixes", {})
     groups = getattr(getattr(res, "source", res), "params_by_group", None)
     if groups is not None:
         variable = groups.index.name

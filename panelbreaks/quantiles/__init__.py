@@ -1,0 +1,1 @@
+"""Slopes across the distribution of the outcome (Machado and Santos Silva 2019)."""
