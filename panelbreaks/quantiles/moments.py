@@ -58,6 +58,7 @@ class LocationScale:
         resid, net = self.location.resid, regression.net_x[:k]
         self._root_weights = 1.0 * regression.effects.scale
         self._weights = np.square(self._root_weights)
+        self._mean_weights = self._root_weights[None] / self._weights.sum()
         self._scale_weights = pooled_weights(net)
         within = regression.effects.remove(np.abs(resid))
         self.scale_slopes = np.tensordot(self._scale_weights, within, 2)
@@ -124,8 +125,7 @@ class LocationScale:
         below = self._standardised <= value + _NO_SCALE
         errors = (self.levels[j] - below) * self._has_scale * root * self.sparsity[j]
         errors -= (self.location.resid + value * self.scale_linear.resid) / self._mean_scale
-        weights = root[None] / self._weights.sum()
-        return Linear(weights, root[None], errors, panel.mask, clusters=panel.clusters)
+        return Linear(self._mean_weights, root[None], errors, panel.mask, clusters=panel.clusters)
 
     @cached_property
     def linears(self) -> list[Linear]:
@@ -147,8 +147,11 @@ class LocationScale:
 
     def influences(self) -> Linear:
         """Each row's part in the error of all estimates of `linears`, for the named covariances."""
-        scores = np.concatenate([linear.scores for linear in self.linears])
         mask, clusters = self.regression.mask, self.regression.panel.clusters
+        scores = np.concatenate([linear.weights for linear in self.linears])
+        residuals = (linear.resid for linear in self.linears for _ in linear.weights)
+        for layer, resid in zip(scores, residuals, strict=True):
+            layer *= resid
         return Linear(scores, scores, 1.0 * mask, mask, clusters=clusters)
 
     def auto_covariance(self, blocks: list[CovarianceEstimate]) -> FloatArray:

@@ -152,6 +152,10 @@ class ThresholdResults(CoefficientResults, PanelTestResults):
     def linear(self) -> Linear:
         return self._estimate(list(self.params.index)).linear() if self.compat else super().linear()
 
+    @property
+    def _is_least_squares(self) -> bool:
+        return self.compat is None
+
     def _groups_of(self, data: Any, rows: NewRows) -> IntArray:
         values = new_column(self.panel, self.model.threshold, rows)
         return np.where(np.isnan(values), -1, self._regime_of(values))
