@@ -72,7 +72,7 @@ class ThresholdRegression(RegressionModel):
         threshold: Any = None,
         entity: Any = None,
         time: Any = None,
-        missing: str = "drop",
+        missing: Literal["drop", "raise"] = "drop",
         effects: Literal["entity", "twoway", "time", "none"] = "entity",
         **shared: Unpack[SharedOptions],
     ) -> None:
@@ -111,7 +111,7 @@ class ThresholdRegression(RegressionModel):
         reps: int = 999,
         rng: Seed = None,
         n_jobs: int | None = 1,
-        progress: bool | str = "auto",
+        progress: bool | Literal["auto"] = "auto",
     ) -> ThresholdResults:
         """Estimate and test the thresholds.
 
