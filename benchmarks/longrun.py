@@ -22,17 +22,16 @@ from benchmarks.report import table, verdict
 from benchmarks.timings.clock import seconds
 from panelbreaks.cointegration.law import LowerNormal
 from panelbreaks.cointegration.statistic import NAMES
-from panelbreaks.core.inference.walks import Walks
 
 KEYS = {"entity": "entity", "time": "time"}
-FAULTS = {
+VIOLATIONS = {
     "serial correlation by entity": {"serial": True},
     "common factor": {"factor": True},
     "falling variance": {"falling": True},
     "late entry": {"late": True},
 }
 ALL_FOUR = {"serial": True, "factor": True, "falling": True, "late": True}
-SIZE = {"all four": ALL_FOUR} | FAULTS
+SIZE = {"all four": ALL_FOUR} | VIOLATIONS
 WIDER = {
     "independent walks": {},
     "drift": {"drift": 0.5},
@@ -66,32 +65,33 @@ POWER = {
 _BURN_IN = 50
 
 
-def panel(n, periods, rng, *, k=1, root=1.0, drift=0.0, response=0.0, holes=0.0, **faults):
+def panel(n, periods, rng, *, k=1, root=1.0, drift=0.0, response=0.0, holes=0.0, **features):
     """``u`` has this root, each ``x`` has a unit root, and ``y`` is ``u`` plus the ``x``."""
     span = periods + _BURN_IN
     shocks = rng.standard_normal((k + 1, n, span))
-    if faults.get("factor"):  # one factor moves all the variables
+    if features.get("factor"):  # one factor moves all the variables
         shocks += rng.normal(1, 0.5, (k + 1, n, 1)) * rng.standard_normal(span)
-    if faults.get("falling"):
+    if features.get("falling"):
         shocks *= np.where(np.arange(span) < _BURN_IN + periods // 3, 2.5, 1.0)
-    shocks[..., 1:] += faults.get("ma", 0.0) * shocks[..., :-1]
-    ar = rng.uniform(0, 0.7, (k + 1, n)) * faults.get("serial", False)
+    shocks[..., 1:] += features.get("ma", 0.0) * shocks[..., :-1]
+    shocks[1, :, 1:] += features.get("feedback", 0.0) * shocks[0, :, :-1]
+    ar = rng.uniform(0, 0.7, (k + 1, n)) * features.get("serial", False)
     levels, roots = np.zeros_like(shocks), np.r_[root, np.ones(k)][:, None]
     for t in range(1, span):
         shocks[..., t] += ar * shocks[..., t - 1]
         levels[..., t] = roots * levels[..., t - 1] + shocks[..., t]
     levels += drift * rng.normal(1, 0.5, (k + 1, n, 1)) * (roots == 1)[..., None] * np.arange(span)
     u, x = levels[0], levels[1:]
-    if "cycle" in faults:
-        u = u + cycle(shocks[0], rng, *faults["cycle"])
-    if "outliers" in faults:
-        u = u + faults["outliers"] * (rng.random(u.shape) < 0.01) * rng.choice([-1, 1], u.shape)
+    if "cycle" in features:
+        u = u + cycle(shocks[0], rng, *features["cycle"])
+    if "outliers" in features:
+        u = u + features["outliers"] * (rng.random(u.shape) < 0.01) * rng.choice([-1, 1], u.shape)
     y = u + x.sum(axis=0) + response * np.roll(x[0], 1, axis=1)
     columns = {"y": y, "u": u, **{f"x{j + 1}": each for j, each in enumerate(x)}}
     entity, period = np.indices((n, periods)).reshape(2, -1)
     scale = rng.lognormal(0, 0.5, (n, 1))
     data = pd.DataFrame({name: (v * scale)[:, _BURN_IN:].ravel() for name, v in columns.items()})
-    entry = rng.integers(0, periods // 2, n) * (rng.random(n) < 0.5) * faults.get("late", False)
+    entry = rng.integers(0, periods // 2, n) * (rng.random(n) < 0.5) * features.get("late", False)
     keep = (period >= entry[entity]) & (rng.random(len(data)) >= holes)
     return data.assign(entity=entity, time=period)[keep]
 
@@ -112,22 +112,26 @@ def formula(k):
 
 def cips(data, k, trend, **settings):
     res = pb.CIPSTest.from_formula("u", data, trend=trend, **KEYS).fit(**settings)
-    return {"CIPS": res.pvalue, "CIPS, asymptotic": res.pvalue_asymptotic}
+    return {
+        "CIPS": res.pvalue,
+        "CIPS, sieve": res.pvalue_sieve,
+        "CIPS, asymptotic": res.pvalue_asymptotic,
+    }
 
 
 def cointegration(data, k, trend, **settings):
     res = pb.CointegrationTest.from_formula(formula(k), data, trend=trend, **KEYS).fit(**settings)
-    return {**res.tests["pvalue_bootstrap"], "Gt, asymptotic": res.pvalue_asymptotic}
+    others = {"Gt, sieve": res.pvalue_sieve, "Gt, asymptotic": res.pvalue_asymptotic}
+    return {**res.tests["pvalue_bootstrap"], **others}
 
 
 @contextlib.contextmanager
 def without_laws():
-    """Skip the simulated laws and the second world, which do not enter the bootstrap's p-value."""
+    """Skip the simulated laws, which do not enter the bootstrap's p-value."""
     unknown = LowerNormal(np.nan, 1.0)
     with (
         mock.patch("panelbreaks.cips.model.CIPSLaw", lambda *_: unknown),
         mock.patch("panelbreaks.cointegration.model.normal_laws", lambda *_: [unknown] * 4),
-        mock.patch.object(Walks, "restate", lambda _, draws, *rest: draws),
     ):
         yield
 

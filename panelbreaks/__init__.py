@@ -1,6 +1,8 @@
 """Tests for breaks, drift, slope heterogeneity and unit roots in panel data."""
 
 from panelbreaks import _moved, datasets, simulate
+from panelbreaks.adf.model import UnitRootTest
+from panelbreaks.adf.results import UnitRootResults
 from panelbreaks.ardl.hausman import HausmanResults
 from panelbreaks.ardl.model import PanelARDL
 from panelbreaks.ardl.results import PanelARDLResults
@@ -9,6 +11,7 @@ from panelbreaks.breaks.results import PanelBreakResults
 from panelbreaks.cips.model import CIPSTest
 from panelbreaks.cips.results import CIPSResults
 from panelbreaks.cointegration.model import CointegrationTest
+from panelbreaks.cointegration.residual.results import ResidualCointegrationResults
 from panelbreaks.cointegration.results import CointegrationResults
 from panelbreaks.core.errors import DataError, LimitError, OptionError, PanelError, PanelWarning
 from panelbreaks.dating.model import MultipleBreaks
@@ -76,6 +79,7 @@ __all__ = [
     "PanelRegressionResults",
     "PanelWarning",
     "PooledGrangerResults",
+    "ResidualCointegrationResults",
     "SlopeGroups",
     "SlopeGroupsResults",
     "SlopeHeterogeneity",
@@ -84,6 +88,8 @@ __all__ = [
     "SmoothChangeTest",
     "ThresholdRegression",
     "ThresholdResults",
+    "UnitRootResults",
+    "UnitRootTest",
     "cd_test",
     "datasets",
     "describe",
