@@ -12,7 +12,6 @@ from scipy import stats
 from scipy.signal import lfilter
 
 import panelbreaks as pb
-from benchmarks.report import table
 
 TIME = np.arange(17)
 NOISY = np.where(TIME == 3, 2.5, 1.0)
@@ -21,10 +20,8 @@ ONE = [(1, 0.5)]
 SHORT, WIDE = {"n": 100, "t": 10}, {"n": 300, "t": 16}
 
 
-def series(
-    rng, n=200, t=17, phi=1.0, sd=1.0, noise=0, loadings=(), drift=0, change=0, jump=0, missing=0
-):
-    """AR(phi) plus noise, about trends whose slope and level change after the middle period.
+def series(rng, n=200, t=17, phi=1.0, sd=1.0, noise=0, loadings=(), drift=0, change=0, missing=0):
+    """AR(phi) plus noise, about trends whose slope changes after the middle period.
 
     Each factor in the shocks has normal loadings, with the mean and s.d. in ``loadings``.
     """
@@ -35,7 +32,7 @@ def series(
     late = np.arange(t) > t // 2
     slopes = drift * rng.standard_normal((n, 1)) + change * rng.standard_normal((n, 1)) * late
     y = lfilter([1], [1, -phi], shocks)[:, 50:] + slopes.cumsum(axis=1)
-    y += jump * rng.normal(1, 0.5, (n, 1)) * late + noise * rng.standard_normal((n, t))
+    y += noise * rng.standard_normal((n, t))
     entity, time = np.nonzero(rng.random((n, t)) >= missing)
     return pd.DataFrame({"entity": entity, "time": time, "y": y[entity, time]})
 
@@ -45,11 +42,9 @@ CASES = {
     "plain": (SHORT, {}, {}),
     "noise of s.d. 0.3": (SHORT | {"noise": 0.3}, {}, {}),
     "noise of s.d. 0.7": (SHORT | {"noise": 0.7}, {}, {}),
-    "noise of s.d. 2": (SHORT | {"noise": 2}, {}, {}),
     "one factor": (SHORT | {"loadings": ONE}, {}, {}),
     "one factor and noise": (SHORT | {"loadings": ONE, "noise": 0.7}, {}, {}),
-    "the same, 300 x 16": (WIDE | {"loadings": ONE, "noise": 0.7}, {}, {}),
-    "the same, drifts, 5% missing, `trend='ct'`": (
+    "the same, 300 x 16, drifts, 5% missing, `trend='ct'`": (
         WIDE | {"loadings": ONE, "noise": 0.7, "drift": 1, "missing": 0.05},
         {"trend": "ct"},
         {},
@@ -57,10 +52,9 @@ CASES = {
     "loadings N(0, 1)": (SHORT | {"loadings": [(0, 1)]}, {}, {}),
     "two factors": (SHORT | {"loadings": ONE * 2}, {}, {}),
     "three factors": (SHORT | {"loadings": ONE * 3}, {}, {}),
+    "noise of s.d. 2": (SHORT | {"noise": 2}, {}, {}),
     "drifts, `variance='iid'`": ({"t": 11, "drift": 2}, {"trend": "ct"}, {"variance": "iid"}),
-    "`null_break`, a noisy period, drifts change by 1": ({"sd": NOISY, "change": 1}, DATED, {}),
-    "`null_break`, the same, by 0.25": ({"sd": NOISY, "change": 0.25}, DATED, {}),
-    "`null_break`, level jumps": ({"sd": NOISY, "jump": 2}, {"null_break": True}, {}),
+    "`null_break`, a noisy period, a small break": ({"sd": NOISY, "change": 0.25}, DATED, {}),
 }
 
 
@@ -83,7 +77,8 @@ def main() -> None:
     parser.add_argument("--only", default="", help="text in the names of the rows to run")
     args = parser.parse_args()
     warnings.simplefilter("ignore", pb.PanelWarning)
-    rows = []
+    print("| design | size | with no caution | paper's size | power | paper's power |")
+    print("| --- |" + " ---: |" * 5)
     for name, (design, *options) in CASES.items():
         if args.only not in name:
             continue
@@ -92,9 +87,8 @@ def main() -> None:
             np.mean([outcomes(series(rng, phi=phi, **design), *options) for _ in range(draws)], 0)
             for phi, draws in ((1.0, args.draws), (0.5, args.power_draws))
         )
-        rows.append([name, *(f"{100 * rate:.0f}" for rate in (*size, power[0], power[2]))])
-    header = ["design", "size", "with no caution", "paper's size", "power", "paper's power"]
-    print(table(header, rows))
+        cells = [f"{100 * rate:.0f}" for rate in (*size, power[0], power[2])]
+        print(f"| {' | '.join([name, *cells])} |", flush=True)
 
 
 if __name__ == "__main__":

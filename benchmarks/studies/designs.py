@@ -6,7 +6,7 @@ import panelbreaks as pb
 from benchmarks.report import prose, table
 from benchmarks.studies.lab import design, mark, percent
 from benchmarks.studies.slopes import formula_and_design
-from panelbreaks.simulate import chen_huang, hidalgo_schafgans, karavias_tzavalis, regression_panel
+from panelbreaks.simulate import chen_huang, hidalgo_schafgans, regression_panel
 
 FORMULA = "y ~ x1 + x2"
 BREAK_ERRORS = {
@@ -118,7 +118,7 @@ def slopes(lab):
 
 
 def failures(lab):
-    delta, root = pb.SlopeHeterogeneity, pb.FixedTUnitRoot
+    delta = pb.SlopeHeterogeneity
     cells = [
         (
             delta,
@@ -132,20 +132,6 @@ def failures(lab):
             *formula_and_design(50, 30, {"lag": 0.5, "ar": 0.5}),
             "add lags; the fit warns",
         ),
-        (
-            root,
-            "MA(-0.5) errors with `ma_order=0`, N=100, T=10",
-            "y",
-            design(karavias_tzavalis, 100, 10, ma=-0.5),
-            'pass `ma_order="auto"`',
-        ),
-        (
-            root,
-            "SAR 0.8 errors without an `entity_order`, N=100, T=10",
-            "y",
-            design(karavias_tzavalis, 100, 10, sar=0.8),
-            "give the order",
-        ),
     ]
     yield "## Where a test still fails"
     yield "The size of the default outside its assumptions."
@@ -154,11 +140,6 @@ def failures(lab):
         for model, fault, formula, data, remedy in cells
     ]
     yield table(["test", "design", "size", "what to do"], rows)
-    power = [
-        lab.rate(root, "y", design(karavias_tzavalis, 70, t, phi=0.5), reps=99) for t in (10, 50)
-    ]
-    yield prose(f"""`FixedTUnitRoot` loses power as T grows: at N=70 and a root of 0.5 it rejects
-        {power[0]:.1f}% of the time at T=10, and {power[1]:.1f}% at T=50. Use `CIPSTest` there.""")
 
 
 def introduction(draws):
