@@ -16,11 +16,13 @@ With no arguments, take a tour on the bundled data.
 example:
   panelbreaks states.xlsx "np.log(crime) ~ law + income | state + year" \\
       --entity state --time year --focus law --seed 1 -o report.html"""
-_READING = ("sheet", "encoding", "decimal", "date_format", "na_values")
+_READING = ("sheet", "encoding", "decimal", "date_format", "na_values", "numbers")
 _DIAGNOSING = ("focus", "weights", "cluster", "effects", "alpha", "reps")
 _KEYWORD = re.compile(
     rf"(?<![\w.(])({'|'.join(('entity', 'time', *_READING, *_DIAGNOSING))})=(?!\[)"
 )
+#: Quoted text comes first, so that nothing inside it is translated.
+_STATA = re.compile(r"""(["'`]).*?\1|!(?!=)|~=|\bmissing\( *(?P<name>\w+|`.+?`) *\)""")
 
 
 class UsageError(Exception):
@@ -43,6 +45,7 @@ class Job:
     diagnosing: dict[str, Any]
     labels: dict[str, str]
     output: Path | None
+    condition: str | None = None
 
 
 def _parser() -> _Parser:
@@ -73,6 +76,14 @@ def _parser() -> _Parser:
         required=True,
         help="or a name for the periods across the columns",
     )
+    add(
+        "--if",
+        "--subset",
+        dest="condition",
+        metavar="CONDITION",
+        help="""the rows to use, as in "year >= 1990 & state != 'CA'"; lags still see the others""",
+        **several,
+    )
     add("--focus", metavar="TERM", help="what the study is about; may be repeated", **several)
     add("--weights", metavar="COLUMN", help="weights of the observations")
     add("--cluster", metavar="COLUMN", help="the independent units; twice for two-way", **several)
@@ -91,6 +102,7 @@ def _parser() -> _Parser:
     add("--decimal", metavar="MARK", choices=[".", ","], help="the decimal mark, . or ,")
     add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%y, or excel for day numbers")
     add("--na-values", metavar="CODE", help="a code for missing; may be repeated", **several)
+    add("--numbers", metavar="COLUMN", help="it is no code; may be repeated", **several)
 
     add = parser.add_argument_group("the output").add_argument
     add(
@@ -129,7 +141,23 @@ def parse(arguments: list[str]) -> Job:
 
     diagnosing = chosen(_DIAGNOSING) | {"rng": given["seed"]}
     keys, labels = chosen(("entity", "time")), dict(given["label"] or [])
-    return Job(given["file"], given["formula"], keys, chosen(_READING), diagnosing, labels, output)
+    condition = given["condition"] and _in_pandas_terms(given["condition"])
+    reading = chosen(_READING)
+    return Job(
+        given["file"], given["formula"], keys, reading, diagnosing, labels, output, condition
+    )
+
+
+def _in_pandas_terms(conditions: list[str]) -> str:
+    """All the conditions as one, with Stata's ``!``, ``~=`` and ``missing(x)`` translated."""
+    joined = " & ".join(f"({each})" for each in conditions) if conditions[1:] else conditions[0]
+
+    def translate(found: re.Match[str]) -> str:
+        if found["name"]:
+            return f"{found['name']}.isna()"
+        return {"!": "~", "~=": "!="}.get(found[0], found[0])
+
+    return _STATA.sub(translate, joined.strip())
 
 
 def _single(value: Any) -> Any:

@@ -2,19 +2,17 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
-from datetime import date
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from panelbreaks.core.errors import DataError, counted, listing, warn
-from panelbreaks.core.records.notes import CAUTION_MARK as CAUTION
-from panelbreaks.files.cells import MISSING, NUMBER, heading, tidy
+from panelbreaks.core.records.notes import caution, note
+from panelbreaks.files.cells import FLAGGED, MISSING, NUMBER, heading, tidy
 
 _PLAIN = re.compile(r"-?\d+(\.\d+)?([eE][-+]?\d+)?", re.ASCII)
-_SURELY_DECIMAL = re.compile(r"\.(?!\d{3}\n)\d*[1-9]")
 #: Digits with each decimal mark. Groups are of three, or of two and then three as in India.
 _DIGITS = {
     mark: re.compile(
@@ -22,264 +20,253 @@ _DIGITS = {
     )
     for mark, other in ((".", ","), (",", "."))
 }
+#: A leading zero, or letters among digits as in a CUSIP, whose E is no exponent.
+_CODE = re.compile(r"0\d[\d.]*|\d{2,}[A-Z][A-Z\d]*\d")
 #: Fewer codes count in a column of text, where ND is North Dakota and "none" a category.
 _MISSING_TEXT = (".", "..", "...", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "<NA>")
 _WORDS = {"true": 1, "false": 0, "inf": np.inf, "-inf": -np.inf}
-_SENTINELS = (
-    -99,
-    -999,
-    -9999,
-    -99999,
-    -999999,
-    -99.9,
-    -99.99,
-    -999.9,
-    -999.99,
-    9999,
-    99999,
-    999999,
-)
+_SENTINELS = [-99, -999, -9999, -99999, -999999, -99.9, -99.99, -999.9, -999.99]
+_SENTINELS += [9999, 99999, 999999]
 
 
 @dataclass
-class _Column:
-    """A column's distinct cells, and for each that is a number, its value by decimal mark."""
+class Conventions:
+    """How the cells are written: what the caller says, and what reading has shown so far."""
 
-    name: str
-    codes: Any
-    cells: list[Any]
-    readings: list[dict[str, float]]
-    missing: list[bool]
-
-    @property
-    def is_numeric(self) -> bool:
-        """Whether most of its cells that are not missing are numbers."""
-        counts = np.bincount(self.codes[self.codes >= 0], minlength=len(self.cells))
-        present = ~np.array(self.missing, dtype=bool)
-        numbers = np.array([bool(each) for each in self.readings], dtype=bool)
-        return 2 * counts[numbers & present].sum() >= counts[present].sum() and not self._is_code
-
-    @property
-    def _is_code(self) -> bool:
-        """Digits that would not survive as a number: 01001, or more of them than a float holds."""
-        texts = [cell for cell, gone in zip(self.cells, self.missing, strict=True) if not gone]
-        if not all(isinstance(cell, str) and cell.isdigit() for cell in texts):
-            return False
-        return any(len(cell) > 18 or (len(cell) > 1 and cell[0] == "0") for cell in texts)
-
-    @property
-    def marks(self) -> dict[str, str]:
-        """Each decimal mark that some cell needs, with such a cell."""
-        pairs = zip(self.cells, self.readings, strict=True)
-        return {next(iter(each)): cell for cell, each in pairs if len(each) == 1}
-
-    @property
-    def ambiguous(self) -> str | None:
-        """A cell, such as 1,234, whose value depends on the decimal mark."""
-        pairs = zip(self.cells, self.readings, strict=True)
-        return next((cell for cell, each in pairs if len(set(each.values())) > 1), None)
+    decimal: str | None
+    na_values: list[str]
+    numbers: list[str]
+    #: The entity's and the time's columns, in lower case.
+    keys: list[str]
+    separator: str = ""
+    #: Whether the file states each column's type, so that its text is text.
+    typed: bool = False
+    marks: set[str] = field(default_factory=set)
+    missing: Counter[str] = field(default_factory=Counter)
 
 
-def _readings(cell: Any) -> dict[str, float]:
+def readings(cell: Any) -> dict[str, float]:
     """A cell's value under each decimal mark with which it is a number."""
-    if isinstance(cell, int | float):
-        return dict.fromkeys(".,", cell)
     if not isinstance(cell, str):
-        return {}
+        return dict.fromkeys(".,", cell) if isinstance(cell, int | float) else {}
     if _PLAIN.fullmatch(cell) and cell[-4:-3] != ".":
-        if "." in cell:
-            return {".": float(cell)}
-        return dict.fromkeys(".,", int(cell) if cell.isdigit() and len(cell) < 19 else float(cell))
+        return dict.fromkeys("." if "." in cell else ".,", float(cell))
     if cell.lower() in _WORDS:
         return dict.fromkeys(".,", _WORDS[cell.lower()])
-    found = NUMBER.fullmatch(cell.removeprefix("'"))
-    if found is None:
-        return {}
+    if (found := NUMBER.fullmatch(cell.removeprefix("'"))) is None:
+        return readings(flagged[1]) if (flagged := FLAGGED.fullmatch(cell)) else {}
     negative = found["open"] or found["inner"] or found["after"] or found["sign"] not in (None, "+")
-    power = int((found["exponent"] or "e0")[1:].replace("\u2212", "-"))
-    if found["unit"] == "%":
-        power -= 2
+    power = int((found["exponent"] or "e0")[1:].replace("\u2212", "-")) - 2 * (found["unit"] == "%")
     values = {}
     for mark, pattern in _DIGITS.items():
-        if (shape := pattern.fullmatch(found["digits"])) and not (
-            shape["by"] and found["exponent"]
-        ):
+        shape = pattern.fullmatch(found["digits"])
+        if shape and not (shape["by"] and found["exponent"]):
             digits = re.sub(rf"[^\d{mark}]", "", found["digits"]).replace(",", ".")
             values[mark] = float(f"{'-' if negative else ''}{digits}e{power}")
     return values
 
 
-def _survey(name: str, values: pd.Series, codes_for_missing: list[Any]) -> _Column:
-    codes, distinct = pd.factorize(values.to_numpy(object))
-    cells = [tidy(cell) for cell in distinct.tolist()]
-    readings = [_readings(cell) for cell in cells]
-    texts = {heading(code) for code in codes_for_missing}
-    numbers = {each["."] for each in map(_readings, texts) if "." in each}
-    missing = [
-        cell is None
-        or cell in texts
-        or not numbers.isdisjoint(each.values())
-        or (not each and MISSING.fullmatch(str(cell)) is not None)
-        for cell, each in zip(cells, readings, strict=True)
-    ]
-    return _Column(name, codes, cells, readings, missing)
+class _Column:
+    """A column's distinct cells. ``values`` has their readings, unless the column is words."""
 
-
-@dataclass(frozen=True)
-class Conventions:
-    """What the caller, or the separator, says about how numbers are written."""
-
-    decimal: str | None
-    na_values: list[Any]
-    separator: str
-
-
-def convert(
-    table: pd.DataFrame, entity: list[str], given: Conventions, notes: list[str]
-) -> pd.DataFrame:
-    """The table with each column of text as numbers if it is numbers, and else as clean text."""
-    plain, surveys = {}, {}
-    for j, (name, values) in enumerate(table.items()):
-        if values.dtype.name.startswith(("object", "str")):
-            if name not in entity and (found := _plain_decimals(values, given)) is not None:
-                plain[j] = found
-            else:
-                surveys[j] = _survey(name, values, given.na_values)
-    numeric = {j: c for j, c in surveys.items() if c.name not in entity and c.is_numeric}
-    in_file = {mark for column in numeric.values() for mark in column.marks}
-    if plain:
-        in_file.add(".")
-    columns, seen = [], Counter[str]()
-    for j, (name, values) in enumerate(table.items()):
-        if j in plain:
-            values = plain[j]
-        elif j in numeric:
-            mark = _decimal_mark(numeric[j], in_file, given)
-            values = _as_numbers(numeric[j], mark, seen, notes)
-        elif j in surveys:
-            values = _as_labels(surveys[j], name in entity, given, seen)
-        elif name not in entity and values.dtype.kind in "iuf" and given.na_values:
-            values = _as_numbers(_survey(name, values, given.na_values), ".", seen, notes)
-        columns.append(values.reset_index(drop=True))
-        if name not in entity:
-            _warn_of_sentinel(name, values, notes)
-    if (given.decimal or in_file) in (",", {","}):
-        notes.append("The decimal mark is a comma.")
-    if seen:
-        notes.append(
-            f"Read as missing: {listing(f'{c!r} ({n:,})' for c, n in seen.most_common())}."
+    def __init__(self, name: str, column: pd.Series, is_entity: bool, given: Conventions) -> None:
+        codes, distinct = pd.factorize(column)
+        self.name, self.given, self.codes = name, given, codes.astype(np.int32)
+        self.cells = np.array([*map(tidy, distinct.tolist()), None], dtype=object)
+        self.counts = np.bincount(codes % len(self.cells), minlength=len(self.cells))
+        self.values: dict[str, Any] = {}
+        some = self.cells[:: 1 + len(self.cells) // 1000]
+        if is_entity or (len(some) > 500 and not any(map(readings, some))):
+            return
+        found = ((r.get(".", np.nan), r.get(",", np.nan)) for r in map(readings, self.cells))
+        point, comma = np.fromiter(found, (float, 2)).T
+        words = np.isnan(point) & np.isnan(comma)
+        self.missing = pd.Series(self.cells).isin(given.na_values).to_numpy(copy=True)
+        self.missing[words] |= np.array(
+            [cell is None or bool(MISSING.fullmatch(str(cell))) for cell in self.cells[words]], bool
         )
-    return pd.concat(columns, axis=1).set_axis(table.columns, axis=1)
+        present = self.counts * ~self.missing
+        if 2 * present[words].sum() <= present.sum() or name in given.numbers:
+            self.values = {".": point, ",": comma}
 
+    def marks(self) -> dict[str, str]:
+        """Each decimal mark that some cell needs, with such a cell."""
+        lacks = {mark: np.isnan(values) | self.missing for mark, values in self.values.items()}
+        needs = {a: self.cells[~lacks[a] & lacks[b]] for a, b in (".,", ",.")}
+        return {mark: cells[0] for mark, cells in needs.items() if len(cells)}
 
-def _plain_decimals(values: pd.Series, given: Conventions) -> pd.Series | None:
-    """A column that a program wrote, with decimal points; a quick way past the survey of cells."""
-    cells = values.dropna().tolist()
-    if given.decimal == "," or given.na_values or set(map(type, cells)) != {str}:
-        return None
-    text = "\n".join([*cells, ""])
-    if _SURELY_DECIMAL.search(text) and all(map(_PLAIN.fullmatch, cells)):
-        return pd.Series(values.to_numpy(object, na_value=np.nan).astype(float))
-    return None
+    def code(self, entities: pd.DataFrame, notes: list[str]) -> str | None:
+        """Cells which show that the column is codes, and which numbers would not keep."""
+        texts = [cell for cell in self.cells[~self.missing] if isinstance(cell, str)]
+        if marked := next(filter(_CODE.fullmatch, texts), None):
+            return repr(marked)
+        if all(map(str.isdigit, texts)) and len(longest := max(texts, key=len, default="")) > 18:
+            return repr(longest)
+        mark = "," if set(self.marks()) == {","} else "."
+        cells = pd.Series(self.cells, self.values[mark])[~self.missing].astype(str)
+        cells = cells[cells.index.duplicated(False) & (abs(cells.index) > 0)].drop_duplicates()
+        cells = cells[cells.str.fullmatch(rf"[\d{mark}]+")]
+        if not len(merged := cells[cells.index.duplicated(False)].sort_index()):
+            return None
+        pair = f"{merged.iloc[0]!r} and {merged.iloc[1]!r}"
+        # Codes recur, as measurements seldom do. 1 and 1.0 are codes if each entity keeps to one.
+        is_code = 2 * (~self.missing).sum() <= self.counts[~self.missing].sum()
+        if (merged.index % 1 == 0).all():
+            pairs = entities.assign(**{" ": self.codes}).drop_duplicates()
+            is_code &= len(pairs) == len(entities.drop_duplicates())
+            is_code |= merged.index[-1] >= 2**53
+        if not is_code:
+            text = f"In {self.name!r}, {pair} are read as one number."
+            notes.append(note("spellings-merged", text, column=self.name))
+        return pair if is_code else None
 
-
-def _decimal_mark(column: _Column, in_file: set[str], given: Conventions) -> str:
-    """The column's own cells decide; failing that, the other columns'."""
-    own = column.marks
-    if given.decimal is not None:
-        return given.decimal
-    if len(own) > 1:
+    def _decimal_mark(self) -> str:
+        """The column's own cells decide; failing that, the other columns'."""
+        own, given = self.marks(), self.given
+        if len(own) > 1 and given.decimal is None:
+            raise DataError(
+                f"Column {self.name!r} mixes decimal marks: it holds {own['.']!r} and "
+                f"{own[',']!r}. Write them one way."
+            )
+        if given.decimal or len(own or given.marks) == 1:
+            return given.decimal or min(own or given.marks)
+        point, comma = self.values.values()
+        cell = next(iter(self.cells[((point < comma) | (point > comma)) & ~self.missing]), None)
+        # Where the decimal mark is a comma, the separator is not; so beside commas 1.234 is plain.
+        if cell is None or ("." in cell and not given.marks and given.separator != ";"):
+            return "."
         raise DataError(
-            f"Column {column.name!r} mixes decimal marks: it holds {own['.']!r} and {own[',']!r}. "
-            "Write them one way."
+            f"Column {self.name!r} holds {cell!r}, in which the mark could be a decimal one or "
+            "separate thousands. Say which is the decimal mark: decimal='.' or decimal=','."
         )
-    if len(own or in_file) == 1:
-        return next(iter(own or in_file))
-    cell = column.ambiguous
-    # Where the decimal mark is a comma, the separator is not; so beside commas 1.234 is plain.
-    if cell is None or ("." in cell and not in_file and given.separator != ";"):
-        return "."
-    raise DataError(
-        f"Column {column.name!r} holds {cell!r}, in which the mark could be a decimal one or "
-        "separate thousands. Say which is the decimal mark: decimal='.' or decimal=','."
-    )
 
+    def _count(self, missing: Any) -> None:
+        for j in np.flatnonzero(missing & pd.notna(self.cells)):
+            self.given.missing[heading(self.cells[j])] += int(self.counts[j])
 
-def _count_missing(column: _Column, missing: list[bool], seen: Counter[str]) -> None:
-    counts = np.bincount(column.codes[column.codes >= 0], minlength=len(column.cells))
-    for j in np.flatnonzero(missing):
-        if column.cells[j] is not None:
-            seen[heading(column.cells[j])] += int(counts[j])
+    def numbers(self, notes: list[str]) -> pd.Series:
+        """A cell that is no number stays text, so that a model which uses the column names it."""
+        values = self.values[mark := self._decimal_mark()]
+        missing = self.missing | np.isin(values, _missing_numbers(self.given, mark))
+        values[missing] = np.nan
+        self._count(missing)
+        self._note_units(self.cells[abs(values) > 0], notes)
+        known = values[~missing]
+        are_whole = ((abs(known) < 2**63) & (known == np.floor(known))).all()
+        if (odd := np.isnan(values) & ~missing).any():
+            shown = [repr(heading(cell)) for cell in self.cells[odd][:50]]
+            remedy = f" or, if that means a missing value, set na_values={shown[0]}"
+            text = (
+                f"Column {self.name!r} cannot be used as numbers, since it holds "
+                f"{listing(shown, 3)}. Correct the file{'' if shown[0][1].isdigit() else remedy}."
+            )
+            notes.append(note("not-numbers", text, column=self.name))
+            values = np.where(odd, self.cells, values.astype(object))
+        elif are_whole and not self.counts[missing].any():
+            values = np.nan_to_num(values).astype(np.int64)
+            for j in np.flatnonzero(values >= 2**53):  # more digits than a float holds
+                values[j] = int(self.cells[j]) if str(self.cells[j]).isdigit() else values[j]
+        return pd.Series(values[self.codes])
 
-
-def _as_numbers(column: _Column, mark: str, seen: Counter[str], notes: list[str]) -> pd.Series:
-    """A cell that is no number stays text, so that a model which uses the column names it."""
-    _count_missing(column, column.missing, seen)
-    cells = zip(column.cells, column.readings, column.missing, strict=True)
-    values = [np.nan if gone else each.get(mark, cell) for cell, each, gone in cells]
-    _note_units(column, notes)
-    if odd := [value for value in values if not isinstance(value, int | float)]:
-        notes.append(
-            f"Column {column.name!r} cannot be used as numbers, since it holds "
-            f"{listing(map(repr, map(heading, odd)), 3)}. Mend the file or, if that means a "
-            f"missing value, set na_values={heading(odd[0])!r}."
-        )
-        return pd.Series(np.array([*values, np.nan], dtype=object)[column.codes])
-    if (column.codes >= 0).all() and all(abs(v) < 2**63 and v == int(v) for v in values):
-        return pd.Series(np.array(values, dtype=np.int64)[column.codes])
-    return pd.Series(np.array([*values, np.nan], dtype=float)[column.codes])
-
-
-def _note_units(column: _Column, notes: list[str]) -> None:
-    """Refuse a column whose cells are in different units; say how a percentage is read."""
-    examples: dict[str, Any] = {}
-    for cell, each, gone in zip(column.cells, column.readings, column.missing, strict=True):
-        if any(each.values()) and not gone:
+    def _note_units(self, cells: Any, notes: list[str]) -> None:
+        """Refuse cells in different units; say how a percentage or a flag is read."""
+        units, flagged = dict[str, Any](), []
+        for cell in cells:
             found = re.search("[%$€£¥₹]", cell) if isinstance(cell, str) else None
-            examples.setdefault(found[0] if found else "", cell)
-    if len(examples.keys() - {""}) > 1 or examples.keys() == {"", "%"}:
-        raise DataError(
-            f"Column {column.name!r} mixes units: it holds "
-            f"{listing(map(repr, examples.values()))}. Write them one way."
+            units.setdefault(found[0] if found else "", cell)
+            if isinstance(cell, str) and not cell[-1].isdigit() and FLAGGED.fullmatch(cell):
+                flagged.append(repr(cell))
+        if len(units.keys() - {""}) > 1 or units.keys() == {"", "%"}:
+            held = listing(map(repr, units.values()))
+            raise DataError(f"Column {self.name!r} mixes units: it holds {held}. Use one.")
+        if "%" in units:
+            text = f"The percentages in {self.name!r} are read as shares: 3% is 0.03."
+            notes.append(note("percentages", text, column=self.name))
+        if flagged:
+            text = (
+                f"In {self.name!r}, the numbers are read without their flags: {listing(flagged)}."
+            )
+            notes.append(note("flags", text, column=self.name))
+
+    def labels(self, is_entity: bool) -> pd.Series:
+        """Text or dates. Among two-letter codes NA is Namibia."""
+        if pd.api.types.infer_dtype(self.cells) in ("date", "datetime"):
+            return pd.Series(pd.to_datetime(self.cells)[self.codes])
+        labels = pd.Series([heading(cell) or None for cell in self.cells], dtype=object)
+        codes = set(_MISSING_TEXT) - ({"NA"} if (labels.dropna().map(len) == 2).all() else set())
+        self._count(
+            missing := np.array(labels.isin([] if is_entity else [*codes, *self.given.na_values]))
         )
-    if "%" in examples:
-        notes.append(f"The percentages in {column.name!r} are read as shares: 3% is 0.03.")
+        labels[missing] = None
+        if all(re.fullmatch(r"0|-?[1-9]\d{0,17}", label) for label in labels.dropna()):
+            labels = pd.Series([label and int(label) for label in labels], dtype=object)
+        labels = labels if self.counts[-1] else labels[:-1]
+        return labels.infer_objects().take(self.codes).reset_index(drop=True)
 
 
-def _as_labels(
-    column: _Column, is_entity: bool, given: Conventions, seen: Counter[str]
-) -> pd.Series:
-    """Text or dates. Among two-letter codes NA is Namibia."""
-    cells = [cell for cell in column.cells if cell is not None]
-    if cells and all(isinstance(cell, date) for cell in cells):
-        return pd.Series(
-            pd.to_datetime(np.array([*column.cells, None], dtype=object))[column.codes]
-        )
-    codes = {*_MISSING_TEXT, *map(heading, given.na_values)}
-    if all(len(str(cell)) == 2 for cell in cells) and "NA" not in given.na_values:
-        codes.remove("NA")
-    missing = [not is_entity and heading(cell) in codes for cell in column.cells]
-    _count_missing(column, missing, seen)
-    labels: list[Any] = [
-        None if gone else heading(cell) or None
-        for cell, gone in zip(column.cells, missing, strict=True)
-    ]
-    if all(label and re.fullmatch(r"0|-?[1-9]\d{0,17}", label) for label in labels):
-        labels = [int(label) for label in labels]
-    return pd.Series(np.array([*labels, None], dtype=object)[column.codes]).infer_objects()
+def _missing_numbers(given: Conventions, mark: str) -> list[float]:
+    return [each.get(mark, each.get(".", np.nan)) for each in map(readings, given.na_values)]
+
+
+def convert(table: Any, entity: list[str], given: Conventions, notes: list[str]) -> pd.DataFrame:
+    """The table with each column of cells as numbers if nothing is lost, and else as labels."""
+    table.index = pd.RangeIndex(len(table))
+    columns = dict(enumerate(values for _, values in table.items()))
+    surveys = {
+        j: _Column(values.name, values, values.name in entity, given)
+        for j, values in columns.items()
+        if values.dtype.kind == "O" and (values.name in given.numbers or not given.typed)
+    }
+    for column in surveys.values():
+        is_open = column.values and column.name not in given.numbers
+        if is_open and (cells := column.code(table.filter(entity), notes)):
+            text = f"Column {column.name!r} stays text, since it holds codes such as {cells}. If "
+            text += f"they are numbers, set numbers={column.name!r}."
+            notes.append(note("codes-kept", text, column=column.name))
+            column.values = {}
+        given.marks |= set(column.marks() if column.values else ())
+    for j, name in enumerate(table.columns):
+        if j in surveys:
+            column = surveys.pop(j)
+            columns[j] = column.numbers(notes) if column.values else column.labels(name in entity)
+        elif name not in entity:
+            columns[j] = _without_missing_codes(columns[j], given)
+        if name not in entity:
+            _warn_of_sentinel(name, columns[j], notes)
+    if (given.decimal or given.marks) in (",", {","}):
+        notes.append(note("decimal-comma", "The decimal mark is a comma."))
+    if given.missing:
+        seen = listing(f"{code!r} ({count:,})" for code, count in given.missing.most_common())
+        notes.append(note("missing-codes", f"Read as missing: {seen}.", codes=dict(given.missing)))
+    frame = pd.DataFrame(columns, copy=False)
+    frame.columns = table.columns
+    return frame
+
+
+def _without_missing_codes(values: pd.Series, given: Conventions) -> pd.Series:
+    """A column that has its type. Codes are compared in its own precision."""
+    for code, number in zip(given.na_values, _missing_numbers(given, "."), strict=True):
+        if values.dtype.kind in "iuf":
+            found = values == (values.dtype.type(number) if values.dtype.kind == "f" else number)
+        else:
+            found = values.astype(str) == code
+        if count := int(found.sum()):
+            given.missing[code] += count
+            values = values.mask(found.fillna(False))
+    return values
 
 
 def _warn_of_sentinel(name: str, values: pd.Series, notes: list[str]) -> None:
     """A code such as -999, far outside the column's other values, may stand for missing."""
-    if values.dtype.kind not in "if":
+    if values.dtype.kind not in "if" or not values.count():
         return
-    for code in set(_SENTINELS) & {values.min(), values.max()}:
-        is_code = values == code
-        others = values[~is_code].dropna()
-        if len(others) and (others / code).max() < 0.5:
-            message = (
-                f"Column {name!r} holds {code} in {counted(int(is_code.sum()), 'row')}, far from "
-                f"its other values. It is read as a number; if it means missing, set "
+    ends = float(values.min()), float(values.max())
+    for code, end in ((c, e) for c in _SENTINELS for e in ends if abs(e / c - 1) < 1e-7):
+        others = values[values != end].dropna()
+        if len(others) and (others / float(code)).max() < 0.5:
+            text = (
+                f"Column {name!r} holds {code} in {counted(values.count() - len(others), 'row')}, "
+                "far from its other values. It is read as a number; if it means missing, set "
                 f"na_values={code}."
             )
-            notes.append(CAUTION + warn(message))
+            notes.append(warn(caution("missing-code", text, column=name, value=code)))

@@ -5,6 +5,7 @@ import sys
 from html.parser import HTMLParser
 
 import docx
+import pandas as pd
 import pytest
 
 import panelbreaks as pb
@@ -64,7 +65,7 @@ def test_the_page_stands_alone_keeps_text_as_text_and_repeats_itself(frame, fold
     named = frame.assign(entity=[f"<script>{each}" for each in frame["entity"]])
     named.loc[0, "entity"] = named.loc[0, "entity"].upper()
     (folder / "a&b.csv").write_text(f"{MARKUP}\n{named.to_csv(index=False)}", "utf-8")
-    options = ["--reps", "19", "--label", "x1", MARKUP, "-o", "report.html"]
+    options = ["--reps", "19", "--label", "x1", MARKUP, "--if", "x2 < 1.5", "-o", "report.html"]
     assert main(["a&b.csv", FORMULA, *KEYS, *options]) == 0
     assert capsys.readouterr().out == ""
     page = Page((folder / "report.html").read_text("utf-8"))
@@ -97,6 +98,28 @@ def test_focus_weights_and_clusters_reach_the_diagnosis(frame, capsys):
     assert capsys.readouterr().out == report.summary().as_text() + "\n"
 
 
+def test_if_selects_rows_and_lags_see_the_others(frame, capsys):
+    data = frame.assign(kind=frame["entity"].map(lambda i: "a" if i > 1 else "!missing(y)"))
+    first, formula = data["time"].min(), "y ~ L(x1)"
+    flags = ["--if", f"TIME0 ~= {first} & !missing(x2)", "--if", "kind != '!missing(y)'"]
+    data.assign(time0=data["time"]).to_csv("own.csv", index=False)
+    assert main(["own.csv", formula, *KEYS, *QUICK, *flags]) == 0
+    rows = (data["time"] > first) & (data["entity"] > 1)
+    report = pb.diagnose(formula, data, entity="entity", time="time", subset=rows, reps=19, rng=3)
+    assert report.refit().nobs == 9 * 15
+    printed = capsys.readouterr()
+    assert printed.out == report.summary().as_text() + "\n"
+    assert "135 of the 160 rows" in printed.err
+
+
+def test_repeated_keys_name_the_column_to_select_on(frame, capsys):
+    pd.concat([frame.assign(sex="f"), frame.assign(sex="m")]).to_csv("both.csv", index=False)
+    assert main(["both.csv", FORMULA, *KEYS, *QUICK]) == 1
+    assert "differ in 'sex'" in capsys.readouterr().err
+    assert main(["both.csv", FORMULA, *KEYS, *QUICK, "--if", "sex == 'f'"]) == 0
+    assert "repeated" not in capsys.readouterr().err
+
+
 def test_the_diagnosis_can_go_to_word(expected):
     assert main(["data.csv", FORMULA, *KEYS, *QUICK, "-o", "report.docx"]) == 0
     cells = [cell.text for cell in docx.Document("report.docx").tables[0].rows[1].cells]
@@ -121,6 +144,9 @@ MISTAKES = {
     "no key": (["data.csv", FORMULA, "--entity", "firm", "--time", "time"], 1, "'firm'"),
     "syntax": (["data.csv", "y ~ (x1", *KEYS], 1, "formula"),
     "no replications": (["data.csv", FORMULA, *KEYS, "--reps", "0"], 1, "reps"),
+    "one equals sign": (["data.csv", FORMULA, *KEYS, "--if", "time = 3"], 1, "true or false"),
+    "no such column": (["data.csv", FORMULA, *KEYS, "--if", "data > 3"], 1, "'data'"),
+    "no row": (["data.csv", FORMULA, *KEYS, "--if", "time > 9999"], 1, "No row"),
     "no workbook": (["data.csv", FORMULA, *KEYS, "--sheet", "A"], 1, "--sheet applies"),
 }
 

@@ -2,9 +2,11 @@
 
 import gzip
 import io
+import pickle
 import re
 import sys
 import zipfile
+from decimal import Decimal
 
 import numpy as np
 import openpyxl
@@ -15,7 +17,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import panelbreaks as pb
-from panelbreaks.files import sources
+from panelbreaks.core.records.notes import find_note
+from panelbreaks.files import records, sources
 from panelbreaks.files.reader import read_panel
 
 KEYS = {"entity": "country", "time": "year"}
@@ -293,10 +296,326 @@ def test_a_missing_library_names_its_extra(read, monkeypatch):
         read(TWO_SHEETS)
 
 
-@settings(max_examples=40, deadline=None, derandomize=True)
-@given(st.lists(st.floats(100, 1e12) | st.floats(-1, 1), min_size=1, max_size=5), st.booleans())
-def test_numbers_come_back_to_the_last_digit(tmp_path_factory, values, commas):
-    frame = pd.DataFrame({"country": "A", "year": range(len(values) + 1), "x": [0.5, *values]})
-    path = tmp_path_factory.getbasetemp() / "numbers.csv"
-    path.write_text(csv(frame, sep=";", decimal=",") if commas else csv(frame))
-    assert read_panel(path, quiet=True)["x"].tolist() == frame["x"].tolist()
+FIRMS = {"entity": "id", "time": "year"}
+
+
+def small(**columns):
+    return pd.DataFrame({"id": [1, 1, 2, 2], "year": [2000, 2001] * 2, **columns})
+
+
+def stata(frame, **options):
+    return saved(lambda file: frame.to_stata(file, write_index=False, **options))
+
+
+def sheet(rows, edit=lambda book: None):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    edit(book)
+    return saved(book.save)
+
+
+def noted(frame, code):
+    return find_note(frame.attrs["notes"], code)
+
+
+@pytest.fixture(params=["sampled whole", "parsed by pandas"])
+def long_file(request, monkeypatch):
+    """In a long file, most rows lie outside the sample, and blocks end anywhere."""
+    if request.param == "parsed by pandas":
+        monkeypatch.setattr(records, "SAMPLE_ROWS", 20)
+        monkeypatch.setattr(records, "_BLOCK", 50)
+
+
+def with_codes(codes, fill="7.5"):
+    cells = [fill] * 12 + codes + [fill] * 12
+    rows = [f"{i},{t},{i + t / 7:.4f},{c}" for i, c in enumerate(cells) for t in (2001, 2002)]
+    return "\n".join(["id,year,y,code", *rows])
+
+
+CODES = {
+    "industries": ["10.1", "10.10", "20.2", "20.20"],
+    "a leading zero": ["01.1", "2.2"],
+    "CUSIPs": ["037833100", "03073E105", "92343E902", "12345E801", "594918104", "38259P508"],
+    "CUSIPs that are all numbers": ["92343E902", "12345E801", "594918104"],
+    "long numbers": ["12345678901234567890123", "12345678901234567890124"],
+    "a division and its group": ["36", "36.0"],
+}
+
+
+@pytest.mark.parametrize("codes", CODES.values(), ids=CODES)
+def test_codes_stay_as_they_are_written(read, long_file, codes):
+    found = read(with_codes(codes, "7"), **FIRMS)
+    assert found["code"].unique().tolist() == ["7", *codes]
+    assert noted(found, "codes-kept").values["column"] == "code"
+    assert found["y"].dtype == float
+
+
+def test_numbers_in_two_spellings_can_be_numbers(read, long_file):
+    content = with_codes(["2.5", "2.50"])
+    assert set(read(content, numbers="code")["code"]) == {2.5, 7.5}
+    assert set(read(with_codes(["0", "-0.00", "0.0"]))["code"]) == {0, 7.5}
+    found = read("id,year,y\n1,1,2.5\n1,2,2.50\n1,3,3.1\n")
+    assert found["y"].tolist() == [2.5, 2.5, 3.1]
+    assert noted(found, "spellings-merged")
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"na_rep": "NA", "quoting": 1}, {"decimal": ","}, {"sep": ";", "decimal": ","}]
+)
+def test_rows_that_are_no_data_are_found_anywhere(read, long_file, options):
+    frame = pd.concat([CLEAN.assign(year=CLEAN["year"] + 3 * j) for j in range(9)])
+    lines = csv(frame, **options).splitlines()
+    lines[40:40] = ["", "# a comment, 2020", lines[0], "Part two"]
+    found = read("\r\n".join(["Output", *lines, "Source: PWT"]), **KEYS)
+    pd.testing.assert_frame_equal(found, frame.reset_index(drop=True))
+    if "na_rep" in options:
+        assert noted(found, "missing-codes").values["codes"] == {"NA": 18}
+
+
+@pytest.mark.parametrize(
+    ("cells", "said"),
+    [(['"c'], "Line 26 opens"), (['"a', '"b"'], "Line 26 opens"), (["a,b"], "Line 26 has 5 cells")],
+)
+def test_a_broken_line_is_named_anywhere(read, long_file, cells, said):
+    with pytest.raises(pb.DataError, match=said):
+        read(with_codes(cells).replace(f",{cells[0]}\n", ",x\n").replace("x", cells[0], 1))
+
+
+def test_quotation_marks_and_hashes_that_are_data(read, long_file):
+    address = "Acme\nSuite 3, Floor 2, 12 Main St\nNew York"
+    content = with_codes([f'"{address}"', '5" pipe'], "x").replace("\n12,", "\n#1 Auto,")
+    found = read(content, **FIRMS)
+    assert len(found) == 52
+    assert found["id"][24] == "#1 Auto"
+    assert found["code"].unique().tolist() == ["x", address.replace("\n", " "), '5" pipe']
+
+
+@pytest.mark.parametrize("save", [lambda d: stata(d, version=118), lambda d: saved(d.to_parquet)])
+def test_stored_types_are_kept(read, save):
+    frame = small(nace=["10.1", "10.10", "7", ""], y=np.float32([1.1, -99.9, 2, 3]))
+    found = read(save(frame), **FIRMS, na_values=-99.9)
+    assert found["nace"].fillna("gone").tolist() == ["10.1", "10.10", "7", "gone"]
+    pd.testing.assert_series_equal(found["y"], frame["y"].mask(frame.index == 1))
+    with pytest.warns(pb.PanelWarning, match="na_values=-99.9"):
+        assert read(save(frame), numbers="nace")["nace"][2] == 7
+
+
+def test_parquet_decimals_and_lists(read):
+    long = Decimal("1.00000000000000000001")
+    frame = small(y=[Decimal("1.10")] * 3 + [None], exact=[long] * 4, tags=[["a", "b"]] * 4)
+    found = read(saved(frame.to_parquet), **FIRMS)
+    np.testing.assert_array_equal(found["y"], [1.1, 1.1, 1.1, np.nan])
+    assert found["exact"][0] == long
+    assert list(found["tags"][0]) == ["a", "b"]
+
+
+@pytest.mark.parametrize("options", [{}, {"use_dictionary": False, "compression": "zstd"}])
+def test_parquet_is_limited_unpacked(read, monkeypatch, options):
+    monkeypatch.setattr(sources, "MOST_BYTES", 100_000)
+    content = saved(lambda f: pd.DataFrame({"s": ["x" * 1000] * 200}).to_parquet(f, **options))
+    with pytest.raises(pb.LimitError, match="unpacked"):
+        read(content)
+
+
+def test_an_old_stata_file_takes_an_encoding(read):
+    def garbled(text):
+        return text.encode("gbk").decode("latin-1")
+
+    frame = small().assign(id=np.repeat([garbled("甲省"), garbled("乙省")], 2))
+    content = stata(frame, version=117, variable_labels={"id": garbled("地区")})
+    found = read(content, **FIRMS, encoding="gbk")
+    assert found["id"].unique().tolist() == ["甲省", "乙省"]
+    assert found.attrs["labels"] == {"id": "地区"}
+    assert "encoding=" in noted(read(content), "encoding-guessed")
+    with pytest.raises(pb.OptionError, match="Stata 13"):
+        read(stata(frame, version=118), encoding="gbk")
+
+
+def test_a_stata_entity_has_its_labels_in_any_case(read):
+    content = stata(small(y=1.5), value_labels={"id": {1: "Chile", 2: "Peru"}})
+    assert read(content, "a.dta", entity="ID", time="year")["ID"][0] == "Chile"
+
+
+@pytest.mark.parametrize(("separator", "cell"), [(",", "£10.25"), (";", "10,25 €")])
+def test_currency_signs_need_no_guess(read, monkeypatch, separator, cell):
+    monkeypatch.setitem(sys.modules, "charset_normalizer", None)
+    assert read(csv(small(y=cell), sep=separator).encode("cp1252"))["y"][0] == 10.25
+
+
+def test_date_format_sees_the_cell_as_it_is_written(read):
+    months = small(y=1.5).assign(year=["2000.09", "2000.10"] * 2)
+    for content in csv(months), workbook(Data=(months.astype(float), {})):
+        assert read(content, **FIRMS, date_format="%Y.%m")["year"].dt.month.tolist() == [9, 10] * 2
+    rows = "".join(f"A,31/12/{year % 100:02},1.5\n" for year in range(1960, 2010))
+    found = read(LONG + rows, **KEYS, date_format="%d/%m/%y")
+    assert found["year"].dt.year.tolist() == list(range(1960, 2010))
+
+
+def test_a_workbook_is_read_for_what_it_says(read):
+    def edit(book):
+        book.epoch = openpyxl.utils.datetime.CALENDAR_MAC_1904
+        book.active["BZ1048576"].number_format = "0.0"
+        book.active["C2"].number_format = "00000"
+        book.active.merge_cells("D2:D3")
+
+    rows = [["id", "year", "zip", "y"], ["A", 0, 2134, 1.5], ["A_x000D_", 366, 90210]]
+    found = read(sheet(rows, edit), **FIRMS, date_format="excel")
+    assert found.astype(str).to_numpy().tolist() == [
+        ["A", "1904-01-01", "02134", "1.5"],
+        ["A", "1905-01-01", "90210", "1.5"],
+    ]
+
+
+@pytest.mark.parametrize("value", [0, 2])
+def test_a_formula_saved_as_zero_was_never_calculated(read, value):
+    def write(file):
+        with (
+            zipfile.ZipFile(io.BytesIO(saved(uncalculated))) as old,
+            zipfile.ZipFile(file, "w") as new,
+        ):
+            for name in old.namelist():
+                new.writestr(name, re.sub(rb"<v ?(/>|></v>)", b"<v>%d</v>" % value, old.read(name)))
+
+    if value:
+        assert read(saved(write))["x"].tolist() == [2, 3]
+    else:
+        with pytest.raises(pb.DataError, match="never calculated"):
+            read(saved(write))
+
+
+OFFICES = {
+    "years with a suffix": lambda: (
+        "指标:产量(吨)\ngeo,2002年,2001年\nAT,2.5,1.5\nBE,4.5,\n数据来源:某局\n"
+    ),
+    "a suffix in a column": lambda: (
+        "geo,year,value\nAT,2001年,1.5\nAT,2002年,2.5\nBE,2001年,\nBE,2002年,4.5\n"
+    ),
+    "flags in the cells": lambda: "geo,2001,2002*\nAT,1.5,2.5 p\nBE,:,4.5 (e)\n",
+    "Eurostat's TSV": lambda: (
+        "freq,geo\\TIME_PERIOD\t2001 \t2002 \nA,AT\t1.5 \t2.5 bp\nA,BE\t: c\t4.5 \n"
+    ),
+    "Eurostat's sheet": lambda: sheet(
+        [
+            ["Dataset: ", "Made-up rate"],
+            [],
+            ["TIME", "2001", None, "2002", None],
+            ["geo"],
+            ["AT", 1.5, None, 2.5, "p"],
+            ["BE", ":", None, 4.5, None],
+            [],
+            ["Special value"],
+            [":", "not available"],
+            ["Available flags:"],
+            ["p", "provisional"],
+        ]
+    ),
+    "entities across": lambda: "year,AT,BE\n2001,1.5,..\n2002,2.5,4.5\n",
+}
+
+
+@pytest.mark.parametrize("form", OFFICES.values(), ids=OFFICES)
+def test_the_layouts_of_statistical_offices(read, form):
+    found = read(form(), entity="geo", time="year").drop(columns="freq", errors="ignore")
+    expected = small(value=[1.5, 2.5, np.nan, 4.5]).rename(columns={"id": "geo"})
+    expected = expected.assign(geo=["AT", "AT", "BE", "BE"], year=[2001, 2002] * 2)
+    pd.testing.assert_frame_equal(found, expected)
+
+
+def test_eurostat_needs_no_keys(read):
+    for form in "Eurostat's TSV", "Eurostat's sheet":
+        found = read(OFFICES[form]())
+        np.testing.assert_array_equal(found["value"], [1.5, 2.5, np.nan, 4.5])
+        assert noted(found, "flags")
+
+
+@pytest.mark.parametrize(
+    ("header", "kinds", "names"),
+    [
+        ("freq,unit", ["A,IDX", "A,TONNE"], ["IDX", "TONNE"]),
+        ("MEASURE,UNIT_MEASURE", ["UNEMP,PT", "PRVM,IX"], ["UNEMP", "PRVM"]),
+        ("unit,na_item", ["EUR,B1", "EUR,P3", "PC,B1"], ["B1_EUR", "P3_EUR", "B1_PC"]),
+    ],
+)
+def test_dimensions_name_the_variables(read, header, kinds, names):
+    rows = [(kind, geo, j) for j, kind in enumerate(kinds) for geo in ("AT", "BE")]
+    long = [f"{kind},{geo},{t},{j}.5," for kind, geo, j in rows for t in (2001, 2002)]
+    wide = [f"{kind},{geo}\t{j}.5 \t{j}.5 p" for kind, geo, j in rows]
+    for lines in (
+        [f"{header},geo,TIME_PERIOD,OBS_VALUE,OBS_FLAG", *long],
+        [f"{header},geo\\TIME_PERIOD\t2001 \t2002 ", *wide],
+    ):
+        found = read("\n".join(lines), entity="geo", time="TIME_PERIOD")
+        assert found[names].to_numpy().tolist() == [[j + 0.5 for j in range(len(names))]] * 4
+
+
+def test_the_label_is_the_descriptor_and_not_the_notes(read):
+    subjects = ["NGDP\tOutput\tIn billions of national currency", "LP\tPopulation\tFor the census"]
+    rows = [f"{iso}\t{each}\t1.5\t2.5" for iso in ("AUT", "BEL") for each in subjects]
+    header = "ISO\tWEO Subject Code\tSubject Descriptor\tSubject Notes\t2001\t2002"
+    found = read("\n".join([header, *rows]), "a.xls", entity="ISO", time="year")
+    assert found.attrs["labels"] == {"NGDP": "Output", "LP": "Population"}
+
+
+def test_repeated_keys_name_the_column_that_tells_the_rows_apart(read):
+    frame = pd.concat([small(sex="f", y=[1.5, 2, 3, 4]), small(sex="m", y=[5.5, 6, 7, 8])])
+    said = noted(read(csv(frame), **FIRMS), "repeated-keys")
+    assert said.is_caution
+    assert said.values["columns"] == ["sex"]
+
+
+def test_year_dummies_do_not_make_a_file_wide(read):
+    frame = small(y=1.5).rename(columns={"year": "fyear"})
+    frame = frame.assign(**{f"d{t}": 1 * (frame["fyear"] == t) for t in range(2000, 2004)})
+    pd.testing.assert_frame_equal(read(csv(frame), entity="id"), frame)
+
+
+def test_totals_get_a_caution_that_survives_saving(read):
+    totals = [
+        "EU27_2020",
+        "EA19",
+        "European Union - 27 countries (from 2020)",
+        "WORLD",
+        "ZZK.WORLD",
+    ]
+    found = read("id,2019,2020\n" + "".join(f"{name},1.5,2.5\n" for name in ["BEL", *totals]))
+    for frame in found.copy(), pickle.loads(pickle.dumps(found)):
+        assert noted(frame, "aggregates").values["labels"] == totals
+    assert noted(found, "aggregates").startswith("Caution: ")
+    assert pd.read_parquet(io.BytesIO(saved(found.to_parquet))).attrs == found.attrs
+
+
+def test_a_category_in_two_spellings_is_pointed_out(read):
+    found = read(csv(small(region=["South", "SOUTH"] * 2)))
+    assert noted(found, "lookalike-labels").values["column"] == "region"
+
+
+WRITERS = {
+    "csv": csv,
+    "semicolons": lambda frame: csv(frame, sep=";", decimal=","),
+    "xlsx": lambda frame: workbook(Data=(frame, {})),
+    "dta": lambda frame: stata(frame, version=118),
+    "parquet": lambda frame: saved(frame.to_parquet),
+}
+LABELS = st.sampled_from(
+    ["1", "01", "1.0", "1.1", "1.10", "01.1", "10E1", "100", "012E3", "B", "b,c", "é;", 'a "b"']
+)
+VALUES = st.floats(100, 1e12) | st.floats(-1, 1, allow_subnormal=False) | st.just(np.nan)
+
+
+@pytest.mark.filterwarnings("ignore::panelbreaks.PanelWarning")
+@pytest.mark.parametrize("kind", WRITERS)
+@settings(max_examples=12, deadline=None, derandomize=True)
+@given(st.lists(st.tuples(LABELS, LABELS, VALUES), min_size=2, unique_by=lambda row: row[0]))
+def test_random_frames_come_back(tmp_path_factory, kind, rows):
+    frame = pd.DataFrame(
+        [(name, year, code, x) for name, code, v in rows for year, x in [(1, 0.5), (2, v)]],
+        columns=["id", "year", "code", "x"],
+    )
+    path = tmp_path_factory.getbasetemp() / "random"
+    content = WRITERS[kind](frame)
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    found = read_panel(path, **FIRMS, quiet=True)
+    assert found["id"].astype(str).tolist() == frame["id"].tolist()
+    assert pd.factorize(found["code"])[0].tolist() == pd.factorize(frame["code"])[0].tolist()
+    np.testing.assert_allclose(found["x"], frame["x"], rtol=1e-15 if kind == "xlsx" else 0)
