@@ -23,7 +23,7 @@ REGRESSIONS = [
     pb.SlopeGroups,
 ]
 #: The tests of one series, and the models that take regressors.
-UNIVARIATE = [pb.FixedTUnitRoot, pb.CIPSTest]
+UNIVARIATE = [pb.FixedTUnitRoot, pb.CIPSTest, pb.UnitRootTest]
 WITH_REGRESSORS = [*REGRESSIONS, pb.CointegrationTest, pb.GrangerTest, pb.PanelRegression]
 #: The models that are tests, with a statistic and a bootstrap.
 MODELS = [*REGRESSIONS, pb.CointegrationTest, pb.GrangerTest, *UNIVARIATE]
