@@ -3,6 +3,7 @@
 import copy
 from dataclasses import replace
 from functools import cache
+from itertools import compress
 from typing import Any, Self, Unpack
 
 import pandas as pd
@@ -11,12 +12,14 @@ from panelbreaks.core import options
 from panelbreaks.core.base.model import FormulaCall
 from panelbreaks.core.base.regression import RegressionModel
 from panelbreaks.core.data.panel import Panel
-from panelbreaks.core.errors import DataError, LimitError, OptionError, counted, spell
+from panelbreaks.core.errors import DataError, LimitError, OptionError, counted, listing, spell
+from panelbreaks.core.regression import derived
 from panelbreaks.core.regression.imputation import imputable
 from panelbreaks.core.regression.regression import Estimate, Regression
 from panelbreaks.core.regression.specification import SharedOptions, Specification
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.regression.groups import Groups, stated_groups
+from panelbreaks.regression.instrumented import InstrumentedResults
 from panelbreaks.regression.method import FitMethod, MethodName, fit_method
 from panelbreaks.regression.notes import dynamic_notes, rare_notes
 from panelbreaks.regression.results import PanelRegressionResults
@@ -29,6 +32,8 @@ MOST_NUMBERS = 250_000_000
 
 class PanelRegression(RegressionModel):
     """A panel regression to report: fixed effects, mean group, pooled CCE or CCE-MG.
+
+    A formula such as ``"y ~ w | firm + year | x ~ z"``, or a fit with instruments, makes it 2SLS.
 
     Parameters
     ----------
@@ -85,6 +90,7 @@ class PanelRegression(RegressionModel):
     """
 
     allowed_effects = ("entity", "twoway", "time", "none")
+    takes_instruments = True
 
     def __init__(
         self,
@@ -227,6 +233,8 @@ class PanelRegression(RegressionModel):
         estimator = fit_method(self, method, jackknife, treatment, robust, bandwidth)
         if "bandwidth" in estimator.takes:
             bandwidth = None
+        if self.panel.endogenous:
+            self._check_instrumented(method)
         if estimator.treatment is not None:
             model = self._with_comparisons(estimator.treatment)
         else:
@@ -236,10 +244,53 @@ class PanelRegression(RegressionModel):
         found = estimator(regression, names, self.fixed)
         found = replace(found, linear=cache(found.linear))
         notes = [*found.notes, *dynamic_notes(model, method, jackknife), *rare_notes(model)]
-        results = PanelRegressionResults(
-            model, regression.terms, found, names, notes, estimator, cov_type, bandwidth
-        )
+        kind = InstrumentedResults if self.panel.endogenous else PanelRegressionResults
+        results = kind(model, regression.terms, found, names, notes, estimator, cov_type, bandwidth)
         return results, found
+
+    def _check_instrumented(self, method: str) -> None:
+        if method not in ("pooled", "mean-group"):
+            raise OptionError(
+                f"fit({method!r}) cannot take instruments. Use fit() or fit('mean-group')."
+            )
+        if method == "mean-group":
+            if held := [name for name in self.panel.endogenous if name in self.fixed]:
+                raise OptionError(
+                    f"A mean group cannot hold the instrumented {listing(held)} fixed. Leave it "
+                    "out of fixed, or use fit()."
+                )
+            self.regression().check_regressors()
+
+    def on_instruments(self, outcome: str) -> Self:
+        """The least-squares model of ``outcome`` on the instruments and the controls.
+
+        That is a first stage, or for the model's own outcome the reduced form. With regimes or
+        groups, each of their slopes and instruments is a column of its own.
+        """
+        panel, untrimmed = self.panel, self.untrimmed_panel
+        if (suffixes := self.suffixes()) != [""]:
+            regression = self.regression()
+            names, excluded = self._names(regression, False), list(panel.instruments)
+            if len(regression.z) > len(excluded):
+                excluded = [name + suffix for suffix in suffixes for name in excluded]
+            panel = untrimmed = replace(
+                panel,
+                x=panel.unscaled(regression.x),
+                names=names,
+                intercept=False,
+                extra=panel.columns,
+                endogenous=tuple(compress(names, regression.endogenous)),
+                instruments=dict(zip(excluded, panel.unscaled(regression.z), strict=True)),
+            )
+        model = copy.copy(self)
+        model._dates, model._groups, model.break_dates, model._param_names = [], None, (), None
+        model.attach(derived.on_instruments(panel, outcome))
+        same = untrimmed is panel
+        model.untrimmed_panel = model.panel if same else derived.on_instruments(untrimmed, outcome)
+        fixed = [name for name in self.fixed if name in model.panel.names]
+        model.specification = replace(self.specification, fixed=fixed)
+        model.formula = model.panel.formula
+        return model
 
     def _with_comparisons(self, treatment: str) -> Self:
         """The model without the treated rows whose untreated outcome cannot be imputed."""
@@ -256,6 +307,7 @@ class PanelRegression(RegressionModel):
         if by_entity and not self.varying:
             raise OptionError("fixed names every term, which leaves no slope for a mean group.")
         slopes = (len(self._dates) + 1) * len(self.varying)
+        slopes += len(self.panel.instruments) - len(self.panel.endogenous)
         columns = self.n_entity_terms + slopes * by_entity + estimator.uses_up
         least = (columns + 1) * (1 + jackknife)
         longest = self.panel.mask.sum(axis=1).max()

@@ -16,7 +16,9 @@ def dynamic_notes(model: Any, method: str, jackknife: bool) -> list[str]:
     notes = []
     if method != "bias-corrected" and not jackknife:
         remedy = "fit('mean-group', jackknife=True)"
-        if method == "pooled":
+        if method == "pooled" and model.panel.endogenous:
+            remedy = "fit(jackknife=True)"
+        elif method == "pooled":
             remedy = "fit('bias-corrected'), or in a long panel with fit(jackknife=True)"
         notes.append(
             "With a lagged outcome the coefficients have a bias of order 1/T, which the "

@@ -194,6 +194,30 @@ class EntityFits:
         return weights - self.joint.lever(weights) if self._whole.shared else weights
 
 
+class InstrumentedFits(EntityFits):
+    """Each entity's own 2SLS, with the excluded instruments ``z`` for the ``endogenous`` columns.
+
+    ``x`` then holds the fitted values of the entity's own first stage, and ``first_resid``
+    (p, N, T) its residuals.
+    """
+
+    def __init__(
+        self,
+        effects: Effects,
+        x: FloatArray,
+        noise: FloatArray,
+        endogenous: BoolArray,
+        z: FloatArray,
+    ) -> None:
+        first_stage = EntityFits(effects, np.concatenate([x[~endogenous], z])).joint
+        self.first_resid = np.zeros(x.shape)
+        self.first_resid[endogenous] = first_stage.remove_each(x[endogenous])
+        super().__init__(effects, x - self.first_resid, noise)
+
+    def resid(self, outcome: FloatArray, slopes: FloatArray) -> FloatArray:
+        return super().resid(outcome, slopes) - einsum("pnt,np->nt", self.first_resid, slopes)
+
+
 @dataclass(frozen=True)
 class MeanGroup:
     """The mean of the entities' slopes (Pesaran and Smith 1995), each over those that have it.

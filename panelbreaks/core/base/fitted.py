@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelbreaks.core.algebra.estimators import identified
+from panelbreaks.core.algebra.linalg import inverse, pooled_gram
 from panelbreaks.core.base.code import Origin
 from panelbreaks.core.data import frames
 from panelbreaks.core.data.fitted import (
@@ -24,8 +26,13 @@ from panelbreaks.core.data.keys import read_keys
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import OptionError, outside_frame
 from panelbreaks.core.options import squeeze
+from panelbreaks.core.regression.derived import absorbed_names
+from panelbreaks.core.regression.regression import Regression
+from panelbreaks.core.regression.specification import Specification
 
 _PASS_DATA = "Pass your whole frame as data=... to have it checked there."
+#: Slopes are the same within this share of a standard error, which iterative demeaning can leave.
+_SAME_SLOPE = 0.01
 
 
 @dataclass(frozen=True)
@@ -114,7 +121,7 @@ class UsersFit:
 
     def _with_terms(self, terms: Sequence[str]) -> Panel:
         panel, origin = self.panel, self.origin
-        known = [squeeze(name) for name in (panel.outcome, *panel.names, *panel.extra)]
+        known = [squeeze(name) for name in panel.columns]
         new = [
             t
             for t in terms
@@ -142,8 +149,38 @@ def read_fit(result: Any, data: Any, entity: Any, time: Any, names: Mapping[str,
     if _is_ours(result):
         return _of_own(result, data, entity, time, names)
     fit = read_fitted(result, data, entity, time, names=names)
+    _confirm(fit)
     options = {"effects": fit.effects, "entity_trends": fit.entity_trends}
     return UsersFit(fit.panel, options, fit.slopes, _origin_of(fit, data, names), fit.on_own_rows)
+
+
+def _confirm(fit: Fitted) -> None:
+    """Raise unless the regression that was read has the slopes that the fit reports."""
+    panel = fit.panel
+    if fit.slopes is None or not panel.names:
+        return
+    terms = Specification(fit.effects, entity_trends=fit.entity_trends).effects_of(panel)
+    regression = Regression(panel, terms)
+    known = ~pd.Index(regression.names).isin(absorbed_names(regression))
+    net, names = regression.projected_x[known], pd.Index(regression.names)[known]
+    gram, resid = pooled_gram(net), panel.scaled(fit.resid)
+    bread = inverse(gram)
+    ours = pd.Series(bread @ np.tensordot(net, regression.effects.remove(regression.y), 2), names)
+    gaps = ours - fit.slopes.params.reindex(names)
+    if not known.all() or not identified(gram, bread).all():
+        # Collinear columns have no slopes to compare, but least squares leaves them no residual.
+        gaps[:] = bread @ np.tensordot(net, resid, 2)
+    errors = np.sqrt(np.diag(bread) * np.vdot(resid, resid) / panel.nobs)
+    differs = gaps.abs() > _SAME_SLOPE * errors + 1e-5 * ours.abs()
+    if differs.any():
+        name = differs.idxmax()
+        raise OptionError(
+            f"This fit's slope of {name} is {ours[name] - gaps[name]:.6g}, but "
+            f"{'2SLS' if panel.endogenous else 'least squares'} on its rows, weights and effects "
+            f"gives {ours[name]:.6g}. It is constrained, penalised, not converged, or another "
+            "estimator, and so no regression that the models here can take. cd_test takes its "
+            "residuals."
+        )
 
 
 def _is_ours(result: Any) -> bool:
@@ -193,7 +230,7 @@ def _of_own(result: Any, data: Any, entity: Any, time: Any, names: Mapping[str, 
     options = model.specification.keywords()
     for name in "absorb", "weights", "cluster":  # they are on the panel
         del options[name]
-    if not set(model.csa) <= {panel.outcome, *panel.names, *panel.extra}:
+    if not set(model.csa) <= panel.columns.keys():
         raise OptionError(
             "This result no longer holds the terms that it averaged. Give its formula, the data "
             "and csa."

@@ -36,6 +36,7 @@ class PanelModel(Model):
     _one_series: ClassVar[bool] = False
     #: The values that the option ``effects`` takes, if the model has it.
     allowed_effects: ClassVar[tuple[str, ...]] = ()
+    takes_instruments: ClassVar[bool] = False
     #: The names of a result's coefficients, where they are not the regressors'.
     _param_names: list[str] | None = None
     formula: str | None = None
@@ -125,6 +126,8 @@ class PanelModel(Model):
         keep_rows: bool = False,
     ) -> Panel:
         if isinstance(endog, Panel):
+            if endog.endogenous and not self.takes_instruments:
+                raise OptionError(self._without_instruments(endog))
             return endog
         return panel_from_arrays(
             endog,
@@ -134,6 +137,19 @@ class PanelModel(Model):
             missing=missing,
             one_series=self._one_series,
             keep_rows=keep_rows,
+        )
+
+    def _without_instruments(self, panel: Panel) -> str:
+        """Why this model refuses an instrumented regression, and what runs in its place."""
+        name = type(self).__name__
+        text = f"{name} cannot take instruments. PanelRegression and diagnose can."
+        if not getattr(self, "fits_its_panel", False):
+            return text
+        return (
+            f"{text} With res as PanelRegression's fit of the same model, test the two "
+            "least-squares regressions that 2SLS rests on:\n"
+            f"    pb.{name}.from_fit(res.first_stage[{panel.endogenous[0]!r}]).fit()\n"
+            f"    pb.{name}.from_fit(res.reduced_form).fit()"
         )
 
     def _require_regressors(self, panel: Panel) -> None:

@@ -10,6 +10,7 @@ from panelbreaks.core.base.adoption import TakesFits
 from panelbreaks.core.data.averages import average_series, with_averages
 from panelbreaks.core.data.dummies import without_base_levels
 from panelbreaks.core.data.panel import Panel
+from panelbreaks.core.regression.redundancy import well_posed
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.core.regression.specification import Specification
 from panelbreaks.core.regression.terms import Terms
@@ -43,6 +44,7 @@ class RegressionModel(TakesFits):
         if has_effects and not panel.intercept and not self._constant_is_optional:
             panel = without_base_levels(panel)
         self.specification, self.panel = asked, panel
+        self.panel = panel = well_posed(panel, asked.effects_of(panel))
         names, averaged = self._regressor_names, self._averages_outcome
         self.specification = asked.checked(panel, names, with_outcome=averaged)
         return panel

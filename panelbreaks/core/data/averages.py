@@ -19,18 +19,19 @@ def named_terms(csa: Any) -> list[str]:
 
 
 def averaged_terms(panel: Panel, csa: Any, *, with_outcome: bool) -> list[str]:
-    """The terms that ``csa`` asks for; True is every regressor but the lagged outcome."""
+    """The terms that ``csa`` asks for; True is the regressors and instruments, but no lag of y."""
     if isinstance(csa, bool | np.bool_) and csa:
         lagged = [j for j, lag in outcome_lags(panel).items() if lag.is_plain]
         regressors = [name for j, name in enumerate(panel.names) if j not in lagged]
+        regressors += panel.instruments
         return [panel.outcome, *regressors] if with_outcome else regressors
-    names = [panel.outcome, *panel.names, *panel.extra]
+    names = [panel.outcome, *panel.names, *panel.instruments, *panel.extra]
     return list(dict.fromkeys(names[j] for j in options.find_terms("csa", named_terms(csa), names)))
 
 
 def _of_sample(panel: Panel, names: list[str]) -> tuple[IntArray, list[FloatArray]]:
     """The sample's times, and each term's average at them."""
-    columns = panel.extra | dict(zip(panel.names, panel.x, strict=True)) | {panel.outcome: panel.y}
+    columns = panel.columns
     weights = panel.mask if panel.scale is None else np.square(panel.scale)
     totals = [(columns[name] * weights).sum(axis=0) for name in names]
     return panel.times, [divide(total, weights.sum(axis=0)) for total in totals]

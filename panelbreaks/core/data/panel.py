@@ -1,7 +1,7 @@
 """The estimation sample as entity-by-period arrays."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -53,6 +53,12 @@ class Panel:
         The degree of the entities' own trends that the formula has, and ``x`` does not.
     every_row : dict of (rows of the caller,), or None
         The numeric columns also outside the sample, if averages are to be taken over all.
+    stated_fixed : tuple of str
+        The columns of the groups' trends after the bar, which no model lets change or differ.
+    endogenous : tuple of str
+        The regressors that are instrumented.
+    instruments : dict of (N, T)
+        Their excluded instruments.
     """
 
     y: FloatArray
@@ -78,9 +84,13 @@ class Panel:
     auxiliary: AuxiliaryColumns = AuxiliaryColumns()  # noqa: RUF009 - frozen, and the default of saved panels
     stated_trends: int = 0
     every_row: dict[str, FloatArray] | None = None
+    stated_fixed: tuple[str, ...] = ()
+    endogenous: tuple[str, ...] = ()
+    instruments: dict[str, FloatArray] = field(default_factory=dict)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         former = {"side": "auxiliary", "_spellings": "known_spellings"}  # up to format 3
+        self.__dict__["instruments"] = {}
         self.__dict__.update({former.get(name, name): value for name, value in state.items()})
 
     @cached_property
@@ -170,8 +180,25 @@ class Panel:
     @property
     def formula(self) -> str:
         """The outcome and the terms that have a column here, as a formula without effects."""
-        terms = dict.fromkeys(self.column(name).term for name in self.names)
-        return f"{self.column(self.outcome).term} ~ {' + '.join(terms) or 1}"
+        return self.formula_by(lambda column: column.term)
+
+    def formula_by(self, term_of: Callable[[Column], str]) -> str:
+        """The same, with the term that ``term_of`` gives for each column."""
+
+        def side(names: Iterable[str]) -> str:
+            return " + ".join(dict.fromkeys(term_of(self.column(name)) for name in names))
+
+        terms = side(name for name in self.names if name not in self.endogenous)
+        if self.endogenous:
+            first_stage = f"[{side(self.endogenous)} ~ {side(self.instruments)}]"
+            terms = f"{first_stage} + {terms}" if terms else first_stage
+        return f"{self.column(self.outcome).term} ~ {terms or 1}"
+
+    @property
+    def columns(self) -> dict[str, FloatArray]:
+        """Every variable (N, T) by its name."""
+        regressors = dict(zip(self.names, self.x, strict=True))
+        return self.extra | self.instruments | regressors | {self.outcome: self.y}
 
     def column(self, name: str) -> Column:
         """How a formula spells a column. A name of unknown origin is a header, and is quoted."""
@@ -243,6 +270,7 @@ class Panel:
             y=cut(self.y),
             x=cut(self.x),
             extra={name: cut(values) for name, values in self.extra.items()},
+            instruments={name: cut(values) for name, values in self.instruments.items()},
             rows=cut(self.rows, -1),
             entities=self.entities[entities],
             periods=self.periods[periods],

@@ -160,6 +160,7 @@ class Rows:
         intercept: bool,
         spellings: dict[str, Column],
         frame: pd.DataFrame | None = None,
+        instruments: dict[str, FloatArray] | None = None,
         **origin: Any,
     ) -> Panel:
         """Lay the remaining rows out on the grid.
@@ -193,7 +194,8 @@ class Rows:
         if np.count_nonzero(self.use) > 1 and ((y == y.flat[empty.argmin()]) | empty).all():
             raise DataError(f"The outcome {outcome.name} is constant, so there is nothing to test.")
         entity, rounding = np.where(self.use, keys.entity, -1), {}
-        for name, values in (columns | {outcome.name: outcome.numbers()}).items():
+        instruments = instruments or {}
+        for name, values in (columns | instruments | {outcome.name: outcome.numbers()}).items():
             error = entity_rounding(spellings[name].number, values, entity, len(entities), frame)
             if error is not None:
                 rounding[name] = error[entities]
@@ -215,5 +217,6 @@ class Rows:
             dropped_entities=dropped,
             spellings=spellings,
             rounding=rounding,
+            instruments={name: on_grid(values) for name, values in instruments.items()},
             **origin,
         )

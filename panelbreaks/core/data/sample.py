@@ -1,6 +1,7 @@
 """Build a `Panel` from a formula and a frame, or from arrays, accounting for every row."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -46,12 +47,16 @@ def panel_from_formula(
     """
     frame = frames.as_frame(data)
     parsed = formulas.parse(formula)
+    if not callable(env.namespace.get("i")):
+        parsed = parsed.with_fixest_interactions()
     keys = read_keys(frame, entity, time, one_series=one_series)
     stated = parsed.stated(keys)
+    parsed = replace(parsed, terms=tuple(dict.fromkeys([*parsed.terms, *stated.group_slopes])))
     after_bar = tuple(Factor.named(frame, names, "after '|'") for names in stated.crossings)
     beside = AuxiliaryColumns(absorbed=after_bar).read(frame, **(auxiliary or {}))
-    codes = [parsed.outcome, *(code for term in parsed.terms for code in term)]
-    known = {squeeze(parsed.outcome)} | {squeeze(":".join(term)) for term in parsed.terms}
+    every_term = [*parsed.terms, *parsed.instruments]
+    codes = [parsed.outcome, *(code for term in every_term for code in term)]
+    known = {squeeze(parsed.outcome)} | {squeeze(":".join(t)) for t in every_term}
     # An option may list headers, and a header is a column whatever it says.
     others = {
         term: quoted(term) if frames.has_column(frame, term) else term
@@ -73,20 +78,59 @@ def panel_from_formula(
     dummies = {role: [*plain.get(role, ()), *dummies.get(role, ())] for role in plain | dummies}
     intercept = () in design.terms and "Intercept" not in map(squeeze, as_list(drop_cols))
     typed = {parsed.outcome: parsed.outcome} | others
+    instruments, spelled = _instruments(parsed.instruments, design, variables, rows)
+    for name in parsed.base_columns:
+        columns.pop(name, None)
+        instruments.pop(name, None)
+    by_group = [name for term in stated.group_slopes for name in _columns_of(term, design)]
+    spelled |= {name: Column.of_code(code) for name, code in typed.items()} | design.spelled()
     return rows.panel(
         variables[parsed.outcome],
         columns,
         {term: variables[code].numbers() for term, code in others.items()},
         intercept or bool(dummies),
-        {name: Column.of_code(code) for name, code in typed.items()} | design.spelled(),
+        spelled,
         frame,
+        instruments=instruments,
+        endogenous=_endogenous(parsed.endogenous, design, columns),
         design=design,
         stated_effects=stated.effects,
         dummies=dummies,
         auxiliary=beside.read(frame, absorb=factors),
         stated_trends=degree,
+        stated_fixed=tuple(by_group),
         every_row=_every_row(variables, typed) if keep_rows else None,
     )
+
+
+def _instruments(
+    terms: Sequence[Term], design: Design, variables: dict[str, Variable], rows: Rows
+) -> tuple[dict[str, FloatArray], dict[str, Column]]:
+    """The excluded instruments' columns, coded as beside the regressors, and their spellings."""
+    if not terms:
+        return {}, {}
+    margins = [own for own in design.terms if any(set(own) < set(term) for term in terms)]
+    first_stage = Design([*margins, *terms], design.memory, design.periods, design.positions)
+    columns = formulas.design_columns(first_stage, variables, rows.use)
+    names = [name for term in terms for name in first_stage.columns[":".join(term)]]
+    return {name: columns[name] for name in names}, first_stage.spelled()
+
+
+def _columns_of(term: Term, design: Design) -> list[str]:
+    return design.columns.get(":".join(term), [])
+
+
+def _endogenous(terms: Sequence[Term], design: Design, columns: Collection[str]) -> tuple[str, ...]:
+    """The regressors that the instrumented terms make."""
+    found: list[str] = []
+    for term in terms:
+        if not (names := [name for name in _columns_of(term, design) if name in columns]):
+            raise DataError(
+                f"The instrumented term {':'.join(term)} is no regressor: the effects hold it, or "
+                "drop_cols leaves it out."
+            )
+        found += names
+    return tuple(found)
 
 
 def _every_row(variables: dict[str, Variable], typed: dict[str, str]) -> dict[str, FloatArray]:

@@ -63,7 +63,7 @@ def can_correct(regression: Regression) -> bool:
         _check(regression)
     except PanelError:
         return False
-    return True
+    return not regression.panel.endogenous
 
 
 def _check(regression: Regression) -> None:

@@ -20,7 +20,34 @@ def selected(panel: Panel, keep: BoolArray) -> Panel:
     """The sample with only some of its regressors."""
     if keep.all():
         return panel
-    return replace(panel, x=panel.x[keep], names=[*np.array(panel.names, dtype=object)[keep]])
+    names = [*np.array(panel.names, dtype=object)[keep]]
+    endogenous = tuple(name for name in panel.endogenous if name in names)
+    instruments = panel.instruments if endogenous else {}
+    return replace(
+        panel, x=panel.x[keep], names=names, endogenous=endogenous, instruments=instruments
+    )
+
+
+def on_instruments(panel: Panel, outcome: str) -> Panel:
+    """The sample of a regression on the instruments and the controls.
+
+    With an endogenous regressor as the ``outcome`` it is a first stage, and with the panel's own
+    the reduced form. The variables that leave stay in ``extra``, so that the averages are the same.
+    """
+    columns = panel.columns
+    names = [*panel.instruments, *(name for name in panel.names if name not in panel.endogenous)]
+    return replace(
+        panel,
+        y=columns[outcome],
+        x=np.array([columns[name] for name in names]),
+        extra={name: values for name, values in columns.items() if name not in (outcome, *names)},
+        outcome=outcome,
+        names=names,
+        design=None,
+        spellings=panel.known_spellings,
+        endogenous=(),
+        instruments={},
+    )
 
 
 def absorbed_names(regression: Regression) -> list[str]:
@@ -33,7 +60,8 @@ def absorbed_names(regression: Regression) -> list[str]:
 
 def alone(panel: Panel, values: FloatArray, name: str) -> Panel:
     """One series on the sample's cells, for a test of that series."""
-    return replace(panel, y=values, outcome=name, x=panel.x[:0], names=[], extra={})
+    bare = selected(panel, np.zeros(len(panel.names), dtype=bool))
+    return replace(bare, y=values, outcome=name, extra={})
 
 
 def shifted(panel: Panel, values: Any, lag: int) -> Any:
@@ -77,13 +105,17 @@ def differenced(panel: Panel) -> Panel:
     y, known = changes(panel, panel.y)
     names = [change_of(panel, name) for name in panel.names]
     spelled = _spelled(panel, names, keep=False)
-    others = [change_of(panel, name) for name in [panel.outcome, *panel.extra]]
+    others = [change_of(panel, name) for name in [panel.outcome, *panel.extra, *panel.instruments]]
     changed = replace(
         spelled,
         spellings=spelled.known_spellings | {name: Column.of_code(name) for name in others},
         y=y,
         x=changes(panel, panel.x)[0],
         extra={change_of(panel, n): changes(panel, v)[0] for n, v in panel.extra.items()},
+        endogenous=tuple(change_of(panel, name) for name in panel.endogenous),
+        instruments={
+            change_of(panel, n): changes(panel, v)[0] for n, v in panel.instruments.items()
+        },
         outcome=change_of(panel, panel.outcome),
         names=names,
         rounding={change_of(panel, n): 2 * each for n, each in (panel.rounding or {}).items()},
@@ -94,7 +126,10 @@ def differenced(panel: Panel) -> Panel:
 
 
 def with_changes(panel: Panel, columns: Sequence[int], lags: Sequence[int]) -> Panel:
-    """The sample with the differences of some regressors added, at each of ``lags``."""
+    """The sample with the differences of some regressors added, at each of ``lags``.
+
+    Those of an endogenous regressor are instrumented by those of the instruments.
+    """
     steps, known = changes(panel, panel.x[list(columns)])
     added = {
         change_of(panel, panel.names[j], lag): shifted(panel, step, lag)
@@ -102,4 +137,18 @@ def with_changes(panel: Panel, columns: Sequence[int], lags: Sequence[int]) -> P
         for j, step in zip(columns, steps, strict=True)
     }
     complete = np.all([shifted(panel, known, lag) for lag in lags], axis=0)
-    return with_columns(panel, added).keep_cells(complete, "lost to leads and lags")
+    instrumented = [panel.names[j] for j in columns if panel.names[j] in panel.endogenous]
+    endogenous = [change_of(panel, name, lag) for lag in lags for name in instrumented]
+    instruments = {
+        change_of(panel, name, lag): shifted(panel, changes(panel, values)[0], lag) * panel.mask
+        for lag in (lags if instrumented else ())
+        for name, values in panel.instruments.items()
+    }
+    longer = with_columns(panel, added)
+    longer = replace(
+        longer,
+        endogenous=(*panel.endogenous, *endogenous),
+        instruments=panel.instruments | instruments,
+        spellings=longer.known_spellings | {name: Column.of_code(name) for name in instruments},
+    )
+    return longer.keep_cells(complete, "lost to leads and lags")

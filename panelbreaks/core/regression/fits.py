@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from panelbreaks.core.algebra import estimators
+from panelbreaks.core.algebra.effects import absorbed
 from panelbreaks.core.algebra.estimators import Linear, MeanGroup, over_fits
-from panelbreaks.core.arrays import FloatArray, IntArray
+from panelbreaks.core.algebra.linalg import pooled_gram, redundant
+from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, listing
 from panelbreaks.core.records.notes import caution, note
@@ -37,10 +39,13 @@ def fit_pooled(regression: Regression, names: Sequence[str], jackknife: bool) ->
     """`Regression.fit`, or its half-panel jackknife."""
     if not jackknife:
         return regression.fit(names)
-    net, notes = regression.net_x, []
+    net, notes = regression.projected_x, []
     regression.check_regressors(list(names))
-    halves = [half.effects for half in _halves(regression)]
-    weights, known, shared = estimators.pooled_jackknife(net, regression.x, halves)
+    if regression.endogenous.any():
+        weights, known, shared = *_instrumented_jackknife(regression), False
+    else:
+        halves = [half.effects for half in _halves(regression)]
+        weights, known, shared = estimators.pooled_jackknife(net, regression.x, halves)
     if not known.all():
         raise DataError(
             f"The jackknife needs variation within the halves of the sample, and "
@@ -60,6 +65,16 @@ def fit_pooled(regression: Regression, names: Sequence[str], jackknife: bool) ->
         return replace(found.linear(), bias=bias, feedback=True)
 
     return replace(found, linear=linear, notes=notes)
+
+
+def _instrumented_jackknife(regression: Regression) -> tuple[FloatArray, BoolArray]:
+    """The jackknife of 2SLS, each half with its own first stage; and the slopes it identifies."""
+    weights, known = [], np.ones(len(regression.x), dtype=bool)
+    for sample in [regression, *_halves(regression)]:
+        net = sample.projected_x
+        known &= ~absorbed(sample.x, net) & ~redundant(pooled_gram(net))
+        weights.append(estimators.pooled_weights(net))
+    return over_fits(weights), known
 
 
 def with_controls(regression: Regression, fixed: Collection[str]) -> Regression:

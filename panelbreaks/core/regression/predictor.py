@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelbreaks.core.algebra.estimators import EntityFits
 from panelbreaks.core.algebra.linalg import inverse
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, divide, einsum
 from panelbreaks.core.data import frames
@@ -34,7 +35,7 @@ class Predictor:
         panel, own = regression.panel, regression.entity_columns
         if params is None:
             own += list(panel.unscaled(regression.x))
-            effects = regression.entity_fits().joint
+            effects = EntityFits(regression.effects, regression.x, regression.noise()).joint
         else:
             fitted = fitted - panel.unscaled(np.tensordot(params, regression.x, 1))
             effects = regression.effects

@@ -6,13 +6,16 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from panelbreaks.core.algebra.effects import Effects, check_regressors, check_residuals
-from panelbreaks.core.algebra.estimators import EntityFits, Linear, pooled_weights
-from panelbreaks.core.arrays import BoolArray, FloatArray, einsum, is_nested
+from panelbreaks.core.algebra.effects import Effects, absorbed, check_regressors, check_residuals
+from panelbreaks.core.algebra.estimators import EntityFits, InstrumentedFits, Linear, pooled_weights
+from panelbreaks.core.algebra.linalg import pooled_gram, redundant
+from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, einsum, is_nested
 from panelbreaks.core.data.auxiliary import Factor
 from panelbreaks.core.data.lags import Lag, outcome_lags
 from panelbreaks.core.data.panel import Panel
+from panelbreaks.core.errors import DataError, listing
 from panelbreaks.core.regression.terms import Terms
 
 #: Measuring what time effects would do takes a T x T eigenproblem. With more periods than this
@@ -93,9 +96,47 @@ class Regression:
     @cached_property
     def x(self) -> FloatArray:
         """The column (p, N, T) of each coefficient."""
+        return self._scaled(self.terms.split(self.regressors, self._part_of_cells))
+
+    @property
+    def _part_of_cells(self) -> IntArray:
         terms, periods = self.terms, np.arange(self.panel.shape[1])
-        part = terms.regime(periods) if terms.groups is None else terms.groups
-        return self._scaled(terms.split(self.regressors, part))
+        return terms.regime(periods) if terms.groups is None else terms.groups
+
+    @property
+    def endogenous(self) -> BoolArray:
+        """Which columns (p,) of ``x`` are instrumented."""
+        return np.array([name in self.panel.endogenous for name in self.names], dtype=bool)
+
+    @property
+    def instrument_names(self) -> list[str]:
+        """The instrument behind each column of ``z``."""
+        split = self.endogenous[: self.terms.n_parts * len(self.terms.varying)].any()
+        return list(self.panel.instruments) * (self.terms.n_parts if split else 1)
+
+    @cached_property
+    def z(self) -> FloatArray:
+        """The excluded instruments (q, N, T), by regime or group if an instrumented slope is."""
+        z = np.array(list(self.panel.instruments.values()))
+        if len(self.instrument_names) > len(z):
+            z = np.concatenate([z * (self._part_of_cells == r) for r in range(self.terms.n_parts)])
+        return self._scaled(z)
+
+    @cached_property
+    def net_instruments(self) -> FloatArray:
+        """The exogenous columns of ``x`` and then ``z``, net of the effects."""
+        return np.concatenate([self.net_x[~self.endogenous], self.effects.remove_each(self.z)])
+
+    @cached_property
+    def projected_x(self) -> FloatArray:
+        """``net_x`` with each instrumented column replaced by its first stage's fitted values."""
+        if not self.endogenous.any():
+            return self.net_x
+        projected, instruments = self.net_x.copy(), self.net_instruments
+        weights = pooled_weights(instruments)
+        for j in np.flatnonzero(self.endogenous):
+            projected[j] = np.tensordot(np.tensordot(weights, projected[j], 2), instruments, 1)
+        return projected
 
     @property
     def entity_columns(self) -> list[FloatArray]:
@@ -166,6 +207,29 @@ class Regression:
         if self.effects.factors:
             noise += _CROSSED_ERROR**2 * einsum("pnt,pnt->p", self.x, self.x)
         check_regressors(self.x, self.net_x, names or self.names, noise)
+        if self.endogenous.any():
+            self._check_instruments(np.array(names or self.names))
+
+    def _check_instruments(self, names: NDArray[np.str_]) -> None:
+        endogenous, excluded = self.endogenous, self.instrument_names
+        if len(excluded) < endogenous.sum():
+            raise DataError(
+                f"There are too few instruments: {listing(names[endogenous])} need at least "
+                f"{endogenous.sum()}, and have only {listing(self.panel.instruments)}."
+            )
+        raw = np.concatenate([self.x[~endogenous], self.z])
+        noise = _CROSSED_ERROR**2 * einsum("pnt,pnt->p", raw, raw) * bool(self.effects.factors)
+        noise[-len(excluded) :] += self.noise(excluded).sum(axis=1)
+        labels = [*names[~endogenous], *(f"{name} (an instrument)" for name in excluded)]
+        check_regressors(raw, self.net_instruments, labels, noise)
+        order = np.argsort(endogenous, kind="stable")
+        unmoved = redundant(pooled_gram(self.projected_x)[np.ix_(order, order)])
+        unmoved |= absorbed(self.net_x, self.projected_x)[order]
+        if unmoved.any():
+            raise DataError(
+                f"The instruments do not identify {listing(names[order][unmoved])}: they explain "
+                "nothing of it that the other regressors do not."
+            )
 
     def check_residuals(self, resid: FloatArray) -> None:
         """Raise if a fit leaves no error to test."""
@@ -175,12 +239,12 @@ class Regression:
         check_residuals(self.y, resid, self.panel.outcome, noise)
 
     def fit(self, names: Sequence[str] | None = None) -> Estimate:
-        """Least squares once the effects are removed; with averages, pooled CCE.
+        """Least squares, or 2SLS, once the effects are removed; with averages, pooled CCE.
 
         ``names`` are what an error calls the coefficients.
         """
         self.check_regressors(None if names is None else list(names))
-        return self.solve(pooled_weights(self.net_x))
+        return self.solve(pooled_weights(self.projected_x))
 
     def solve(self, weights: FloatArray) -> Estimate:
         """The estimate of the linear estimator that puts ``weights`` (p, N, T) on the outcome."""
@@ -194,7 +258,9 @@ class Regression:
         return Estimate(params, resid, within, self.df_resid, linear)
 
     def entity_fits(self) -> EntityFits:
-        """Each entity's own regression."""
+        """Each entity's own regression, by 2SLS if it is instrumented."""
+        if self.endogenous.any():
+            return InstrumentedFits(self.effects, self.x, self.noise(), self.endogenous, self.z)
         return EntityFits(self.effects, self.x, self.noise())
 
     @property
@@ -214,4 +280,4 @@ class Regression:
 
     def least_squares(self, resid: FloatArray) -> Linear:
         """The pooled estimator of this model, whose residuals are ``resid``."""
-        return self.linear(pooled_weights(self.net_x), self.net_x, resid)
+        return self.linear(pooled_weights(self.projected_x), self.net_x, resid)

@@ -14,6 +14,7 @@ from panelbreaks.core.data.averages import average_lags
 from panelbreaks.core.data.formula.syntax import EFFECTS
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import OptionError
+from panelbreaks.core.regression.terms import Terms
 
 #: What has its own constant under each name. "regime" is entity effects that may break.
 ROLES = {
@@ -70,6 +71,19 @@ class Specification:
         """The keywords of a model's constructor."""
         return {name: getattr(self, name) for name in ("effects", *SharedOptions.__annotations__)}
 
+    def effects_of(self, panel: Panel) -> Terms:
+        """The effects and trends of a sample, without any averages."""
+        absorbed = [factor.name for factor in panel.auxiliary.absorbed]
+        first, last = int(panel.times[0]), int(panel.times[-1])
+        return Terms(
+            entity=self.has("entity"),
+            time=self.has("time"),
+            constant=self.effects == "none" and panel.intercept and not absorbed,
+            trend=self._trend_degree(panel),
+            span=(first, max(last, first + 1)),
+            absorbed=absorbed,
+        )
+
     def applied(self, panel: Panel, missing: str, *, by_position: bool) -> tuple[Panel, Self]:
         """The sample with the weights, effects and clusters, and these options as their names."""
         given = {"weights": self.weights, "absorb": self.absorb, "cluster": self.cluster}
@@ -108,6 +122,17 @@ class Specification:
             and not lags
         ):
             raise OptionError("csa_sample needs csa: say which terms to average, or pass csa=True.")
+        degree = self._trend_degree(panel)
+        if (lags or degree) and not self.has("entity"):
+            what = (
+                "csa gives each entity its own loadings" if lags else "A trend is an entity's own"
+            )
+            raise OptionError(f"{what}; it needs entity effects.")
+        held = panel.find("fixed", self.fixed, terms)
+        fixed = [name for j, name in enumerate(terms) if j in held or name in panel.stated_fixed]
+        return replace(self, entity_trends=degree, csa=list(lags), csa_lags=lags, fixed=fixed)
+
+    def _trend_degree(self, panel: Panel) -> int:
         degree = options.whole_number("entity_trends", self.entity_trends)
         if degree > _MOST_TREND_DEGREE:
             raise OptionError(
@@ -118,14 +143,7 @@ class Specification:
                 f"The formula has trends of degree {panel.stated_trends}, but entity_trends="
                 f"{degree}. Give one of the two."
             )
-        degree = degree or panel.stated_trends
-        if (lags or degree) and not self.has("entity"):
-            what = (
-                "csa gives each entity its own loadings" if lags else "A trend is an entity's own"
-            )
-            raise OptionError(f"{what}; it needs entity effects.")
-        fixed = [terms[j] for j in sorted(panel.find("fixed", self.fixed, terms))]
-        return replace(self, entity_trends=degree, csa=list(lags), csa_lags=lags, fixed=fixed)
+        return degree or panel.stated_trends
 
 
 def _keys_of(panel: Panel) -> pd.DataFrame:

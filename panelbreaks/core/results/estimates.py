@@ -62,9 +62,11 @@ class EstimateResults(CoefficientResults):
 
     def summary(self, alpha: float = 0.05) -> Report:
         """The estimates, with intervals at level ``alpha``."""
-        table = self._coefficient_table("Coefficients", options.number("alpha", alpha, 0, 1))
-        facts = Table(self._head())
-        return Report(self._title, [facts, table], notes=self.notes)
+        tables = self._tables(options.number("alpha", alpha, 0, 1))
+        return Report(self._title, [Table(self._head()), *tables], notes=self.notes)
+
+    def _tables(self, alpha: float) -> Sequence[Table]:
+        return [self._coefficient_table("Coefficients", alpha)]
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """The coefficient table, a row for each term."""

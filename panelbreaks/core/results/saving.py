@@ -147,6 +147,7 @@ class Outline(Panel):
         dropped = {*_OBSERVATIONS, *lazy} - set(sizes)
         self.__dict__.update({name: v for name, v in known.items() if name not in dropped})
         self.__dict__["_notes"] = panel.notes
+        self.__dict__["instruments"] = dict.fromkeys(panel.instruments)
 
     @property
     def balanced(self) -> bool:

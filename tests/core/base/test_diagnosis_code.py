@@ -107,11 +107,9 @@ def test_a_transform_that_learns_from_other_rows_in_differences_has_a_note():
     assert "its D(standardize(x)) would differ" in code.notes[0]
 
 
-def test_the_calls_for_an_instrumented_fit_run():
+def test_the_code_of_an_instrumented_fit_runs():
     data = firms(periods=2)
     fit = pf.feols("y ~ 1 | ind + year | x ~ z", data, weights="W", vcov={"CRV1": "firm"})
-    with pytest.raises(pb.OptionError, match="has instruments") as error:
-        pb.diagnose(fit, **FIRMS)
-    calls = [line for line in str(error.value).splitlines() if line.startswith("    pb.")]
-    first, reduced = (eval(call, {"pb": pb, "data": data}).checks["estimate"] for call in calls)
-    assert reduced.iloc[0] / first.iloc[0] == pytest.approx(fit.coef()["x"])
+    code = write_code(pb.PanelRegression.from_fit(fit, data, **FIRMS).fit(), Origin(data))
+    assert not code.notes
+    assert eval(code.text, {"pb": pb, "data": data}).params["x"] == pytest.approx(fit.coef()["x"])

@@ -4,7 +4,6 @@ import pickle
 
 import numpy as np
 import pytest
-import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from helpers import FIRMS, REGRESSIONS, firms, on_each
 from numpy.testing import assert_allclose
@@ -132,31 +131,3 @@ def test_what_cannot_be_taken_is_refused(frame):
     ]:
         with pytest.raises(pb.OptionError, match=message):
             pb.PanelRegression.from_fit(fit, **FIRMS, **options)
-
-
-def instrumented(data):
-    x = sm.add_constant(data[["z"]])
-    return [
-        (
-            pf.feols("y ~ z | ind + year | x ~ log(r)", data, weights="W", vcov={"CRV1": "pair"}),
-            "W",
-        ),
-        (
-            lm.IV2SLS.from_formula("y ~ 1 + z + [x ~ np.log(r)] + C(ind) + C(year)", data).fit(),
-            None,
-        ),
-        (lm.IVGMM(data["y"], x, data["x"], data["cnt"], weights=data["W"]).fit(), "W"),
-    ]
-
-
-def test_the_error_for_instruments_gives_the_first_stage_and_the_reduced_form(frame):
-    for j, (fit, weights) in enumerate(instrumented(frame)):
-        with pytest.raises(pb.OptionError, match="has instruments") as error:
-            pb.PanelRegression.from_fit(fit, frame, **FIRMS)
-        calls = [line for line in str(error.value).splitlines() if line.startswith("    pb.")]
-        as_models = [call.replace("diagnose", "PanelRegression.from_formula") for call in calls]
-        first, reduced = (eval(call, {"pb": pb, "data": frame}).fit() for call in as_models)
-        instrument = "cnt" if j == 2 else "np.log(r)"
-        slope = (fit.params if hasattr(fit, "params") else fit.coef())["x"]
-        assert reduced.params[instrument] / first.params[instrument] == pytest.approx(slope)
-        assert first.model.weights == weights

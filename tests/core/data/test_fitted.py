@@ -179,7 +179,6 @@ def test_pyfixest(data):
             ),
             "frequency",
         ),
-        (pf.feols("y ~ 1 | entity | x2 ~ level", data), "has instruments"),
         (pf.feols("y ~ x1 | entity", data, lean=True), "lean=False"),
         (pf.feols("y ~ sw(x1, x2)", data), "fetch_model"),
     ]:

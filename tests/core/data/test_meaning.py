@@ -12,6 +12,7 @@ from helpers import (
     UNIVARIATE,
     WITH_REGRESSORS,
     build,
+    every_model,
     every_test_and_estimator,
     on_each,
     run,
@@ -268,10 +269,10 @@ def test_the_slopes_are_those_of_least_squares_with_the_dummies(data, model, tai
     assert len(res.params) == 6
 
 
-@every_test_and_estimator
+@every_model
 def test_instruments_after_the_bar_are_refused(data, model):
-    with pytest.raises(pb.OptionError, match="instruments are not supported"):
-        effects_of(model, data, "| entity | x2 ~ z")
+    with pytest.raises(pb.OptionError, match="cannot take instruments"):
+        effects_of(model, data, "| entity | x2 ~ L(x2)")
 
 
 def test_the_bar_and_the_options_must_agree(data):

@@ -30,8 +30,7 @@ def test_the_older_name_of_the_specification(data):
 def test_effects_written_after_the_instruments(data):
     fit = pf.feols("y ~ 1 | firm | x ~ z", data)
     fit._fml = "y~x|x~z|firm"
-    with pytest.raises(pb.OptionError, match="x ~ z"):
-        pb.diagnose(fit, **KEYS)
+    assert_allclose(pb.PanelRegression.from_fit(fit, **KEYS).fit().params, fit.coef(), rtol=1e-6)
 
 
 def test_a_logit_whose_residuals_are_not_weighted(data):

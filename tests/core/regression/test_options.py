@@ -143,8 +143,6 @@ def test_averages_over_all_rows_see_those_outside_the_sample(data):
         ("y ~ x1", {"csa_sample": "all"}, "needs csa"),
         ("y ~ x1 | entity[t]", {"entity_trends": 2}, "Give one of the two"),
         ("y ~ x1 | entity[x2]", {}, "only time and its powers"),
-        ("y ~ x1 | region[t]", {}, r"C\(region\):t"),
-        ("y ~ x1 | entity | x2 ~ w", {}, "instruments"),
         ("y ~ x1 + t", {"entity_trends": 1}, "effects absorb t"),
     ],
 )

@@ -43,9 +43,7 @@ def word(arguments: Arguments, *, constant: bool, keep_dummies: Any) -> Wording:
     by_terms = _compared(arguments, panel.formula + tail, keep_dummies)
     if not by_terms.differing:
         return by_terms
-    factors = " + ".join(factor_of(panel.column(name)) for name in panel.names)
-    formula = f"{panel.column(panel.outcome).term} ~ {factors}{tail}"
-    by_columns = _compared(arguments, formula, keep_dummies)
+    by_columns = _compared(arguments, panel.formula_by(factor_of) + tail, keep_dummies)
     return by_terms if by_columns.differing else by_columns
 
 

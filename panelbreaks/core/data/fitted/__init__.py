@@ -6,6 +6,7 @@ The names of a fit's columns are labels. Only the formula that its user typed is
 from panelbreaks.core.data.fitted.matching import check_same_keys, find_own_rows, key_names
 from panelbreaks.core.data.fitted.reader import Fitted, read_fitted
 from panelbreaks.core.data.fitted.record import ReportedSlopes
+from panelbreaks.core.data.fitted.refusals import known_layout
 from panelbreaks.core.data.fitted.spellings import FrameReader, proportional, respelled, same_column
 from panelbreaks.core.data.fitted.typed import as_factor
 
@@ -17,6 +18,7 @@ __all__ = [
     "check_same_keys",
     "find_own_rows",
     "key_names",
+    "known_layout",
     "proportional",
     "read_fitted",
     "respelled",

@@ -8,17 +8,14 @@ import pandas as pd
 
 from panelbreaks.core.data.fitted import typed
 from panelbreaks.core.data.fitted.record import (
-    INSTRUMENTS,
     Crossing,
     PeerFit,
     ReportedSlopes,
-    Stages,
     by_name,
     clusters_in,
     flat,
     row_weights,
 )
-from panelbreaks.core.data.formula import quoted
 from panelbreaks.core.errors import OptionError
 
 _ERRORS = {
@@ -29,8 +26,8 @@ _ERRORS = {
     "clustered": "clustered",
     "kernel": "kernel (HAC)",
 }
-#: "y ~ w + [x ~ z] + v": the outcome, w, x, z and v.
-_INSTRUMENTED = re.compile(r"([^~]*)~([^~]*)\[([^~]*)~([^~\]]*)\]([^~]*)")
+#: The first stage in "y ~ w + [x ~ z]".
+_FIRST_STAGE = re.compile(r"\[([^~\[]*)~([^~\]]*)\]")
 
 
 def read_linearmodels(result: Any) -> PeerFit:
@@ -48,10 +45,11 @@ def read_linearmodels(result: Any) -> PeerFit:
         raise OptionError("A BetweenOLS result has no residual for each entity and period.")
     fit = _of_panel(result) if hasattr(model.dependent, "dataframe") else _of_rows(result)
     text = getattr(model, "formula", None)
-    if isinstance(text, str) and text.count("~") == 1:
+    text = _FIRST_STAGE.sub(r"\1 + \2", text) if isinstance(text, str) else ""
+    if text.count("~") == 1:
         outcome, terms = text.split("~")
         fit.typed_outcome = typed.only_factor(typed.terms_of_text(outcome))
-        fit.terms = typed.terms_of_text(terms, [*fit.columns, *fit.collinear])
+        fit.terms = typed.terms_of_text(terms, [*fit.columns, *fit.collinear, *fit.instruments])
     if not fit.obstacle:
         name = getattr(result, "cov_type", None) or result._cov_type
         df = result.df_resid if result._debiased else np.inf
@@ -92,9 +90,8 @@ def _of_panel(result: Any) -> PeerFit:
     if kind not in ("PanelOLS", "PooledOLS"):
         fit.obstacle = f"is by {kind}"
         return fit
-    estimator = getattr(result._deferred_cov, "__self__", None)
-    if (clusters := getattr(estimator, "_clusters", None)) is not None:
-        fit.clusters = clusters_in(clusters)
+    if result._cov_type.lower() == "clustered":
+        fit.clusters = clusters_in(result._deferred_cov.__self__._clusters)
     return fit
 
 
@@ -109,11 +106,21 @@ def _of_rows(result: Any) -> PeerFit:
         fit.labels = None  # arrays get these labels too, whatever their frame's were
     if (clusters := result.cov_config.get("clusters")) is not None:
         fit.clusters = clusters_in(clusters)
-    if hasattr(model, "_absorb_inter"):
+    if hasattr(result, "absorbed_effects"):
         _read_absorbed(model, fit)
-    elif model.endog.shape[1] or model.instruments.shape[1]:
-        fit.obstacle, fit.stages = INSTRUMENTS, _stages(model)
+    elif model.endog.shape[1]:
+        _read_instruments(result, fit)
     return fit
+
+
+def _read_instruments(result: Any, fit: PeerFit) -> None:
+    endogenous, instruments = result.model.endog.pandas, result.model.instruments.pandas
+    fit.columns |= by_name(endogenous.columns, endogenous)
+    fit.endogenous = tuple(fit.columns)[-endogenous.shape[1] :]
+    fit.instruments = by_name(instruments.columns, instruments)
+    kappa, surplus = getattr(result, "kappa", None), len(fit.instruments) > len(fit.endogenous)
+    if surplus and kappa != 1:  # with no instrument to spare, LIML and GMM are 2SLS
+        fit.obstacle = f"is by {type(result.model).__name__}"
 
 
 def _read_absorbed(model: Any, fit: PeerFit) -> None:
@@ -131,18 +138,3 @@ def _read_absorbed(model: Any, fit: PeerFit) -> None:
             fit.absorbed_slopes += [(groups, flat(values)) for _, values in cont.items()]
         else:
             fit.absorbed.append(groups)
-
-
-def _stages(model: Any) -> Stages:
-    """From the formula if there was one; else the columns are headers."""
-    if match := _INSTRUMENTED.fullmatch(getattr(model, "formula", None) or ""):
-        outcome, before, endogenous, instruments, after = (
-            [term.code for term in typed.terms_of_text(part.strip().strip("+") or "1")]
-            for part in match.groups()
-        )
-        return Stages(outcome[0], endogenous, instruments, before + after)
-    outcome, endogenous, instruments, exogenous = (
-        [quoted(name) for name, values in part.pandas.items() if values.nunique() > 1]
-        for part in (model.dependent, model.endog, model.instruments, model.exog)
-    )
-    return Stages(outcome[0], endogenous, instruments, exogenous)

@@ -1,6 +1,7 @@
 """The numbers in a fit of pyfixest, which is not imported."""
 
 import sys
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
@@ -11,11 +12,9 @@ from panelbreaks.core.arrays import FloatArray
 from panelbreaks.core.data.fitted import typed
 from panelbreaks.core.data.fitted.record import (
     FREQUENCY_WEIGHTS,
-    INSTRUMENTS,
     Crossing,
     PeerFit,
     ReportedSlopes,
-    Stages,
     by_name,
     clusters_in,
     flat,
@@ -67,11 +66,11 @@ def read_pyfixest(result: Any) -> PeerFit:
         fit.clusters = clusters_in(result._cluster_df.iloc[:, : len(result._clustervar)])
     outcome, _, regressors = result._fml.partition("|")[0].partition("~")
     fit.typed_outcome = typed.only_factor(typed.terms_of_text(outcome))
-    if result._is_iv:
-        fit.obstacle, fit.stages = INSTRUMENTS, _stages(result, fit, regressors)
-        return fit
     lost = _read_columns(result, fit, frame, regressors)
-    if result._method not in ("feols", "feglm-gaussian"):
+    if result._is_iv:
+        lost += _read_instruments(result, fit, frame)
+    # did2s is least squares only on an outcome that another regression made.
+    if generalised or result._method.startswith(("quantreg", "did2s")):
         fit.obstacle = f"is by {result._method}"
     elif result._has_weights and result._weights_type == "fweights":
         fit.obstacle = FREQUENCY_WEIGHTS
@@ -79,7 +78,7 @@ def read_pyfixest(result: Any) -> PeerFit:
         fit.obstacle = f"keeps {listing(lost)} only net of its effects (make it a column)"
     elif fit.columns:
         kind = _ERRORS.get(result._vcov_type_detail, result._vcov_type_detail)
-        df = _degrees_of_freedom(result) if result._method == "feols" else np.inf
+        df = np.inf if result._method == "feglm-gaussian" else _degrees_of_freedom(result)
         fit.slopes = ReportedSlopes.of(list(fit.columns), result._beta_hat, result._vcov, kind, df)
     return fit
 
@@ -114,17 +113,17 @@ def _effect_labels(result: Any, name: str) -> Any:
     raise OptionError(f"The fit's effects for {name} cannot be read; make {name} a column.")
 
 
-def _stages(result: Any, fit: PeerFit, regressors: str) -> Stages:
-    # Older releases write the effects after the instruments, and newer ones before them.
-    first_stage = next(part for part in result._fml.split("|")[1:] if "~" in part)
-    endogenous, instruments = first_stage.split("~")
-    first, excluded, included = (
-        [term.code for term in typed.terms_of_text(text)]
-        for text in (endogenous, instruments, regressors)
-    )
-    included = [code for code in included if code not in first]
-    excluded = [code for code in excluded if code not in included]
-    return Stages(fit.typed_outcome or quoted(fit.outcome), first, excluded, included)
+def _read_instruments(result: Any, fit: PeerFit, frame: pd.DataFrame) -> list[str]:
+    """Set the instruments, which are regressors of its first stage; return any that are lost."""
+    first_stage, read = result._model_1st_stage, replace(fit, columns={}, collinear={})
+    lost = _read_columns(first_stage, read, frame, first_stage._fml.split("|")[0].split("~")[1])
+    used = [str(name) for name in result._coefnames_z]
+    fit.endogenous = tuple(name for name in fit.columns if name not in used)
+    fit.instruments = {n: v for n, v in read.columns.items() if n in used and n not in fit.columns}
+    fit.terms += [
+        term for term in read.terms if not fit.instruments.keys().isdisjoint(term.columns)
+    ]
+    return [name for name in lost if name in fit.instruments]
 
 
 def _read_columns(result: Any, fit: PeerFit, frame: pd.DataFrame, regressors: str) -> list[str]:

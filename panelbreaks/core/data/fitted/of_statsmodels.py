@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import patsy
 from statsmodels.genmod import families
-from statsmodels.genmod.generalized_linear_model import GLM
-from statsmodels.regression.linear_model import WLS
+from statsmodels.genmod.generalized_linear_model import GLM, GLMResults
+from statsmodels.regression.linear_model import WLS, RegressionResults
 
 from panelbreaks.core.arrays import FloatArray, divide
 from panelbreaks.core.data import frames
@@ -27,6 +27,8 @@ from panelbreaks.core.errors import OptionError
 _ERRORS = {
     "nonrobust": "classical",
     "cluster": "clustered",
+    "cluster-crv3": "clustered (jackknife)",
+    "cluster-jk": "clustered (jackknife)",
     "hac": "Newey-West",
     "hac-panel": "Newey-West within entities",
     "hac-groupsum": "Driscoll-Kraay",
@@ -61,8 +63,12 @@ def read_statsmodels(result: Any) -> PeerFit:
         df = getattr(result, "df_resid_inference", result.df_resid) if result.use_t else np.inf
         cov = result.cov_params()
         fit.slopes = ReportedSlopes.of(list(fit.columns), result.params, cov, kind, df)
-        if kind == "clustered":
-            groups = result.cov_kwds["groups"]
+        if "cluster" in result.cov_type.lower():
+            if (groups := result.cov_kwds.get("groups")) is None:
+                raise OptionError(
+                    f"This fit has {result.cov_type!r} errors, but keeps no groups. Fit it "
+                    "without them, and name its clusters in cluster=...."
+                )
             fit.clusters = clusters_in(np.transpose(groups) if type(groups) is tuple else groups)
     return fit
 
@@ -93,12 +99,12 @@ def _is_linear(model: Any) -> bool:
 
 
 def _obstacle(result: Any) -> str:
-    model, kind = result.model, type(getattr(result, "_results", result)).__name__
+    model, inner = result.model, getattr(result, "_results", result)
     if getattr(model, "instrument", None) is not None:
         return INSTRUMENTS
-    if isinstance(model, WLS) and kind in ("OLSResults", "RegressionResults"):
+    if isinstance(model, WLS) and isinstance(inner, RegressionResults):
         return ""
-    if kind == "GLMResults" and _is_linear(model) and getattr(model, "offset", None) is None:
+    if type(inner) is GLMResults and _is_linear(model) and getattr(model, "offset", None) is None:
         return FREQUENCY_WEIGHTS if np.any(model.freq_weights != 1) else ""
     return "is regularised" if isinstance(model, WLS) else f"is by {type(model).__name__}"
 

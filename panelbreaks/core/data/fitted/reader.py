@@ -11,7 +11,6 @@ import pandas as pd
 
 from panelbreaks.core.arrays import FloatArray, IntArray
 from panelbreaks.core.data import frames
-from panelbreaks.core.data.auxiliary import AuxiliaryColumns
 from panelbreaks.core.data.dummies import base_level_note, base_levels
 from panelbreaks.core.data.fitted import spellings as spell
 from panelbreaks.core.data.fitted.matching import find_keys, find_rows, on_own_rows
@@ -19,7 +18,7 @@ from panelbreaks.core.data.fitted.of_linearmodels import read_linearmodels
 from panelbreaks.core.data.fitted.of_pyfixest import read_pyfixest
 from panelbreaks.core.data.fitted.of_statsmodels import read_statsmodels
 from panelbreaks.core.data.fitted.record import PeerFit, ReportedSlopes
-from panelbreaks.core.data.fitted.refusals import refusal
+from panelbreaks.core.data.fitted.refusals import known_layout, refusal
 from panelbreaks.core.data.fitted.spellings import FrameReader
 from panelbreaks.core.data.fitted.structure import Structure, read_structure
 from panelbreaks.core.data.formula import Column, as_variable
@@ -27,6 +26,7 @@ from panelbreaks.core.data.formula.syntax import EFFECTS
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.data.rows import Rows
 from panelbreaks.core.errors import DataError, OptionError, listing
+from panelbreaks.core.records.notes import note
 
 
 @dataclass(frozen=True)
@@ -88,10 +88,7 @@ def read_fitted(
     variables: Any = ChainMap(fit.context, names or {})  # type: ignore[arg-type]
     readers = [FrameReader(frame, variables) for frame in given]
     if fit.obstacle and not any_estimator:
-        auxiliary = spell.auxiliary_columns(
-            fit, [], None, *_locate(fit, readers if fit.stages else [])
-        )
-        raise refusal(fit, auxiliary, entity, time)
+        raise refusal(fit)
     notes: list[str] = []
     keys = find_keys(fit, readers, entity, time, notes)
     rows = Rows(keys, fit.index, np.ones(len(fit.y), dtype=bool))
@@ -100,17 +97,28 @@ def read_fitted(
     structure = read_structure(fit, keys)
     if fit.absorbed_slopes and not any_estimator:
         fit.obstacle = "absorbs slopes by group, other than each entity's own trend"
-        raise refusal(fit, AuxiliaryColumns(), entity, time)
+        raise refusal(fit)
     if structure.replaced:
-        notes.append(f"Absorbed effects or trends stand in for {listing(structure.replaced, 4)}.")
+        text = f"Absorbed effects or trends stand in for {listing(structure.replaced, 4)}."
+        notes.append(note("dummies-absorbed", text))
     has_effects = bool(structure.keyed or structure.absorbed)
     if (has_effects or structure.constant) and not any_estimator:
         _drop_base_levels(fit, structure, notes)
     reader, places = _locate(fit, readers)
-    spellings = _spellings(fit, structure.columns, reader, places)
+    spellings = _spellings(fit, structure.columns | fit.instruments, reader, places)
     rows.remarks += notes
     constant = structure.constant or has_effects
-    panel = rows.panel(outcome, structure.columns, {}, constant, spellings, dummies=structure.keyed)
+    endogenous = tuple(name for name in fit.endogenous if name in structure.columns)
+    panel = rows.panel(
+        outcome,
+        structure.columns,
+        {},
+        constant,
+        spellings,
+        instruments=fit.instruments if endogenous else {},
+        endogenous=endogenous,
+        dummies=structure.keyed,
+    )
     auxiliary = spell.auxiliary_columns(fit, structure.absorbed, keys, reader, places)
     panel = panel.with_auxiliary(auxiliary)
     return Fitted(
@@ -127,12 +135,13 @@ def read_fitted(
 
 def _read_peer(result: Any) -> PeerFit:
     packages = {kind.__module__.partition(".")[0] for kind in type(result).__mro__}
-    if "pyfixest" in packages:
-        return read_pyfixest(result)
-    if "linearmodels" in packages and hasattr(result, "resids"):
-        return read_linearmodels(result)
-    if "statsmodels" in packages and hasattr(getattr(result, "model", None), "data"):
-        return read_statsmodels(result)
+    with known_layout(result):
+        if "pyfixest" in packages:
+            return read_pyfixest(result)
+        if "linearmodels" in packages and hasattr(type(result), "resids"):
+            return read_linearmodels(result)
+        if "statsmodels" in packages and hasattr(getattr(result, "model", None), "data"):
+            return read_statsmodels(result)
     advice = " Call its fit() first." if hasattr(result, "fit") else ""
     raise OptionError(
         "Give a formula, or a fitted result of statsmodels, linearmodels or pyfixest; got "

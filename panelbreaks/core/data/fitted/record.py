@@ -91,16 +91,6 @@ class TypedTerm:
         return ":".join(self.factors)
 
 
-@dataclass(frozen=True)
-class Stages:
-    """The terms of an instrumented regression, as a formula spells them."""
-
-    outcome: str
-    endogenous: list[str]
-    instruments: list[str]
-    exogenous: list[str]
-
-
 @dataclass
 class PeerFit:
     """A fit's own values, row by row.
@@ -130,7 +120,9 @@ class PeerFit:
     absorbed_slopes : list of (Crossing, values)
         Columns on which it gave each group a slope that it does not report.
     obstacle : str
-        What makes this other than least squares on ``y`` and ``columns``, as in "is a GLM fit".
+        What makes this other than least squares or 2SLS on its columns, as in "is a GLM fit".
+    endogenous, instruments
+        The instrumented ones among ``columns``, and the excluded instruments.
     """
 
     outcome: str
@@ -153,7 +145,8 @@ class PeerFit:
     clusters: list[Crossing] = field(default_factory=list)
     slopes: ReportedSlopes | None = None
     obstacle: str = ""
-    stages: Stages | None = None
+    endogenous: tuple[str, ...] = ()
+    instruments: dict[str, FloatArray] = field(default_factory=dict)
 
     @property
     def index(self) -> pd.Index:
@@ -164,7 +157,7 @@ class PeerFit:
 
 
 #: The obstacles that have a remedy of their own.
-INSTRUMENTS, FREQUENCY_WEIGHTS = "has instruments", "has frequency weights"
+INSTRUMENTS, FREQUENCY_WEIGHTS = "has instruments that cannot be read", "has frequency weights"
 
 
 def flat(values: Any) -> FloatArray:
