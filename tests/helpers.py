@@ -1,5 +1,6 @@
 """What several test modules share."""
 
+import functools
 from pathlib import Path
 
 import numpy as np
@@ -29,12 +30,28 @@ WITH_REGRESSORS = [*REGRESSIONS, pb.CointegrationTest, pb.GrangerTest, pb.PanelR
 MODELS = [*REGRESSIONS, pb.CointegrationTest, pb.GrangerTest, *UNIVARIATE]
 
 
+class ThresholdOnLast(pb.ThresholdRegression):
+    """Its threshold variable is the last regressor, so that it is built as the other models are."""
+
+    @functools.wraps(pb.ThresholdRegression.__init__)
+    def __init__(self, endog, exog, *, threshold=None, **options):
+        last = endog.names[-1] if exog is None else "x2"
+        super().__init__(endog, exog, threshold=last, **options)
+
+
+#: Models whose slopes differ by the level of a variable. They share the others' reader, so they
+#: join only those tests of input and results that reach their own code.
+BY_LEVEL = [ThresholdOnLast, pb.PanelQuantiles]
+
+
 def on_each(models):
     return pytest.mark.parametrize("model", models, ids=lambda model: model.__name__)
 
 
 every_model = on_each(MODELS)
 every_test_and_estimator = on_each([*MODELS, pb.PanelRegression])
+every_model_and_by_level = on_each([*MODELS, *BY_LEVEL])
+every_fit = on_each([*MODELS, *BY_LEVEL, pb.PanelRegression])
 every_regression = on_each(REGRESSIONS)
 
 

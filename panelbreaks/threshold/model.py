@@ -204,7 +204,7 @@ class ThresholdRegression(RegressionModel):
     ) -> tuple[ThresholdSearch, list[IntArray]]:
         """The search on a grid that is fine enough, and its thresholds of each number."""
         regression, q, k = self.regression(), self.threshold_values, len(self.varying)
-        regression.check_regressors()
+        regression.fit()  # raises if the model without thresholds cannot be estimated
         checks.check_threshold(self.panel, self.threshold, q)
         most = min(most, (regression.df_resid - 1) // k)
         grid = grid_of(np.unique(q[self.panel.mask]))

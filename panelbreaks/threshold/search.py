@@ -190,7 +190,6 @@ class ThresholdSearch(SplitSearch):
         self._rows: dict[int, FloatArray] = {}
         super().__init__(own, places, max(int(np.ceil(trim * self.size - 1e-9)), 1))
         resid = self.sums.resid(regression.y)
-        regression.check_residuals(resid)
         self.total = float(np.vdot(resid, resid))
         self.scores = self.sums.scores(regression.y)[None]
 

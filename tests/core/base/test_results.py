@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from helpers import MODELS, UNIVARIATE, build, every_model, every_regression, run
+from helpers import MODELS, UNIVARIATE, build, every_model_and_by_level, every_regression, run
 from statsmodels.base.model import Model, Results
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.summary2 import summary_col
@@ -27,7 +27,7 @@ def renamed(data, name):
     return frame, f'Q("{name} y") ~ Q("{name}") + x2'
 
 
-@every_model
+@every_model_and_by_level
 def test_the_common_interface(data, model):
     built = build(model, data)
     res, asymptotic = built.fit(reps=199, rng=0), built.fit(bootstrap=None)
@@ -89,7 +89,7 @@ def test_summary_col_mixes_our_results_with_ols(data):
         assert table.loc[name].iloc[j].rstrip("*") == f"{res.params[name]:.4f}"
 
 
-@every_model
+@every_model_and_by_level
 def test_results_round_trip(data, model, tmp_path):
     def local(values):  # cannot be pickled, so the model must not hold on to it
         return values
@@ -109,7 +109,7 @@ def test_a_result_from_a_later_format_is_refused(data):
         res.__setstate__(res.__getstate__() | {"format_version": 10**6})
 
 
-@every_model
+@every_model_and_by_level
 def test_summaries_fit_80_columns_with_long_names(data, model):
     frame, formula = renamed(data, LONG)
     frame = frame.assign(entity=frame["entity"].map(f"{LONG} {{}}".format), x2=frame["x2"] * 1e-9)
@@ -119,7 +119,7 @@ def test_summaries_fit_80_columns_with_long_names(data, model):
     assert f"{res.statistic:.4f}" in text
 
 
-@every_model
+@every_model_and_by_level
 def test_names_stay_text_in_html_and_latex(data, model):
     summary = run(model, *renamed(data, ODD)).summary()
     assert "a&lt;b &amp; c_d 5%" in summary.as_html()
@@ -139,7 +139,7 @@ def test_latex_compiles(data, tmp_path):
     assert done.returncode == 0, done.stdout[-2000:]
 
 
-@every_model
+@every_model_and_by_level
 def test_plots_have_labelled_axes_and_use_a_given_one(data, model):
     res = run(model, data.assign(time=data["time"] + 1990))
     figure = res.plot()

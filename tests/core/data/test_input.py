@@ -5,11 +5,14 @@ import pandas as pd
 import polars as pl
 import pytest
 from helpers import (
+    BY_LEVEL,
     KEYS,
     MODELS,
     WITH_REGRESSORS,
+    ThresholdOnLast,
     assert_same,
     build,
+    every_fit,
     every_test_and_estimator,
     fit,
     on_each,
@@ -48,7 +51,7 @@ def test_the_form_of_the_frame_does_not_matter(data, model, change):
     assert_same(run(model, change(data)), run(model, data))
 
 
-@every_test_and_estimator
+@every_fit
 def test_the_callers_frame_is_never_changed(any_data, model):
     frame = any_data.sample(frac=1, random_state=0).convert_dtypes()
     frame.iloc[3, 2] = pd.NA
@@ -57,7 +60,7 @@ def test_the_callers_frame_is_never_changed(any_data, model):
     pd.testing.assert_frame_equal(frame, before)
 
 
-@on_each(WITH_REGRESSORS)
+@on_each([*WITH_REGRESSORS, *BY_LEVEL])
 def test_arrays_a_multiindex_and_several_entity_columns(data, model):
     expected = run(model, data)
     indexed = data.set_index(["entity", "time"])
@@ -72,7 +75,7 @@ def test_arrays_a_multiindex_and_several_entity_columns(data, model):
         assert_same(fit(built), expected)
 
 
-@every_test_and_estimator
+@every_fit
 def test_missing_values_are_dropped_and_counted_or_refused(data, model):
     holed = data.copy()
     holed.loc[[5, 40], "y"] = np.nan
@@ -127,7 +130,7 @@ def test_the_log_of_zero_is_an_error_and_of_a_negative_a_note(data, model, term)
     assert_same(res, run(model, data.drop(30), f"{term} ~ x1"))
 
 
-@on_each(WITH_REGRESSORS)
+@on_each([*WITH_REGRESSORS, *BY_LEVEL])
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
@@ -148,7 +151,7 @@ def test_a_unit_root_test_of_a_series_without_variation(data):
         run(pb.FixedTUnitRoot, data.assign(y=np.sqrt(data["entity"])))
 
 
-@every_test_and_estimator
+@every_fit
 @pytest.mark.parametrize(
     "change",
     [
@@ -162,10 +165,11 @@ def test_extreme_scales_do_not_matter(any_data, model, change):
     # A slope that breaks beside constant effects pivots about zero, so the origin is part of
     # that model; time effects absorb it.
     options = {"effects": "twoway"} if model is pb.MultipleBreaks else {}
+    options |= {"fixed": "x1"} if model is ThresholdOnLast else {}
     assert_same(run(model, change(any_data), **options), run(model, any_data, **options), rtol=1e-6)
 
 
-@every_test_and_estimator
+@every_fit
 def test_entities_that_are_too_short_are_dropped_with_a_warning(data, model):
     with pytest.warns(pb.PanelWarning, match="Dropped 1 entity with fewer than .*: 4"):
         res = run(model, data[(data["entity"] != 4) | (data["time"] == 9)])
@@ -173,7 +177,7 @@ def test_entities_that_are_too_short_are_dropped_with_a_warning(data, model):
     assert_same(res, run(model, data[data["entity"] != 4]))
 
 
-@every_test_and_estimator
+@every_fit
 def test_a_period_that_no_entity_has_is_a_noted_gap(data, model):
     res = run(model, data[data["time"] != 10])
     assert any("gap, with no entity, between 9 and 11" in note for note in res.notes)
@@ -181,14 +185,14 @@ def test_a_period_that_no_entity_has_is_a_noted_gap(data, model):
 
 
 @pytest.mark.parametrize(
-    "model", [m for m in [*MODELS, pb.PanelRegression] if m is not pb.MultipleBreaks]
+    "model", [m for m in [*MODELS, *BY_LEVEL, pb.PanelRegression] if m is not pb.MultipleBreaks]
 )
 def test_one_entity_is_too_few(data, model):
     with pytest.raises(pb.DataError, match="at least 2 entities; the sample has 1"):
         run(model, data[data["entity"] == 1])
 
 
-@every_test_and_estimator
+@every_fit
 def test_too_few_periods_say_which_step_lost_the_rows(data, model):
     left = 1 if model is pb.PanelRegression else 2
     with pytest.raises(pb.DataError, match=rf"\d+ periods; the sample has {left}.*lost to lags"):
