@@ -131,7 +131,7 @@ def transfer(
     """
     ratio = modelled.std() / swapped.std() if swapped.std() > 0 else 1.0
     # Ties seldom narrow the spread, so a ratio below one is partly noise. Taking its root is a
-    # compromise between size and power, calibrated on placebos on the Penn NullModel Table.
+    # compromise between size and power, calibrated on placebos on the Penn World Table.
     return centre + float(modelled.mean() - swapped.mean()), spread * float(max(ratio, ratio**0.5))
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from panelbreaks.core.algebra.scores import SparseCells
 from panelbreaks.core.arrays import CACHE_CELLS, FloatArray, IntArray, chunks, einsum
 from panelbreaks.core.inference.dynamics import Lags
 from panelbreaks.core.regression.drift import NetOfEffects
@@ -50,7 +51,17 @@ class FixedDesign:
     def __init__(self, search: BandwidthSearch) -> None:
         self.search = search
         self._fits: list[LocalLinear] = [*(test.local for test in search.tests), *search.predictors]
-        self._net = NetOfEffects(self._products, search.data.effects, search.data.net[0])
+        #: The estimator for feedback works on whole paths of errors.
+        self.takes_sparse = search.data.bias is None
+        of_sparse = self._sparse_products if self.takes_sparse else None
+        self._net = NetOfEffects(self._products, search.data.effects, search.data.net[0], of_sparse)
+
+    def _sparse_products(self, rows: slice, cells: SparseCells, loadings: FloatArray) -> FloatArray:
+        return np.array([fit.sparse_products(rows, cells, loadings) for fit in self._fits])
+
+    def local_sparse(self, rows: slice, errors: Any) -> FloatArray:
+        """`local`, for errors that are a sparse matrix (rows T, reps)."""
+        return self._net.local_sparse(rows, errors)
 
     def _products(self, rows: slice | IntArray, resid: FloatArray) -> FloatArray:
         y = np.ascontiguousarray(resid.swapaxes(0, 1))[None]

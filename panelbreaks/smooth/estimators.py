@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from panelbreaks.core.algebra.linalg import inverse, redundant, solve
+from panelbreaks.core.algebra.scores import SparseCells
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, einsum
 from panelbreaks.smooth.regressors import Regressors
 from panelbreaks.smooth.windows import Windows, smooth
@@ -122,6 +123,21 @@ class LocalLinear(LocalSystem):
         np.matmul(np.ones((1, y.shape[2])), weighed, out=out[:, :, k : k + 1])
         means = self.sums[..., rows] * windows.root_mass_inverse[:, None, rows]
         np.matmul(means, windows.means(weighed), out=out[:, :, k + 1 :])
+        return out
+
+    def sparse_products(self, rows: slice, cells: SparseCells, loadings: FloatArray) -> FloatArray:
+        """`products` (T, 3 k + 3, reps) of sparse outcomes, less their entity terms, on which they
+        have these ``loadings`` (rows, m, reps)."""
+        windows, scale = self.windows, 1.0 * self.windows.scale[:, None, rows]
+        columns = np.concatenate([self.x[0, ..., rows], scale], axis=1)
+        means = self.sums[0, ..., rows] * windows.root_mass_inverse[:, None, rows]
+        (periods, _, n), reps = columns.shape, loadings.shape[2]
+        own = cells.by_period(columns).reshape(periods, -1, reps)
+        out = np.concatenate([own, windows.sparse_means(means, scale[:, 0], cells)], axis=1)
+        for j, term in enumerate(windows.effects.basis[rows].transpose(1, 2, 0)[:, :, None]):
+            smoothed = windows.means((term * scale)[None])[0]
+            of_term = np.concatenate([columns * term, means * smoothed], axis=1)
+            out -= (of_term.reshape(-1, n) @ loadings[:, j]).reshape(out.shape)
         return out
 
     def __call__(self, y: FloatArray) -> tuple[FloatArray, FloatArray]:

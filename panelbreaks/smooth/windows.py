@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from panelbreaks.core.algebra.effects import Effects
-from panelbreaks.core.arrays import FloatArray, IntArray, chunks, transposed
+from panelbreaks.core.algebra.scores import SparseCells
+from panelbreaks.core.arrays import FloatArray, IntArray, chunks, sums_by, transposed
 from panelbreaks.core.regression.drift import period_dummy_gram
 
 
@@ -112,6 +113,35 @@ class Windows:
         for t, (first, width) in enumerate(zip(self._first, self._widths, strict=True)):
             np.subtract(running[:, first + width], running[:, first], out=out[:, t])
             out[:, t] *= 1 / width
+        return out
+
+    def sparse_means(
+        self, columns: FloatArray, scale: FloatArray, cells: SparseCells
+    ) -> FloatArray:
+        """Each window's products (T, q, reps) of ``columns`` (T, q, N) with the entities' `means`
+        of sparse values, which are first multiplied by ``scale`` (T, N).
+
+        The values are laid out by entity and by each pair of a period and a replication that has
+        any, so that the sums over entities are dense products.
+        """
+        entries, reps = cells.values.tocoo(), cells.values.shape[1]
+        entity, period = cells.entity[entries.row], cells.period[entries.row]
+        occurs = np.zeros(len(columns) * reps, dtype=bool)
+        occurs[places := period * reps + entries.col] = True
+        sources, targets = np.divmod(np.flatnonzero(occurs), reps)
+        laid = (entries.data * scale[period, entity], ((occurs.cumsum() - 1)[places], entity))
+        by_pair = sparse.csr_array(laid, (len(sources), scale.shape[1]))
+        out = np.zeros((*columns.shape[:2], reps))
+        for run, span in self._bands:
+            pairs = slice(*np.searchsorted(sources, [span.start, span.stop]))
+            present = np.flatnonzero(scale[span].any(axis=0))
+            values, near = by_pair[pairs].toarray()[:, present], columns[run][..., present]
+            if not values.size:
+                continue
+            products = (values @ near.reshape(-1, len(present)).T).reshape(-1, *near.shape[:2])
+            products *= self.weights[run, sources[pairs]].T[..., None]
+            sums = sums_by(targets[pairs], products)
+            out[run, :, : len(sums)] = sums.transpose(1, 2, 0)
         return out
 
     def tilted_means(self, values: FloatArray) -> FloatArray:

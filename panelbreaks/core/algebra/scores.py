@@ -10,11 +10,43 @@ from panelbreaks.core.algebra.effects import Effects
 from panelbreaks.core.arrays import FloatArray, IntArray, chunks, einsum
 
 
+class SparseCells:
+    """Panels of values as a sparse matrix (N T, reps), and their products with dense columns."""
+
+    def __init__(self, values: Any, periods: int) -> None:
+        self._cells = np.flatnonzero(np.diff(values.indptr))
+        self.entity, self.period = np.divmod(self._cells, periods)
+        #: A row for each cell that has any value.
+        self.values = values[self._cells]
+
+    def by_period(self, columns: FloatArray) -> FloatArray:
+        """Each period's products (T p, reps) with ``columns`` (T, p, N)."""
+        return self._sums(columns[self.period, :, self.entity], self.period, len(columns))
+
+    def by_entity(self, columns: FloatArray) -> FloatArray:
+        """Each entity's products (N, m, reps) with ``columns`` (N, m, T)."""
+        sums = self._sums(columns[self.entity, :, self.period], self.entity, len(columns))
+        return sums.reshape(*columns.shape[:2], self.values.shape[1])
+
+    def by_level(self, dummies: Any, rows: slice, loadings: FloatArray) -> FloatArray:
+        """The products (levels, reps) with ``dummies``, net of entity terms with ``loadings``."""
+        products = (dummies.matrix(rows)[self._cells].T.tocsr() @ self.values).toarray()
+        return products - dummies.with_terms(rows).T @ loadings.reshape(-1, loadings.shape[2])
+
+    def _sums(self, columns: FloatArray, codes: IntArray, count: int) -> FloatArray:
+        cells, k = columns.shape
+        places = (codes[:, None] * k + np.arange(k)).ravel()
+        entries = columns.ravel(), places, np.arange(cells + 1) * k
+        return (sparse.csc_array(entries, (count * k, cells)).tocsr() @ self.values).toarray()
+
+
 class PeriodScores:
     """``sum_i z_it u_it`` (reps, T, p) of columns (p, N, T), where u is net of the ``effects``.
 
     The effects must have no controls.
     """
+
+    takes_sparse = True
 
     def __init__(self, z: FloatArray, effects: Effects) -> None:
         self.effects, self._columns = effects, z
@@ -40,26 +72,13 @@ class PeriodScores:
     def local_sparse(self, rows: slice, errors: Any) -> FloatArray:
         """`local`, for errors that are a sparse matrix (rows T, reps)."""
         z, basis, dummies = self._z[..., rows], self.effects.basis[rows], self.effects.dummies
-        (periods, _, n), terms = z.shape, basis.shape[1]
-        cells = np.flatnonzero(np.diff(errors.indptr))
-        (entity, period), seen = np.divmod(cells, periods), errors[cells]
-
-        def sums(values: FloatArray, codes: IntArray, count: int) -> FloatArray:
-            """The errors times each column of ``values`` (cells, k), summed by code: (count k,)."""
-            k = values.shape[1]
-            places = (codes[:, None] * k + np.arange(k)).ravel()
-            starts = np.arange(len(cells) + 1) * k
-            by_code = sparse.csc_array((values.ravel(), places, starts), (count * k, len(cells)))
-            return (by_code.tocsr() @ seen).toarray()
-
-        loadings = sums(basis[entity, :, period], entity, n)
-        scores = sums(z[period, :, entity], period, periods)
-        for j in range(terms):
-            scores -= (z * basis[:, j].T[:, None]).reshape(-1, n) @ loadings[j::terms]
+        cells = SparseCells(errors, len(z))
+        scores, loadings = cells.by_period(z), cells.by_entity(basis)
+        for j, term in enumerate(basis.swapaxes(0, 1)):
+            scores -= (z * term.T[:, None]).reshape(-1, len(term)) @ loadings[:, j]
         if dummies is None:
             return scores
-        by_level = (dummies.matrix(rows)[cells].T.tocsr() @ seen).toarray()
-        return np.concatenate([scores, by_level - dummies.with_terms(rows).T @ loadings])
+        return np.concatenate([scores, cells.by_level(dummies, rows, loadings)])
 
     @cached_property
     def _with_dummies(self) -> FloatArray:

@@ -24,6 +24,7 @@ Function = Callable[[FloatArray], FloatArray]
 _WEIGHTS_AT_ONCE, _ENTITIES_AT_ONCE = 128, 50
 #: An entry of a sparse matrix takes about as long as this many of a dense one.
 _SPARSE_COST = 12
+_LONG = 1000
 
 
 class LinearFunction(Protocol):
@@ -38,7 +39,9 @@ class LinearFunction(Protocol):
 
 @runtime_checkable
 class SparseFunction(Protocol):
-    """A `LinearFunction` that also takes its errors as a sparse matrix."""
+    """A `LinearFunction` that also takes its errors as a sparse matrix, if ``takes_sparse``."""
+
+    takes_sparse: bool
 
     def local_sparse(self, rows: slice, errors: Any) -> FloatArray:
         """The share (..., reps) of the entities in ``rows``, from their errors (rows T, reps)."""
@@ -167,7 +170,7 @@ def _by_period(
     """The summed shares (..., T) of each period's innovations, and their period sums (T, T)."""
     n, periods = sieve.mask.shape
     check_table_size(periods, periods)
-    if isinstance(function, SparseFunction):
+    if isinstance(function, SparseFunction) and function.takes_sparse:
         cells = int(np.count_nonzero(sieve.spells))
         if memory := sieve.memory(n * periods**2 // (_SPARSE_COST * cells)):
             return _by_band(function, sieve, memory, dummies, engine)
@@ -221,7 +224,9 @@ def _literal(
     null_model: NullModel, function: Function, panels: float, rng: np.random.Generator, count: int
 ) -> FloatArray:
     weights, cells = null_model.weights(rng, count), null_model.own.mask.size
-    parts = chunks(count, int(cells * panels), max(2**18, min(16 * cells, 2**20)))
+    # Recursions take a Python step for each period, which in a long panel only a batch repays.
+    most = 2**23 if null_model.own.mask.shape[1] > _LONG else 2**20
+    parts = chunks(count, int(cells * panels), max(2**18, min(16 * cells, most)))
     return np.concatenate([function(null_model.colour(weights[part])) for part in parts])
 
 

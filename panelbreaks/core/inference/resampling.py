@@ -109,7 +109,7 @@ class Sieve:
         errors = self.innovations[..., None] * np.ascontiguousarray(weights.T, precision)
         if self.order:
             # The recursion passes over its entities once for each period, so they must be few.
-            for rows in chunks(len(errors), errors[0].size):
+            for rows in chunks(len(errors), errors[0].size, max(2**20, 2**11 * self.units)):
                 self.of(rows)._recolour(errors[rows], weights, coefficient_draws)
         if self.spread is not None:
             errors *= self.spread[..., None]

@@ -2,13 +2,18 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from panelbreaks.core.algebra.dummies import PeriodDummies
 from panelbreaks.core.algebra.effects import Effects
 from panelbreaks.core.algebra.linalg import inverse, pooled_gram
+from panelbreaks.core.algebra.scores import SparseCells
 from panelbreaks.core.arrays import FloatArray, IntArray, chunks, einsum
 from panelbreaks.core.regression.regression import Regression
+
+_MOST_TABULATED = 2**24
 
 
 class EntityLevels:
@@ -57,6 +62,8 @@ class NetOfEffects:
         The share (..., reps) of some entities, from their residuals (rows, T, reps).
     net : (k, N, T)
         The regressors, net of the ``effects``.
+    of_sparse : optional
+        The same share, from sparse errors and their loadings (rows, m, reps) on the entity terms.
     """
 
     def __init__(
@@ -64,8 +71,9 @@ class NetOfEffects:
         function: Callable[[slice | IntArray, FloatArray], FloatArray],
         effects: Effects,
         net: FloatArray,
+        of_sparse: Callable[[slice, SparseCells, FloatArray], FloatArray] | None = None,
     ) -> None:
-        self.function, self.effects, self.net = function, effects, net
+        self.function, self.effects, self.net, self.of_sparse = function, effects, net, of_sparse
 
     def _within(self, rows: slice | IntArray, values: FloatArray) -> FloatArray:
         basis = self.effects.basis[rows]
@@ -87,23 +95,58 @@ class NetOfEffects:
 
     def local(self, rows: slice | IntArray, errors: FloatArray) -> FloatArray:
         """The share (features, reps) of the entities in ``rows``, from their errors."""
-        within, dummies = self._within(rows, errors), self.effects.dummies
+        # Whole panels lose their shared effects here, which spares `finish` a second pass.
+        is_whole = isinstance(rows, slice) and len(errors) == len(self.effects.mask)
+        within = self.effects.remove(errors) if is_whole else self._within(rows, errors)
+        dummies = self.effects.dummies
         flat = errors.reshape(-1, errors.shape[2])
         scores = self.net[:, rows].reshape(len(self.net), -1) @ flat
         parts = [scores, self.function(rows, within).reshape(-1, errors.shape[2])]
-        if dummies:
+        if dummies and is_whole:
+            parts.append(np.zeros((dummies.size, flat.shape[1])))
+        elif dummies:
             parts.append(dummies.sums(within, rows))
         return np.concatenate(parts)
+
+    def local_sparse(self, rows: slice, errors: Any) -> FloatArray:
+        """`local`, for errors that are a sparse matrix (rows T, reps)."""
+        assert self.of_sparse is not None
+        cells, dummies = SparseCells(errors, self.effects.mask.shape[1]), self.effects.dummies
+        loadings = cells.by_entity(self.effects.basis[rows])
+        scores = (cells.values.T @ self.net[:, rows][:, cells.entity, cells.period].T).T
+        parts = [scores, self.of_sparse(rows, cells, loadings).reshape(-1, errors.shape[1])]
+        if dummies:
+            parts.append(cells.by_level(dummies, rows, loadings))
+        return np.concatenate(parts)
+
+    @cached_property
+    def _of_periods(self) -> FloatArray | None:
+        """The function (..., T) of each period's dummy, if those are the effects and it is
+        small."""
+        dummies, (n, periods) = self.effects.dummies, self.effects.mask.shape
+        is_small = self._of_scores[..., 0].size * periods <= _MOST_TABULATED
+        if self.of_sparse is None or not isinstance(dummies, PeriodDummies) or not is_small:
+            return None
+        total: Any = 0.0
+        for rows in chunks(n, periods, 2**19):
+            matrix = dummies.matrix(rows)
+            matrix.eliminate_zeros()
+            matrix.resize(matrix.shape[0], periods)
+            cells = SparseCells(matrix, periods)
+            total += self.of_sparse(rows, cells, cells.by_entity(self.effects.basis[rows]))
+        return total
 
     def finish(self, sums: FloatArray) -> FloatArray:
         """The function (..., reps) of the residuals, from the sum of every entity's share."""
         k, reps, dummies = len(self.net), sums.shape[1], self.effects.dummies
         scores, own, shared = np.split(sums, [k, k + self._of_scores[..., 0].size])
         out = own.reshape(*self._of_scores.shape[:-1], reps) - self._of_scores @ scores
-        if dummies:
-            found = dummies.solve(shared)
-            out -= self._total(lambda rows: self._within(rows, dummies.spread(found, rows)), reps)
-        return out
+        if not dummies or not shared.any():
+            return out
+        found = dummies.solve(shared)
+        if self._of_periods is not None:
+            return out - self._of_periods @ found
+        return out - self._total(lambda rows: self._within(rows, dummies.spread(found, rows)), reps)
 
 
 def period_dummy_gram(effects: Effects) -> FloatArray:

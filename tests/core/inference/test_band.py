@@ -2,14 +2,17 @@
 
 import numpy as np
 import pytest
+from helpers import build
 from numpy.testing import assert_allclose
 
+import panelbreaks as pb
 from panelbreaks.core.algebra.dummies import PeriodDummies
 from panelbreaks.core.algebra.effects import Effects
 from panelbreaks.core.algebra.scores import PeriodScores
 from panelbreaks.core.inference import nullmodel
 from panelbreaks.core.inference.bootstrap import Engine
 from panelbreaks.core.inference.resampling import Sieve
+from panelbreaks.core.regression import drift
 
 
 @pytest.mark.parametrize("order", [0, 1, 3])
@@ -37,3 +40,16 @@ def test_the_band_gives_the_whole_table(order, shared, own):
     errors = sieve.colour(np.eye(periods))
     assert_allclose(found[0], function.local(slice(None), errors), atol=1e-9)
     assert_allclose(found[1], dummies.sums(errors), atol=1e-9)
+
+
+@pytest.mark.parametrize("options", [{}, {"effects": "twoway", "entity_trends": 1, "weights": "w"}])
+@pytest.mark.parametrize("bandwidth", [None, "cv"])
+def test_smooth_draws_are_the_same_from_the_band(options, bandwidth, monkeypatch):
+    data = pb.simulate.regression_panel(16, 30, ar=0.4, factor=1.0, missing=0.1, rng=0)
+    data = data[data["time"] > data["entity"] % 4 * 4].eval("w = 1 + (entity + time) % 3")
+    model, draws = build(pb.SmoothChangeTest, data, **options), []
+    for cost, tabulated in [(10**9, 0), (1, 10**9)]:
+        monkeypatch.setattr(nullmodel, "_SPARSE_COST", cost)
+        monkeypatch.setattr(drift, "_MOST_TABULATED", tabulated)
+        draws.append(model.fit(bandwidth=bandwidth, reps=19, rng=0).bootstrap_distribution)
+    assert_allclose(*draws, rtol=1e-7)
