@@ -38,6 +38,13 @@ from panelbreaks.slopes.results import SlopeHeterogeneityResults
 from panelbreaks.smooth.model import SmoothChangeTest
 from panelbreaks.smooth.results import SmoothChangeResults
 from panelbreaks.tables import describe, regression_table, summary_table
+from panelbreaks.textbook.functions import (
+    effects_test,
+    hausman_test,
+    heteroskedasticity_test,
+    serial_test,
+)
+from panelbreaks.textbook.results import TextbookResults
 from panelbreaks.threshold.model import ThresholdRegression
 from panelbreaks.threshold.results import ThresholdResults
 from panelbreaks.unitroot.model import FixedTUnitRoot
@@ -86,6 +93,7 @@ __all__ = [
     "SlopeHeterogeneityResults",
     "SmoothChangeResults",
     "SmoothChangeTest",
+    "TextbookResults",
     "ThresholdRegression",
     "ThresholdResults",
     "UnitRootResults",
@@ -94,8 +102,12 @@ __all__ = [
     "datasets",
     "describe",
     "diagnose",
+    "effects_test",
+    "hausman_test",
+    "heteroskedasticity_test",
     "read_panel",
     "regression_table",
+    "serial_test",
     "simulate",
     "summary_table",
 ]

@@ -1,20 +1,25 @@
 """The plain or the outlier-robust mean of slopes that were estimated entity by entity."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 from statsmodels.robust import norms, scale
 
 from panelbreaks.core.algebra.estimators import Linear, MeanGroup
-from panelbreaks.core.arrays import FloatArray
+from panelbreaks.core.arrays import FloatArray, divide, einsum
+from panelbreaks.core.data.differences import follows
 from panelbreaks.core.errors import DataError, listing
-from panelbreaks.core.records.notes import note
+from panelbreaks.core.inference.dependence import dependence_note
+from panelbreaks.core.records.notes import caution, note
 from panelbreaks.core.regression.fits import checked_mean_group, group_df
 from panelbreaks.core.regression.regression import Estimate, Regression
 
 #: With fewer entities the scale of their slopes is too rough to tell an outlier.
 _FEWEST_FOR_ROBUST = 5
+#: Squared correlations show a factor beyond this share over what independence would give them,
+#: plus this many of their standard errors.
+_FACTOR_EXCESS, _FACTOR_MARGIN = 0.4, 3.0
 
 
 def robust_mean(slopes: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -42,8 +47,18 @@ def robust_mean(slopes: FloatArray) -> tuple[FloatArray, FloatArray]:
     return pseudo, weights
 
 
-def mean_of(regression: Regression, group: MeanGroup, slopes: FloatArray, robust: bool) -> Estimate:
-    """The mean of ``slopes`` (N, p), which are the ``group``'s own or corrections of them."""
+def mean_of(
+    regression: Regression,
+    group: MeanGroup,
+    slopes: FloatArray,
+    robust: bool,
+    first_stage: Callable[[FloatArray], FloatArray] | None = None,
+) -> Estimate:
+    """The mean of ``slopes`` (N, p), which are the ``group``'s own or corrections of them.
+
+    Given the mean's weights, ``first_stage`` is each entity's influence (N, p) through a regressor
+    that was estimated.
+    """
     fits, counted = group.fits[0], group.counted
     outcome = fits.outcome(regression.y)
     fitted_slopes = fits.slopes(outcome)
@@ -55,9 +70,11 @@ def mean_of(regression: Regression, group: MeanGroup, slopes: FloatArray, robust
     def linear() -> Linear:
         # These residuals give each entity's share of the mean the influence of its pseudo-value.
         influence = np.nan_to_num(pseudo - params) / counted.sum(axis=0)
-        gaps = np.divide(influence, shares, out=np.zeros(shares.shape), where=shares > 0)
-        resid = fits.resid(outcome, fitted_slopes - gaps)
-        found = regression.linear(fits.mean_weights(shares), fits.x.swapaxes(0, 1), resid)
+        on_cells = fits.mean_weights(shares)
+        if first_stage is not None:
+            influence += first_stage(on_cells)
+        resid = fits.resid(outcome, fitted_slopes - divide(influence, shares))
+        found = regression.linear(on_cells, fits.x.swapaxes(0, 1), resid)
         omitted = found.omitted and fits.joint.with_time()
         return replace(found, omitted=omitted, own_resid=group.resid)
 
@@ -83,3 +100,26 @@ def _outlier_notes(entities: Sequence[object]) -> list[str]:
         return []
     text = f"The robust mean gives no weight to some slope of {listing(entities, 10)}."
     return [note("outlying-slopes", text, entities=list(entities))]
+
+
+def factor_cautions(regression: Regression, resid: FloatArray, consequence: str) -> list[str]:
+    """A caution if the entities' own residuals (N, T) share a factor.
+
+    Once shared effects or a common process are removed the correlations have mean zero, so it is
+    their squares that show one.
+    """
+    cells, before = follows(regression.panel), np.roll(resid, 1, axis=1)
+    slopes = divide(einsum("nt,nt->n", resid * cells, before), einsum("nt,nt->n", resid, resid))
+    white = (resid - slopes[:, None] * before) * cells
+    if not (regression.effects.shared or regression.terms.averages):
+        return dependence_note(white, cells, "The residuals", consequence)
+    white *= divide(1.0, np.linalg.norm(white, axis=1))[:, None]
+    n, squares = len(white), np.square(white)
+    products = white.T @ white if n > white.shape[1] else white @ white.T
+    observed = np.square(products).sum() - squares.sum() - n / (n - 1)
+    chance = np.square(squares.sum(axis=0)).sum() - np.square(squares).sum()
+    left = 1 - regression.effects.entity_rank.sum() / regression.panel.nobs
+    if observed * left <= chance * (1 + _FACTOR_EXCESS + _FACTOR_MARGIN * 2 / n):
+        return []
+    text = f"The residuals are still cross-sectionally dependent. {consequence}"
+    return [caution("cross-section-dependence", text)]

@@ -5,56 +5,75 @@ from dataclasses import replace
 
 import numpy as np
 
-from panelbreaks.core.algebra.estimators import Linear, MeanGroup
+from panelbreaks.core.algebra.estimators import EntityFits, Linear
 from panelbreaks.core.algebra.linalg import solve
-from panelbreaks.core.arrays import BoolArray, FloatArray, einsum
+from panelbreaks.core.arrays import FloatArray, einsum
 from panelbreaks.core.data.differences import differences, follows
 from panelbreaks.core.errors import DataError
+from panelbreaks.core.records.notes import caution
 from panelbreaks.core.regression.fits import checked_mean_group
 from panelbreaks.core.regression.regression import Estimate, Regression
-from panelbreaks.regression.averaging import mean_of
+from panelbreaks.regression.averaging import factor_cautions, mean_of
 
-#: The bias that the correction leaves, as a multiple of the correction.
-_LEFTOVER = 1.0
+#: The correction leaves a bias of about this, over the root of T and over one less the residuals'
+#: autocorrelation to the power 1.5, times its own size. Calibrated on AR(1) errors with roots of 0
+#: to 0.8, at 20 to 100 periods.
+_LEFTOVER, _MOST_PERSISTENT = 4.0, 0.8
+#: With fewer periods than this for each entity, that rule has not been measured.
+_SHORT = 20
 
 
 def fit_fmols(regression: Regression, names: Sequence[str], lags: int, robust: bool) -> Estimate:
     """The estimate, with Bartlett's kernel on this many ``lags``."""
-    panel = regression.panel
-    later = follows(panel)
-    if not later.any():
-        raise DataError("FMOLS needs consecutive periods, and no entity has any.")
     group = checked_mean_group(regression, np.array(names))
-    slopes, known = _modified_slopes(regression, group, later, lags)
-    if ((group.counted & known).sum(axis=0) < 2).any():
+    slopes = np.where(group.counted, _modified_slopes(regression, group.fits[0], lags), np.nan)
+    if (np.isfinite(slopes).sum(axis=0) < 2).any():
         raise DataError("FMOLS needs at least 2 entities with enough consecutive periods.")
-    group = replace(group, left_out=~(group.counted & known))
-    found = mean_of(regression, group, slopes, robust)
-    correction = np.nansum((slopes - group.slopes_by_fit[0]) * group.shares, axis=0)
+    found = mean_of(regression, replace(group, left_out=np.isnan(slopes)), slopes, robust)
+    notes = factor_cautions(
+        regression, group.resid, "FMOLS is then biased. Use fit('mean-group') with csa=True."
+    )
+    if (length := regression.panel.nobs / len(slopes)) < _SHORT:
+        text = (
+            f"FMOLS needs a long panel. With {length:.0f} periods for each entity it removes "
+            "little of the bias of endogenous regressors, and its intervals are rough."
+        )
+        notes.append(caution("few-periods", text, count=length))
 
     def linear() -> Linear:
-        return replace(found.linear(), bias=_LEFTOVER * correction, feedback=True)
+        average = np.nanmedian if robust else np.nanmean
+        correction = average(slopes - group.slopes_by_fit[0], axis=0)
+        bias = correction * _leftover(regression, group.resid)
+        return replace(found.linear(), bias=bias, feedback=True)
 
-    return replace(found, linear=linear)
+    return replace(found, linear=linear, notes=[*found.notes, *notes])
 
 
-def _modified_slopes(
-    regression: Regression, group: MeanGroup, later: BoolArray, lags: int
-) -> tuple[FloatArray, BoolArray]:
-    """The slopes (N, p) of Phillips and Hansen (1990) on the ``later`` cells, and which exist."""
-    whole, counts = group.fits[0], later.sum(axis=1)
-    # Net of an entity's own terms, so that a trend takes the regressors' drift with it.
-    changes = differences(whole.x, later[:, None])
-    series = np.concatenate([(group.resid * later)[:, None], changes], axis=1)
-    series = regression.panel.on_calendar(series)
+def _modified_slopes(regression: Regression, fits: EntityFits, lags: int) -> FloatArray:
+    """The slopes (N, p) of Phillips and Hansen (1990), or NaN, given least squares' ``fits``."""
+    later, outcome = follows(regression.panel), fits.outcome(regression.y)
+    resid = fits.resid(outcome, fits.slopes(outcome))
+    # The regressors are net of the entity's own terms, so a trend takes their drift with it.
+    changes = differences(fits.x, later[:, None])
+    series = regression.panel.on_calendar(np.concatenate([(resid * later)[:, None], changes], 1))
     variance = series @ series.swapaxes(1, 2)
     one_sided = variance.copy()
     for lag in range(1, lags + 1):
-        one_sided += (1 - lag / (lags + 1)) * series[..., :-lag] @ series[..., lag:].swapaxes(1, 2)
+        one_sided += (1 - lag / (lags + 1)) * (
+            series[..., :-lag] @ series[..., lag:].swapaxes(1, 2)
+        )
     long_run = one_sided + one_sided.swapaxes(1, 2) - variance
     loading = solve(long_run[:, 1:, 1:], long_run[:, 1:, 0])
     serial = one_sided[:, 1:, 0] - einsum("npq,nq->np", one_sided[:, 1:, 1:], loading)
-    outcome = whole.outcome(regression.y) - einsum("np,npt->nt", loading, changes)
-    fits = replace(regression, part=later).entity_fits()
-    slopes = fits.slopes(outcome) - einsum("npq,nq->np", fits.bread, serial)
-    return slopes, fits.identified & (counts > fits.ranks)[:, None]
+    final = replace(regression, part=later).entity_fits()
+    slopes = final.slopes(outcome - einsum("np,npt->nt", loading, changes))
+    slopes -= einsum("npq,nq->np", final.bread, serial)
+    return np.where(final.identified & (later.sum(axis=1) > final.ranks)[:, None], slopes, np.nan)
+
+
+def _leftover(regression: Regression, resid: FloatArray) -> float:
+    """The bias that the correction leaves, as a multiple of the correction."""
+    panel = regression.panel
+    persistence = np.vdot(resid[:, 1:], resid[:, :-1]) / np.vdot(resid, resid)
+    length = panel.nobs / panel.shape[0]
+    return float(_LEFTOVER / np.sqrt(length) / (1 - min(persistence, _MOST_PERSISTENT)) ** 1.5)

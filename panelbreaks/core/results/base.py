@@ -150,6 +150,8 @@ class PanelTestResults(PanelResults):
     _fewest_periods: ClassVar[int] = 12
     #: False where the null is the violation, as a unit root is.
     rejection_is_violation: ClassVar[bool] = True
+    #: True where the default model already allows for what a rejection shows.
+    rejection_is_harmless: ClassVar[bool] = False
     null_hypothesis: str
     alternative_hypothesis: str
 
@@ -311,7 +313,9 @@ class PanelTestResults(PanelResults):
         verdict += self._disagreement(alpha)
         tables = [Table(facts), Table(rows, header), *self._tables(alpha)]
         # Not to reject is weak evidence, so it gets no colour.
-        tone: Any = "neutral" if not rejected else "bad" if self.rejection_is_violation else "good"
+        tone: Any = "bad" if self.rejection_is_violation else "good"
+        if not rejected or self.rejection_is_harmless:
+            tone = "neutral"
         return Report(self._title, tables, [Verdict(verdict, tone)], notes=self.notes)
 
     def summary_frame(self) -> pd.DataFrame:

@@ -1,0 +1,1 @@
+"""The textbook tests: Hausman, entity effects, serial correlation and heteroskedasticity."""
