@@ -135,7 +135,9 @@ def describe(
 
 
 def _variable(code: Any, frame: Any, env: patsy.EvalEnvironment, **sample: Any) -> Panel:
-    panel = panel_from_formula(code, frame, env, **sample) if isinstance(code, str) else None
+    panel = None
+    if isinstance(code, str):
+        panel = panel_from_formula(code, frame, env, **sample, allow_constant=True)
     if panel is None or panel.names or panel.dummies or panel.stated_effects:
         raise OptionError(
             f"describe takes a list of columns or terms, as ['y', 'D(x)']; got {code!r}."

@@ -28,6 +28,16 @@ def test_each_unit_root_test_has_its_own_numbers():
     assert "LLC (Levin, Lin and Chu 2002) and Fixed-T" in prose(table)
 
 
+@pytest.mark.parametrize("options", [{"tests": False}, QUICK], ids=["alone", "with tests"])
+@pytest.mark.parametrize("value", [1.0, 0.0, 0.1])
+def test_describe_takes_a_constant_column(value, options):
+    table = pb.describe(["c"], slow.walks(10, 12, 0).assign(c=value), **KEYS, **options)
+    row = table.to_frame().loc["c"]
+    assert_allclose(row[:5], [120, value, 0, 0, 0])
+    assert row[5:].isna().all()
+    assert ("is constant" in prose(table)) == (options is QUICK)
+
+
 def test_a_caution_is_shown_once_for_the_variables_that_have_it():
     table = pb.describe(
         ["u", "x1"], slow.walks(12, 20, 0, drift=1.0), **KEYS, unit_root="ips", **QUICK

@@ -161,6 +161,7 @@ class Rows:
         spellings: dict[str, Column],
         frame: pd.DataFrame | None = None,
         instruments: dict[str, FloatArray] | None = None,
+        allow_constant: bool = False,
         **origin: Any,
     ) -> Panel:
         """Lay the remaining rows out on the grid.
@@ -191,7 +192,8 @@ class Rows:
         for layer, values in zip(x, columns.values(), strict=True):
             on_grid(values, layer)
         y = on_grid(outcome.numbers())
-        if np.count_nonzero(self.use) > 1 and ((y == y.flat[empty.argmin()]) | empty).all():
+        must_vary = not allow_constant and np.count_nonzero(self.use) > 1
+        if must_vary and ((y == y.flat[empty.argmin()]) | empty).all():
             raise DataError(f"The outcome {outcome.name} is constant, so there is nothing to test.")
         entity, rounding = np.where(self.use, keys.entity, -1), {}
         instruments = instruments or {}

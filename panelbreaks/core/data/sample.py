@@ -38,12 +38,14 @@ def panel_from_formula(
     keep_dummies: bool | Sequence[str] = False,
     auxiliary: Mapping[str, Any] | None = None,
     keep_rows: bool = False,
+    allow_constant: bool = False,
 ) -> Panel:
     """The sample that a formula selects.
 
     Full sets of entity or period dummies are left out and listed in ``dummies``, unless
     ``keep_dummies`` is True or names them; so are interactions that are effects. ``auxiliary``
-    holds the options of `AuxiliaryColumns.read`, and ``keep_rows`` asks for ``every_row``.
+    holds the options of `AuxiliaryColumns.read`, and ``keep_rows`` asks for ``every_row``. An outcome
+    that never varies is refused, unless ``allow_constant``.
     """
     frame = frames.as_frame(data)
     parsed = formulas.parse(formula)
@@ -100,6 +102,7 @@ def panel_from_formula(
         stated_trends=degree,
         stated_fixed=tuple(by_group),
         every_row=_every_row(variables, typed) if keep_rows else None,
+        allow_constant=allow_constant,
     )
 
 
