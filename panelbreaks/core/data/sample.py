@@ -44,8 +44,8 @@ def panel_from_formula(
 
     Full sets of entity or period dummies are left out and listed in ``dummies``, unless
     ``keep_dummies`` is True or names them; so are interactions that are effects. ``auxiliary``
-    holds the options of `AuxiliaryColumns.read`, and ``keep_rows`` asks for ``every_row``. An outcome
-    that never varies is refused, unless ``allow_constant``.
+    holds the options of `AuxiliaryColumns.read`, and ``keep_rows`` asks for ``every_row``.
+    An outcome that never varies is refused, unless ``allow_constant``.
     """
     frame = frames.as_frame(data)
     parsed = formulas.parse(formula)
