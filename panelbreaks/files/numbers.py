@@ -92,7 +92,7 @@ class _Column:
     def marks(self) -> dict[str, str]:
         """Each decimal mark that some cell needs, with such a cell."""
         lacks = {mark: np.isnan(values) | self.missing for mark, values in self.values.items()}
-        needs = {a: self.cells[~lacks[a] & lacks[b]] for a, b in (".,", ",.")}
+        needs = {a: self.cells[~lacks[a] & lacks[b]] for a, b in zip(".,", ",.", strict=True)}
         return {mark: cells[0] for mark, cells in needs.items() if len(cells)}
 
     def code(self, entities: pd.DataFrame, notes: list[str]) -> str | None:

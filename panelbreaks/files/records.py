@@ -95,7 +95,7 @@ class Records:
         head = int(np.clip(10 * SAMPLE_ROWS // self.counts.max(), SAMPLE_ROWS // 20, SAMPLE_ROWS))
         self.doubtful[:head] = self.doubtful[-head // 5 :] = True
         rows = []
-        for j in np.flatnonzero(self.doubtful):
+        for j in np.flatnonzero(self.doubtful).tolist():
             text = self._bytes(j, j + 1).decode().rstrip("\r\n")
             counts = {line.count(self.separator) + 1 for line in text.split("\n")}
             if "\n" in text and counts == {self.counts[j]} != {1}:  # each line is a whole row

@@ -78,7 +78,7 @@ def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     start = content[:2000]
     if marked is None and 4 * start.count(0) > len(start):
         marked = "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
-    if encoding is None and marked not in (None, "utf-8"):
+    if encoding is None and marked and marked != "utf-8":
         notes.append(note("encoding", f"The encoding is {marked[:6].upper()}.", encoding=marked))
     if not (encoding or marked or _is_utf8(content)):
         if b"\0" in content:
