@@ -1,24 +1,29 @@
-"""The default intervals where they are strained: neighbours, national series and short panels.
+"""The default errors where they are strained: few units, neighbours, one series, short panels.
 
-    python -m benchmarks.errors neighbours one_series short long_run --draws 400 --seed 2028
-    python -m benchmarks.errors constants --draws 200 --seed 2028
+    python -m benchmarks.errors few_units joint neighbours one_series short long_run --draws 400
+    python -m benchmarks.errors abortion --data abortion.csv
+    python -m benchmarks.errors constants --draws 200
 
-Each study prints a table, with a mark where it has a target.
+Each study prints a table, with a mark where it has a target. A width is the mean interval over the
+ideal one, which reaches 1.96 root mean squared errors either way.
 """
 
 import argparse
+from dataclasses import replace
 from functools import partial
 from unittest import mock
 
 import numpy as np
+import pandas as pd
 
 import panelbreaks as pb
 from benchmarks import outcomes
-from benchmarks.intervals import KEYS, REGRESSIONS, fits, generators, misses, percent
+from benchmarks.intervals import KEYS, generators, lengths, misses, percent
 from benchmarks.report import table, verdict
-from panelbreaks.core.covariance import auto, shift
+from panelbreaks.core.covariance import auto, estimate_covariance, shift
 from panelbreaks.core.covariance import neighbours as alike
 from panelbreaks.core.errors import quietly
+from panelbreaks.core.records.notes import find_note
 from panelbreaks.core.regression import corrected
 from panelbreaks.core.regression import fits as fitting
 from panelbreaks.simulate.processes import long_frame, recurse, stationary
@@ -120,37 +125,151 @@ def draws(design, args, formula="y ~ x", missing=0.0):
         yield frame
 
 
+def over_ideal(widths, estimates):
+    return f"{np.mean(widths) / (3.92 * np.sqrt(np.mean(np.square(estimates)))):.2f}"
+
+
+def treated(rng, n, periods, count, root, drift=0.0):
+    """``count`` entities adopt a law after five eighths of the periods."""
+    y = series(rng, n, periods, root) + rng.normal(0, drift, (n, 1)) * np.arange(periods)
+    post = np.tile(1.0 * (np.arange(periods) >= 5 * periods // 8), (n, 1))
+    return {"y": y, "x": post * (np.arange(n) < count)[:, None], "post": post}
+
+
+def treated_state(rng):
+    """One of 20 states, of 1 to 12 counties each, adopts a law."""
+    state = np.repeat(np.arange(20), rng.integers(1, 13, 20))
+    y = 0.3 * series(rng, 20, 12, 0.7)[state] + series(rng, len(state), 12, 0.7)
+    return {
+        "y": y,
+        "x": 1.0 * np.outer(state == 0, np.arange(12) >= 7),
+        "state": state[:, None] + 0 * y,
+    }
+
+
+def six_entities(rng):
+    return dict(zip("yx", independent(rng, 6, 10, 0.7), strict=True))
+
+
+TWOWAY = {"effects": "twoway"}
+#: Each design, with its formula and options.
+FEW_UNITS = {
+    "6 x 10": (six_entities, "y ~ x", TWOWAY),
+    "1 treated of 30": (partial(treated, n=30, periods=20, count=1, root=0.7), "y ~ x", TWOWAY),
+    "1 of 15 random walks, no time effects": (
+        partial(treated, n=15, periods=40, count=1, root=1, drift=0.2),
+        "y ~ x + post",
+        {},
+    ),
+    "1 of 20 states of unequal size": (treated_state, "y ~ x", TWOWAY | {"cluster": "state"}),
+    "2 treated of 30": (partial(treated, n=30, periods=20, count=2, root=0.7), "y ~ x", TWOWAY),
+    "4 treated of 50": (partial(treated, n=50, periods=20, count=4, root=0.7), "y ~ x", TWOWAY),
+}
+
+
+def few_units(args):
+    """Rejections of a true null at 5% and 1%, and of one that is 3 standard deviations away."""
+    rows = []
+    for label, (design, formula, options) in FEW_UNITS.items():
+        fitted = []
+        for rng in generators(args):
+            frame = long_frame(design(rng), rng, 0)
+            fitted.append(pb.PanelRegression.from_formula(formula, frame, **KEYS, **options).fit())
+        slopes = np.array([res.params["x"] for res in fitted])
+        pvalues = np.array([res.pvalues["x"] for res in fitted])
+        widths = np.array([lengths(res)[0] for res in fitted])
+        usual = np.mean([res.get_robustcov_results("CRV1").pvalues["x"] <= 0.05 for res in fitted])
+        size, small = np.mean(pvalues <= 0.05), np.mean(pvalues <= 0.01)
+        power = np.mean(np.abs(slopes + 3 * slopes.std()) > widths / 2)
+        met = small <= 0.015 if design is six_entities else 0.02 <= size <= 0.08
+        shares = map(percent, [size, small, power, usual])
+        rows.append([label, *shares, over_ideal(widths, slopes), verdict(met)])
+    return table(["design", "at 5%", "at 1%", "power", "CRV1 at 5%", "width", "passes"], rows)
+
+
+def joint(args):
+    """Joint tests of an event study's leads: true nulls, and leads that all are one standard
+    deviation of the errors."""
+    rows = []
+    for adopters, count in [(10, 8), (10, 4), (25, 8)]:
+        found, null = [], np.eye(count + 1)[1:]
+        for rng in generators(args):
+            dates = np.where(np.arange(50) < adopters, rng.integers(11, 23, 50), 999)
+            since = np.arange(30) - dates[:, None]
+            leads = {f"lead{k}": 1.0 * (since == -k) for k in range(1, count + 1)}
+            grids = {"y": series(rng, 50, 30, 0.7), "x": 1.0 * (since >= 0), **leads}
+            formula, frame = f"y ~ x + {' + '.join(leads)}", long_frame(grids, rng, 0)
+            res = pb.PanelRegression.from_formula(formula, frame, **KEYS, **TWOWAY).fit()
+            both = [(null, np.zeros(count)), (null, np.ones(count))]
+            pvalues = [res.wald_test(each).pvalue for each in both]
+            pvalues += [res.wild_test(each, 59, rng, progress=False).pvalue for each in both]
+            found.append([*pvalues, res.get_robustcov_results("CRV1").wald_test(null).pvalue])
+        rates = np.mean(np.array(found) <= 0.05, axis=0)
+        rows.append([adopters, count, *map(percent, rates), verdict(0.02 <= rates[0] <= 0.08)])
+    tests = ["default", "its power", "wild", "its power", "CRV1"]
+    return table(["adopters of 50", "leads", *tests, "passes"], rows)
+
+
+def abortion(args):
+    """Donohue and Levitt's violent crime, with one column's paths shuffled among the states."""
+    controls = ["prison", "police", "unemp", "income", "pover", "afdc15", "gunlaw", "beer"]
+    formula = "lpc_viol ~ efaviol + " + " + ".join(f"xx{name}" for name in controls)
+    keys = {"entity": "statenum", "time": "year", "weights": "popul"}
+    model = pb.PanelRegression.from_formula(formula, pd.read_csv(args.data), **keys, **TWOWAY)
+    panel, rows = model.panel, []
+    for shuffled in "abortion rate", "crime":
+        found = []
+        for rng in generators(args):
+            order, x, y = rng.permutation(panel.shape[0]), panel.x.copy(), panel.y
+            if shuffled == "crime":
+                y = y[order]
+            else:
+                x[0] = x[0, order]
+            fit = replace(model.regression(), panel=replace(panel, x=x, y=y)).fit()
+            error = np.sqrt(estimate_covariance(fit.linear()).widened()[0, 0])
+            found.append([fit.params[0], 3.92 * error])
+        slopes, widths = np.transpose(found)
+        ratios = [over_ideal(each, slopes) for each in (widths, np.median(widths))]
+        missed = percent(np.mean(np.abs(slopes) > widths / 2))
+        rows.append([shuffled, missed, *ratios, verdict(float(ratios[0]) <= 1.5)])
+    return table(["shuffled", "misses", "width", "median width", "passes"], rows)
+
+
 def neighbours(args):
-    """Misses, and in brackets those without the allowance; the last column is the mean widening."""
-    models = {name: REGRESSIONS[name] for name in ("FE two-way", "MG two-way", "CCEP", "CCE-MG")}
+    """Misses and width of the two-way fit, and both without the allowance for neighbours."""
     rows = []
     for label, design in NEIGHBOURS.items():
-        found = {name: [] for name in models}
+        found = []
         for frame in draws(design, args):
-            for name, res in fits(frame, models, args):
-                both = res, res.get_robustcov_results(neighbours=False)
-                missed = [abs(each.tvalues.item()) > each._law.isf(0.025) for each in both]
-                found[name].append([*missed, both[0].bse.item() / both[1].bse.item()])
-        means = np.array([np.mean(each, axis=0) for each in found.values()])
-        widest = means[:, 2].max()
-        met = widest <= 1.05 if "independent" in label else means[:, 0].max() <= 0.09
-        cells = [f"{percent(new)} ({percent(old)})" for new, old, _ in means]
-        rows.append([label, *cells, f"{widest:.2f}", verdict(met)])
-    return table(["design", *models, "widest", "passes"], rows)
+            res = pb.PanelRegression.from_formula("y ~ x", frame, **KEYS, **TWOWAY).fit()
+            both = res, res.get_robustcov_results(neighbours=False)
+            found.append([res.params.item(), *(lengths(each).item() for each in both)])
+        slopes, *widths = np.transpose(found)
+        missed = [np.mean(np.abs(slopes) > each / 2) for each in widths]
+        met = (
+            np.mean(widths[0] / widths[1]) <= 1.05 if "independent" in label else missed[0] <= 0.09
+        )
+        cells = [percent(missed[0]), over_ideal(widths[0], slopes)]
+        rows.append(
+            [label, *cells, percent(missed[1]), over_ideal(widths[1], slopes), verdict(met)]
+        )
+    return table(["design", "misses", "width", "misses without", "width without", "passes"], rows)
 
 
 def one_series(args):
-    """Misses of regressors that are mostly one national series, and how often a note says so."""
+    """Misses of regressors that are mostly one national series, and how often a caution says so."""
     rows = []
     for label, (design, effects) in NATIONAL.items():
         found = []
         for frame in draws(design, args):
             res = pb.PanelRegression.from_formula("y ~ x", frame, **KEYS, effects=effects).fit()
-            missed, noted = misses(res, {"x": 0}).item(), "one series" in " ".join(res.notes)
-            found.append([missed, noted, missed and not noted])
-        means = np.mean(found, axis=0)
-        rows.append([label, *map(percent, means), verdict(means[2] <= 0.12)])
-    return table(["design", "misses", "has the note", "misses and has no note", "passes"], rows)
+            missed, noted = misses(res, {"x": 0}).item(), bool(find_note(res.notes, "one-series"))
+            found.append([missed, noted, missed and not noted, lengths(res)[0], res.params.item()])
+        *shares, widths, slopes = np.transpose(found)
+        means = np.mean(shares, axis=1)
+        cells = [*map(percent, means), over_ideal(widths, slopes)]
+        rows.append([label, *cells, verdict(means[2] <= 0.12)])
+    return table(["design", "misses", "cautioned", "misses uncautioned", "width", "passes"], rows)
 
 
 def short(args):
@@ -164,7 +283,10 @@ def short(args):
             model = pb.PanelRegression.from_formula("y ~ L(y) + x", frame, **KEYS, effects=effects)
             both = model.fit("bias-corrected"), model.fit(jackknife=True)
             found.append(
-                [[r.params.iloc[0], r.bse.iloc[0], misses(r, truth).iloc[0]] for r in both]
+                [
+                    [r.params.iloc[0], r.normal_errors.iloc[0], misses(r, truth).iloc[0]]
+                    for r in both
+                ]
             )
             ratio = misses(both[0].long_run(), {"x": 0.5 / (1 - root)}).item()
             more.append([misses(both[0], truth)["x"], ratio, "no root" in " ".join(both[0].notes)])
@@ -194,11 +316,16 @@ def long_run(args):
         for frame in draws(partial(design, n=n, periods=periods), args):
             model = pb.PanelRegression.from_formula("y ~ L(y) + x", frame, **KEYS)
             both = [model.fit("mean-group", jackknife=each).long_run() for each in (False, True)]
-            found.append([[each.params.item(), misses(each, {"x": 1}).item()] for each in both])
-        for name, (slopes, missed) in zip(["no", "yes"], np.moveaxis(found, 0, 2), strict=True):
+            found.append(
+                [[r.params.item(), misses(r, {"x": 1}).item(), lengths(r)[0]] for r in both]
+            )
+        for name, (slopes, missed, widths) in zip(
+            ["no", "yes"], np.moveaxis(found, 0, 2), strict=True
+        ):
             shares = percent(np.mean(abs(slopes - 1) > 0.5)), percent(missed.mean())
+            shares += (over_ideal(widths, slopes - 1),)
             rows.append([f"{n} x {periods}", name, f"{np.median(slopes):.2f}", *shares])
-    return table(["N x T", "jackknife", "median", "off by half", "misses"], rows)
+    return table(["N x T", "jackknife", "median", "off by half", "misses", "width"], rows)
 
 
 def _only_the_regressor_shared(rng):
@@ -244,10 +371,10 @@ def constants(args):
     for draw, changes in cases.items():
         found = []
         for res, truth in map(draw, generators(args)):
-            errors = [res.bse.iloc[0]]
+            errors = [res.normal_errors.iloc[0]]
             for change in changes:
                 with mock.patch.object(*change):
-                    errors.append(res.get_robustcov_results().bse.iloc[0])
+                    errors.append(res.get_robustcov_results().normal_errors.iloc[0])
             errors = np.array(errors)
             found.append([abs(res.params.iloc[0] - truth) > 1.96 * errors, errors / errors[0]])
         missed, width = np.mean(found, axis=0)
@@ -257,7 +384,10 @@ def constants(args):
     return table(["constant", "value", "neutral", "misses", "if neutral", "width if neutral"], rows)
 
 
-STUDIES = {study.__name__: study for study in (neighbours, one_series, short, long_run, constants)}
+STUDIES = {
+    study.__name__: study
+    for study in (few_units, joint, abortion, neighbours, one_series, short, long_run, constants)
+}
 
 
 def main():
@@ -267,7 +397,10 @@ def main():
     parser.add_argument("studies", nargs="+", choices=STUDIES)
     parser.add_argument("--draws", type=int, default=400)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--data", help="the path of Donohue and Levitt's data, for abortion")
     args = parser.parse_args(namespace=argparse.Namespace(only=None))
+    if "abortion" in args.studies and args.data is None:
+        parser.error("abortion needs --data")
     with quietly():
         for name in args.studies:
             found = STUDIES[name](args)

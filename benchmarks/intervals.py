@@ -59,6 +59,21 @@ def misses(res, truth):
     return ~((limits[0] <= true) & (true <= limits[1]))[true.notna()]
 
 
+def lengths(res):
+    return np.diff(res.conf_int()).ravel()
+
+
+def measured(res, truth):
+    """The default's misses; those of the usual error; and the default's width over the usual's."""
+    usual = res.get_robustcov_results("nonparametric" if _is_mean_group(res) else "CRV1")
+    ratio = np.nanmean(lengths(res) / lengths(usual)) if usual.bse.notna().any() else np.nan
+    return {"miss": misses(res, truth).mean(), "usual": misses(usual, truth).mean(), "width": ratio}
+
+
+def _is_mean_group(res):
+    return getattr(res, "is_mean_group", False)
+
+
 def fits(frame, models, args, **more):
     """Each model's result, unless it refuses the data. The formula is read once."""
     shared = frame.attrs.get("options", {})
@@ -77,8 +92,11 @@ def miss_table(records, judged):
     found = pd.DataFrame(records)
     overall = found.groupby("model", sort=False)["miss"].agg(["mean", "size"])
     rows = [["all", "", *map(percent, overall["mean"])], ["draws", "", *overall["size"]]]
+    by_model = found.groupby("model", sort=False)
+    rows.append(["the usual error misses", "", *map(percent, by_model["usual"].mean())])
+    rows.append(["median width over it", "", *map("{:.2f}".format, by_model["width"].median())])
     worst = pd.Series(0.0, overall.index)
-    for factor in found.columns[2:]:
+    for factor in found.columns[4:]:
         rates = found.pivot_table("miss", factor, "model").reindex(columns=overall.index)
         rows += [[factor, level, *map(percent, row)] for level, row in rates.iterrows()]
         if judged is None or factor in judged:
@@ -103,14 +121,14 @@ def static(benchmark, args):
                 frame.attrs["options"]["cluster"] = [first, "time"]
         if "L(y)" not in truth:
             for name, res in fits(frame, models, args):
-                records.append({"model": name, "miss": misses(res, truth).mean(), **levels})
+                records.append({"model": name, **measured(res, truth), **levels})
     judged = [*structure, "ways"] if args.structure else ["cell"]
     return miss_table(records, None if benchmark == "random" else judged)
 
 
 def lagged(args):
-    """The jackknife on random designs with a lagged outcome; a second table has its slope alone."""
-    every, own = [], []
+    """The jackknife on random designs with a lagged outcome."""
+    records = []
     models = {  # with a lagged outcome, averages need their lags
         name: (model, options | {"csa_lags": {"y": 1}} if "csa" in options else options, settings)
         for name, (model, options, settings) in REGRESSIONS.items()
@@ -120,10 +138,8 @@ def lagged(args):
         truth, levels = frame.attrs["params"], frame.attrs["levels"]
         levels = levels | {"root": "to 0.7" if truth["L(y)"] <= 0.7 else "above"}
         for name, res in fits(frame, models, args, jackknife=True):
-            missed = misses(res, truth)
-            every.append({"model": name, "miss": missed.mean(), **levels})
-            own.append({"model": name, "miss": missed["L(y)"], **levels})
-    return f"{miss_table(every, None)}\n\nThe lagged outcome's slope:\n\n{miss_table(own, None)}"
+            records.append({"model": name, **measured(res, truth), **levels})
+    return miss_table(records, None)
 
 
 def shocked(rng, n, periods, slope, persistence=0.5):
@@ -148,7 +164,11 @@ def band_coverage(rng, n, periods, persistence):
         return model.from_formula("y ~ x1", data, **KEYS).fit(bootstrap=None)
 
     def covered(estimates, errors, truth):
-        return ((estimates - truth).abs() <= 1.96 * errors).mean()
+        return np.c_[
+            ((estimates - truth).abs() <= 1.96 * errors).mean(),
+            errors.mean(),
+            np.square(estimates - truth).mean(),
+        ]
 
     smooth = fit(pb.SmoothChangeTest, drifting)
     breaks, delta = fit(pb.PanelBreakTest, steady), fit(pb.SlopeHeterogeneity, steady)
@@ -160,11 +180,12 @@ def band_coverage(rng, n, periods, persistence):
 
 
 def bands(args):
-    """Coverage of what is drawn, under AR(0.5) errors with a common shock."""
+    """Coverage of what is drawn, and its width over the ideal, under a common shock."""
     rows = []
     for size in [(30, 30, 0.0), (30, 30, 0.5), (100, 20, 0.5), (50, 60, 0.5), (50, 60, 0.8)]:
         found = np.mean([band_coverage(rng, *size) for rng in generators(args)], axis=0)
-        rows.append([*size, *map(percent, found), verdict(found.min() >= 0.9)])
+        cells = [f"{percent(share)} ({error / np.sqrt(mse):.2f})" for share, error, mse in found]
+        rows.append([*size, *cells, verdict(found[:, 0].min() >= 0.9)])
     shown = ["smooth intercept", "smooth slope", "slope by period", "slope by entity"]
     return table(["N", "T", "shock's AR", *shown, "passes"], rows)
 
@@ -203,8 +224,7 @@ def width(args):
         frame.attrs["formula"] = "y ~ x1 + x2"
         for name, res in fits(frame, REGRESSIONS | TESTS, args):
             plain = res.get_robustcov_results("nonparametric" if "MG" in name else "nonrobust")
-            lengths = [np.diff(each.conf_int()).ravel() for each in (res, plain)]
-            ratios.setdefault(name, []).append(np.mean(lengths[0] / lengths[1]))
+            ratios.setdefault(name, []).append(np.mean(lengths(res) / lengths(plain)))
     rows = [[name, f"{np.mean(r):.2f}", verdict(np.mean(r) <= 1.25)] for name, r in ratios.items()]
     return table(["model", "width", "passes"], rows)
 

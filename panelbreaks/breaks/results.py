@@ -44,7 +44,7 @@ class PanelBreakResults(CoefficientResults, PanelTestResults):
 
     _title = "Test for a break in the slopes (Hidalgo and Schafgans 2017)"
     short_title = "Slope break"
-    _follow_cov_type = ("_cov", "bse_by_period", "bse_mean_group")
+    _follow_cov_type = ("bse_by_period", "bse_mean_group")
     _is_known = False
 
     def __init__(

@@ -336,7 +336,10 @@ class MultipleBreaksResults(CoefficientResults, PanelTestResults):
                 each.set_ylabel("outcome")
             else:
                 slopes = self.params_by_regime[name].to_numpy().repeat(2)
-                errors = self.bse_by_regime[name].to_numpy().repeat(2)
+                by_regime = by_part(
+                    self.normal_errors, self.params_by_regime.index, self.model.varying
+                )
+                errors = by_regime[name].to_numpy().repeat(2)
                 plotting.band(each, edges.repeat(2)[1:-1], slopes, errors, "coefficient by regime")
             for edge in edges[1:-1] if marked else []:
                 each.axvline(edge, color=plotting.ALERT, linestyle=":", label="break")

@@ -47,7 +47,7 @@ def _slopes(ax: Any, res: Any, term: str, names: dict[int, str]) -> None:
         ax.plot(
             ranks[inside], own[inside], linestyle="", markersize=size, label=names[group], **style
         )
-        slope, reach = res.params_by_group.at[group, term], 1.96 * res.bse_by_group.at[group, term]
+        slope, reach = res.params_by_group.at[group, term], res.half_widths_by_group.at[group, term]
         span = ranks[inside][[0, -1]] + np.array([-0.5, 0.5])
         ax.plot(span, [slope, slope], color=style["color"], linewidth=1.2)
         ax.fill_between(span, slope - reach, slope + reach, color=style["color"], alpha=0.18, lw=0)

@@ -216,6 +216,11 @@ class SlopeGroupsResults(CoefficientResults, PanelTestResults):
         return self._by_group(self.bse)
 
     @property
+    def half_widths_by_group(self) -> pd.DataFrame:
+        """How far the 95% interval of each of ``params_by_group`` reaches either way."""
+        return self._by_group(self.conf_int()[1] - self.params)
+
+    @property
     def time_effects(self) -> pd.DataFrame:
         """The groups' time effects, a column for each; None unless they differ by group."""
         if not self.model._timed:

@@ -10,7 +10,7 @@ import pandas as pd
 from panelbreaks.core.algebra.estimators import EntityFits
 from panelbreaks.core.algebra.linalg import inverse
 from panelbreaks.core.arrays import FloatArray, divide, einsum
-from panelbreaks.core.covariance import auto_covariance, entity_errors
+from panelbreaks.core.covariance import CovarianceEstimate, entity_errors
 from panelbreaks.core.covariance.named import Linear, pooled_spread_covariance
 from panelbreaks.core.errors import listing
 from panelbreaks.core.inference.bootstrap import Bootstrap
@@ -63,7 +63,7 @@ class SlopeHeterogeneityResults(CoefficientResults, PanelTestResults):
     _title = "Test for slope heterogeneity (Pesaran and Yamagata 2008)"
     short_title = "Slope heterogeneity"
     estimator = "Weighted pooled"
-    _follow_cov_type = ("_cov", "bse_by_entity")
+    _follow_cov_type = ("bse_by_entity",)
     #: Each entity's HAC covariance of its scores, by which the HAC test weights it.
     _long_run: FloatArray | None = None
     whitening: float | None = None
@@ -157,14 +157,14 @@ class SlopeHeterogeneityResults(CoefficientResults, PanelTestResults):
     def linear(self) -> Linear:
         return self._weighted()[0]
 
-    def _covariance(self) -> FloatArray:
+    def _covariance(self) -> CovarianceEstimate | FloatArray:
         if self.cov_type == "nonparametric":
             return pooled_spread_covariance(self.linear(), self.params_by_entity.to_numpy())
         if self.cov_type != "auto":
             return super()._covariance()
         linear, passed = self._weighted()
         gain = np.eye(len(passed)) + passed
-        return gain @ auto_covariance(linear, neighbours=self._neighbours) @ gain.T
+        return self._covariance_of(linear).transformed(gain)
 
     @cached_property
     def bse_by_entity(self) -> pd.DataFrame:

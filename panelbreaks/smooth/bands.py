@@ -7,7 +7,12 @@ from scipy.optimize import brentq
 
 from panelbreaks.core.algebra.linalg import inverse
 from panelbreaks.core.arrays import FloatArray, IntArray, divide, einsum, transposed
-from panelbreaks.core.covariance import FEWEST_CLUSTERS, auto_covariance, t_factor
+from panelbreaks.core.covariance import (
+    FEWEST_CLUSTERS,
+    CovarianceEstimate,
+    estimate_covariance,
+    t_factor,
+)
 from panelbreaks.core.covariance.named import Linear, ar1_variance
 from panelbreaks.core.regression.influence import crossing_variance, influence_variance
 from panelbreaks.core.regression.regression import Regression
@@ -46,7 +51,7 @@ def with_intercept(regression: Regression, windows: Windows, slopes: Linear) -> 
 
 def lsdv_covariance(
     regression: Regression, windows: Windows, slopes: Linear, neighbours: bool
-) -> FloatArray:
+) -> CovarianceEstimate:
     """The covariance of the intercept and the slopes.
 
     Each entity's residuals sum to zero, so only the series of period means can tell the level's
@@ -56,13 +61,12 @@ def lsdv_covariance(
     means = np.tensordot(regression.x, level, 2)
     shares = (level * regression.effects.scale).sum(axis=0)[None]
     series = (level * slopes.resid).sum(axis=0) / shares
-    cov = np.zeros((len(means) + 1,) * 2)
-    ones = np.ones(shares.shape)
-    cov[:1, :1] = auto_covariance(Linear(shares[None], ones[None], series, ones > 0))
-    cov[1:, 1:] = auto_covariance(slopes, neighbours=neighbours)
-    to_params = np.eye(len(cov))
-    to_params[0, 1:] = -means
-    return to_params @ cov @ to_params.T
+    ones, first = np.ones(shares.shape), np.eye(len(means) + 1)[:, :1]
+    of_level = estimate_covariance(Linear(shares[None], ones[None], series, ones > 0))
+    of_slopes = estimate_covariance(slopes, neighbours=neighbours)
+    of_level = of_level.transformed(first)
+    found = of_slopes.transformed(np.r_[-means[None], np.eye(len(means))])
+    return found.plus(of_level.matrix, float(of_level.df[0]))
 
 
 class Bands:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from panelbreaks.core.arrays import FloatArray
+from panelbreaks.core.covariance import CovarianceEstimate
 from panelbreaks.core.covariance.named import Linear
 from panelbreaks.core.inference.bootstrap import Bootstrap
 from panelbreaks.core.records.description import ModelDescription
@@ -59,7 +60,7 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
 
     _title = "Test for smooth change in the coefficients (Chen and Huang)"
     short_title = "Smooth change"
-    _follow_cov_type = ("_cov", "bse_by_period")
+    _follow_cov_type = ("bse_by_period",)
     _cross_validated = False
     corrected: str | None = None
     feedback_pvalue: float | None = None
@@ -163,7 +164,7 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
             return slopes
         return bands.with_intercept(regression, self._windows(regression), slopes)
 
-    def _covariance(self) -> FloatArray:
+    def _covariance(self) -> CovarianceEstimate | FloatArray:
         if self.cov_type == "auto" and self.test == "all":
             regression = self.model.regression()
             slopes = regression.least_squares(self._errors)
@@ -190,7 +191,8 @@ class SmoothChangeResults(CoefficientResults, PanelTestResults):
         resid = found.resid(self._common_slopes, filled.to_numpy())
         if self.cov_type == "auto":
             variance = found.variance(resid, variance)
-        variance = (variance + found.through_fixed(self._cov[-k:, -k:])) * found.widening(resid)
+        cov = self.coefficients.covariance.widened()[-k:, -k:]
+        variance = (variance + found.through_fixed(cov)) * found.widening(resid)
         errors = pd.DataFrame(np.sqrt(variance), paths.index, columns)
         return errors[paths.columns].where(paths.notna())
 

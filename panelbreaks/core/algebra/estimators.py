@@ -330,6 +330,10 @@ class Linear:
         The coefficients of a mean group that are the controls of ``omitted``.
     feedback : bool
         Whether the regressors are taken to answer to earlier errors, as a lagged outcome does.
+    effects : residual maker or None
+        The model's own, of which ``resid`` is net.
+    raw_x : (p, N, T) or None
+        The regressors with the effects still in, which show the units that a policy treats.
     """
 
     weights: FloatArray
@@ -343,6 +347,8 @@ class Linear:
     clusters: Clusters | None = None
     controls: Sequence[int] = ()
     feedback: bool = False
+    effects: Effects | None = None
+    raw_x: FloatArray | None = None
 
     @property
     def units(self) -> Units:

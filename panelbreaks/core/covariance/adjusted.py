@@ -1,5 +1,6 @@
 """The named covariances with small-sample corrections, as other programs compute them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,10 +11,11 @@ from panelbreaks.core.algebra.estimators import Linear
 from panelbreaks.core.algebra.linalg import inverse, pooled_gram
 from panelbreaks.core.arrays import FloatArray, IntArray, chunks, divide, einsum, is_nested
 from panelbreaks.core.covariance.estimate import CovarianceEstimate
-from panelbreaks.core.covariance.named import meat
-from panelbreaks.core.errors import LimitError, OptionError
+from panelbreaks.core.covariance.named import clustered_covariance
+from panelbreaks.core.errors import DataError, LimitError, OptionError
 from panelbreaks.core.regression.omission import is_exact, unit_influences
 from panelbreaks.core.regression.regression import Regression
+from panelbreaks.core.regression.terms import Terms
 
 #: Clusters times cells times columns, for a jackknife that has to fit each sample anew.
 _MOST_REFITTED = 2e9
@@ -32,7 +34,13 @@ def cluster_ways(linear: Linear) -> list[IntArray]:
 
 def cluster_count(linear: Linear) -> int:
     """The number of clusters, in the way that has the fewest."""
-    return min(np.count_nonzero(np.bincount(codes[linear.mask])) for codes in cluster_ways(linear))
+    if linear.clusters is None:
+        return int(linear.mask.any(axis=1).sum())
+    return min(_levels(codes[linear.mask]) for codes in linear.clusters.ways)
+
+
+def _levels(codes: IntArray) -> int:
+    return int(np.count_nonzero(np.bincount(codes)))
 
 
 def crv1_factor(linear: Linear, regression: Regression) -> float:
@@ -41,29 +49,38 @@ def crv1_factor(linear: Linear, regression: Regression) -> float:
     K counts the coefficients, the entities' own trends and loadings, one constant, and the other
     levels of each effect that is not nested in the clusters.
     """
-    mask, terms, effects = linear.mask, regression.terms, regression.effects
+    terms, effects = regression.terms, linear.effects or regression.effects
+    used = len(linear.weights) + len(terms.controls) + int(effects.entity_rank.sum())
+    if terms.entity or terms.time or effects.factors:
+        used += 1 + _effects_counted(linear, terms, effects.factors)
+    count, nobs = cluster_count(linear), np.count_nonzero(linear.mask)
+    if count < 2:
+        raise DataError("Clustered errors need at least two clusters. Use cov_type='auto'.")
+    return float(count / (count - 1) * (nobs - 1) / max(nobs - used, 1))
+
+
+def _effects_counted(linear: Linear, terms: Terms, absorbed: Sequence[IntArray]) -> int:
+    """The further levels of the effects that are not nested, less the entities' constants, which
+    `Effects.entity_rank` has counted."""
+    mask = linear.mask
+    if linear.clusters is None and not absorbed and not terms.effects_break:  # spares a large panel
+        return terms.time * (int(mask.any(axis=0).sum()) - 1) - terms.entity * cluster_count(linear)
     entities, periods = mask.nonzero()
-    factors = [codes[mask] for codes in effects.factors]
+    factors, used = [codes[mask] for codes in absorbed], 0
     if terms.time and not any(is_nested(codes, periods) for codes in factors):
         factors.append(periods)
-    used = len(linear.weights) + len(terms.controls) + int(effects.entity_rank.sum())
     if terms.entity:
-        regime = terms.regime(periods) if terms.effects_break else 0
-        factors.append(entities * terms.n_parts + regime)
-        used -= np.count_nonzero(np.bincount(factors[-1]))
+        factors.append(entities * terms.n_parts + terms.effects_break * terms.regime(periods))
+        used -= _levels(factors[-1])
     ways = [codes[mask] for codes in cluster_ways(linear)]
-    for codes in factors:
-        if not any(is_nested(codes, way) for way in ways):
-            used += np.count_nonzero(np.bincount(codes)) - 1
-    count, nobs = cluster_count(linear), len(entities)
-    return count / (count - 1) * (nobs - 1) / max(nobs - used - bool(factors), 1)
+    crossing = (codes for codes in factors if not any(is_nested(codes, way) for way in ways))
+    return used + sum(_levels(codes) - 1 for codes in crossing)
 
 
 def crv1(linear: Linear, regression: Regression) -> CovarianceEstimate:
     """The clustered covariance of Stata, with t on G - 1 degrees of freedom."""
-    plain = meat("cluster", linear.scores, 0, linear.clusters)
-    factor = crv1_factor(linear, regression)
-    return CovarianceEstimate(plain * factor, fixed_df=cluster_count(linear) - 1)
+    matrix = clustered_covariance(linear) * crv1_factor(linear, regression)
+    return CovarianceEstimate(matrix, fixed_df=cluster_count(linear) - 1)
 
 
 def crv3(linear: Linear, regression: Regression) -> CovarianceEstimate:

@@ -30,5 +30,7 @@ def joint_axes(a: FloatArray, b: FloatArray) -> tuple[FloatArray, FloatArray, Fl
 
 def larger(a: FloatArray, b: FloatArray) -> FloatArray:
     """The covariance that is, on each of their joint axes, the larger of ``a`` and ``b``."""
+    if not a.any() or not b.any():
+        return a + b
     shares, _, back = joint_axes(a, b)
     return (back * np.maximum(shares, 1 - shares)) @ back.T

@@ -14,77 +14,99 @@ _NEARLY_NORMAL = 1e9
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
-    """One term of a covariance, estimated as a sum of independent pieces.
+class UnitSquares:
+    """A covariance that is a sum of squares, one for each independent unit.
+
+    Its degrees of freedom follow from the design alone, as in Bell and McCaffrey (2002): they are
+    those that it would have under independent errors of equal variance.
 
     Attributes
     ----------
     matrix : (p, p)
-    pieces : (k, p, p)
-        What each piece is expected to be, up to one factor for all.
-    dfs : (k,)
-        The degrees of freedom of each piece: one for the square of a unit's score.
-    lost : float
-        The degrees of freedom that the fit uses up: one where the scores sum to zero.
+    expected : (k, p, p)
+        The expected square of each unit's score, up to one factor for all.
+    counts : (k,)
+        How many equal units each of those stands for.
     """
 
     matrix: FloatArray
-    pieces: FloatArray
-    dfs: FloatArray
-    lost: float = 0.0
-
-    @classmethod
-    def with_df(cls, matrix: FloatArray, df: float) -> Self:
-        """A term that has ``df`` degrees of freedom in every direction."""
-        return cls(matrix, matrix[None], np.array([float(df)]))
+    expected: FloatArray
+    counts: FloatArray
 
     def transformed(self, gradient: FloatArray) -> Self:
-        """The term of ``gradient @ params``."""
-        matrix, pieces = (gradient @ each @ gradient.T for each in (self.matrix, self.pieces))
-        return replace(self, matrix=matrix, pieces=pieces)
+        """That of ``gradient @ params``."""
+        matrix, expected = (gradient @ each @ gradient.T for each in (self.matrix, self.expected))
+        return replace(self, matrix=matrix, expected=expected)
 
     def noise_of_each(self) -> FloatArray:
         """One over the degrees of freedom (p,) of each variance."""
-        variances = einsum("kpp->kp", self.pieces)
-        return self._less_lost((1 / self.dfs) @ np.square(divide(variances, variances.sum(axis=0))))
+        variances = einsum("kpp->pk", self.expected).clip(0)
+        return self._law(divide(variances, variances.sum(axis=1, keepdims=True)), 1)[1]
 
-    def joint_noise(self) -> float:
-        """One over the degrees of freedom of the Wishart law that varies as much as this term."""
-        root = inverse_root(self.pieces.sum(axis=0))
-        pieces, rank = root @ self.pieces @ root.T, max(np.count_nonzero(root.any(axis=1)), 1)
-        spread = einsum("kpq,kpq->k", pieces, pieces) + np.square(einsum("kpp->k", pieces))
-        return float(self._less_lost(spread @ (1 / self.dfs) / (rank * (rank + 1))))
+    def joint_law(self) -> tuple[float, float]:
+        """The scale of the joint test, and one over its degrees of freedom."""
+        root = inverse_root(self.expected.sum(axis=0))
+        rank = max(int(np.count_nonzero(root.any(axis=1))), 1)
+        shares = einsum("kpq,pq->k", self.expected, root.T @ root).clip(0)[None] / rank
+        (left, noise), (left_by_one, _) = self._law(shares, rank), self._law(shares, 1)
+        return (left / left_by_one).item(), noise.item()
 
-    def _less_lost(self, noise: FloatArray) -> FloatArray:
-        return noise / np.maximum(1 - self.lost * noise, noise)
+    def _law(self, shares: FloatArray, rank: int) -> tuple[FloatArray, FloatArray]:
+        """The mean of the denominator of an F statistic with ``rank`` restrictions, and one over
+        its degrees of freedom, for each row of the units' ``shares`` in the variance.
+
+        These are the first two moments of ``1 / (r' inv(V) r)``, by the fixed point that random
+        matrix theory gives for a sum of independent squares. With n equal units they are exactly
+        Hotelling's: ``1 - rank / n`` and ``n - rank``. Unlike Satterthwaite's (1946) rule, they
+        credit the many small units that keep V from being near zero beside a few large ones.
+        """
+        sizes = rank * shares / self.counts
+        mean = (1 - (shares * sizes).sum(axis=1, keepdims=True)).clip(1e-6)
+        for _ in range(12):  # Newton's method for sum(shares / (mean + sizes)) = 1
+            terms = shares / (mean + sizes)
+            total = terms.sum(axis=1, keepdims=True)
+            slope = (terms / (mean + sizes)).sum(axis=1, keepdims=True)
+            mean = (mean + divide(total * (total - 1), slope)).clip(1e-12, 1)
+        spread = np.square(shares / (mean + sizes)) @ (1 / self.counts)
+        return mean[:, 0], divide(spread, np.maximum(1 - rank * spread, spread))
 
 
 @dataclass(frozen=True, eq=False)
 class CovarianceEstimate:
     """A covariance matrix, and how well it is estimated.
 
+    One over the degrees of freedom of a variance is the mean of that of its terms, weighted by
+    their shares in it. With none of the last three attributes, tests are normal.
+
     Attributes
     ----------
     matrix : (p, p)
-    parts : tuple of Part
-        The terms of ``matrix`` that have sampling noise. Their degrees of freedom combine by
-        Satterthwaite's rule. With none, and no ``fixed_df``, tests are normal.
+    units : UnitSquares or None
+        The term of ``matrix`` that comes from the independent units.
+    noise : (p, p) or None
+        The sum of its other terms, each over its degrees of freedom.
     fixed_df : float or None
         The degrees of freedom of every t and F test, where a convention sets them.
     """
 
     matrix: FloatArray
-    parts: tuple[Part, ...] = ()
+    units: UnitSquares | None = None
+    noise: FloatArray | None = None
     fixed_df: float | None = None
 
     def transformed(self, gradient: FloatArray) -> Self:
         """The covariance of ``gradient @ params``, as in the delta method."""
-        parts = tuple(part.transformed(gradient) for part in self.parts)
-        return replace(self, matrix=gradient @ self.matrix @ gradient.T, parts=parts)
+        return replace(
+            self,
+            matrix=gradient @ self.matrix @ gradient.T,
+            units=None if self.units is None else self.units.transformed(gradient),
+            noise=None if self.noise is None else gradient @ self.noise @ gradient.T,
+        )
 
-    def plus(self, known: FloatArray) -> Self:
-        """The covariance with a further term that is taken as known, such as a squared bias."""
-        return replace(self, matrix=self.matrix + known)
+    def plus(self, term: FloatArray, df: float = np.inf) -> Self:
+        """The covariance with a further term; by default a known one, such as a squared bias."""
+        noise = term / df if self.noise is None else self.noise + term / df
+        return replace(self, matrix=self.matrix + term, noise=noise)
 
     def with_matrix(self, matrix: FloatArray) -> Self:
         """Another estimate of this covariance, in which each coefficient keeps its own degrees of
@@ -103,30 +125,39 @@ class CovarianceEstimate:
         total = np.diag(self.matrix)
         if self.fixed_df is not None:
             return np.full(len(total), float(self.fixed_df))
-        noise = np.zeros(len(total))
-        for part in self.parts:
-            noise += np.square(divide(np.diag(part.matrix), total)) * part.noise_of_each()
+        noise = np.zeros(len(total)) if self.noise is None else np.diag(self.noise)
+        if self.units is not None:
+            noise = noise + np.diag(self.units.matrix) * self.units.noise_of_each()
+        noise = divide(noise, total)
         return np.where(noise * _NEARLY_NORMAL > 1, divide(1.0, noise).clip(1), np.inf)
 
     def joint_law(self) -> tuple[float, float]:
         """For the Wald statistic W of all q coefficients, the ``scale`` and ``df`` with which
         ``scale * W / q`` has the law F(q, df).
 
-        With ``parts`` that is Hotelling's law, as in Pustejovsky and Tipton (2018).
+        Unless ``fixed_df`` is set that is Hotelling's law, as in Pustejovsky and Tipton (2018).
         """
         if self.fixed_df is not None:
             return 1.0, float(self.fixed_df)
-        root, count, noise = inverse_root(self.matrix), len(self.matrix), 0.0
-        for part in self.parts:
-            share = root @ part.matrix @ root.T
-            size = (np.vdot(share, share) + np.trace(share) ** 2) / (count * (count + 1))
-            noise += size * part.joint_noise()
-        if noise * _NEARLY_NORMAL <= 1:
-            return 1.0, np.inf
-        df = max(1 / noise - count + 1, 1.0)
-        return df / (df + count - 1), df
+        root, count = inverse_root(self.matrix), len(self.matrix)
 
-    def for_normal_intervals(self) -> FloatArray:
-        """The matrix, widened so that each coefficient's normal 95% interval is its t interval."""
-        factors = t_factor(self.df)
+        def share(term: FloatArray) -> float:
+            return float(np.vdot(root @ term, root)) / count
+
+        noise = 0.0 if self.noise is None else share(self.noise)
+        of_units = 0.0 if self.units is None else share(self.units.matrix)
+        # The other terms are noisy on a few axes only, and have the units' term as their floor.
+        scale = (1 - of_units) * max(1 - (count - 1) * noise, 0.5)
+        noise *= 1 - of_units + of_units / count
+        if self.units is not None:
+            its_scale, its_noise = self.units.joint_law()
+            scale, noise = scale + of_units * its_scale, noise + of_units * its_scale * its_noise
+        if noise * _NEARLY_NORMAL <= scale:
+            return scale, np.inf
+        return scale, max(scale / noise, 1.0)
+
+    def widened(self, df: float = np.inf) -> FloatArray:
+        """The matrix for a caller that has one law for all coefficients, t on ``df`` degrees of
+        freedom. It gives each its own 95% interval, and is not exact at other levels."""
+        factors = np.maximum(t_factor(self.df) / t_factor(df), 1)
         return self.matrix * np.outer(factors, factors)

@@ -58,7 +58,7 @@ def estimate_covariance(
         Whether "auto" allows for shocks that only some entities share.
     """
     if cov_type == "auto":
-        return CovarianceEstimate(auto_errors(linear, neighbours=neighbours).cov)
+        return auto_errors(linear, neighbours=neighbours).estimate
     if cov_type in ADJUSTED:
         assert regression is not None
         return ADJUSTED[cov_type](linear, regression)

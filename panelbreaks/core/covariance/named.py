@@ -16,9 +16,9 @@ from panelbreaks.core.errors import OptionError
 
 #: Each ``cov_type``, and what it allows for in the words of a summary.
 COV_TYPES = {
-    "auto": "robust to serial correlation, common shocks and unequal variances",
+    "auto": "robust to serial correlation, common shocks and heteroskedasticity",
     "nonrobust": "for independent errors of equal variance",
-    "HC": "robust to unequal variances only",
+    "HC": "robust to heteroskedasticity only",
     "HAC": "robust to serial correlation within entities (Newey-West)",
     "cluster": "clustered by entity",
     "cluster-time": "clustered by period",
@@ -114,6 +114,14 @@ def moving_sums(values: FloatArray, width: int) -> FloatArray:
 def _band(periods: int, width: int) -> FloatArray:
     offsets = np.arange(periods + width - 1) - np.arange(periods)[:, None]
     return 1.0 * ((offsets >= 0) & (offsets < width))
+
+
+def clustered_covariance(linear: Linear) -> FloatArray:
+    """The covariance clustered by the user's clusters, or else by entity."""
+    if linear.clusters is not None and linear.clusters.crossing:
+        return linear.clusters.meat(linear.scores)
+    scores = linear.units.sums(einsum("pnt,nt->np", linear.weights, linear.resid))
+    return scores.T @ scores
 
 
 def named_covariance(linear: Linear, cov_type: str, lags: int, df: int) -> FloatArray:

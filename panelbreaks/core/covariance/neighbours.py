@@ -25,7 +25,7 @@ from panelbreaks.core.arrays import (
     einsum,
     spread_sample,
 )
-from panelbreaks.core.covariance.axes import larger, t_factor
+from panelbreaks.core.covariance.axes import larger
 
 #: Fewer periods than this leave no two frequencies.
 _FEWEST_PERIODS = 5
@@ -44,21 +44,24 @@ _SLOW_EXPONENT = 1.5
 _FEEDBACK_ENDS = 4.0
 
 
-def with_neighbours(linear: Linear, root: FloatArray, own: FloatArray, n: float) -> FloatArray:
-    """The covariance ``own``, in coordinates ``root @ params``, widened for neighbours.
+def with_neighbours(
+    linear: Linear, root: FloatArray, own: FloatArray, n: float
+) -> tuple[FloatArray, FloatArray]:
+    """The covariance ``own``, in coordinates ``root @ params``, widened for neighbours; and what
+    that adds to the covariance over its degrees of freedom.
 
     ``n`` is the effective number of entities. The factor is measured twice: on prewhitened series,
     which is the more precise, and with each wave weighted by its share in the variance, which sees
     shared shocks that are more persistent than the rest.
     """
-    periods = linear.mask.shape[1]
+    periods, added = linear.mask.shape[1], np.zeros_like(own)
     if periods < _FEWEST_PERIODS:
-        return own
+        return own, added
     basis, frequency = _waves(periods - 1)
     roots = _autocorrelations(linear, root)
     weights, errors, local = _on_waves(linear, root, [_filtered(basis, rho) for rho in roots])
     if np.vdot(weights, weights) < 1e-16:  # the weights are constant in time, or common to all
-        return own
+        return own, added
     gains = 1 + roots**2 - 2 * roots * np.cos(2 * np.pi * frequency / (periods - 1))[:, None]
     by_wave = period_gram(weights)
     spectra = einsum("nk,nk->k", errors, errors), einsum("kpp->k", by_wave)
@@ -80,11 +83,12 @@ def with_neighbours(linear: Linear, root: FloatArray, own: FloatArray, n: float)
         share = einsum("pa,pq,qa->a", axes, local, axes) / np.square(axes).sum(axis=0)
         factors = 1 + share.clip(0, 1) * (_beyond_noise(factors / floor, noise) - 1)
         if (factors > 1).any():
-            stretch = (
-                np.eye(len(own)) + (alone @ axes * (_widening(factors, noise, n) - 1)) @ axes.T
-            )
+            unbiased, more_noise = _fewer_clusters(factors, noise, n)
+            stretch = np.eye(len(own)) + (alone @ axes * (np.sqrt(unbiased) - 1)) @ axes.T
             widened = larger(widened, stretch @ own @ stretch.T)
-    return widened
+            stretch = (alone @ axes * np.sqrt(unbiased * more_noise)) @ axes.T
+            added = larger(added, stretch @ own @ stretch.T)
+    return widened, added
 
 
 def _waves(periods: int) -> tuple[FloatArray, IntArray]:
@@ -187,20 +191,23 @@ def _beyond_noise(factors: FloatArray, noise: FloatArray) -> FloatArray:
 
     def counted(values: FloatArray, noise: FloatArray, head_start: float) -> FloatArray:
         distance = divide(np.sqrt(values.clip(1)) - 1, np.sqrt(noise / 2)) - head_start
-        return 1 + (values - 1) * (distance / _MARGIN - 1).clip(0, 1)
+        return (distance / _MARGIN - 1).clip(0, 1)
 
     alone = counted(factors, noise, np.sqrt(2 * len(factors) - 1) - 1)
-    rest = alone == 1
-    if not rest.any():
-        return alone
-    together = factors[rest].mean(keepdims=True), noise[rest].mean(keepdims=True) / rest.sum()
-    return np.where(rest, counted(*together, 0.0), alone)
+    rest, found = 1 - alone, 1 + alone * (factors - 1)
+    if len(factors) == 1 or not rest.any():
+        return found
+    mean = np.array([rest @ factors / rest.sum()])
+    together = counted(mean, np.array([rest @ noise / rest.sum() ** 2]), 0.0)
+    return found + rest * together * (mean - 1)
 
 
-def _widening(factors: FloatArray, noise: FloatArray, n: float) -> FloatArray:
-    """What multiplies a standard error: the factor's root, for ``n / factor`` clusters in place
-    of ``n``, whose scores sum to zero and have fewer degrees of freedom."""
+def _fewer_clusters(
+    factors: FloatArray, noise: FloatArray, n: float
+) -> tuple[FloatArray, FloatArray]:
+    """The factors for ``n / factor`` clusters in place of ``n``, whose scores sum to zero; and
+    what having so few adds to one over the degrees of freedom."""
     df = max(n - 1, 2.0)
-    fewer = 1 / (factors / df + noise * (1 - 1 / factors))
+    whole = (factors / df + noise * (1 - 1 / factors)).clip(max=1 / min(df, 3))
     unbiased = factors * df / (df + 1 - factors).clip(df / 2)
-    return np.sqrt(unbiased) * t_factor(fewer.clip(min(df, 3))) / t_factor(df)
+    return unbiased, (whole - 1 / (df * unbiased)).clip(0)

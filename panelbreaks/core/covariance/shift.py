@@ -18,17 +18,18 @@ _SHIFT_MARGIN_WITHOUT_CONTROLS = 0.5
 
 
 def time_effects_shift(
-    linear: Linear, root: FloatArray, back: FloatArray, scores: FloatArray, own: FloatArray
+    linear: Linear, root: FloatArray, back: FloatArray, own: FloatArray
 ) -> FloatArray:
     """That distance, shrunk by its own variance, in coordinates ``root @ params``.
 
-    ``back`` is the inverse of ``root``, and ``own`` the covariance from the units' ``scores``.
+    ``back`` is the inverse of ``root``, and ``own`` the units' own part of the covariance.
     """
     effects = linear.omitted
     assert effects is not None
     influences = _influences(linear, effects, root)
     if linear.own_resid is None:
-        shift, gaps = _pooled_shift(linear, root, back, scores.sum(axis=0), influences, effects)
+        score = root @ np.tensordot(linear.weights, linear.resid, 2)
+        shift, gaps = _pooled_shift(linear, root, back, score, influences, effects)
     else:
         shift, gaps = (
             influences(linear.own_resid).sum(axis=0),

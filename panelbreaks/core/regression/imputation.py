@@ -109,7 +109,8 @@ def fit_imputation(regression: Regression, names: Sequence[str], column: int) ->
     def linear() -> Linear:
         # A control that is much of its period has a residual that is too small by as much.
         left = 1 - effects.own_share(regression.panel.units.cluster_codes).clip(max=_MOST_SHARE)
-        return regression.linear(weights, net, _within_horizons(resid, treatment) / left)
+        found = regression.linear(weights, net, _within_horizons(resid, treatment) / left)
+        return replace(found, effects=regression.effects.entity_terms())
 
     notes = _repeal_notes(regression, names[column], treated)
     return Estimate(params, resid, y, regression.df_resid, linear, notes=notes)

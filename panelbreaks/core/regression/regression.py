@@ -276,7 +276,10 @@ class Regression:
         comparable = exposed and n > 2 and periods <= _MOST_PERIODS_TO_COMPARE
         omitted = self.effects.with_time() if comparable else None
         clusters, feedback = self.panel.clusters, bool(self.lags)
-        return Linear(weights, net, resid, self.mask, omitted, clusters=clusters, feedback=feedback)
+        found = Linear(
+            weights, net, resid, self.mask, omitted, clusters=clusters, feedback=feedback
+        )
+        return replace(found, effects=self.effects, raw_x=self.x)
 
     def least_squares(self, resid: FloatArray) -> Linear:
         """The pooled estimator of this model, whose residuals are ``resid``."""

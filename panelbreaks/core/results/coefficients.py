@@ -4,20 +4,21 @@ import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
 
 from panelbreaks.core import options
 from panelbreaks.core.arrays import FloatArray, IntArray, einsum
-from panelbreaks.core.covariance import CovarianceEstimate, estimate_covariance
+from panelbreaks.core.covariance import CovarianceEstimate, estimate_covariance, t_factor
 from panelbreaks.core.covariance import named as covariance
 from panelbreaks.core.covariance.adjusted import REFITTING
 from panelbreaks.core.covariance.kinds import spelled_kind
 from panelbreaks.core.covariance.named import COV_TYPES, Linear
 from panelbreaks.core.data.prediction import NewRows, new_rows, unknown_because
-from panelbreaks.core.errors import OptionError, warn
+from panelbreaks.core.errors import DataError, LimitError, OptionError, quietly, warn
+from panelbreaks.core.inference.bootstrap import Engine
 from panelbreaks.core.regression.predictor import Predictor
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.core.regression.terms import Terms
@@ -26,6 +27,7 @@ from panelbreaks.core.results.base import PanelResults
 from panelbreaks.core.results.labelling import Role, coefficient_roles
 from panelbreaks.core.results.restrictions import Coefficients
 from panelbreaks.core.results.saving import refuse_without_data
+from panelbreaks.core.results.wild import WildTestResults
 
 
 class CoefficientResults(PanelResults):
@@ -53,6 +55,8 @@ class CoefficientResults(PanelResults):
     #: Whether "auto" allows for neighbours, which it does not in results of formats 1 and 2.
     _neighbours = False
     _predictor: Predictor | None = None
+    #: Those of ``notes`` that go with these standard errors.
+    error_notes: Sequence[str] = ()
 
     def _set_coefficients(
         self,
@@ -84,8 +88,11 @@ class CoefficientResults(PanelResults):
     def _from_format_3(self) -> None:
         """Those formats had normal intervals, but for a mean group's under "auto"."""
         super()._from_format_3()
+        self.error_notes = vars(self).pop("_error_notes", ())
         has_t = getattr(self, "is_mean_group", False) and self.cov_type == "auto"
-        stored = CovarianceEstimate(vars(self).pop("_cov"), (), self.df_resid if has_t else None)
+        stored = CovarianceEstimate(
+            vars(self).pop("_cov"), fixed_df=self.df_resid if has_t else None
+        )
         self.__dict__["coefficients"] = Coefficients(self.params, stored, self.df_resid)
 
     @property
@@ -234,6 +241,11 @@ class CoefficientResults(PanelResults):
         return pd.Series(errors, index=self.params.index)
 
     @property
+    def normal_errors(self) -> pd.Series:
+        """The errors of which 1.96 either way give each coefficient's 95% interval, for bands."""
+        return self.bse * t_factor(self.coefficients.covariance.df)
+
+    @property
     def tvalues(self) -> pd.Series:
         """``params / bse``."""
         return self.params / self.bse
@@ -327,6 +339,52 @@ class CoefficientResults(PanelResults):
         tests = [(name, np.eye(len(terms))[which]) for name, which in chosen]
         return self.coefficients.wald_tests([*tests, *(extra_constraints or [])], scalar)
 
+    def wild_test(
+        self,
+        restrictions: Any,
+        reps: int = 999,
+        rng: Any = None,
+        *,
+        n_jobs: int = 1,
+        progress: bool | Literal["auto"] = "auto",
+    ) -> WildTestResults:
+        """Test restrictions on least-squares slopes by the restricted wild cluster bootstrap.
+
+        It takes the model's ``cluster``, or else the entities, as independent, whatever the
+        ``cov_type``. With few clusters or many restrictions it has more power than `wald_test`.
+
+        Parameters
+        ----------
+        restrictions : str or array
+            One or several, as `wald_test` spells them: ``"x = 0"``, ``"lead1 = 0, lead2 = 0"``.
+        reps, rng, n_jobs, progress
+            As in a test's ``fit``.
+        """
+        if not self._is_least_squares:
+            raise OptionError("wild_test applies only to least squares. Use wald_test.")
+        return WildTestResults(self, restrictions, Engine(reps, rng, n_jobs, progress))
+
+    def compare_errors(self) -> pd.DataFrame:
+        """The standard errors: a row for each coefficient, a column for each kind that applies.
+
+        ``attrs["df_inference"]`` has their degrees of freedom, which intervals need as well, and
+        ``attrs["left_out"]`` says why these data cannot give some kind.
+        """
+        if self._resid is None:
+            refuse_without_data()
+        results, left_out = {}, {}
+        for kind in dict.fromkeys([*self._cov_types(), *self._known]):
+            try:
+                with quietly():
+                    same = kind == self.cov_type
+                    results[kind] = self if same else self.get_robustcov_results(kind)
+            except (DataError, LimitError) as error:
+                left_out[kind] = str(error)
+        frame = pd.DataFrame({kind: res.bse for kind, res in results.items()}).rename_axis("term")
+        df = {kind: res.df_inference.to_dict() for kind, res in results.items()}
+        frame.attrs = {"df_inference": df, "left_out": left_out}
+        return frame
+
     def predict(
         self, exog: Any = None, transform: bool = True, *, entity: Any = None, time: Any = None
     ) -> pd.Series:
@@ -404,4 +462,8 @@ class CoefficientResults(PanelResults):
         ]
         tail = "P>|t|" if self.use_t else "P>|z|"
         header = ["", "coef", "std err", tail, f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+        if self.use_t:
+            header.append("df")
+            for row, df in zip(rows, self.df_inference, strict=True):
+                row.append(f"{df:.1f}" if df < 10 and df % 1 else f"{df:.0f}")
         return Table(rows, header, f"{title}; standard errors {self.cov_description}")

@@ -1,6 +1,7 @@
 """The results of regressions that are reported for their coefficients."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -10,9 +11,15 @@ import pandas as pd
 from panelbreaks.core import options
 from panelbreaks.core.algebra.estimators import MeanGroup, over_fits
 from panelbreaks.core.arrays import FloatArray, einsum
-from panelbreaks.core.covariance import CovarianceEstimate, auto_errors, error_notes
+from panelbreaks.core.covariance import (
+    CovarianceEstimate,
+    auto_errors,
+    error_notes,
+    estimate_covariance,
+)
 from panelbreaks.core.covariance.named import Linear, influence_covariance, spread_covariance
 from panelbreaks.core.errors import listing
+from panelbreaks.core.records.notes import find_note, note
 from panelbreaks.core.regression.corrected import can_correct
 from panelbreaks.core.regression.fits import fit_mean_group, with_controls
 from panelbreaks.core.regression.omission import unit_influences
@@ -20,7 +27,7 @@ from panelbreaks.core.regression.predictor import Predictor
 from panelbreaks.core.regression.regression import Estimate
 from panelbreaks.core.report import plotting
 from panelbreaks.core.report.labels import namer
-from panelbreaks.core.report.summary import Report, Table
+from panelbreaks.core.report.summary import Report, Table, number
 from panelbreaks.core.results.coefficients import CoefficientResults
 from panelbreaks.core.results.labelling import Role, coefficient_labels, column_label
 from panelbreaks.core.results.methods import Namer, joined, regression_words
@@ -50,15 +57,24 @@ class EstimateResults(CoefficientResults):
     def _outcome(self, name: Namer) -> list[str]:
         if self.cov_type != "auto":
             return []
+        if self.coefficients.covariance.fixed_df is None and not self.use_t:
+            return ["They are this library's own, and are widened for normal 95% intervals."]
         unit = "cluster" if self.panel.cluster_counts else "entity"
+        some = " or that some share (Moulton 1990)" if self._allows_for_neighbours else ""
         sentences = [
             f"They come from leaving out one {unit} at a time (MacKinnon, Nielsen and Webb 2023), "
-            "with the effective degrees of freedom of Carter, Schnepel and Steigerwald (2017), and "
-            "are widened where the scores show shocks that all entities share (Lazarus et al. 2018)"
+            "and are widened, by this library's own rule, where the scores show shocks that all "
+            f"entities share (Lazarus et al. 2018){some}.",
+            "Tests use the t law, and jointly Hotelling's, on effective degrees of freedom after "
+            "Bell and McCaffrey (2002) and Pustejovsky and Tipton (2018).",
         ]
-        if self._allows_for_neighbours:
-            sentences.append("or that some share (Moulton 1990)")
-        return [f"{' '.join(sentences)}."]
+        if found := find_note(self.notes, "placebo-errors"):
+            terms = joined([name(term) for term in found.values["terms"]])
+            sentences.append(
+                f"For {terms} they come from placebos on the untreated (Conley and Taber 2011), "
+                "rescaled for size (Ferman and Pinto 2019)."
+            )
+        return sentences
 
     def summary(self, alpha: float = 0.05) -> Report:
         """The estimates, with intervals at level ``alpha``."""
@@ -100,8 +116,8 @@ class FittedResults(EstimateResults):
 
     #: The regressors that have one slope for all entities in a mean group.
     _fixed: Sequence[str] = ()
-    #: The notes that go with these standard errors.
-    _error_notes: Sequence[str] = ()
+    #: The usual clustered errors, for the summary to show beside "auto"; named by their kind.
+    _clustered_bse: pd.Series | None = None
 
     def _take(self, found: Estimate, names: Sequence[str], cov_type: str, bandwidth: Any) -> None:
         self._set_coefficients(names, found.params, found.resid, found.df)
@@ -141,7 +157,8 @@ class FittedResults(EstimateResults):
 
     def _use(self, cov_type: str, bandwidth: int | None) -> None:
         super()._use(cov_type, bandwidth)
-        self.notes = [note for note in self.notes if note not in self._error_notes]
+        self.notes = [each for each in self.notes if each not in self.error_notes]
+        self.error_notes, self._clustered_bse = (), None
 
     def _covariance(self) -> CovarianceEstimate | FloatArray:
         if self.cov_type == "auto":
@@ -159,21 +176,29 @@ class FittedResults(EstimateResults):
 
     def _auto_covariance(self) -> CovarianceEstimate:
         """The "auto" covariance; adds the notes that explain it."""
-        linear, by_period, df = self.linear(), True, np.inf
-        if self.is_mean_group:
-            # Averages leave no common shock for the spread of the slopes to miss.
-            by_period, df = not self.terms.averages, self.df_resid
-        errors = auto_errors(linear, by_period=by_period, df=df, neighbours=self._neighbours)
-        units = self.panel.unit_labels
-        is_slope, influences = (
-            (self.roles == Role.SLOPE).to_numpy(),
-            partial(self._influences, linear),
-        )
+        linear = self.linear()
+        # Averages leave no common shock for the spread of a mean group's slopes to miss.
+        by_period = not (self.is_mean_group and self.terms.averages)
+        errors = auto_errors(linear, by_period=by_period, neighbours=self._neighbours)
+        is_slope = (self.roles == Role.SLOPE).to_numpy()
+        units, influences = self.panel.unit_labels, partial(self._influences, linear)
         notes = error_notes(linear, errors, self.params, is_slope, units, influences)
-        if (np.diag(errors.cov) > 2 * np.diag(errors.sampling)).any():
-            notes.append(self._bias_note())
-        self._error_notes, self.notes = notes, [*self.notes, *notes]
-        return CovarianceEstimate(errors.cov, fixed_df=df if self.is_mean_group else None)
+        if (np.diag(errors.estimate.matrix) > 2 * np.diag(errors.sampling)).any():
+            notes.append(note("bias-allowance", self._bias_note()))
+        self.error_notes, self.notes = notes, [*self.notes, *notes]
+        if kinds := [kind for kind in ("CRV1", "cluster") if kind in self._cov_types()]:
+            usual = estimate_covariance(linear, kinds[0], self.regression(), df_resid=self.df_resid)
+            self._clustered_bse = pd.Series(usual.errors, self.params.index, name=kinds[0])
+        return errors.estimate
+
+    def _coefficient_table(self, title: str, alpha: float) -> Table:
+        table, usual = super()._coefficient_table(title, alpha), self._clustered_bse
+        if usual is None:
+            return table
+        cells = [number(error) if error > 0 else "" for error in usual]
+        rows = [[*row, cell] for row, cell in zip(table.rows, cells, strict=True)]
+        words = f"{table.title}. The last column is the usual clustered error"
+        return replace(table, rows=rows, header=[*table.header, f"{usual.name} s.e."], title=words)
 
     @property
     def _is_least_squares(self) -> bool:
@@ -188,13 +213,13 @@ class FittedResults(EstimateResults):
 
     def _bias_note(self) -> str:
         """What to say when most of an error allows for a bias."""
-        note = (
+        text = (
             "The panel is short for the jackknife: most of some interval allows for the bias that "
             "it may leave, and does not shrink with more entities."
         )
         if self.is_mean_group or not can_correct(self.regression()):
-            return note
-        return f"{note} fit('bias-corrected') leaves no such bias."
+            return text
+        return f"{text} fit('bias-corrected') leaves no such bias."
 
     @property
     def _common_slopes(self) -> FloatArray | None:

@@ -30,7 +30,7 @@ def noted(res, words):
 
 def test_the_factor_is_a_sum_over_pairs_of_entities_and_frequencies(monkeypatch):
     linear, seen = fitted(regional()).linear(), []
-    monkeypatch.setattr(neighbours, "_widening", lambda factors, *_: seen.append(factors) or 1.0)
+    monkeypatch.setattr(neighbours, "_fewer_clusters", lambda f, *_: seen.append(f) or (f, 0 * f))
     root = np.array([[1 / np.linalg.norm(linear.weights)]])
     neighbours.with_neighbours(linear, root, np.ones((1, 1)), 48.0)
 
@@ -88,11 +88,11 @@ def test_the_allowance_commutes_with_recombining_the_regressors():
 
 def test_a_note_says_when_a_slope_rests_on_one_series():
     data = regional(size=48, strength=3.0)
-    assert noted(fitted(data, effects="entity"), "x1 rests mostly on one series")
+    assert noted(fitted(data, effects="entity"), "x1 is identified mainly by one series")
     assert not noted(fitted(data), "one series")
     exposure = (data["entity"] / 24) ** 2
     scaled = data.assign(x1=exposure * data["x1"], y=exposure * data["y"])
-    assert noted(fitted(scaled), "x1 rests mostly on one series")
+    assert noted(fitted(scaled), "x1 is identified mainly by one series")
 
 
 @pytest.mark.parametrize("cluster", [None, "region"])
@@ -104,7 +104,7 @@ def test_the_slope_without_a_heavy_unit_has_its_time_effects_refitted(cluster):
     (note,) = [
         note
         for note in fitted(data, effects="twoway", weights="w", cluster=cluster).notes
-        if "most of the sampling error" in note
+        if "most of the variance" in note
     ]
     without = smf.ols("y ~ x1 + C(entity) + C(time)", data[~heavy]).fit().params["x1"]
     assert f"about {without:.3g}," in note
@@ -119,7 +119,7 @@ def test_a_unit_with_most_of_the_leverage_is_named_and_counted_once(cluster):
     x, y = (data[name] - data.groupby("entity")[name].transform("mean") for name in ("x1", "y"))
     slopes = [(x * y)[unit != each].sum() / (x * x)[unit != each].sum() for each in unit.unique()]
     changes = np.array(slopes) - res.params.item()
-    (note,) = [note for note in res.notes if "most of the sampling error" in note]
+    (note,) = [note for note in res.notes if "most of the variance" in note]
     assert f"One {'cluster' if cluster else 'entity'}, 7," in note
     assert f"about {slopes[list(unit.unique()).index(7)]:.3g}," in note
     others = np.sort(changes**2)[:-1].sum() * (stats.t.ppf(0.975, 1) / stats.norm.ppf(0.975)) ** 2

@@ -1,7 +1,5 @@
 """The "auto" standard errors: against their definitions, and in small seeded simulations."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from helpers import build
@@ -10,7 +8,7 @@ from scipy import stats
 from scipy.linalg import toeplitz
 
 import panelbreaks as pb
-from panelbreaks.core.covariance import auto_covariance
+from panelbreaks.core.covariance import auto_errors
 from panelbreaks.core.covariance.named import ar1_variance, bartlett_lags, meat
 from panelbreaks.simulate.processes import long_frame, stationary
 
@@ -26,20 +24,15 @@ def shocked(rng, n=20, periods=24, slope=0.0):
     return long_frame({"y": slope * x + series(), "x1": x}, rng, 0)
 
 
-def test_the_entities_part_is_the_jackknife_with_a_t_quantile(any_data):
+def test_the_entities_part_is_the_jackknife(any_data):
     res = build(pb.PanelRegression, any_data, "y ~ x1").fit()
     without = [
         build(pb.PanelRegression, any_data[any_data["entity"] != e], "y ~ x1").fit().params.item()
         for e in any_data["entity"].unique()
     ]
-    shares = any_data.groupby("entity")["x1"].agg(lambda x: ((x - x.mean()) ** 2).sum())
-    df = shares.sum() ** 2 / (shares**2).sum() - 1
     error = np.sqrt(11 / 12 * np.square(np.array(without) - res.params.item()).sum())
-    linear = res.linear()
-    own = auto_covariance(replace(linear, omitted=None), by_period=False)
-    assert np.sqrt(own.item()) * stats.norm.ppf(0.975) == pytest.approx(
-        error * stats.t.ppf(0.975, df)
-    )
+    own = auto_errors(res.linear()).own
+    assert np.sqrt(own.item()) == pytest.approx(error)
 
 
 def test_a_cce_mean_group_keeps_its_usual_errors_with_a_t_quantile(any_data):

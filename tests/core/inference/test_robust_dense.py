@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.signal import lfilter
 
 import panelbreaks as pb
-from panelbreaks.core.covariance import auto_covariance
+from panelbreaks.core.covariance import estimate_covariance
 from panelbreaks.core.covariance.named import Linear
 from panelbreaks.simulate.processes import long_frame
 
@@ -34,42 +34,44 @@ def panel(n, periods, rho, trend=0.0):
 
 
 def by_entity(x, y):
-    """The jackknife variance, widened for the effective number of entities."""
+    """The jackknife variance."""
     n, slope = len(x), np.vdot(x, y) / np.vdot(x, x)
     rest = [(np.delete(x, i, 0), np.delete(y, i, 0)) for i in range(n)]
     gaps = np.array([np.vdot(a, b) / np.vdot(a, a) for a, b in rest]) - slope
-    shares = np.square(x).sum(axis=1) / np.vdot(x, x)
-    return (n - 1) / n * (gaps @ gaps) * widening(1 / (shares @ shares) - 1) ** 2
+    return (n - 1) / n * (gaps @ gaps)
 
 
 def by_period(x, resid):
-    """The cosine estimate, one over its degrees of freedom, and its widening."""
+    """The cosine estimate, and one over its degrees of freedom."""
     scores, shares = ((x * each).sum(axis=0) / np.vdot(x, x) for each in (resid, x))
     periods = len(scores)
     rho = scores[1:] @ scores[:-1] / (scores @ scores)
     rho = np.clip(rho + (1 + 3 * rho) / periods, 0.1, 0.99)
-    count = max(round(0.17 * periods * (1 - rho) / rho**0.5), 3)
+    count = max(0.17 * periods * (1 - rho) / rho**0.5, 3)
+    counted = [*[1.0] * int(count), count % 1]
     waves = [
         np.sqrt(2) * np.cos(np.pi * j * (np.arange(periods) + 0.5) / periods)
-        for j in range(1, count + 1)
+        for j in range(1, len(counted) + 1)
     ]
     # The variance that each wave keeps when the scores' total is fitted in proportion to shares.
     maker = np.eye(periods) - np.outer(shares, np.ones(periods))
-    kept = np.mean([wave @ maker @ np.diag(shares) @ maker.T @ wave for wave in waves])
-    noise = 1 + sum((1 - j / count) * (wave @ shares) ** 2 for j, wave in enumerate(waves, 1))
+    kept = np.average([w @ maker @ np.diag(shares) @ maker.T @ w for w in waves], weights=counted)
+    noise = 1 + sum((1 - j / count) * (wave @ shares) ** 2 for j, wave in enumerate(waves[:-1], 1))
     noise /= count
-    return np.mean([(wave @ scores) ** 2 for wave in waves]) / kept, noise, widening(1 / noise)
+    return np.average([(wave @ scores) ** 2 for wave in waves], weights=counted) / kept, noise
 
 
 @pytest.mark.parametrize(("rho", "periods"), [(0.0, 50), (0.6, 60), (0.9, 20)])
 def test_common_shocks_add_what_the_periods_sums_show_beyond_their_noise(rho, periods):
     x, y = map(within, panel(15, periods, rho))
     resid = y - x * np.vdot(x, y) / np.vdot(x, x)
-    own, (observed, noise, widen) = by_entity(x, y), by_period(x, resid)
+    own, (observed, noise) = by_entity(x, y), by_period(x, resid)
     excess = max(observed - own * (1 + 1.5 * np.sqrt(2 * noise)), 0)
     assert (excess > 0) == (periods > 20)
     linear = Linear(x[None] / np.vdot(x, x), x[None], resid, np.ones(x.shape, dtype=bool))
-    assert auto_covariance(linear).item() == pytest.approx(own + widen**2 * excess, rel=1e-6)
+    found = estimate_covariance(linear, neighbours=False)
+    assert found.matrix.item() == pytest.approx(own + excess, rel=1e-6)
+    assert found.noise.item() == pytest.approx(excess * noise, abs=1e-12)
 
 
 def test_with_three_entities_the_periods_stand_alone():
@@ -77,8 +79,9 @@ def test_with_three_entities_the_periods_stand_alone():
     res = build(
         pb.PanelRegression, long_frame({"y": y, "x1": x}, np.random.default_rng(0), 0), "y ~ x1"
     ).fit()
-    observed, _, widen = by_period(within(x), within(y - res.params.item() * x))
-    assert res.bse.item() == pytest.approx(widen * observed**0.5)
+    observed, noise = by_period(within(x), within(y - res.params.item() * x))
+    assert res.bse.item() == pytest.approx(observed**0.5)
+    assert res.df_inference.item() == pytest.approx(1 / noise)
 
 
 def test_the_shift_from_time_effects_counts_beyond_its_own_noise():
