@@ -13,11 +13,12 @@ import numpy as np
 from panelbreaks.core.algebra.linalg import orthonormal_rows, pooled_gram, solve
 from panelbreaks.core.arrays import FloatArray, IntArray, spread_sample
 from panelbreaks.core.inference.bootstrap import Draw, Engine
-from panelbreaks.core.inference.resampling import Sieve
+from panelbreaks.core.inference.resampling import PackedSieve, Sieve
 from panelbreaks.core.inference.shortcut import predicted
 from panelbreaks.core.records.notes import caution, note
 from panelbreaks.slopes.design import DeltaFit
 from panelbreaks.slopes.draws import DeltaDraw, Deltas, NullLags, null_errors
+from panelbreaks.slopes.packed import PackedSwaps, is_worth_packing
 from panelbreaks.slopes.swapping import Swaps, cluster_ties, transfer
 
 #: Six entities have 720 swaps, about the fewest from which a 1% tail can be read.
@@ -147,10 +148,13 @@ class PanelSieve:
         else:
             standard, few = Deltas(design, fit.df[some], None), self._swaps
         reps, count = max(engine.reps, _FEWEST_DRAWS), self._affordable(engine.reps)
-        real = shape = _run(engine, 0, reps, DeltaDraw(standard, few), standard)
+        real = shape = _run(engine, 0, reps, _swapped(standard, few), standard)
+        whole = _swapped(deltas, swaps)
         if deltas.hac is not None or design is not fit.design:
-            real = _run(engine, 1, count, DeltaDraw(deltas, swaps), deltas)
+            real = _run(engine, 1, count, whole, deltas)
         both = partial(_before_and_after, deltas, sieve, swaps)
+        if isinstance(whole, PackedSwaps):
+            both = partial(whole.before_and_after, PackedSieve(sieve))
         modelled, swapped = _run(engine, 2, count, both, deltas).T
         spread = (shape if deltas.hac is None else real).std()
         centre, stretched = transfer(real.mean(), spread, modelled, swapped)
@@ -174,6 +178,11 @@ def _run(
     cells = deltas.columns * deltas.design.y.size
     # Eight replications at a time keep the inner loops fast; where memory is short, the fewest.
     return own.run(draw, min(cells, max(2**17, cells // 8), 2**20 // fewest))
+
+
+def _swapped(deltas: Deltas, swaps: Swaps) -> Draw:
+    """Draws of delta on swapped residuals, by the quicker of two equal ways."""
+    return PackedSwaps(deltas, swaps) if is_worth_packing(deltas) else DeltaDraw(deltas, swaps)
 
 
 def _rescaled(shape: FloatArray, centre: float, spread: float) -> FloatArray:

@@ -33,9 +33,9 @@ class Swaps:
     def __init__(
         self, resid: FloatArray, mask: BoolArray, spread: FloatArray | None = None
     ) -> None:
-        self.mask, self._spread = mask, spread
+        self.mask, self.spread = mask, spread
         self.source = None if mask.all() else _stand_ins(mask)
-        self._paths = self._filled(resid[..., None])[..., 0]
+        self.paths = self._filled(resid[..., None])[..., 0]
         order = data_order(resid)
         group = _span_groups(mask)[order]
         self.groups = [order[group == each] for each in range(group.max() + 1)]
@@ -49,7 +49,7 @@ class Swaps:
 
     def __call__(self, rng: np.random.Generator, count: int) -> FloatArray:
         """``count`` panels (N, T, count) of the swapped residuals (N, T)."""
-        return self._dealt(self._paths.take(self.donors(rng, count), axis=0))
+        return self._dealt(self.paths.take(self.donors(rng, count), axis=0))
 
     def of(self, resid: FloatArray, rng: np.random.Generator) -> FloatArray:
         """One swap of each of the panels ``resid`` (N, T, reps), which resemble the real ones."""
@@ -61,15 +61,15 @@ class Swaps:
         return self._dealt(paths.take(donors * count + np.arange(count), axis=0))
 
     def _filled(self, resid: FloatArray) -> FloatArray:
-        if self._spread is not None:
-            resid = resid / self._spread[..., None]
+        if self.spread is not None:
+            resid = resid / self.spread[..., None]
         if self.source is None:
             return resid
         return resid.reshape(-1, resid.shape[2]).take(self.source, axis=0)
 
     def _dealt(self, paths: FloatArray) -> FloatArray:
-        if self._spread is not None:
-            paths *= self._spread[:, None]
+        if self.spread is not None:
+            paths *= self.spread[:, None]
         if not self.mask.all():
             paths *= self.mask[:, None]
         return paths.swapaxes(1, 2)

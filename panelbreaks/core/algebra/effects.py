@@ -154,6 +154,11 @@ class Effects:
         root = inverse_root(pooled_gram(net))
         return root, np.tensordot(root, net, 1)
 
+    @property
+    def net_controls(self) -> FloatArray:
+        """The controls (f, N, T), orthonormal once all else is removed."""
+        return np.zeros((0, *self.mask.shape)) if self.controls is None else self._net_controls[1]
+
     def _within(self, values: FloatArray, entities: slice = slice(None)) -> FloatArray:
         basis = self.basis[entities]
         if basis.shape[1] == 0:
@@ -276,7 +281,7 @@ class Effects:
         if self.dummies:
             products = self.with_dummies(x, starts)
             gram -= products.T @ self.dummies.solve(products)
-        for control in () if self.controls is None else self._net_controls[1]:
+        for control in self.net_controls:
             product = np.add.reduceat(period_scores(x, control), starts).ravel()
             gram -= np.outer(product, product)
         blocks = gram.reshape(spans, k, spans, k)

@@ -152,6 +152,12 @@ class Sieve:
                 slopes = (predictor[..., None] + coefficient_draws[:t][::-1]).astype(errors.dtype)
             errors[:, t] += einsum("npb,npb->nb", slopes, past)
 
+    def slopes_at(self, age: IntArray | int, entity: IntArray) -> FloatArray:
+        """The weights (..., order) on lags 1, 2, ..., so many periods after an entity enters."""
+        if not self.order:
+            return np.zeros((len(entity), 0))
+        return self._weights[np.minimum(age, self.order), entity, ::-1]
+
     @property
     def spells(self) -> BoolArray:
         """The cells (N, T) from each entity's first observation to its last."""
@@ -177,12 +183,11 @@ class Sieve:
         age = period - self.mask.argmax(axis=1)[entity]
         band = np.zeros((min(memory, int(age.max(initial=0)) + 1), len(age)))
         band[0] = self.innovations[entity, period]
-        if self.order:
-            # A spell's first cells have no weight on the cells before it, which are another's.
-            slopes = self._weights[age.clip(max=self.order), entity, ::-1].T.copy()
-            for lag in range(1, len(band)):
-                for j in range(1, min(lag, self.order) + 1):
-                    band[lag, j:] += slopes[j - 1, j:] * band[lag - j, :-j]
+        # A spell's first cells have no weight on the cells before it, which are another's.
+        slopes = self.slopes_at(age, entity).T.copy()
+        for lag in range(1, len(band)):
+            for j in range(1, min(lag, self.order) + 1):
+                band[lag, j:] += slopes[j - 1, j:] * band[lag - j, :-j]
         band *= (self.mask if self.spread is None else self.mask * self.spread)[entity, period]
         sources = (period[:, None] - np.arange(len(band))).clip(0).astype(np.int32)
         counts = np.zeros(self.mask.size + 1, dtype=np.int32)
@@ -192,6 +197,39 @@ class Sieve:
 
     def __call__(self, rng: np.random.Generator, count: int) -> FloatArray:
         return self.colour(signs(rng, count, self.mask.shape[1]))
+
+
+class PackedSieve:
+    """A `Sieve` whose draws are (observations, reps), in the grid's order.
+
+    The recursion runs over the time since an entity entered, on the entities that are still there.
+    """
+
+    def __init__(self, sieve: Sieve) -> None:
+        lengths, entry = sieve.spells.sum(axis=1), sieve.mask.argmax(axis=1)
+        order = np.argsort(-lengths, kind="stable")
+        age, rank = (np.arange(lengths.max())[:, None] < lengths[order]).nonzero()
+        entity, self._period = order[rank], entry[order[rank]] + age
+        self._starts = np.r_[0, np.bincount(age).cumsum()].tolist()
+        self._innovations = sieve.innovations[entity, self._period, None]
+        self._slopes = [
+            sieve.slopes_at(each, order).T[..., None].copy() for each in range(sieve.order + 1)
+        ]
+        seen = np.flatnonzero(sieve.mask[entity, self._period])
+        self._observed = seen[np.argsort(entity[seen] * sieve.units + self._period[seen])]
+        self._spread = None if sieve.spread is None else sieve.spread[sieve.mask][:, None]
+        self._periods = sieve.units
+
+    def __call__(self, rng: np.random.Generator, count: int) -> FloatArray:
+        errors = signs(rng, count, self._periods).T.copy().take(self._period, axis=0)
+        errors *= self._innovations
+        starts, order = self._starts, len(self._slopes) - 1
+        for age in range(1, len(starts) - 1):
+            now, known = errors[starts[age] : starts[age + 1]], min(age, order)
+            for lag, slopes in enumerate(self._slopes[known][:known], 1):
+                now += slopes[: len(now)] * errors[starts[age - lag] :][: len(now)]
+        errors = errors.take(self._observed, axis=0)
+        return errors if self._spread is None else errors * self._spread
 
 
 def sign_groups(resid: FloatArray, clusters: IntArray | None) -> IntArray:

@@ -13,6 +13,7 @@ from panelbreaks.core.inference import nullmodel
 from panelbreaks.core.inference.bootstrap import Engine
 from panelbreaks.core.inference.resampling import Sieve
 from panelbreaks.core.regression import drift
+from panelbreaks.slopes import panelsieve
 
 
 @pytest.mark.parametrize("order", [0, 1, 3])
@@ -53,3 +54,24 @@ def test_smooth_draws_are_the_same_from_the_band(options, bandwidth, monkeypatch
         monkeypatch.setattr(drift, "_MOST_TABULATED", tabulated)
         draws.append(model.fit(bandwidth=bandwidth, reps=19, rng=0).bootstrap_distribution)
     assert_allclose(*draws, rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"effects": "twoway", "fixed": ["x2"], "weights": "w"}, {"absorb": "g^time"}]
+)
+@pytest.mark.parametrize("persistent", [False, True])
+def test_delta_draws_are_the_same_by_observation(options, persistent, monkeypatch):
+    data = pb.simulate.regression_panel(40, 30, missing=0.1, rng=0)
+    if persistent:
+        data["y"] += pb.simulate.regression_panel(40, 30, k=1, ar=0.5, ma=0.6, rng=1).eval(
+            "3 * (y - x1)"
+        )
+    data = data[data["time"] > data["entity"] % 4 * 3]
+    data = data.eval("w = 1 + (entity + time) % 3\ng = entity % 2")
+    model, draws = build(pb.SlopeHeterogeneity, data, **options), []
+    for packed in (False, True):
+        monkeypatch.setattr(panelsieve, "is_worth_packing", lambda deltas, packed=packed: packed)
+        res = model.fit(reps=19, rng=0)
+        assert res.bootstrap_info.swaps_residuals
+        draws.append(res.bootstrap_distribution)
+    assert_allclose(*draws, atol=1e-8)
