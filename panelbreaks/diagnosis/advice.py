@@ -1,56 +1,44 @@
 """What a diagnosis says, in plain words."""
 
+import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from panelbreaks.core.errors import listing
-from panelbreaks.core.regression.omission import is_alone
+from panelbreaks.core.errors import counted
+from panelbreaks.core.records.notes import caution, note
 from panelbreaks.core.results.methods import joined
-from panelbreaks.diagnosis import rules, series
-from panelbreaks.diagnosis.checks import (
-    CHEAP,
-    COMPONENTS,
-    CORRECTED,
-    LEADS,
-    TRIMMED,
-    Check,
-    Checker,
-    Shift,
+from panelbreaks.diagnosis.candidate import described
+from panelbreaks.diagnosis.checks.base import CHEAP, Trial
+from panelbreaks.diagnosis.estimates import HOLDS, OVERTURNS, WEAKENS, Slope
+from panelbreaks.diagnosis.search import ModelSearch
+from panelbreaks.diagnosis.verdict import (
+    LESS_CERTAIN,
+    MOVES,
+    SENSITIVE,
+    STANDS,
+    UNTRUSTED,
+    VERDICTS,
+    Judgement,
+    Replication,
+    deciding,
 )
-from panelbreaks.diagnosis.estimates import Slope
-from panelbreaks.diagnosis.report.cautions import open_questions
-from panelbreaks.diagnosis.rows import CHANGING_EFFECT, TITLES, cause_of
-from panelbreaks.diagnosis.steps import CHANGE
 
-STANDS, LESS_CERTAIN, SENSITIVE = "stands", "less certain", "sensitive"
-MOVES, UNTRUSTED = "moves", "cannot be trusted"
-#: A unit carries an estimate if it has this share of its variation, or of its standard error.
-_CARRIES = 0.5
-#: With fewer periods, the jackknife leaves much of a bias of order 1/T.
-_FEWEST_TO_CORRECT = 10
-#: Part of the note of any test that finds a lagged outcome beside autocorrelated errors.
-_INCONSISTENT = "so least squares is inconsistent"
-#: The bootstrapped tests that decide whether a check runs.
-_GATES = {
-    rules.DIFFERENCES: ("unit_root", "cointegration", "residual_unit_root"),
-    rules.REGIMES: CHANGE,
-    rules.MEAN_GROUP: ("heterogeneity",),
-}
-#: What a mend does to the meaning of a slope, where it does anything.
-_MEANINGS = {
-    rules.ENTITY_EFFECTS: "The slopes then come from changes within entities alone.",
-    rules.TIME_EFFECTS: "The slopes then compare entities within a period.",
-    rules.AVERAGES: "Each entity gets its own loadings on cross-section averages (CCE), and the "
-    "slopes come from what it does not share with the others.",
-    rules.IMPUTATION: "Imputation compares each treated row with what the untreated rows predict "
-    "for it, and gives the mean effect on the treated.",
-    rules.DIFFERENCES: "With the lags that are added, the slope of a first difference is its "
-    "lasting effect, as far as that arrives within them.",
-    rules.MEAN_GROUP: "The mean group estimates the mean of the entities' slopes, where a pooled "
-    "slope weights each by its variation.",
+#: A headline names this many checks with one result, and tells the story of this many terms.
+_MOST_CHECKS_NAMED, _MOST_STORIES = 3, 2
+#: With more regressors than this, some are surely controls.
+_MOST_WITHOUT_FOCUS = 3
+#: A term in a stored sentence stands between these marks, to be given its label last.
+_TERM = re.compile("\x02([^\x03]*)\x03")
+_VERBS = {
+    STANDS: ("stands", "stand"),
+    LESS_CERTAIN: ("is less certain", "are less certain"),
+    SENSITIVE: ("is sensitive", "are sensitive"),
+    MOVES: ("moves", "move"),
+    UNTRUSTED: ("cannot be trusted", "cannot be trusted"),
+    None: ("shows no effect", "show no effect"),
 }
 
 
@@ -61,13 +49,19 @@ class Advice:
     Attributes
     ----------
     findings : list of str
-        The name of each fault.
+        The name of each misspecification.
     steps : list of str
         Each way in which the recommended model differs from the user's, and what that means.
+    cautions : list of str
+        Only releases 0.2.0 and 0.3.0 saved any here; they are now among the diagnosis's notes.
     model : str
-        The recommended model's mends; empty if it is the user's own.
-    verdict, headline : str
-        The answer in a word or two, and in a sentence or two. Release 0.2.0 saved neither.
+        The recommended model's changes; empty if it is the user's own.
+    verdict : str
+        The answer in a word or two. Release 0.2.0 saved none, and no headline.
+    story, headline : str
+        What the checks came to; and that with what to report. `labelled` renders both.
+    methods : tuple of str
+        Each check's phrase in the paragraph of methods.
     """
 
     findings: list[str]
@@ -77,250 +71,295 @@ class Advice:
     code: str
     verdict: str = ""
     headline: str = ""
-    notes: list[str] = field(default_factory=list)
+    story: str = ""
+    methods: tuple[str, ...] = field(default=())
 
 
-def advise(checker: Checker, reported: dict[str, float], findings: list[str], code: str) -> Advice:
-    """Put the checks into words; ``reported`` is the user's own error of each slope."""
-    for check in checker.checks:
-        if checker.matters(check) and check.rule is rules.IMPUTATION:
-            findings = list(dict.fromkeys([*findings, CHANGING_EFFECT]))
-        elif checker.matters(check) and check.name == LEADS:
-            findings = [*findings, "trends before adoption"]
-    verdict, headline = _headline(checker, reported)
-    if borderline := _borderline(checker):
-        headline += f" This is borderline: {borderline}."
-    mends = _under(checker.best.model.mends) if checker.taken else ""
-    notes = [f"No check by {name}: {cause_of(why)}." for name, why in checker.untried.items()]
-    if any(check.name.endswith(CORRECTED) for check in checker.checks):
-        notes.append(
-            "A check named 'corrected' has the correction for the bias of order 1/T too. Its "
-            "p-value is for the shift from the corrected model, not from yours."
-        )
-    cautions = [*_carriers(checker, headline), *open_questions(checker)]
-    return Advice(findings, _steps(checker), cautions, mends, code, verdict, headline, notes)
+def labelled(text: str, label: Callable[[str], str] = str) -> str:
+    """A stored sentence, with a label for each of its terms."""
+    return _TERM.sub(lambda found: label(found[1]), text)
+
+
+def advise(
+    search: ModelSearch, judgements: list[Judgement], findings: list[str], code: str
+) -> Advice:
+    """Put the checks into words; ``findings`` are those of the tests."""
+    found = [trial.check.finding(search) for trial in search.trials if search.matters(trial)]
+    worst, *others = deciding(judgements)
+    told = [worst, *(each for each in others if each.verdict == worst.verdict)][:_MOST_STORIES]
+    if len(judgements) == 1:
+        sentences = _story(worst)
+    elif worst.verdict == STANDS:
+        count = counted(len(search.trials), "check")
+        sentences = [_overview(judgements), f"No finding weakens in any of the {count}."]
+    else:
+        told = told[:1] if worst.verdict == UNTRUSTED else told
+        sentences = [_overview(judgements), *(text for each in told for text in _story(each))]
+    sentences += [*search.doubts, _not_checked(worst)]
+    story = " ".join(filter(None, sentences))
+    return Advice(
+        findings=list(dict.fromkeys([*findings, *filter(None, found)])),
+        steps=_steps(search),
+        cautions=[],
+        model=described(search.best.model.changes),
+        code=code,
+        verdict=worst.verdict,
+        headline=" ".join(filter(None, [story, _what_to_report(worst), _borderline(search)])),
+        story=story,
+        methods=tuple(dict.fromkeys(each.method or each.check.method for each in search.trials)),
+    )
 
 
 def _figure(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:#.3g}".rstrip(".")
 
 
-def _stated(slope: Slope, error: float | None = None) -> str:
-    return f"{_figure(slope.estimate)} ({_figure(slope.error if error is None else error)})"
+def _stated(slope: Slope) -> str:
+    return f"{_figure(slope.estimate)} ({_figure(slope.error)})"
 
 
-def _under(mends: Any) -> str:
-    """Mends as a phrase: "without state DC and with time effects"."""
-    omitted = [mend for mend in mends if mend.startswith("without ")]
-    added = [mend for mend in mends if mend not in omitted]
-    return joined([*omitted, *([f"with {joined(added)}"] if added else [])])
+def _term(slope: Slope) -> str:
+    return f"\x02{slope.term}\x03" + (f" in {slope.part}" if slope.part else "")
 
 
-def _how(check: Check) -> str:
-    if check.model is not None:
-        return _under(check.model.mends[-1:])
-    ways = {LEADS: "net of the gap before adoption", COMPONENTS: f"with {COMPONENTS}"}
-    return ways.get(check.name, f"by the {TRIMMED}")
+def _some(words: list[str], most: int, noun: str) -> str:
+    if len(words) > most + 1:
+        words = [*words[:most], f"{len(words) - most} more {noun}"]
+    return joined(words)
 
 
-def _values(slopes: list[Slope], base: Slope) -> str:
-    """What some slopes give for the term of ``base``, in each of their regimes."""
-    same = [slope for slope in slopes if slope.term == base.term]
-    if len(same) > 1 and not base.part:
-        return joined([f"{_stated(slope)} in {slope.part}" for slope in same])
-    return _stated(base.counterpart(same))
+def _listed(replications: list[Replication]) -> str:
+    """Estimates as a list: "-0.014 (0.032) with entity trends and ..."."""
+    words = [f"{_stated(each.slope)} {each.how}" for each in replications]
+    if len(words) > _MOST_CHECKS_NAMED + 1:
+        return f"{', '.join(words[:_MOST_CHECKS_NAMED])}, and so on"
+    return joined(words)
 
 
-def _headline(checker: Checker, reported: dict[str, float]) -> tuple[str, str]:
-    own, best = checker.own.slopes, checker.best
-    moving = [check for check in checker.checks if checker.matters(check)]
-    decisive = [check for check in checker.taken if checker.matters(check)] if moving else []
-    strongest = min(decisive or moving, key=lambda check: check.strongest.pvalue, default=None)
-    slope = own[0]
-    if strongest is not None:
-        moved = [s for s in strongest.shifts if checker.pvalue(s) <= checker.found.alpha]
-        slope = moved[0].base.counterpart(own)
-    yours = _stated(slope, reported[slope.label])
-    if doubt := _distrust(checker):
+def _overview(judgements: list[Judgement]) -> str:
+    """Every term's verdict, in one sentence."""
+    groups: dict[str | None, list[str]] = {verdict: [] for verdict in [*VERDICTS[::-1], None]}
+    for each in judgements:
+        is_null = not each.is_finding and each.verdict not in (MOVES, UNTRUSTED)
+        groups[None if is_null else each.verdict].append(_term(each.yours))
+    clauses = [
+        f"{_some(terms, 4, 'terms')} {_VERBS[verdict][len(terms) > 1]}"
+        for verdict, terms in groups.items()
+        if terms
+    ]
+    return f"Of the {len(judgements)} estimates, {'; '.join(clauses)}."
+
+
+def _story(judged: Judgement) -> list[str]:
+    """Whether one term's finding survives, which checks it does not, and their range."""
+    if not judged.is_finding:
+        return [*_no_effect(judged), _range(judged)]
+    told = judged.decisive.check if judged.verdict == MOVES and judged.decisive else None
+
+    def others(result: str) -> list[Replication]:
+        return [each for each in judged.with_result(result) if each.trial.check is not told]
+
+    sentences = [_answer(judged)]
+    if overturning := others(OVERTURNS):
+        sentences.append(f"It is overturned, at {_listed(overturning)}.")
+    if weakening := others(WEAKENS):
+        sentences.append(f"It weakens to {_listed(weakening)}.")
+    if shifting := [each for each in others(HOLDS) if each.matters]:
+        sentences.append(f"It keeps its sign but shifts significantly, to {_listed(shifting)}.")
+    return [*sentences, _robust_errors(judged), _range(judged)]
+
+
+def _answer(judged: Judgement) -> str:
+    term, yours, search = _term(judged.yours), _stated(judged.yours), judged.search
+    if judged.verdict == UNTRUSTED:
+        return f"No model here can be trusted for {term}, {yours} in yours. {search.distrust}"
+    if judged.decisive is not None:
         return (
-            UNTRUSTED,
-            f"No model here can be trusted for {slope.label}, {yours} in yours. {doubt}",
+            f"The estimate of {term} moves from {yours} to {_recommended(judged)} "
+            f"{described(search.best.model.changes)}: {judged.decisive.check.cause}."
         )
-    if strongest is not None and decisive:
-        assert strongest.rule is not None
-        kept = [each for each in best.slopes if each.term == slope.term] or [moved[0].slope]
-        return MOVES, (
-            f"The estimate of {slope.label} moves from {yours} to {_values(kept, slope)} "
-            f"{_under(best.model.mends)}: {strongest.rule.cause}. "
-            f"{_conclusion(slope, reported[slope.label], kept, checker.found.alpha)}"
+    if judged.verdict == STANDS:
+        return f"The estimate of {term} stands at {yours}."
+    if judged.verdict == SENSITIVE:
+        how = (
+            "does not survive every check"
+            if judged.with_result(OVERTURNS)
+            else "depends on the model"
         )
-    refit = "refit() is your model"
-    if checker.taken:
-        refit = f"refit() is your model {_under(best.model.mends)}"
-        if any(each.term == slope.term for each in best.slopes):
-            refit += f", and gives {_values(best.slopes, slope)}"
-    if strongest is not None:
-        checked = _values([shift.slope for shift in strongest.shifts], slope)
-        return SENSITIVE, (
-            f"The estimate of {slope.label}, {yours}, is sensitive: it is {checked} "
-            f"{_how(strongest)}. But {_why_not(checker, strongest)}, so {refit}."
-        )
-    precaution = f" As a precaution, {refit}." if checker.taken else ""
-    if doubt := _less_certain(checker, reported):
-        return LESS_CERTAIN, doubt + precaution
-    if len(own) > 1:
-        text = f"The estimates of {listing([each.label for each in own])} stand: no check moves one"
+        return f"The estimate of {term}, {yours}, is sensitive: it {how}."
+    return f"The estimate of {term}, {yours}, is less certain than reported."
+
+
+def _no_effect(judged: Judgement) -> list[str]:
+    """The story of an estimate that is not significant to begin with."""
+    alpha, (lower, upper) = judged.search.alpha, judged.robust.limits(judged.search.alpha)
+    sentences = [
+        f"No effect of {_term(judged.yours)} is shown, so there is no finding to defend: the "
+        f"estimate is {_stated(judged.yours)}. In your model, robust errors rule out effects below "
+        f"{_figure(lower)} or above {_figure(upper)}."
+    ]
+    if judged.verdict in (MOVES, UNTRUSTED):
+        sentences.append(_answer(judged))
+    clear = [each for each in judged.replications if each.slope.sign(alpha)]
+    if clear:
+        sentences.append(f"These checks do find one, each taken alone: {_listed(clear)}.")
     else:
-        text = f"The estimate of {slope.label} stands at {yours}: no check moves it"
-    return STANDS, f"{text} by more than its noise.{precaution}"
+        sentences.append("No check finds one.")
+    differing = [each for each in judged.unsettled if each not in clear]
+    if differing and judged.verdict == SENSITIVE:
+        sentences.append(f"The estimate itself is sensitive: it is {_listed(differing)}.")
+    return sentences
 
 
-def _sign(slope: Slope, error: float, alpha: float) -> int:
-    """The sign that an estimate's interval shows; zero if it holds zero."""
-    clear = abs(slope.estimate) > stats.t.isf(alpha / 2, slope.df) * error
-    return int(np.sign(slope.estimate)) if clear else 0
+def _robust_errors(judged: Judgement) -> str:
+    yours, robust, alpha = judged.yours, judged.robust, judged.search.alpha
+    error = f"With robust errors its standard error is {_figure(robust.error)}"
+    if not robust.sign(alpha):
+        return f"{error}, and its interval holds zero."
+    widths = [np.ptp(each.limits(alpha)) for each in (yours, robust)]
+    return f"{error}, and it is still significant." if widths[1] > CHEAP * widths[0] else ""
 
 
-def _conclusion(yours: Slope, error: float, mended: list[Slope], alpha: float) -> str:
-    """What a move does to the study's conclusion."""
-    before, after = _sign(yours, error, alpha), {_sign(s, s.error, alpha) for s in mended}
-    if after == {before}:
-        same = "Its sign stands" if before else "Neither differs from zero"
-        return f"{same}; report refit() beside yours."
-    if after == {0}:
-        return "It then no longer differs from zero; report refit() beside yours."
-    return "Report refit() beside yours."
+def _range(judged: Judgement) -> str:
+    rows = sorted(judged.replications, key=lambda each: each.slope.estimate)
+    ends = [f"{_figure(each.slope.estimate)} {each.how}" for each in [*rows[:1], *rows[1:][-1:]]]
+    if len(rows) < 2:
+        return f"The one check gives {ends[0]}." if rows else "No check could run."
+    holds = judged.is_finding and len(judged.with_result(HOLDS)) == len(rows)
+    if holds and judged.verdict in (STANDS, LESS_CERTAIN):
+        return f"It holds in all {len(rows)} checks, which run from {ends[0]} to {ends[1]}."
+    return f"The {len(rows)} checks run from {ends[0]} to {ends[1]}."
 
 
-def _less_certain(checker: Checker, reported: dict[str, float]) -> str:
-    """How the first such estimate is less certain than its user takes it to be; else blank."""
-    alpha = checker.found.alpha
-    carried = {shift.base.label: (check, shift) for check, shift in _carried(checker)}
-    for slope in checker.own.slopes:
-        yours = reported[slope.label]
-        if slope.label in carried:
-            check, shift = carried[slope.label]
-            return (
-                f"The estimate of {slope.label}, {_stated(slope, yours)}, rests on "
-                f"{check.name.removeprefix('without ')}. Without it, it is {_stated(shift.slope)}; "
-                f"with it, a standard error that covers is {_figure(slope.error)}."
-            )
-        lost = _sign(slope, yours, alpha) and not _sign(slope, slope.error, alpha)
-        if lost or slope.error > CHEAP * yours:
-            return (
-                f"The estimate of {slope.label} stands at {_figure(slope.estimate)}, but is less "
-                f"certain than reported: its standard error is {_figure(slope.error)}, not "
-                f"{_figure(yours)}{', and its interval then holds zero' if lost else ''}."
-            )
-    return ""
+def _not_checked(judged: Judgement) -> str:
+    bearing = [check.name for check in judged.missing if check.bears(judged.search)]
+    rest = [check.name for check in judged.missing if not check.bears(judged.search)]
+    if not bearing:
+        return f"Not checked: {', '.join(rest)}." if rest else ""
+    others = f"; and {', '.join(rest)}" if rest else ""
+    return f"Not checked: {joined(bearing)}, which could change the answer{others}."
 
 
-def _why_not(checker: Checker, check: Check) -> str:
-    """Why the recommended model lacks the mend of a check that matters."""
-    if check.rule in checker.objections:
-        return checker.objections[check.rule]
-    if check.name.startswith(TRIMMED):
-        return "that mean describes only the entities with middling slopes"
-    if not checker.taken:
+def _best_slopes(judged: Judgement) -> list[Slope]:
+    return [slope for slope in judged.search.best.slopes if slope.term == judged.yours.term]
+
+
+def _recommended(judged: Judgement) -> str:
+    """What the recommended model gives for a term, in each of its regimes."""
+    slopes = _best_slopes(judged)
+    if len(slopes) > 1 and not judged.yours.part:
+        return joined([f"{_stated(slope)} in {slope.part}" for slope in slopes])
+    return _stated(judged.yours.counterpart(slopes))
+
+
+def _what_to_report(judged: Judgement) -> str:
+    search = judged.search
+    if judged.verdict == UNTRUSTED:
+        return ""
+    if judged.verdict == MOVES:
+        before = judged.yours.sign(search.alpha)
+        after = {slope.sign(search.alpha) for slope in _best_slopes(judged)}
+        if before and after == {before}:
+            return "Its sign stands; report refit() beside yours."
+        if before and after == {0}:
+            return "Corrected, it no longer differs from zero; report refit() beside yours."
+        return "Report refit() beside yours."
+    refit = "refit() is your model"
+    if search.taken:
+        refit += f" {described(search.best.model.changes)}, and gives {_recommended(judged)}"
+    shifted = judged.unsettled or [each for each in judged.replications if each.matters]
+    if shifted:
+        first = shifted[0]
+        why = _why_not(search, first.trial)
+        return f"The estimate {first.how} is not preferred: {why}. So {refit}."
+    return f"As a precaution, {refit}." if search.taken else ""
+
+
+def _why_not(search: ModelSearch, trial: Trial) -> str:
+    """Why the recommended model lacks the change of a check that differs from the user's."""
+    if why := search.objections.get(trial.check) or trial.check.no_model:
+        return why
+    if not search.matters(trial):
+        return "the shift is within its sampling error, and the data cannot say which is right"
+    if not search.taken:
         return "that check also corrects a bias of order 1/T, and without this no shift is seen"
-    mends = _under(checker.best.model.mends)
-    return f"that shift is within its noise once the model is fitted {mends}"
+    changes = described(search.best.model.changes)
+    return f"that shift is not significant once the model is fitted {changes}"
 
 
-def _distrust(checker: Checker) -> str:
-    """Why the recommended model is biased too, and what would be needed; blank if it is not."""
-    found, best = checker.found, checker.best
-    model, taken = best.model, [check.rule for check in checker.taken]
-    if checker.unmended(rules.IMPUTATION):
-        return (
-            "The adopters were moving away from the others before they adopted. A better "
-            "comparison group is needed."
-        )
-    if model.dynamic and model.has_entity_effects:
-        notes = [n for res in found.outcomes.values() for n in getattr(res, "notes", ())]
-        if any(_INCONSISTENT in note for note in notes):
-            return (
-                "The errors are autocorrelated beside a lagged outcome, which biases every "
-                "estimator here. Add a further lag of the outcome, and diagnose again."
-            )
-    biased = model.dynamic or rules.FEEDBACK in taken
-    short = series.length(model.panel) < _FEWEST_TO_CORRECT
-    if biased and short and model.has_entity_effects and model.method != "bias-corrected":
-        return (
-            f"With {'a lagged outcome' if model.dynamic else 'feedback'} and so few periods, much "
-            "of the bias of order 1/T stays. Instruments are needed (Arellano and Bond 1991)."
-        )
-    if checker.unmended(rules.AVERAGES):
-        return (
-            "Common shocks bias it, and there are more of them than cross-section averages "
-            "remove. Interactive effects are needed (Bai 2009)."
-        )
-    return ""
+def _borderline(search: ModelSearch) -> str:
+    """What a slightly different level could change."""
+    pvalues = [search.pvalue(trial, trial.strongest) for trial in search.trials]
+    if not pvalues or not 0.5 <= min(pvalues) / search.alpha <= 2:
+        return ""
+    how = search.trials[int(np.argmin(pvalues))].how
+    return f"The shift {how} is borderline, with a p-value of {min(pvalues):.3f}."
 
 
-def _borderline(checker: Checker) -> str:
-    """What a slightly different level, or another seed, could change."""
-    found = checker.found
-    least = min(checker.checks, key=lambda check: check.strongest.pvalue, default=None)
-    if least is not None and 0.5 <= checker.pvalue(least.strongest) / found.alpha <= 2:
-        return f"the shift {_how(least)} has a p-value of {checker.pvalue(least.strongest):.3f}"
-    for rule, names in _GATES.items():
-        for name in names:
-            level = found.levels.get(name, 0.0) if rule is rules.DIFFERENCES else found.alpha
-            if found.is_near(name, level) and checker.would_matter(rule):
-                return f"with another seed, the test for {TITLES[name].lower()} could go either way"
-    return ""
-
-
-def _steps(checker: Checker) -> list[str]:
-    """Each mend that was taken, and each one that matters and was not."""
-    steps = []
-    for check in checker.taken:
-        assert check.rule is not None and check.model is not None
-        why = f"because {check.rule.cause}"
-        if not checker.matters(check) and check.rule.sign:
-            why = (
-                f"in case {check.rule.cause}: the shift is in doubt, but it costs little precision"
-            )
-        text = f"refit() is fitted {_how(check)}, {why}. {_MEANINGS.get(check.rule, '')}"
-        if check.rule is rules.LAG and checker.found.roots != "spurious":
-            text += "For lasting effects, see refit().long_run()."
-        if check.rule is rules.REGIMES:
-            text += f"A new regime starts after {listing(check.model.break_dates, 6)}."
-            if checker.found.gradual:
-                text += " Read the regimes as stages of a smooth path, not as events."
-        steps.append(text.strip())
-    taken, left = [check.rule for check in checker.taken], dict[str, list[str]]()
-    for check in checker.checks if checker.taken else ():
-        if checker.matters(check) and check.rule is not None and check.rule not in taken:
-            left.setdefault(_why_not(checker, check), []).append(_how(check))
+def _steps(search: ModelSearch) -> list[str]:
+    """Each correction that was made, and each one that matters and was not."""
+    steps, left = [], dict[str, list[str]]()
+    for trial in search.taken:
+        check, why = trial.check, f"because {trial.check.cause}"
+        if not search.matters(trial) and not check.is_certain(search):
+            why = f"in case {check.cause}: the shift is in doubt, but it costs little precision"
+        steps.append(f"refit() is fitted {trial.how}, {why}. {check.advice(trial, search)}".strip())
+    for trial in search.trials if search.taken else ():
+        if search.matters(trial) and not trial.check.no_model and not search.has_taken(trial.check):
+            left.setdefault(_why_not(search, trial), []).append(trial.how)
     return steps + [f"It is not fitted {' or '.join(ways)}: {why}." for why, ways in left.items()]
 
 
-def _carried(checker: Checker) -> list[tuple[Check, Shift]]:
-    """The slopes most of whose standard error is due to the most influential unit."""
-    return [
-        (check, shift)
-        for check in checker.checks
-        if check.rule is rules.UNIT
-        for shift in check.shifts
-        if shift.slope.error < _CARRIES * shift.base.error
-    ]
-
-
-def _carriers(checker: Checker, headline: str) -> list[str]:
-    """Any unit on which a slope rests, unless the headline names it."""
-    units, found = checker.own.units, {}
-    for check, shift in _carried(checker):
-        unit = check.name.removeprefix("without ")
-        found[unit] = (
-            f"{shift.base.label} rests on {unit}: without it, it is {_stated(shift.slope)}."
+def notes_on(search: ModelSearch, judgements: list[Judgement]) -> list[str]:
+    """What the checks leave open, and how to read their table."""
+    own, notes = search.own.model, [each for check in search.checks for each in check.notes(search)]
+    for judged in deciding(judgements):
+        for row in judged.replications:
+            if row.matters or (judged.is_finding and row.result != HOLDS):
+                notes += row.trial.notes
+    if _neighbours_could_explain(search):
+        text = (
+            "The checks take the entities as independent, but some share their shocks, as "
+            "neighbours do, and that alone could give such a shift. If you know which entities "
+            "belong together, diagnose again with those groups as cluster=."
         )
-    for slope in checker.own.slopes if units.count > 3 else ():
-        place = int(slope.shares.argmax())
-        unit, share = units.named(place), slope.shares[place]
-        if is_alone(slope.shares)[place]:
-            found[unit] = f"{slope.label} has no estimate without {unit}."
-        elif share > _CARRIES and unit not in found:
-            found[unit] = f"{share:.0%} of the variation behind {slope.label} is that of {unit}."
-    return [text for unit, text in found.items() if unit not in headline][:3]
+        notes.append(caution("neighbours-could-explain", text))
+    if len(own.focus) == len(own.panel.names) > _MOST_WITHOUT_FOCUS:
+        text = (
+            f"The checks cover all {len(own.focus)} regressors, which costs them power. Name the "
+            "term that your study is about as the focus."
+        )
+        notes.append(caution("no-focus", text))
+    if any(trial.on_corrected for trial in search.trials):
+        text = (
+            "A check named 'corrected' has the correction for the bias of order 1/T too. Its "
+            "p-value is for the shift from the corrected model, not from yours."
+        )
+        notes.append(note("corrected-checks", text))
+    return notes
+
+
+def _neighbours_could_explain(search: ModelSearch) -> bool:
+    """Whether no shift would matter if neighbours widened its noise as they widen an interval.
+
+    That interval is the recommended model's: in the user's own, a confounder widens it too.
+    """
+    moved = [
+        (trial, shift)
+        for trial in search.trials
+        for shift in trial.shifts
+        if search.pvalue(trial, shift) <= search.alpha
+    ]
+    if not moved or any(trial.expected for trial, _ in moved):
+        return False
+    best, df = search.best, max(search.units.count - 1, 1)
+    alone = best.model.result.get_robustcov_results("auto", neighbours=False).cov_params()
+    widening = {
+        slope.term: slope.error / max(np.sqrt(slope.contrast @ alone @ slope.contrast), 1e-150)
+        for slope in best.slopes
+    }
+    critical = stats.t.isf(search.alpha / search.comparisons / 2, df)
+    return all(
+        stats.t.isf(shift.pvalue / 2, df) < critical * widening.get(shift.slope.term, 1.0)
+        for _, shift in moved
+    )

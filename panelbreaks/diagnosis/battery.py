@@ -20,7 +20,9 @@ from panelbreaks.dating.model import MultipleBreaks
 from panelbreaks.dependence.model import _Variable, cd_test
 from panelbreaks.diagnosis import series
 from panelbreaks.diagnosis.candidate import Candidate
+from panelbreaks.diagnosis.signs import Signs
 from panelbreaks.entitybreaks.model import EntityBreaks
+from panelbreaks.regression.groups import Groups
 from panelbreaks.slopes.model import SlopeHeterogeneity
 from panelbreaks.smooth.model import SmoothChangeTest
 from panelbreaks.unitroot.model import FixedTUnitRoot
@@ -42,8 +44,6 @@ TESTS: dict[str, tuple[Any, ...]] = {
 }
 LEFT_OUT = "It was left out with skip."
 _NO_ENTITY_EFFECTS = "It needs entity effects, beside which the focus has no slope."
-#: CIPS needs periods, and the fixed-T test entities; from this many on, either has enough.
-LONG = 20
 #: `EntityBreaks` would take most of the time on more cells than this, and gain little power.
 _MOST_CELLS_BY_ENTITY, _ENOUGH_ENTITIES = 300_000, 500
 #: Arguments that say what the sample is, which only `diagnose` itself takes.
@@ -85,6 +85,7 @@ class Battery:
     """The tests of one diagnosis.
 
     ``inference`` holds the options of every ``fit``: the bootstrap, its seed and so on.
+    ``announce`` is told the name of each test as it starts.
     """
 
     def __init__(
@@ -93,13 +94,16 @@ class Battery:
         trend: str,
         skip: set[str],
         chosen: dict[str, dict[str, Any]],
+        announce: Callable[[str], None],
     ) -> None:
+        self.announce = announce
         self.inference, self.trend, self.skip, self.chosen = inference, trend, skip, chosen
 
     def _first(self, name: str, *attempts: Callable[[], PanelTestResults]) -> Outcome:
         """The first attempt that the sample supports, or else why the first one failed."""
         if name in self.skip:
             return LEFT_OUT
+        self.announce(name)
         causes = []
         for attempt in attempts:
             try:
@@ -115,11 +119,12 @@ class Battery:
         built = {key: settings.pop(key) for key in _arguments(model.__init__) & set(settings)}
         return model(panel, None, **built).fit(**settings)
 
-    def dependence(self, candidate: Candidate) -> Outcome:
-        """The CD test of the residuals."""
-        chosen = self.chosen.get("dependence")
-        settings = {"rng": self.inference["rng"]} | chosen if chosen else {}
-        return self._first("dependence", lambda: cd_test(candidate.result, **settings))
+    def dependence(self, signs: Signs) -> Outcome:
+        """The CD test of the residuals. Without options it is the one that the checks read."""
+        if not (chosen := self.chosen.get("dependence")):
+            return self._first("dependence", lambda: signs.dependence)
+        settings = {"rng": self.inference["rng"], "progress": False} | chosen
+        return self._first("dependence", lambda: cd_test(signs.start.result, **settings))
 
     def unit_root(self, candidate: Candidate) -> Outcome:
         """The unit root test of the outcome's level."""
@@ -154,7 +159,7 @@ class Battery:
         attempts = [cips] if trend != "ctt" and asked <= _takes(CIPSTest) else []
         if asked <= _takes(FixedTUnitRoot) or not attempts:
             attempts.append(fixed_t)
-        if series.length(panel) < LONG <= panel.shape[0]:
+        if series.length(panel) < series.LONG <= panel.shape[0]:
             attempts.reverse()
         return self._first(name, *attempts)
 
@@ -164,9 +169,9 @@ class Battery:
             return "ct" if series.trends(panel) else "c"
         return trend.replace("ctt", "ct")
 
-    def cointegration(self, candidate: Candidate, wandering: BoolArray) -> Outcome:
+    def cointegration(self, candidate: Candidate, persistent: BoolArray) -> Outcome:
         """Westerlund's test, of the outcome on the regressors that may have a unit root."""
-        levels = derived.selected(candidate.panel, wandering)
+        levels = derived.selected(candidate.panel, persistent)
         trended = self.trend == "auto" and candidate.specification.entity_trends
         trend = "ct" if trended else self._trend(levels, self.trend)
         name = "cointegration"
@@ -205,7 +210,7 @@ def _for_tests(candidate: Candidate) -> tuple[Panel, dict[str, Any]]:
     panel, model = candidate.panel, candidate.model
     steps = {}
     if candidate.groups is not None:
-        part = model._groups.on_grid(panel)[0]  # type: ignore[union-attr]
+        part = Groups.read(candidate.groups, panel).on_grid(panel)[0]
     else:
         part = np.searchsorted(
             panel.locate("break_dates", [*candidate.break_dates]), range(panel.shape[1])

@@ -1,35 +1,58 @@
-"""A regression that the diagnosis may recommend, and the mended ones that follow from it."""
+"""A regression that the diagnosis fits, and the changes that lead from one to another."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from itertools import groupby
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from panelbreaks.core.algebra.estimators import Linear
+from panelbreaks.core.algebra.estimators import Linear, identified
+from panelbreaks.core.algebra.linalg import inverse, pooled_gram, redundant
+from panelbreaks.core.arrays import BoolArray, FloatArray
 from panelbreaks.core.data.dummies import without_base_levels
 from panelbreaks.core.data.formula.syntax import EFFECTS
 from panelbreaks.core.data.lags import is_dynamic, lag_structure
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, PanelError, listing
 from panelbreaks.core.regression import derived
+from panelbreaks.core.regression.fits import with_controls
+from panelbreaks.core.regression.regression import Regression
 from panelbreaks.core.regression.specification import Specification
+from panelbreaks.core.results.methods import joined
 from panelbreaks.diagnosis import series
+from panelbreaks.diagnosis.policy import Policy, find_policy
 from panelbreaks.regression.model import PanelRegression
 from panelbreaks.regression.results import PanelRegressionResults
 
-#: An entity's own coefficients may use up a third of its periods, which leaves the halves of a
-#: jackknife a third of theirs.
-_OWN_SHARE = 1 / 3
+#: The share of an entity's periods that its own coefficients may use up with room to spare. That
+#: leaves the halves of a jackknife a third of theirs.
+OWN_SHARE = 1 / 3
 #: With fewer entities an average is too much each entity's own error to stand in for a factor.
-_FEWEST_TO_AVERAGE = 10
+FEWEST_TO_AVERAGE = 10
 #: An entity's own slopes have a finite variance from 3 degrees of freedom on, so their mean has.
 _SPARE_PERIODS = 3
 #: With fewer periods, the bias of a lagged outcome is too far from 1/T for the jackknife.
 _FEWEST_TO_HALVE = 25
 #: The same holds if the periods times the outcome's speed of adjustment are fewer than this.
 _FEWEST_SETTLINGS = 7
+
+
+class Change(NamedTuple):
+    """One way in which a model differs from the user's, in words: "with", "time effects"."""
+
+    preposition: str
+    noun: str
+
+
+BY_REGIME = Change("by", "regime")
+
+
+def described(changes: Iterable[Change]) -> str:
+    """Changes as a phrase: "without state DC and with time effects"."""
+    runs = groupby(changes, lambda change: change.preposition)
+    return joined([f"{word} {joined([each.noun for each in run])}" for word, run in runs])
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,26 +64,29 @@ class Candidate:
     panel : Panel
         It holds the weights, the absorbed effects and the clusters.
     focus : dict
-        For each column that the study is about, its name in the user's own regression.
-    mends : tuple of str
-        How it differs from the user's own, in words.
+        For each term that the study is about, its weight on each of some columns. The terms keep
+        the user's names when the columns change.
+    leads : tuple of str
+        The columns that are leads of an event.
+    changes : tuple of Change
     """
 
     panel: Panel
     specification: Specification
-    focus: dict[str, str]
+    focus: Mapping[str, Mapping[str, float]]
     break_dates: tuple[Any, ...] = ()
     groups: Any = None
     method: str = "pooled"
     jackknife: bool = False
     treatment: str | None = None
-    mends: tuple[str, ...] = ()
+    leads: tuple[str, ...] = ()
+    changes: tuple[Change, ...] = ()
 
     @cached_property
     def model(self) -> PanelRegression:
         """The model, on the sample that has every lagged average."""
         options = self.specification.keywords()
-        if not (self.break_dates or self.groups is not None or self.method == "mean-group"):
+        if not (self.is_divided or self.method == "mean-group"):
             options["fixed"] = None  # every term has one slope
         dates = list(self.break_dates) or None
         model = PanelRegression(self.panel, None, break_dates=dates, groups=self.groups, **options)
@@ -93,6 +119,33 @@ class Candidate:
             return False
 
     @property
+    def columns(self) -> list[str]:
+        """The regressors that make up the focus."""
+        used = {name for weights in self.focus.values() for name in weights}
+        return [name for name in self.panel.names if name in used]
+
+    @property
+    def held(self) -> list[str]:
+        """The controls: the columns that keep one slope, for everyone and always."""
+        varying = set(self.columns) - set(self.specification.fixed)
+        return [name for name in self.panel.names if name not in varying]
+
+    @cached_property
+    def dummies(self) -> list[str]:
+        """The regressors that have two values."""
+        return series.names_of(self.panel, series.dummies(self.panel))
+
+    @cached_property
+    def common(self) -> list[str]:
+        """The regressors that are the same for all entities."""
+        return series.names_of(self.panel, series.common(self.panel))
+
+    @cached_property
+    def policy(self) -> Policy | None:
+        """The first focus term that entities adopt. A model with a lagged outcome has none."""
+        return None if self.dynamic else find_policy(self.panel, self.focus)
+
+    @property
     def has_entity_effects(self) -> bool:
         """Whether each entity has its own constant."""
         return self.specification.has("entity")
@@ -115,46 +168,80 @@ class Candidate:
         return self.jackknife or self.method == "bias-corrected"
 
     @property
-    def held(self) -> list[str]:
-        """The controls: the columns that keep one slope, for everyone and always."""
-        fixed = self.specification.fixed
-        return [name for name in self.panel.names if name not in self.focus or name in fixed]
-
-    @cached_property
-    def adoption(self) -> str | None:
-        """The first focus column that is a dummy which entities adopt for good."""
-        panel, static = self.panel, [] if self.dynamic else list(self.focus)
-        dated = (
-            n for n in static if series.adoption_dates(panel, panel.names.index(n)) is not None
-        )
-        return next(dated, None)
+    def is_divided(self) -> bool:
+        """Whether its slopes differ by regime or by group."""
+        return bool(self.break_dates) or self.groups is not None
 
     @property
-    def is_staggered(self) -> bool:
-        """Whether it is least squares with one slope for a dummy adopted at several dates."""
-        if self.adoption is None or self.fit_options or self.break_dates or self.groups is not None:
-            return False
-        return series.is_staggered(self.panel, self.adoption)
+    def is_plain(self) -> bool:
+        """Whether it is least squares with one slope for each term."""
+        return not self.fit_options and not self.is_divided
 
-    def mended(self, words: str, *, options: dict[str, Any] | None = None, **changes: Any) -> Any:
+    def plain(self) -> "Candidate":
+        """By least squares, with one slope for each term."""
+        if self.is_plain:
+            return self
+        return replace(
+            self, break_dates=(), groups=None, method="pooled", jackknife=False, treatment=None
+        )
+
+    def changed(
+        self, change: Change, *, options: dict[str, Any] | None = None, **attributes: Any
+    ) -> "Candidate":
         """With other attributes, and other ``options`` in the specification."""
         specification = replace(self.specification, **options or {})
-        return replace(self, specification=specification, mends=(*self.mends, words), **changes)
+        changes = (*self.changes, change)
+        return replace(self, specification=specification, changes=changes, **attributes)
 
-    def without_absorbed(self) -> "Candidate":
-        """Without the regressors of which the effects, trends and averages leave nothing."""
+    def with_columns(self, columns: Mapping[str, FloatArray]) -> "Candidate":
+        """With further controls, each of which has one slope."""
+        fixed = [*self.specification.fixed, *columns]
+        specification = replace(self.specification, fixed=fixed)
+        panel = derived.with_columns(self.panel, columns)
+        return replace(self, panel=panel, specification=specification)
+
+    def on_cells(self, keep: BoolArray, noun: str) -> "Candidate":
+        """Without the other cells of its panel, which the ``noun`` names."""
+        smaller = self.panel.keep_cells(keep, f"of {noun}")
+        return self.changed(Change("without", noun), panel=smaller).estimable()
+
+    def estimable(self) -> "Candidate":
+        """Without the regressors that the effects or the other regressors make redundant.
+
+        A focus term that is part of such a relation has no slope, so it leaves the focus.
+        """
         if self.can_be_fitted():
             return self
-        plain = replace(self, break_dates=(), groups=None, method="pooled").model.regression()
-        return self.without(derived.absorbed_names(plain))
+        regression = self._identifying_regression()
+        names, absorbed = regression.names, derived.absorbed_names(regression)
+        kept = [j for j, name in enumerate(names) if name not in absorbed]
+        kept.sort(key=lambda j: names[j] in self.columns)
+        gram, ordered = pooled_gram(regression.net_x)[np.ix_(kept, kept)], np.array(names)[kept]
+        if not kept:
+            return self.without(absorbed)
+        unknown = ordered[~identified(gram, inverse(gram))].tolist()
+        return self.without([*absorbed, *ordered[redundant(gram)].tolist()], unknown)
 
-    def without(self, lost: Sequence[str]) -> "Candidate":
-        """Without some regressors."""
+    def _identifying_regression(self) -> Regression:
+        """Its regression, on the rows from which it estimates the controls' slopes."""
+        regression = self.plain().model.regression()
+        if self.treatment is None:
+            return regression
+        column = regression.names.index(self.treatment)
+        untreated = regression.mask & (regression.x[column] == 0)
+        controls = derived.selected(
+            regression.panel, np.not_equal(self.panel.names, self.treatment)
+        )
+        return replace(regression, panel=controls, part=untreated)
+
+    def without(self, lost: Sequence[str], unknown: Sequence[str] = ()) -> "Candidate":
+        """Without some regressors, and without the focus terms that need them or ``unknown``."""
         if not lost:
             return self
-        focus = {name: term for name, term in self.focus.items() if name not in lost}
+        gone = {*lost, *unknown}
+        focus = {term: weights for term, weights in self.focus.items() if gone.isdisjoint(weights)}
         if not focus:
-            raise DataError(f"The effects absorb {listing(self.focus)}, which leaves no slope.")
+            raise DataError(f"The effects and other terms absorb {listing(self.focus)}.")
         old = self.specification
         lags = {term: count for term, count in old.csa_lags.items() if term not in lost}
         fixed = [term for term in old.fixed if term not in lost]
@@ -165,27 +252,34 @@ class Candidate:
             focus=focus,
         )
 
-    def with_effects(self, role: str) -> "Candidate":
-        """With a constant for each "entity", or for each period of "time"."""
+    @cached_property
+    def within(self) -> "Candidate":
+        """With entity effects."""
+        return self if self.has_entity_effects else self._with_effects("entity")
+
+    @cached_property
+    def with_time(self) -> "Candidate":
+        """With time effects."""
+        return self if self.timed else self._with_effects("time")
+
+    def _with_effects(self, role: str) -> "Candidate":
         has = self.specification.has
         effects = EFFECTS[role == "entity" or has("entity"), role == "time" or has("time")]
-        fixed = [term for term in self.specification.fixed if term != "Intercept"]
         panel = replace(without_base_levels(self.panel), intercept=True)
-        options = {"effects": effects, "fixed": [name for name in fixed if name in panel.names]}
+        fixed = [name for name in self.specification.fixed if name in panel.names]
         # Without its base level, the other levels of a term are contrasts, and no longer levels.
         recoded = {self.panel.column(n).term for n in self.panel.names if n not in panel.names}
-        kept = [n for n in self.focus if n in panel.names and panel.column(n).term not in recoded]
-        if not kept:
+        focus = {
+            term: weights
+            for term, weights in self.focus.items()
+            if all(self.panel.column(name).term not in recoded for name in weights)
+        }
+        if not focus:
             raise DataError(f"The effects absorb the level of {listing(self.focus)}.")
-        focus = {name: self.focus[name] for name in kept}
-        wider = self.mended(f"{role} effects", options=options, panel=panel, focus=focus)
-        return wider.without_absorbed()
+        change, options = Change("with", f"{role} effects"), {"effects": effects, "fixed": fixed}
+        return self.changed(change, options=options, panel=panel, focus=focus).estimable()
 
-    def with_trends(self) -> "Candidate":
-        """With a linear trend for each entity."""
-        self._require_room(2, "entity trends")
-        return self.mended("entity trends", options={"entity_trends": 1}).without_absorbed()
-
+    @cached_property
     def with_averages(self) -> "Candidate":
         """With each entity's loadings on the averages of the outcome and the regressors.
 
@@ -193,37 +287,31 @@ class Candidate:
         the law's own effect. Time effects then keep that share out of the outcome's average. That
         average would also absorb a series that all entities share, so beside one it is left out.
         """
-        if self.panel.shape[0] < _FEWEST_TO_AVERAGE:
-            raise DataError(f"Averages need at least {_FEWEST_TO_AVERAGE} entities.")
-        shared = series.common(self.panel)
-        keeps_shared = bool(set(np.array(self.panel.names)[shared]) & set(self.focus))
-        needs_time = series.dummies(self.panel).any() or shared.any()
-        base = self
-        if needs_time and not self.timed and not keeps_shared:
-            base = self.with_effects("time")
+        if self.panel.shape[0] < FEWEST_TO_AVERAGE:
+            raise DataError(f"Averages need at least {FEWEST_TO_AVERAGE} entities.")
+        base = self.within
+        keeps_common = bool(set(base.common) & set(base.columns))
+        if (base.dummies or base.common) and not keeps_common:
+            base = base.with_time
         panel, lags = base.panel, int(self.dynamic)  # lags of the averages: Chudik and Pesaran 2015
-        left_out = series.dummies(panel) | series.common(panel)
-        varying = derived.selected(panel, ~left_out).names
-        outcome = [] if keeps_shared else [panel.outcome]
+        varying = [name for name in panel.names if name not in {*base.dummies, *base.common}]
+        outcome = [] if keeps_common else [panel.outcome]
         terms = [*outcome, *varying]
-        if self.n_entity_terms(len(terms) * (lags + 1)) > _OWN_SHARE * series.length(panel):
-            terms = [*outcome, *(name for name in varying if name in self.focus)]
+        if base.model.n_entity_terms + len(terms) * (lags + 1) > OWN_SHARE * series.length(panel):
+            terms = [*outcome, *(name for name in varying if name in base.columns)]
         if not terms:
             raise DataError("Averages would absorb a series that all entities share.")
-        self._require_room(len(terms) * (lags + 1), "averages")
-        return base.mended(
-            "averages", options={"csa": terms, "csa_lags": dict.fromkeys(terms, lags)}
-        )
+        base.require_room(len(terms) * (lags + 1), _SPARE_PERIODS)
+        options = {"csa": terms, "csa_lags": dict.fromkeys(terms, lags)}
+        return base.changed(Change("with", "cross-section averages"), options=options).estimable()
 
-    def n_entity_terms(self, added: int) -> int:
-        return self.model.n_entity_terms + added
-
-    def _require_room(self, added: int, what: str) -> None:
-        needed = self.n_entity_terms(added) / _OWN_SHARE
-        if (length := series.length(self.panel)) < needed:
+    def require_room(self, added: int, spare: int) -> None:
+        """Raise unless an entity has periods for ``added`` coefficients more, and some to spare."""
+        count = self.model.n_entity_terms + added
+        needed = count / OWN_SHARE if self.dynamic or self.corrected else count + spare
+        if round(length := series.length(self.panel)) < round(needed):
             raise DataError(
-                f"The entities need {needed:.0f} periods for {what}, and have {length:.3g} on "
-                "average."
+                f"The entities need {needed:.0f} periods for it, and have {length:.3g} on average."
             )
 
     def speed(self) -> tuple[float, float]:
@@ -238,8 +326,9 @@ class Candidate:
 
     def with_jackknife(self) -> "Candidate":
         """By the half-panel jackknife."""
-        return self.mended("the jackknife", jackknife=True)
+        return self.changed(Change("with", "the jackknife"), jackknife=True)
 
+    @cached_property
     def with_lag_corrected(self) -> "Candidate":
         """Without the bias of a lagged outcome: by the jackknife, unless the panel is short.
 
@@ -249,23 +338,10 @@ class Candidate:
         if self.method == "pooled" and (
             length < _FEWEST_TO_HALVE or length * self.speed()[0] < _FEWEST_SETTLINGS
         ):
-            corrected = self.mended("the bias correction", method="bias-corrected")
+            corrected = self.changed(Change("with", "the bias correction"), method="bias-corrected")
             if corrected.can_be_fitted():
                 return corrected
         return self.with_jackknife()
-
-    def by_imputation(self) -> "Candidate":
-        """By the imputation estimator of the adopted dummy's mean effect."""
-        base = self if self.timed else self.with_effects("time")
-        return base.mended("imputation", method="imputation", treatment=self.adoption)
-
-    def with_exposure(self) -> "Candidate":
-        """With the periods since adoption as a further regressor, and as the only focus."""
-        base, name = self if self.timed else self.with_effects("time"), "periods_since_adoption"
-        since = series.exposure(base.panel, str(self.adoption))
-        return replace(
-            base, panel=derived.with_columns(base.panel, {name: since}), focus={name: name}
-        )
 
     def in_differences(self, lags: int = 0) -> "Candidate":
         """With every variable in first differences. Entity effects then stand for drifts.
@@ -275,10 +351,12 @@ class Candidate:
         """
         old, panel = self.specification, derived.differenced(self.panel)
         if lags:
-            columns = np.flatnonzero(np.isin(self.panel.names, list(self.focus))).tolist()
-            panel = derived.with_changes(panel, columns, range(lags))
+            # A focus of several columns has its own lags or stages already.
+            single = [name for each in self.focus.values() if len(each) == 1 for name in each]
+            if columns := sorted({self.panel.names.index(name) for name in single}):
+                panel = derived.with_changes(panel, columns, range(lags))
 
-        def renamed(names: dict[str, Any]) -> dict[str, Any]:
+        def renamed(names: Mapping[str, Any]) -> dict[str, Any]:
             return {derived.change_of(self.panel, name): each for name, each in names.items()}
 
         options = {
@@ -288,37 +366,47 @@ class Candidate:
             "entity_trends": max(old.entity_trends - 1, 0),
             "fixed": list(renamed(dict.fromkeys(old.fixed))),
         }
-        dates = tuple(date for date in self.break_dates if date in panel.periods[:-1])
-        changes = {"panel": panel, "focus": renamed(self.focus), "break_dates": dates}
-        return self.mended("differences", options=options, **changes).without_absorbed()
+        return self.changed(
+            Change("in", "first differences"),
+            options=options,
+            panel=panel,
+            focus={term: renamed(weights) for term, weights in self.focus.items()},
+            leads=tuple(renamed(dict.fromkeys(self.leads))),
+            break_dates=tuple(date for date in self.break_dates if date in panel.periods[:-1]),
+        ).estimable()
 
     def with_leads_and_lags(self, orders: Sequence[int]) -> "Candidate":
         """Dynamic OLS, with the jackknife for the bias that it leaves."""
-        columns = np.flatnonzero(series.wandering(self.panel)).tolist()
+        columns = np.flatnonzero(series.persistent(self.panel)).tolist()
         wider = derived.with_changes(self.panel, columns, orders)
-        return self.mended("dynamic OLS", panel=wider, jackknife=True)
+        return self.changed(Change("by", "dynamic OLS"), panel=wider, jackknife=True)
 
     def with_breaks(self, dates: Sequence[Any]) -> "Candidate":
-        """With slopes by regime, but one slope for dummies if some regime cannot identify them."""
+        """With slopes by regime.
+
+        Dummies keep one slope if some regime cannot identify theirs, or if there are no time
+        effects, without which their slopes by regime would depend on their coding.
+        """
         panel = self.panel
         inside = {date for date in dates if date in self.model.panel.periods[:-1]}
         if not inside - set(self.break_dates):
             raise DataError("No new date of a break is in this sample.")
         every = tuple(sorted({*self.break_dates, *inside}, key=panel.periods.get_loc))
         fixed = self.specification.fixed if self.break_dates else self.held
-        broken = self.mended("regimes", options={"fixed": fixed}, break_dates=every)
-        dummies = derived.selected(panel, series.dummies(panel)).names
-        if broken.can_be_fitted() or set(self.focus) <= {*fixed, *dummies}:
+        broken = self.changed(BY_REGIME, options={"fixed": fixed}, break_dates=every)
+        if set(self.columns) <= {*fixed, *self.dummies} or (self.timed and broken.can_be_fitted()):
             return broken
-        fixed = [name for name in panel.names if name in fixed or name in dummies]
-        return self.mended("regimes", options={"fixed": fixed}, break_dates=every)
+        fixed = [name for name in panel.names if name in fixed or name in self.dummies]
+        return self.changed(BY_REGIME, options={"fixed": fixed}, break_dates=every)
 
+    @cached_property
     def by_mean_group(self) -> "Candidate":
         """The mean of the entities' own slopes, if a typical entity has the periods for them."""
-        divided = self.break_dates or self.groups is not None
-        fixed = self.specification.fixed if divided else self.held
-        mended = self.mended("the mean group", options={"fixed": fixed}, method="mean-group")
-        model = mended.model
+        base = self.within
+        fixed = base.specification.fixed if base.is_divided else base.held
+        change = Change("as", "a mean group")
+        group = base.changed(change, options={"fixed": fixed}, method="mean-group")
+        model = group.model
         panel, cuts = model.panel, model.grid_terms().cuts
         slopes = len(model.varying)
         spare = np.median(panel.mask.sum(axis=1)) - model.n_entity_terms - slopes * (len(cuts) + 1)
@@ -329,4 +417,16 @@ class Candidate:
             raise DataError(
                 f"Beside a lagged outcome, an entity's slopes need {_FEWEST_TO_HALVE} periods."
             )
-        return replace(mended, jackknife=self.corrected)
+        if model.fixed and (self.corrected or not group.can_be_fitted()):
+            fits = with_controls(model.regression(), model.fixed).entity_fits()
+            group = group.without(np.array(model.fixed)[~fits.identified_controls].tolist())
+        return replace(group, jackknife=True) if self.corrected else group
+
+
+def fitted(make: Callable[[], Candidate]) -> Candidate | None:
+    """The model that a function gives, if the sample can fit it."""
+    try:
+        candidate = make()
+    except PanelError:
+        return None
+    return candidate if candidate.can_be_fitted() else None

@@ -7,18 +7,17 @@ import numpy as np
 from scipy import stats
 
 from panelbreaks.core.algebra.estimators import Linear
-from panelbreaks.core.arrays import FloatArray, IntArray, sums_by
+from panelbreaks.core.arrays import FloatArray, IntArray
 from panelbreaks.core.covariance import FEWEST_CLUSTERS, auto_covariance
 from panelbreaks.core.data.panel import Panel
-from panelbreaks.core.errors import DataError, spell
+from panelbreaks.core.errors import spell
 from panelbreaks.core.regression.omission import unit_influences
 from panelbreaks.diagnosis.candidate import Candidate
 
+HOLDS, WEAKENS, OVERTURNS = "holds", "weakens", "overturns"
 #: A shift's noise is taken as at least this share of a standard error. To matter, a shift must then
 #: be about half a standard error, which is the bias at which a 95% interval covers 92%.
 _LEAST_NOISE = 0.2
-#: The share of the entities' slopes that the trimmed mean leaves out at each end.
-_TRIMMED = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +27,11 @@ class Slope:
     Attributes
     ----------
     term, part : str
-        The user's name for the regressor, and the regime or the group in words, if any.
+        The user's name for it, and the regime or the group in words, if any.
     last : int or None
         The calendar time at which its regime ends.
-    column : int
-        Its place in the fit's ``params``.
+    contrast : (p,)
+        Its weights on the fit's ``params``.
     df : float
         The degrees of freedom of its interval.
     influences, shares : (units,)
@@ -44,19 +43,19 @@ class Slope:
         The likely size of a bias that the estimator leaves.
     """
 
-    column: int
+    term: str
+    part: str
+    last: int | None
+    contrast: FloatArray
     estimate: float
     error: float
+    df: float
     nobs: int
     n_entities: int
     influences: FloatArray
     shares: FloatArray
     widening: float
     leftover: float
-    df: float = np.inf
-    term: str = ""
-    part: str = ""
-    last: int | None = None
 
     @property
     def label(self) -> str:
@@ -70,8 +69,30 @@ class Slope:
             return next((other for other in same if other.last >= self.last), same[-1])  # type: ignore[operator]
         return next((other for other in same if other.part == self.part), same[0])
 
+    def limits(self, alpha: float) -> tuple[float, float]:
+        """Its confidence interval."""
+        reach = float(stats.t.isf(alpha / 2, self.df)) * self.error
+        return self.estimate - reach, self.estimate + reach
 
-class Units:
+    def sign(self, alpha: float) -> int:
+        """The sign that its interval shows; zero if it holds zero."""
+        lower, upper = self.limits(alpha)
+        return int(lower > 0) - int(upper < 0)
+
+    def with_influences(self, estimate: float, influences: FloatArray) -> "Slope":
+        """An estimate that follows from this one, with an error in proportion to its own."""
+        error = self.error * spread(influences) / spread(self.influences)
+        return replace(self, estimate=estimate, error=error, influences=influences)
+
+
+def result_of(estimate: float, limits: tuple[float, float], yours: float) -> str:
+    """How a check's estimate, which has these limits, replicates the user's."""
+    if estimate * np.sign(yours) >= abs(yours) / 2:
+        return HOLDS
+    return OVERTURNS if yours < limits[0] or yours > limits[1] else WEAKENS
+
+
+class SampleUnits:
     """The independent units of the user's sample: its clusters, or else its entities."""
 
     def __init__(self, panel: Panel) -> None:
@@ -88,10 +109,11 @@ class Units:
                 )
 
     def of(self, panel: Panel) -> IntArray:
-        """The unit (N,) of each entity of a part of that sample."""
+        """The unit (N,) of each entity of a check's sample. Any new entities are dealt out."""
         if panel.entities is self._entities:
             return self._codes
-        return np.asarray(self._codes[self._entities.get_indexer(panel.entities)])
+        places = self._entities.get_indexer(panel.entities)
+        return np.where(places >= 0, self._codes[places], np.arange(len(places)) % self.count)
 
     def named(self, unit: int) -> str:
         """A unit in words, such as "state DC"."""
@@ -101,70 +123,79 @@ class Units:
         )
 
 
-def slopes_of(candidate: Candidate, units: Units, linear: Linear | None = None) -> list[Slope]:
-    """The slopes of the focus. Given the fit's ``linear``, the influences refit the shared
-    effects."""
-    result: Any = candidate.result
-    panel, effects = result.panel, None
-    if linear is not None and result._is_least_squares:
-        effects = result.regression().effects
-    linear = linear or candidate.linear()
-    errors, df = result.bse.to_numpy(), result.df_inference.to_numpy()
-    # A period with few controls passes their errors on to all of its imputed effects.
-    imputed, params = candidate.method == "imputation", result.params.to_numpy()
-    slopes = linear_slopes(linear, params, panel, units, effects, by_period=imputed)
-    counts = result.params_by_entity.count() if candidate.method == "mean-group" else {}
+def slopes_of(model: Candidate, units: SampleUnits, linear: Linear | None = None) -> list[Slope]:
+    """The slopes of the focus. Given the fit's ``linear``, the influences refit shared effects."""
+    result = model.result
+    panel, params = result.panel, result.params.to_numpy()
+    refits = linear is not None and not model.fit_options
+    effects = result.regression().effects if refits else None
+    linear = linear or model.linear()
+    influences, shares = unit_influences(linear, units.of(panel), units.count, effects)
+    # Beside time effects the noise of a shift takes the units as independent. A confounder that
+    # some of them share looks like dependence, and would count as noise when it is what a check
+    # looks for. But a period with few controls passes their errors on to all its imputed effects.
+    by_period = model.treatment or linear.omitted is not None or units.count < FEWEST_CLUSTERS
+    independent = auto_covariance(replace(linear, bias=None), by_period=bool(by_period))
+    counts = np.full(len(params), panel.shape[0])
+    if model.method == "mean-group":
+        counts = result.params_by_entity.count().to_numpy()
     found = []
-    for name in [candidate.treatment] if candidate.treatment else candidate.focus:
-        for suffix, part, last in [("", "", None), *_parts(result)]:
-            if (key := name + suffix) in result.params.index:
-                j, count = result.params.index.get_loc(key), int(counts.get(key, panel.shape[0]))
-                named = replace(slopes[j], term=candidate.focus[name], part=part, last=last)
-                found.append(replace(named, error=float(errors[j]), df=df[j], n_entities=count))
+    for term, part, last, contrast in contrasts(model):
+        error, df = error_of(result, contrast)
+        own = influences @ contrast
+        noise = np.sqrt(max(contrast @ independent @ contrast, 0.0))
+        found.append(
+            Slope(
+                term=term,
+                part=part,
+                last=last,
+                contrast=contrast,
+                estimate=float(params @ contrast),
+                error=error,
+                df=df,
+                nobs=panel.nobs,
+                n_entities=int(counts[contrast != 0].min()),
+                influences=own,
+                shares=shares @ np.abs(contrast) / np.abs(contrast).sum(),
+                widening=max(1.0, noise / spread(own)),
+                leftover=0.0 if linear.bias is None else float(linear.bias @ contrast),
+            )
+        )
     return found
 
 
-def linear_slopes(
-    linear: Linear,
-    params: FloatArray,
-    panel: Panel,
-    units: Units,
-    effects: Any = None,
-    *,
-    by_period: bool = False,
-) -> list[Slope]:
-    """Every slope of a linear estimator, without a name.
+def error_of(result: Any, contrast: FloatArray) -> tuple[float, float]:
+    """The standard error and the degrees of freedom of a combination of a fit's ``params``."""
+    covariance = result.coefficients.covariance.transformed(contrast[None])
+    return float(covariance.errors[0]), float(covariance.df[0])
 
-    Beside time effects its error takes the units as independent, unless ``by_period``. A confounder
-    that some of them share looks like dependence, and would count as noise when it is what a check
-    looks for.
-    """
-    influences, shares = unit_influences(linear, units.of(panel), units.count, effects)
-    by_period = by_period or linear.omitted is not None or units.count < FEWEST_CLUSTERS
-    errors = np.sqrt(np.diag(auto_covariance(replace(linear, bias=None), by_period=by_period)))
-    return [
-        Slope(
-            column=j,
-            estimate=float(params[j]),
-            error=error,
-            nobs=panel.nobs,
-            n_entities=panel.shape[0],
-            influences=influences[:, j],
-            shares=shares[:, j],
-            widening=max(1.0, error / max(spread(influences[:, j]), 1e-300)),
-            leftover=0.0 if linear.bias is None else float(linear.bias[j]),
-        )
-        for j, error in enumerate(errors.tolist())
-    ]
+
+def pvalue_of(result: Any, contrast: FloatArray) -> float:
+    """The p-value of the t test that such a combination is zero."""
+    error, df = error_of(result, contrast)
+    ratio = abs(result.params.to_numpy() @ contrast) / error if error > 0 else 0.0
+    return float(2 * stats.t.sf(ratio, df))
+
+
+def contrasts(model: Candidate) -> list[tuple[str, str, int | None, FloatArray]]:
+    """Each focus term in each regime or group: its words, its last time and its weights."""
+    names, found = model.result.params.index, []
+    for term, weights in model.focus.items():
+        divided = model.is_divided and not set(weights) <= set(model.model.fixed)
+        for suffix, part, last in _parts(model.result) if divided else [("", "", None)]:
+            contrast = np.zeros(len(names))
+            for name, weight in weights.items():
+                contrast[names.get_loc(name + suffix if name + suffix in names else name)] = weight
+            found.append((term, part, last, contrast))
+    return found
 
 
 def _parts(result: Any) -> list[tuple[str, str, int | None]]:
     """Each regime or group: its suffix in ``params``, its words, and a regime's last time."""
     suffixes, panel = result.model.suffixes(), result.panel
-    if suffixes == [""]:
-        return []
     if not result.break_dates:
-        return [(s, spell(label), None) for s, label in zip(suffixes, result._parts, strict=True)]
+        labels = result.params_by_group.index
+        return [(s, spell(label), None) for s, label in zip(suffixes, labels, strict=True)]
     cuts = list(result.terms.cuts)
     found: list[tuple[str, str, int | None]] = []
     for suffix, start, stop in zip(suffixes, [0, *cuts], [*cuts, panel.shape[1]], strict=True):
@@ -173,33 +204,9 @@ def _parts(result: Any) -> list[tuple[str, str, int | None]]:
     return found
 
 
-def trimmed(candidate: Candidate, slope: Slope, units: Units) -> Slope:
-    """A mean group's slope without the most extreme entities, with the influences of Yuen's
-    test."""
-    result: Any = candidate.result
-    own = result.params_by_entity.iloc[:, slope.column].to_numpy()
-    sizes, known = result.regression().entity_sizes, np.isfinite(own)
-    if not known.any() or not np.ptp(own[known]):
-        raise DataError("The entities have no slopes of their own.")
-    shares = known * (1.0 if sizes is None else sizes)
-    shares, own = shares / shares.sum(), np.nan_to_num(own)
-    clipped = own.clip(*np.quantile(own[known], [_TRIMMED, 1 - _TRIMMED]))
-    inside = shares * (clipped == own)
-    change = shares * ((clipped - shares @ clipped) / inside.sum() - (own - shares @ own))
-    by_unit = sums_by(units.of(result.panel), change) * slope.n_entities / (slope.n_entities - 1)
-    influences = slope.influences + np.pad(by_unit, (0, units.count - len(by_unit)))
-    return replace(
-        slope,
-        estimate=float(inside @ own / inside.sum()),
-        error=slope.error * spread(influences) / spread(slope.influences),
-        n_entities=int(np.count_nonzero(inside)),
-        influences=influences,
-    )
-
-
 def spread(influences: FloatArray) -> float:
     """The standard error, by the jackknife over units, of an estimate with these influences."""
-    return float(np.sqrt((len(influences) - 1) * influences.var()))
+    return max(float(np.sqrt((len(influences) - 1) * influences.var())), 1e-150)
 
 
 def paired_noise(slope: Slope, base: Slope) -> float:
@@ -214,5 +221,5 @@ def paired_noise(slope: Slope, base: Slope) -> float:
 
 def shift_pvalue(slope: Slope, base: Slope, noise: float, df: float) -> float:
     """The two-sided p-value of the gap between two estimates, whose standard error is ``noise``."""
-    noise = max(noise, _LEAST_NOISE * min(slope.error, base.error))
+    noise = max(noise, _LEAST_NOISE * min(slope.error, base.error), 1e-150)
     return float(2 * stats.t.sf(abs(slope.estimate - base.estimate) / noise, max(df, 1)))

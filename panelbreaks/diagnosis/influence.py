@@ -1,19 +1,24 @@
-"""The cluster and the period on which an estimate leans most, and whether by more than chance."""
+"""The units, periods and rows on which an estimate leans most, and whether by more than chance."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from panelbreaks.core.algebra.estimators import Linear
-from panelbreaks.core.arrays import FloatArray, divide, sums_by
-from panelbreaks.core.errors import spell
+from panelbreaks.core.arrays import BoolArray, FloatArray, divide
+from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.regression.omission import is_alone
-from panelbreaks.diagnosis.candidate import Candidate
-from panelbreaks.diagnosis.estimates import Slope, Units, shift_pvalue, spread
+from panelbreaks.diagnosis.estimates import SampleUnits, Slope, shift_pvalue, spread
+
+#: The share of the rows that the check of leverage leaves out.
+_TRIMMED_ROWS = 0.01
+#: A row is an outlier if its regressor is this many of the other rows' standard deviations out.
+_OUTLYING = 5.0
 
 
-def influence_table(slopes: list[Slope], units: Units) -> pd.DataFrame:
+def influence_table(slopes: list[Slope], units: SampleUnits) -> pd.DataFrame:
     """A row for each unit and slope, first those that move a slope by most of its error."""
     frames = []
     for slope in slopes:
@@ -32,72 +37,55 @@ def influence_table(slopes: list[Slope], units: Units) -> pd.DataFrame:
 
 
 @dataclass(frozen=True)
-class Omission:
-    """A model without one unit or one period.
+class Contributions:
+    """A slope's scores and its leverage, by cell or by (groups, pieces) of the sample."""
 
-    Attributes
-    ----------
-    place : int
-        That unit's or period's row in the next two.
-    scores, leverage : dict of (groups, pieces)
-        By a slope's column, its scores and its leverage summed by unit and period. The rows are
-        units if one of them is left out, and else periods.
-    """
+    scores: FloatArray
+    leverage: FloatArray
 
-    name: str
-    model: Candidate
-    place: int
-    scores: dict[int, FloatArray]
-    leverage: dict[int, FloatArray]
+    @classmethod
+    def by_cell(cls, linear: Linear, slope: Slope) -> Self:
+        """Each cell's part (N, T) in the slope's error, and in its identifying variation."""
+        used = np.flatnonzero(slope.contrast)
+        contrast = slope.contrast[used]
+        weights, x = (np.tensordot(contrast, each[used], 1) for each in (linear.weights, linear.x))
+        return cls(weights * linear.resid, weights * x / (contrast @ contrast))
 
-    def pvalue(self, slope: Slope, base: Slope) -> float:
-        """Whether the group's own slope is further from the others' than its own errors explain.
+    def pvalue(self, place: int, slope: Slope, base: Slope) -> float:
+        """Whether group ``place`` has a slope further from the others' than its errors explain.
 
-        The t ratios of the other groups show how much serial correlation, or dependence within a
-        period, inflates such a ratio. Each group gets its share of the level, by its leverage.
+        ``slope`` is the estimate without it. The t ratios of any other groups show how much serial
+        correlation, or dependence within a period, inflates such a ratio. Each group then gets its
+        share of the level, by its leverage.
         """
-        leverage = self.leverage[base.column]
-        scores = self.scores[base.column] + leverage * (base.estimate - slope.estimate)
+        leverage = self.leverage
+        scores = self.scores + leverage * (base.estimate - slope.estimate)
         totals, shares = scores.sum(axis=1), leverage.sum(axis=1)
         parts = divide(leverage, np.abs(shares)[:, None])
         variances = np.square(divide(scores - parts * totals[:, None], 1 - parts)).sum(axis=1)
-        others = (variances > 0) & (np.arange(len(totals)) != self.place)
-        share = float(shares[self.place])
-        if share <= 0 or not others.any():
+        others = (variances > 0) & (np.arange(len(totals)) != place)
+        share, chosen = float(shares[place]), len(totals) > 1
+        if share <= 0 or (chosen and not others.any()):
             return 1.0
-        inflation = max(1.0, np.mean(np.square(totals[others]) / variances[others]))
-        variance = (share * slope.error) ** 2 + inflation * variances[self.place]
+        inflation, df = 1.0, np.count_nonzero(leverage[place]) - 2
+        if chosen:
+            inflation = max(1.0, np.mean(np.square(totals[others]) / variances[others]))
+            df = min(df, others.sum())
+        variance = (share * slope.error) ** 2 + inflation * variances[place]
         noise = np.sqrt(max(variance, slope.error**2 - base.error**2))
-        df = min(np.count_nonzero(leverage[self.place]) - 2, others.sum())
-        return min(1.0, shift_pvalue(slope, base, noise, float(df)) / share)
+        return min(1.0, shift_pvalue(slope, base, noise, float(df)) / (share if chosen else 1.0))
 
 
-def omission(
-    model: Candidate, slopes: list[Slope], linear: Linear, units: Units, role: str
-) -> Omission:
-    """The model without its most influential "unit" or "period"."""
-    panel = model.result.panel
-    scores, leverage = {}, {}
-    for slope in slopes:
-        weights, codes = linear.weights[slope.column], units.of(panel)
-        sums = [sums_by(codes, weights * each) for each in (linear.resid, linear.x[slope.column])]
-        scores[slope.column], leverage[slope.column] = (
-            each if role == "unit" else each.T for each in sums
-        )
-    if role == "unit":
-        influences = [slope.influences for slope in slopes]
-    else:
-        influences = [divide(scores[j].sum(axis=1), 1 - leverage[j].sum(axis=1)) for j in scores]
-    sizes = [
-        np.abs(each) / spread(slope.influences)
-        for each, slope in zip(influences, slopes, strict=True)
-    ]
-    place = int(np.nan_to_num(sizes).max(axis=0).argmax())
-    if role == "unit":
-        name, keep = units.named(place), (units.of(model.panel) != place)[:, None]
-    else:
-        name = f"{panel.periods.name or 'period'} {spell(panel.periods[place])}"
-        keep = model.panel.times != panel.times[place]
-    smaller = model.panel.keep_cells(keep, f"of {name}")
-    without = model.mended(f"without {name}", panel=smaller).without_absorbed()
-    return Omission(f"without {name}", without, place, scores, leverage)
+def leverage_points(panel: Panel, net_x: FloatArray) -> tuple[BoolArray, BoolArray]:
+    """The rows (N, T) with the most leverage on some regressors, and the outliers among them.
+
+    ``net_x`` (k, N, T) is what the effects and the other regressors leave of each. The sample's
+    weights do not count: a large weight is no sign of a wrong value.
+    """
+    squares = np.square(panel.unscaled(net_x))
+    leverage = divide(squares, squares.sum(axis=(1, 2), keepdims=True)).max(axis=0)
+    count = int(np.ceil(_TRIMMED_ROWS * panel.nobs))
+    least = np.partition(leverage.ravel(), -count - 1)[-count - 1]
+    highest = leverage > least * (1 + 1e-6)  # rows that tie stay, whatever their order
+    usual = squares[:, panel.mask & ~highest].mean(axis=1)
+    return highest, highest & (squares > _OUTLYING**2 * usual[:, None, None]).any(axis=0)

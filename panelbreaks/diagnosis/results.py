@@ -1,40 +1,44 @@
 """The result of `diagnose`: its attributes, summary and plot."""
 
-from typing import TYPE_CHECKING, Any, Self
+import copy
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 
 from panelbreaks.core import options
 from panelbreaks.core.base.code import Origin, write_code
-from panelbreaks.core.data.fitted import ReportedSlopes
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import OptionError, PanelError, listing, quietly
-from panelbreaks.core.records.notes import CAUTION_MARK as CAUTION
+from panelbreaks.core.records.notes import Note, cautions_in
 from panelbreaks.core.report import plotting
 from panelbreaks.core.report.citing.paragraph import Namer
 from panelbreaks.core.report.labels import namer
 from panelbreaks.core.report.summary import Report, Table
 from panelbreaks.core.results.base import PanelTestResults
 from panelbreaks.core.results.saving import Reported
-from panelbreaks.diagnosis.advice import Advice, advise
+from panelbreaks.diagnosis.advice import Advice, advise, labelled, notes_on
 from panelbreaks.diagnosis.battery import TESTS, Battery
 from panelbreaks.diagnosis.candidate import Candidate
-from panelbreaks.diagnosis.checks import Baseline, Checker
-from panelbreaks.diagnosis.estimates import Units
+from panelbreaks.diagnosis.checks import CHECKS
+from panelbreaks.diagnosis.checks.base import Check
 from panelbreaks.diagnosis.influence import influence_table
-from panelbreaks.diagnosis.own import own_regression
-from panelbreaks.diagnosis.report import plots, summary
+from panelbreaks.diagnosis.own import Study
+from panelbreaks.diagnosis.report import frames, methods, plots, summary
 from panelbreaks.diagnosis.rows import FOUND, NOT_FOUND, TITLES, UNKNOWN, Row, findings, read_rows
-from panelbreaks.diagnosis.steps import Steps, mend_all
+from panelbreaks.diagnosis.search import ModelSearch
+from panelbreaks.diagnosis.signs import Signs
+from panelbreaks.diagnosis.steps import correct_all, run_tests
+from panelbreaks.diagnosis.verdict import Judgement
 from panelbreaks.regression.model import PanelRegression
 from panelbreaks.regression.results import PanelRegressionResults
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-#: The ``finding`` column of ``summary_frame`` for a test that found a fault.
-_FAULTS = {
+#: The ``finding`` column of ``summary_frame`` for a test that found a misspecification.
+_VIOLATIONS = {
     "dependence": "common shocks",
     "unit_root": "not ruled out",
     "heterogeneity": "slopes differ",
@@ -50,20 +54,27 @@ class Diagnosis(Reported):
     Attributes
     ----------
     headline : str
-        The answer, in a sentence or two.
+        Whether the finding survives, which checks it does not, and what was not checked.
     verdict : {"stands", "less certain", "sensitive", "moves", "cannot be trusted"}
     checks : DataFrame
         A row for each check and focus term, yours first. ``shift`` is the estimate less yours, and
-        ``pvalue`` is that of the shift, adjusted for all the comparisons.
+        ``pvalue`` is that of the shift, adjusted for all the comparisons. ``result`` is
+        "holds" if the estimate keeps your sign and half your size; else "weakens" if its interval
+        still holds your estimate; else "overturns". ``df`` is that of the interval.
+    not_checked : dict
+        Why each check that applies could not run.
+    fits : dict
+        Each check's fitted result, by its name in ``checks``. The leads and the trimmed mean group
+        are no coefficient of any fit, so they have none.
     matters : list of str
-        The checks that move a focus term by more than their noise. Empty if the estimate stands.
+        The checks that change a focus term significantly. Empty if the estimate stands.
     influence : DataFrame
         By cluster or entity, largest first: the ``estimate`` of each focus ``term`` without it,
         the ``shift``, and its ``share`` of the identifying variation.
     code : str
         The call that fits the recommended model, with your frame as ``data``.
     findings : list of str
-        The faults in words, whether or not they matter.
+        The misspecifications in words, whether or not they matter.
     dependence, unit_root, heterogeneity, slope_break, multiple_breaks, smooth_change, entity_breaks
         Each test's full result, or None if it could not run.
     cointegration, residual_unit_root
@@ -73,9 +84,10 @@ class Diagnosis(Reported):
     skipped : dict
         Why each of the others could not run. A test that was not needed is in neither.
     problems : list of str
-        The names of the tests that found a fault. For ``unit_root`` that is *not* rejecting,
+        The names of the tests that found a problem. For ``unit_root`` that is *not* rejecting,
         unless the errors in levels are stationary all the same.
-    notes : list of str
+    notes, cautions : list of Note
+        The cautions are the notes that can overturn the verdict.
     seed : int or SeedSequence
         Pass it as ``rng`` to repeat the diagnosis.
     """
@@ -109,6 +121,8 @@ class Diagnosis(Reported):
     ) -> None:
         self.formula, self.panel, self.alpha, self.seed = formula, panel, alpha, seed
         self.results, self.skipped, self.notes = results, skipped, notes
+        self.fits: dict[str, PanelRegressionResults] = {}
+        self.not_checked: dict[str, str] = {}
         vars(self).update({name: results.get(name) for name in TESTS})
         self.problems = [
             name
@@ -117,44 +131,46 @@ class Diagnosis(Reported):
         ]
 
     @classmethod
-    def _of(
-        cls,
-        own: Candidate,
-        reported: ReportedSlopes | None,
-        origin: Origin,
-        battery: Battery,
-        alpha: float,
+    def of(
+        cls, study: Study, own: Candidate, checks: Sequence[Check], battery: Battery, alpha: float
     ) -> Self:
-        """Test, check and recommend. What the models would warn of is in the rows and the notes."""
+        """Check, recommend and test. What the models would warn of is in the rows and the notes."""
         with quietly():
-            baseline = Baseline(own, Units(own.panel))
-            found = Steps(battery, alpha).follow(own)
-            checker = Checker(baseline, found)
-            best, panel = checker.best.model, own.result.panel
-            code = write_code(best.result, origin, **best.fit_options)
-            fits = {"own": own.result, "best": best.result, "all": mend_all(found).result}
-        rows = read_rows(found, averaged=own.method == "mean-group", n_entities=panel.shape[0])
+            study, signs = study.with_usual_errors(own), Signs(own, alpha)
+            search = ModelSearch(signs, checks, battery.announce)
+            slopes = search.own.slopes
+            judged = [Judgement(search, study.as_reported(own, each), each) for each in slopes]
+            best, panel = search.best.model, own.result.panel
+            code = write_code(best.result, study.origin, **best.fit_options)
+            found = run_tests(signs, battery)
+            rows = read_rows(found, averaged=own.method == "mean-group", n_entities=panel.shape[0])
+            advice = advise(search, judged, findings(found, rows), code.text)
+            fits = {"own": own.result, "best": best.result, "all": correct_all(found).result}
+            notes = [*notes_on(search, judged), *best.result.notes, *code.notes]
+            frame, checked = frames.checks_frame(judged), frames.fits_by_name(study, judged)
         outcomes: dict[str, Any] = {n: found.outcomes[n] for n in rows if n in found.outcomes}
         skipped = {name: cause for name, cause in outcomes.items() if isinstance(cause, str)}
         results = {name: res for name, res in outcomes.items() if name not in skipped}
-        checks = summary.checks_frame(checker, reported)
-        errors = checks[checks["check"] == summary.YOURS].set_index("term")["std_err"]
-        with quietly():
-            advice = advise(checker, errors.to_dict(), findings(found, rows), code.text)
-        notes = [*best.result.notes, *advice.notes]
-        for name, res in results.items():
-            if res.rejection_is_violation and res.pvalue > alpha:
-                continue  # its cautions are about a false finding
-            cautions = [note for note in res.notes if note.startswith(CAUTION)]
-            notes += [f"{TITLES[name]}: {note.removeprefix(CAUTION)}" for note in cautions]
-        notes = list(dict.fromkeys([*notes, *code.notes]))
+        notes = list(dict.fromkeys([*notes, *_notes_of_tests(results, alpha, notes)]))
         self = cls(panel.formula, panel, results, skipped, notes, alpha, battery.inference["rng"])
         self.problems = [name for name in results if rows[name].problem]
+        self.fits, self.not_checked = checked, frames.not_checked(judged)
         self._rows, self._advice, self._fits = rows, advice, fits
-        influence = influence_table(baseline.slopes, baseline.units)
-        self._tables = {"checks": checks, "influence": influence}
-        self._errors_are = own.result.cov_description if reported is None else reported.kind
+        self._tables = {"checks": frame, "influence": influence_table(slopes, search.units)}
+        self._errors_are = (
+            own.result.cov_description if study.reported is None else study.reported.kind
+        )
         return self
+
+    def _from_format_3(self) -> None:
+        super()._from_format_3()
+        if self._tables is not None:
+            self._tables["checks"] = frames.with_results(self._tables["checks"])
+            self.fits[frames.ROBUST] = self._fits["own"]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.fits, self.not_checked = {}, {}
+        super().__setstate__(state)
 
     def _advised(self) -> Advice:
         """The advice. Release 0.1.0 saved none, so its sample is diagnosed again on request."""
@@ -163,8 +179,10 @@ class Diagnosis(Reported):
             timed = timed and "dependence" not in self.problems
             model = PanelRegression(self.panel, None, effects="twoway" if timed else "entity")
             scheme = {"bootstrap": "auto" if self.reps else None, "reps": self.reps or 1}
-            battery = Battery(scheme | {"rng": self.seed}, "auto", set(), {})
-            again = self._of(own_regression(model), None, Origin(), battery, self.alpha)
+            battery = Battery(scheme | {"rng": self.seed}, "auto", set(), {}, lambda step: None)
+            study = Study(model, {}, None, Origin())
+            again = self.of(study, study.candidate(), CHECKS, battery, self.alpha)
+            self.fits, self.not_checked = again.fits, again.not_checked
             self._advice, self._fits, self._tables = again._advice, again._fits, again._tables
         assert self._advice is not None
         return self._advice
@@ -189,15 +207,20 @@ class Diagnosis(Reported):
         return self._table("influence")
 
     @property
+    def errors_description(self) -> str:
+        """What the standard errors of the row "yours" allow for."""
+        return self._errors_are
+
+    @property
     def matters(self) -> list[str]:
-        """The checks that move a focus term by more than their noise."""
+        """The checks that change a focus term significantly."""
         checks = self.checks
         return list(dict.fromkeys(checks.loc[checks["matters"], "check"]))
 
     @property
     def headline(self) -> str:
         """The answer, in a sentence or two."""
-        return self._advised().headline or summary.saved_verdict(self).text
+        return labelled(self._advised().headline) or summary.saved_verdict(self).text
 
     @property
     def verdict(self) -> str:
@@ -207,7 +230,7 @@ class Diagnosis(Reported):
 
     @property
     def findings(self) -> list[str]:
-        """The faults in words."""
+        """The misspecifications in words."""
         return list(self._advised().findings)
 
     @property
@@ -215,18 +238,18 @@ class Diagnosis(Reported):
         """The call that `refit` stands for, in terms of ``pb`` and of the frame as ``data``."""
         return self._advised().code
 
-    def refit(self, mend: str = "needed") -> PanelRegressionResults:
+    def refit(self, mend: Literal["needed", "all"] = "needed") -> PanelRegressionResults:
         """The `PanelRegression` to report, fitted.
 
         Parameters
         ----------
         mend : {"needed", "all"}
             Your own model, changed only as far as the checks require; or with every finding of the
-            tests mended, whether or not it moves the estimate.
+            tests corrected, whether or not it moves the estimate.
         """
         key = "all" if options.choice("mend", mend, ["needed", "all"]) == "all" else "best"
         self._advised()
-        return self._fits.get(key, self._fits["best"])._copy()
+        return copy.copy(self._fits.get(key, self._fits["best"]))
 
     @property
     def reps(self) -> int:
@@ -243,7 +266,7 @@ class Diagnosis(Reported):
     def _finding(self, name: str) -> str:
         res = self.results[name]
         if name in self.problems:
-            return _FAULTS.get(name, FOUND).format(dates=listing(res.reported_dates(), 6))
+            return _VIOLATIONS.get(name, FOUND).format(dates=listing(res.reported_dates(), 6))
         answer = NOT_FOUND if self._rows is None else self._rows[name].answer
         if name == "unit_root" and answer == NOT_FOUND:
             return "stationary" if res.pvalue <= self.alpha else "unlikely"
@@ -262,7 +285,7 @@ class Diagnosis(Reported):
         return summary.of_checks(self, namer(labels))
 
     def _methods_text(self, name: Namer) -> list[str]:
-        return summary.account(self, name)
+        return methods.sentences(self, name)
 
     def summary_frame(self) -> pd.DataFrame:
         """Each test's ``summary_frame`` row by its name, and what the diagnosis made of it.
@@ -305,6 +328,19 @@ class Diagnosis(Reported):
         if not self.results:
             raise OptionError("No test ran, so there is none to plot. The summary says why.")
         return plots.tests(self.results, self._answers(), ax, labels)
+
+
+def _notes_of_tests(results: dict[str, Any], alpha: float, said: list[str]) -> list[Note]:
+    """The first of each kind of the tests' cautions."""
+    codes, notes = {each.code for each in cautions_in(said)}, []
+    for name, res in results.items():
+        if res.rejection_is_violation and res.pvalue > alpha:
+            continue  # its cautions are about a false finding
+        for each in res.cautions:
+            if each.code not in codes:
+                codes.add(each.code)
+                notes.append(each.about(f"On the test for {TITLES[name].lower()}"))
+    return notes
 
 
 class _SavedWithoutChecks(PanelError, AttributeError):

@@ -4,10 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from panelbreaks.core.errors import listing
-from panelbreaks.core.results.methods import joined
+from panelbreaks.core.records.notes import find_note
+from panelbreaks.diagnosis.candidate import described
 from panelbreaks.diagnosis.steps import CHANGE, Evidence
 
 FOUND, NOT_FOUND, UNKNOWN, POSSIBLE = "found", "not found", "could not tell", "not ruled out"
+#: Significant at alpha, but not at the test's share of it.
+BORDERLINE = "borderline"
 CHANGING_EFFECT = "an effect that changes after staggered adoption"
 TITLES = {
     "dependence": "Common shocks",
@@ -16,16 +19,20 @@ TITLES = {
     "residual_unit_root": "Unit root in residuals",
     "feedback": "Feedback",
     "growth": "Changing effect",
-    "heterogeneity": "Unequal slopes",
+    "curvature": "Curvature",
+    "attrition": "Attrition",
+    "heterogeneity": "Slope heterogeneity",
     "slope_break": "One break",
     "multiple_breaks": "Several breaks",
     "smooth_change": "Drift",
-    "entity_breaks": "Own breaks",
+    "entity_breaks": "Entity-specific breaks",
 }
 #: What a rejection means, and what its absence does.
 _MEANINGS = {
     "dependence": ("the residuals move together", "no sign that the residuals move together"),
-    "feedback": ("next period's regressor goes with the error", "no sign of feedback"),
+    "feedback": ("or else measurement error in the regressor", "no sign of feedback"),
+    "curvature": ("the regressor's square belongs in the model", "no sign of curvature"),
+    "attrition": ("the outcome is unusual just before exit", "no sign of selective exit"),
     "growth": ("it changes with the time since adoption", "no sign that the effect changes"),
     "heterogeneity": ("the entities' slopes differ", "no sign that the entities' slopes differ"),
     "slope_break": ("clearest after {dates}", "no sign of a break in the slopes"),
@@ -40,22 +47,22 @@ _MEANINGS = {
         "no sign of return to a long-run relation",
     ),
 }
+#: The tests whose null hypothesis is the misspecification.
+ROOT_TESTS = ("unit_root", "residual_unit_root")
 _ROOTS = {
     "stationary": (NOT_FOUND, "the outcome is stationary, in some entities at least"),
     "dynamic": (POSSIBLE, "but the outcome settles, given the regressors"),
-    "cointegrated": (POSSIBLE, "but no fault: the regressors account for it"),
+    "cointegrated": (POSSIBLE, "but the regressors account for it"),
     "reverts": (POSSIBLE, "but the residuals revert too quickly for one"),
-    "spurious": (POSSIBLE, "the outcome may wander"),
+    "spurious": (POSSIBLE, "a unit root is not rejected"),
 }
-#: The note of a test that takes each period as one observation, and has too few.
-_TOO_FEW_PERIODS = "The test relies on many periods"
 
 
 @dataclass(frozen=True)
 class Row:
     """A test's answer. ``problem`` says that the user's model does not allow for what it found.
 
-    ``model`` says what the test ran on.
+    ``model`` says what the test ran on, and ``is_plain`` that ``why`` adds nothing to the answer.
     """
 
     answer: str
@@ -63,6 +70,12 @@ class Row:
     problem: bool = False
     pvalue: float | None = None
     model: str = ""
+    is_plain: bool = False
+
+
+def shown_answer(name: str, row: Row) -> str:
+    """The answer as it is printed. Rejecting a unit root is good news, and is worded so."""
+    return "ruled out" if name in ROOT_TESTS and row.answer == NOT_FOUND else row.answer
 
 
 def read_rows(found: Evidence, *, averaged: bool, n_entities: int) -> dict[str, Row]:
@@ -75,18 +88,21 @@ def read_rows(found: Evidence, *, averaged: bool, n_entities: int) -> dict[str, 
         elif result is not None or name in found.t_tests:
             answer, why, problem = _answer(found, name)
             if averaged and problem and name == "heterogeneity":
-                why, problem = "but no fault: your mean group allows for them", False
+                why, problem = "but your mean group allows for it", False
+            limits = _untested(found, result) if answer != UNKNOWN else ""
             if result is not None and result.n_entities < n_entities:
-                why += f"; on {result.n_entities:,} of {n_entities:,} entities"
-            rows[name] = Row(answer, why, problem, found.pvalue(name), _ran_on(found, name))
+                limits += f"; on {result.n_entities:,} of {n_entities:,} entities"
+            is_plain = answer == NOT_FOUND and name in _MEANINGS and not limits
+            pvalue, model = found.pvalue(name), _ran_on(found, name)
+            rows[name] = Row(answer, why + limits, problem, pvalue, model, is_plain)
     return rows
 
 
 def _ran_on(found: Evidence, name: str) -> str:
     if name in ("unit_root", "cointegration"):
         return "your series in levels"
-    mends = found.ran_on[name]
-    return f"your model, with {joined(list(mends))}" if mends else "your model"
+    changes = found.ran_on[name]
+    return f"your model, {described(changes)}" if changes else "your model"
 
 
 def _answer(found: Evidence, name: str) -> tuple[str, str, bool]:
@@ -95,6 +111,13 @@ def _answer(found: Evidence, name: str) -> tuple[str, str, bool]:
         return UNKNOWN, "too few periods or entities to see shocks beyond the effects", False
     if result is not None and not found.can_reject(name):
         return UNKNOWN, f"{result.reps} replications are too few to reject; raise reps", False
+    if name in ROOT_TESTS and found.suggests(name) and not found.rejects(name):
+        problem = name == "unit_root" and found.roots == "spurious"
+        return (
+            BORDERLINE,
+            f"rejected, but not at {found.levels[name]:.2g}, its share of alpha",
+            problem,
+        )
     if name == "unit_root":
         return *_ROOTS[found.roots], found.roots == "spurious"
     if name == "residual_unit_root":
@@ -102,7 +125,7 @@ def _answer(found: Evidence, name: str) -> tuple[str, str, bool]:
             return NOT_FOUND, "the residuals are stationary", False
         return (
             POSSIBLE,
-            "the residuals may wander" if found.roots == "spurious" else "little power",
+            "a unit root is not rejected" if found.roots == "spurious" else "little power",
             False,
         )
     present, absent = _MEANINGS[name]
@@ -110,41 +133,41 @@ def _answer(found: Evidence, name: str) -> tuple[str, str, bool]:
         why = present.format(dates=listing(result.reported_dates(), 6)) if result else present
         if found.gradual and name == "multiple_breaks":
             why += "; a smooth path fits better"
-        return FOUND, why + _untested(found, result), name != "cointegration"
+        return FOUND, why, name != "cointegration"
     if name == "cointegration" and found.roots in ("cointegrated", "reverts"):
         return UNKNOWN, "this test cannot see it, but the residuals revert", False
-    if name in CHANGE and any(note.startswith(_TOO_FEW_PERIODS) for note in result.notes):
-        return UNKNOWN, "too few periods and entities to see a change", False
     if found.suggests(name):
-        absent = f"borderline: p is above {found.levels[name]:.2g}, this test's share of alpha"
-    return NOT_FOUND, absent + _untested(found, result), False
+        return BORDERLINE, f"p is above {found.levels[name]:.2g}, its share of alpha", False
+    if name in CHANGE and find_note(getattr(result, "notes", ()), "few-periods"):
+        return UNKNOWN, "too few periods and entities to see a change", False
+    return NOT_FOUND, absent, False
 
 
 def cause_of(message: str) -> str:
     """What an error says of the sample. Its remedy is for the model's own options, so it goes."""
     first = message.partition(". ")[0].removesuffix(".")
-    word = first.partition(" ")[0]
-    plain = word in ("It", "The", "Every", "Most", "No", "Averages", "Beside", "There")
-    return first[0].lower() + first[1:] if plain else first
+    is_word = first.partition(" ")[0][1:].islower()  # and not a name such as CIPSTest
+    return first[0].lower() + first[1:] if is_word else first
 
 
 def _untested(found: Evidence, result: Any) -> str:
     """The focus terms that a test had to hold as controls."""
     model, held = found.model, getattr(getattr(result, "model", None), "fixed", ())
-    untested = [
-        model.focus[name] for name in held if name in model.focus and name not in model.held
-    ]
+    left = set(held) - set(model.held)
+    untested = [term for term, weights in model.focus.items() if left.intersection(weights)]
     return f"; {listing(untested, 3)} not tested" if untested else ""
 
 
 def findings(found: Evidence, rows: dict[str, Row]) -> list[str]:
-    """The tests' faults in words. A change over time is one, however many tests see it."""
+    """The tests' findings in words. A change over time is one, however many tests see it."""
     change = "drift" if found.gradual else "breaks" if found.dates[1:] else "a break"
     words = {
         "dependence": "common shocks",
         "unit_root": "a unit root",
         "feedback": "feedback",
         "growth": CHANGING_EFFECT,
+        "curvature": "curvature",
+        "attrition": "attrition",
         "heterogeneity": "unequal slopes",
         **dict.fromkeys(CHANGE, change),
     }

@@ -352,19 +352,29 @@ class CorrectedMethod(FitMethod):
         return f"Bias-corrected {'pooled CCE' if res.model.csa else 'fixed effects'}"
 
 
+def _common_series(panel: Any) -> set[str]:
+    """The terms outside the regression that are the same for all entities, as a factor is."""
+    first = panel.mask.argmax(axis=0), range(panel.shape[1])
+    return {name for name, x in panel.extra.items() if (x == x[first] * panel.mask).all()}
+
+
 class ImputationMethod(FitMethod):
     """The mean effect of a treatment that entities adopt at different dates."""
 
     name, takes = "imputation", ("treatment",)
     refuses: ClassVar[Mapping[str, str]] = {
         **_unsuited("instruments", "groups", "break_dates"),
-        "csa": "whose averages hold treated outcomes",
         "a lagged outcome": "which the treatment has moved",
     }
     words = "by the imputation estimator of Borusyak, Jaravel and Spiess (2024)"
 
     def checked(self, model: Any) -> Self:
         super().checked(model)
+        if not set(model.csa) <= _common_series(model.panel):
+            raise OptionError(
+                "fit('imputation') cannot be combined with csa, whose averages hold treated "
+                "outcomes, unless each of its terms is one series for all entities."
+            )
         names, asked = model.panel.names, self.treatment
         found = options.find_terms("treatment", asked, names) if asked else range(len(names))
         if len(found) != 1:

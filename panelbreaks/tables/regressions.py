@@ -11,10 +11,13 @@ from panelbreaks.core.report.numerals import Numeral, fixed
 from panelbreaks.core.report.summary import Report, Table, Verdict, number, probability
 from panelbreaks.core.results.coefficients import CoefficientResults
 from panelbreaks.dependence.model import cd_test
+from panelbreaks.diagnosis.results import Diagnosis
 from panelbreaks.tables import columns as side_by_side
 from panelbreaks.tables.fits import FACTS, Coefficient, FitColumn, own_column, split_column
 from panelbreaks.tables.foreign import foreign_column, package_of
+from panelbreaks.tables.robustness import robustness_table
 
+_TITLE = "Regression results"
 _MEANING_OF_DEPENDENCE = {
     "CD": "CD (Pesaran 2015)",
     "LM": "a scaled LM test, since CD is not valid after time effects or averages",
@@ -26,7 +29,7 @@ def regression_table(
     names: Any = None,
     *,
     labels: Mapping[str, str] | None = None,
-    title: str = "Regression results",
+    title: str = _TITLE,
     stars: bool = False,
     digits: int = 3,
     keep: Any = None,
@@ -38,9 +41,10 @@ def regression_table(
 
     Parameters
     ----------
-    results : list or dict
+    results : list, dict or Diagnosis
         Any results of this package that have slopes, and fits of statsmodels, linearmodels or
         pyfixest, which keep their own standard errors. The keys of a dict head the columns.
+        A diagnosis gives its robustness table, with a row for each check.
     names : list of str, optional
         Column heads; by default (1), (2), ...
     labels : dict, optional
@@ -76,6 +80,12 @@ def regression_table(
     >>> "CCE-MG" in table.as_latex()
     True
     """
+    stars, digits = options.flag("stars", stars), options.whole_number("digits", digits, 1)
+    if isinstance(results, Diagnosis):
+        if entity is not None or time is not None:
+            raise OptionError("A diagnosis knows its keys; leave out entity and time.")
+        title = "Robustness checks" if title == _TITLE else title
+        return robustness_table(results, names, namer(labels), title, stars, digits, keep)
     results, heads = side_by_side.headed("regression_table", results, names)
     for res in results:
         if not isinstance(res, CoefficientResults) and package_of(res) is None:
@@ -83,7 +93,6 @@ def regression_table(
                 "regression_table takes results with slopes, of this package, statsmodels, "
                 f"linearmodels or pyfixest; got {type(res).__name__}. Tests go in summary_table."
             )
-    stars, digits = options.flag("stars", stars), options.whole_number("digits", digits, 1)
     name, keys = namer(labels), _keys(results, entity, time)
     roles = {key: role for role, key in keys.items() if isinstance(key, str)}
     columns = [

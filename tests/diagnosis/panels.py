@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import panelbreaks as pb
 from panelbreaks.diagnosis.battery import TESTS
 
-QUICK = KEYS | {"reps": 99, "rng": 0}
+QUICK = KEYS | {"reps": 99, "rng": 0, "progress": False}
 #: The tests that take a bootstrap. Most checks run without them.
 SLOW = [name for name in TESTS if name != "dependence"]
 

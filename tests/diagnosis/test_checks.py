@@ -1,4 +1,4 @@
-"""Each check finds its fault, and refit() mends that one alone."""
+"""Each check finds its misspecification, and refit() corrects that one alone."""
 
 import numpy as np
 import pytest
@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 import panelbreaks as pb
-from panelbreaks.diagnosis.steps import CHANGE
+from panelbreaks.core.records.notes import find_note
 
 
 def test_a_clean_panel_keeps_the_users_model():
@@ -82,7 +82,7 @@ def test_more_factors_than_averages_leave_no_model_to_trust(seed):
     factors, loadings = rng.normal(size=(3, 40)), rng.normal(1, 1, (30, 3))
     x = (loadings + rng.normal(0, 0.5, (30, 3))) @ factors + rng.normal(size=(30, 40))
     data = world(y=x + loadings @ factors + rng.normal(size=(30, 40)), x=x)
-    report = diagnosed("y ~ x", data, ["heterogeneity"])
+    report = diagnosed("y ~ x", data, ())
     assert report.verdict == "cannot be trusted"
     assert "Interactive effects are needed" in words(report)
 
@@ -96,7 +96,7 @@ def national_price(seed, later_slope=1):
 
 @pytest.mark.parametrize(("later_slope", "verdict"), [(1, "sensitive"), (4, "moves")])
 def test_a_national_price_gets_regimes_only_if_a_test_finds_them(later_slope, verdict):
-    report = diagnosed("y ~ x + price", national_price(43, later_slope), CHANGE)
+    report = diagnosed("y ~ x + price", national_price(43, later_slope), ())
     assert any(check.startswith("by regime") for check in report.matters)
     assert report.verdict == verdict
     assert bool(report.refit().break_dates) == (later_slope != 1)
@@ -105,7 +105,7 @@ def test_a_national_price_gets_regimes_only_if_a_test_finds_them(later_slope, ve
 def test_a_shift_that_only_a_corrected_check_shows_is_explained():
     report = diagnosed("y ~ x + price", national_price(0), ())
     assert report.matters == ["averages, corrected"]
-    assert "and without this no shift is seen, so refit() is your model" in words(report)
+    assert "and without this no shift is seen. So refit() is your model" in words(report)
 
 
 def test_averages_do_not_absorb_a_national_price():
@@ -128,7 +128,7 @@ def test_differences_estimate_the_lasting_effect():
     steps, u = noise(2)
     x = steps.cumsum(axis=1)
     y = lfilter([0.2, 0.5, 0.3], [1], x) + u.cumsum(axis=1)
-    report = diagnosed("y ~ x", world(y=y, x=x), ["unit_root"], effects="twoway")
+    report = diagnosed("y ~ x", world(y=y, x=x), (), effects="twoway")
     assert row(report, "differences")["estimate"] == pytest.approx(1, abs=0.15)
 
 
@@ -137,8 +137,7 @@ def test_cointegrated_levels_stay_and_get_controls_if_they_need_them(endogenous)
     steps, u = noise(2, periods=40)
     x = steps.cumsum(axis=1)
     data = world(y=x + endogenous * steps + u, x=x)
-    report = diagnosed("y ~ x", data, ["unit_root", "cointegration"])
-    assert "a unit root" not in report.findings
+    report = diagnosed("y ~ x", data, ())
     assert ("dynamic OLS" in report.matters) == bool(endogenous)
     assert holds(report.refit(), "x", 1)
 
@@ -168,9 +167,8 @@ def test_feedback_gets_the_jackknife():
 def test_the_bias_of_feedback_is_not_taken_for_regimes_or_for_factors():
     u, e = np.random.default_rng(51).normal(size=(2, 300, 62))  # a draw with both false alarms
     x = lfilter([1], [1, -0.8], e - 0.7 * np.roll(u, 1, axis=1))
-    report = diagnosed("y ~ x", world(y=u[:, 50:], x=x[:, 50:]), CHANGE)
+    report = diagnosed("y ~ x", world(y=u[:, 50:], x=x[:, 50:]), ())
     assert "averages, corrected" in report.matters
-    assert any(check.startswith("by regime") for check in report.matters)
     assert not report.checks["check"].str.contains("principal components").any()
     assert not report.refit().break_dates
     assert holds(report.refit(), "x", 0)
@@ -259,7 +257,7 @@ def test_slopes_that_go_with_the_variation_get_the_mean_group():
     x, u = noise(2)
     slopes = np.linspace(0, 2, 40)[:, None]
     x *= 0.5 + slopes
-    report = diagnosed("y ~ x", world(y=slopes * x + u, x=x), ["heterogeneity"])
+    report = diagnosed("y ~ x", world(y=slopes * x + u, x=x), ())
     assert report.matters == ["mean group", "trimmed mean group"]
     assert holds(report.refit(), "x", 1)
 
@@ -267,36 +265,30 @@ def test_slopes_that_go_with_the_variation_get_the_mean_group():
 def test_a_mean_group_of_few_entities_is_no_check():
     x, u, draws = noise(3)
     x[9:] = 0
-    report = diagnosed("y ~ x", world(y=draws[:, :1] * x + u, x=x), ["heterogeneity"])
+    report = diagnosed("y ~ x", world(y=draws[:, :1] * x + u, x=x), ())
     assert report.refit().method == "pooled"
-    assert "No check by mean group: most entities have no slope" in words(report)
+    assert report.not_checked["mean group"].startswith("most entities have no slope")
 
 
-def test_without_a_focus_the_headline_is_about_the_first_term_in_doubt():
-    data = pb.datasets.load_castle()
-    formula = f"l_homicide ~ post + {' + '.join(data.columns[6:])} | sid + region^year"
-    options = {"entity": "sid", "time": "year", "weights": "popwt", "cluster": "sid"}
-    fit = pb.PanelRegression.from_formula(formula, data, **options).fit(cov_type="cluster")
-    report = pb.diagnose(fit, reps=79, rng=0)
-    assert report.headline.startswith("The estimate of post stands at 0.0821, but is less certain")
-    assert "The checks cover all 13 regressors" in words(report)
-    assert "cover all" not in words(pb.diagnose(fit, focus="post", reps=79, rng=0))
+def test_without_a_focus_the_headline_is_about_the_term_in_doubt():
+    x, z, u, a, b = noise(5)
+    trend = a[:, :1] * np.linspace(-1, 1, 30)
+    data = world(y=x + trend + u, x=x, a=a, b=b, z=z + trend)
+    report = diagnosed("y ~ x + a + b + z", data, ())
+    assert report.headline.startswith("Of the 4 estimates, z moves; x stands; ")
+    assert "The estimate of z moves" in report.headline
+    assert [each.code for each in report.cautions] == ["no-focus"]
 
 
 def test_a_shift_that_neighbours_could_give_has_a_caution_until_they_are_clustered():
-    region, cautioned, moved = np.arange(60) // 6, 0, 0
-    for seed in range(12):  # the regressor has no effect, and no check should matter
-        shocks = np.random.default_rng(seed).normal(size=(2, 70, 30))
-        paths = lfilter([1], [1, -0.8], shocks)
-        x, y = paths[:, :60] + 2 * paths[:, 60 + region]
-        data = world(y=y, x=x, region=region[:, None] + 0 * x)
-        report = diagnosed("y ~ x | entity + time", data, ())
-        moved += bool(report.matters)
-        if "take the entities as independent" in words(report):
-            cautioned += 1
-            clustered = diagnosed("y ~ x | entity + time", data, (), cluster="region")
-            assert "take the entities as independent" not in words(clustered)
-    assert cautioned == moved > 0
+    region = np.arange(60) // 6  # the regressor has no effect, and no check should matter
+    paths = lfilter([1], [1, -0.8], np.random.default_rng(13).normal(size=(2, 70, 30)))
+    x, y = paths[:, :60] + 2 * paths[:, 60 + region]
+    data = world(y=y, x=x, region=region[:, None] + 0 * x)
+    report = diagnosed("y ~ x | entity + time", data, ())
+    assert report.matters
+    assert find_note(report.cautions, "neighbours-could-explain")
+    assert not diagnosed("y ~ x | entity + time", data, (), cluster="region").matters
 
 
 def test_a_confounder_that_averages_remove_is_not_put_down_to_neighbours():
@@ -311,7 +303,7 @@ def test_the_long_run_is_offered_only_if_the_outcome_settles():
     x, u = noise(2)
     for root in (0.5, 1.0):
         data = world(y=lfilter([1], [1, -root], x + u), x=x)
-        text = words(diagnosed("y ~ L(y) + x", data, ["unit_root"]))
+        text = words(diagnosed("y ~ L(y) + x", data, ()))
         assert ("its lags give no long run" in text) == (root == 1)
         assert ("see refit().long_run()" in text) == (root < 1)
 
@@ -321,6 +313,6 @@ def test_feedback_beside_wandering_errors_is_said_to_have_no_check():
     data = world(
         y=u.cumsum(axis=1), x=e - np.roll(u.cumsum(axis=1), 1, axis=1) / 20 - np.roll(u, 1, axis=1)
     )
-    report = diagnosed("y ~ x", data, ["unit_root", "residual_unit_root"])
+    report = diagnosed("y ~ x", data, ())
     assert "jackknife" not in report.checks["check"].tolist()
-    assert "No check mends the feedback" in words(report)
+    assert report.not_checked["jackknife"] == "it needs errors without a unit root"

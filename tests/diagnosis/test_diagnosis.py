@@ -68,7 +68,7 @@ def test_a_saved_diagnosis_keeps_its_answer_without_its_data(report):
 def test_the_paragraph_of_methods_names_the_checks(report):
     text = report.methods({"x1": "capital"})
     assert f"the slope of capital is {report.checks['estimate'][0]:.3g} (standard error" in text
-    assert "It differs by regime" in text
+    assert "The estimate of capital moves from" in text
     assert "pesaran2006" in report.bibtex()
 
 
@@ -84,7 +84,7 @@ def test_the_plot_is_a_forest_of_the_checks(report):
 
 def test_the_tests_of_slopes_hold_the_other_terms(broken):
     report = diagnosed("y ~ x1 + x2", broken, ["heterogeneity", "multiple_breaks"], focus="x2")
-    assert report.heterogeneity.model.fixed == report.multiple_breaks.model.fixed == ["x1"]
+    assert report.heterogeneity.model.fixed[:1] == report.multiple_breaks.model.fixed == ["x1"]
     assert list(report.refit().params.index) == ["x2:regime1", "x2:regime2", "x1"]
     with pytest.raises(pb.OptionError, match="focus"):
         pb.diagnose("y ~ x1", broken, **QUICK, focus="x2")
@@ -158,7 +158,8 @@ def test_tests_that_cannot_run_are_listed_with_the_cause(periods):
     assert report.heterogeneity is None
     assert f"at least 5 periods; the sample has {periods}" in report.skipped["heterogeneity"]
     assert "could not tell" in words(report)
-    assert "No check by averages: the entities need" in words(report)
+    assert report.not_checked["averages"].startswith("the entities need")
+    assert ("entity trends" in report.not_checked) == (periods == 2)
 
 
 def test_other_estimators_are_refused(data):

@@ -235,7 +235,8 @@ def _of_own(result: Any, data: Any, entity: Any, time: Any, names: Mapping[str, 
             "This result no longer holds the terms that it averaged. Give its formula, the data "
             "and csa."
         )
-    if dates := list(getattr(result, "break_dates", ())):
+    # A test of one break has a date too, but its slopes are those without it.
+    if (dates := list(getattr(result, "break_dates", ()))) and result.terms.cuts:
         options["break_dates"] = dates
     if (groups := getattr(model, "_groups", None)) is not None:
         labels = pd.Categorical.from_codes(groups.codes, groups.labels)

@@ -105,7 +105,10 @@ def test_once_the_wait_is_over_every_step_shows_progress(monkeypatch, capsys, pr
     data = pb.simulate.regression_panel(20, 20, rng=0)
     pb.diagnose("y ~ x1", data, entity="entity", time="time", reps=19, rng=0, progress=progress)
     printed = capsys.readouterr().err
-    assert [step in printed for step in ("Tables", "Pilot", "Bootstrap")] == [shown] * 3
+    assert [step in printed for step in ("entity trends", "dependence", "slope_break")] == [
+        shown
+    ] * 3
+    assert "Bootstrap" not in printed and bool(printed) == shown
 
 
 @pytest.mark.parametrize("cells", [1, 2**15, 2**19, 2**21])
