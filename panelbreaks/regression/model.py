@@ -233,8 +233,8 @@ class PanelRegression(RegressionModel):
         estimator = fit_method(self, method, jackknife, treatment, robust, bandwidth)
         if "bandwidth" in estimator.takes:
             bandwidth = None
-        if self.panel.endogenous:
-            self._check_instrumented(method)
+        if self.panel.endogenous and estimator.by_entity:
+            self._check_instrumented_group()
         if estimator.treatment is not None:
             model = self._with_comparisons(estimator.treatment)
         else:
@@ -248,18 +248,13 @@ class PanelRegression(RegressionModel):
         results = kind(model, regression.terms, found, names, notes, estimator, cov_type, bandwidth)
         return results, found
 
-    def _check_instrumented(self, method: str) -> None:
-        if method not in ("pooled", "mean-group"):
+    def _check_instrumented_group(self) -> None:
+        if held := [name for name in self.panel.endogenous if name in self.fixed]:
             raise OptionError(
-                f"fit({method!r}) cannot take instruments. Use fit() or fit('mean-group')."
+                f"A mean group cannot hold the instrumented {listing(held)} fixed. Leave it out of "
+                "fixed, or use fit()."
             )
-        if method == "mean-group":
-            if held := [name for name in self.panel.endogenous if name in self.fixed]:
-                raise OptionError(
-                    f"A mean group cannot hold the instrumented {listing(held)} fixed. Leave it "
-                    "out of fixed, or use fit()."
-                )
-            self.regression().check_regressors()
+        self.regression().check_regressors()
 
     def on_instruments(self, outcome: str) -> Self:
         """The least-squares model of ``outcome`` on the instruments and the controls.

@@ -9,7 +9,7 @@ import pandas as pd
 
 from panelbreaks.core.arrays import FloatArray, IntArray, einsum
 from panelbreaks.core.covariance.named import pooled_spread_covariance, spread_covariance
-from panelbreaks.core.errors import DataError, listing, quietly, spell
+from panelbreaks.core.errors import DataError, OptionError, listing, quietly, spell
 from panelbreaks.core.records.description import ModelDescription
 from panelbreaks.core.regression.regression import Estimate
 from panelbreaks.core.regression.terms import Terms
@@ -18,6 +18,7 @@ from panelbreaks.core.results.estimates import FittedResults, by_part
 from panelbreaks.core.results.labelling import column_label
 from panelbreaks.core.results.methods import Namer, joined
 from panelbreaks.regression.averaging import robust_mean
+from panelbreaks.regression.eventstudy import EventStudyResults
 from panelbreaks.regression.groups import group_column
 from panelbreaks.regression.longrun import LongRunResults
 from panelbreaks.regression.method import METHODS, FitMethod
@@ -221,6 +222,32 @@ class PanelRegressionResults(FittedResults):
             With ``params``, ``bse``, ``conf_int()``, ``summary()`` and so on.
         """
         return LongRunResults(self, lags)
+
+    def event_study(
+        self, leads: int | None = None, horizons: int | Sequence[int] | None = None
+    ) -> EventStudyResults:
+        """After ``fit("imputation")``, the effect by periods since adoption, and the pre-trends.
+
+        Parameters
+        ----------
+        leads : int, optional
+            How many periods before adoption to test against the earlier ones. By default five, or
+            as many as the sample allows.
+        horizons : int or list of int, optional
+            The last period since adoption, where 0 is the first treated one; or a list of them. By
+            default all, up to 20.
+
+        Returns
+        -------
+        EventStudyResults
+            With ``params``, ``conf_int()``, ``pretrend_pvalue``, ``plot()`` and so on.
+        """
+        if self.treatment is None:
+            raise OptionError(
+                "event_study needs fit('imputation'), with treatment= the regressor that is zero "
+                "in untreated rows."
+            )
+        return EventStudyResults(self, leads, horizons)
 
     def _groups_of(self, data: Any, rows: Any) -> IntArray | None:
         if not self._by_group:

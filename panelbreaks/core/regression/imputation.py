@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from panelbreaks.core.algebra.effects import check_regressors
+from panelbreaks.core.algebra.effects import Effects, check_regressors
 from panelbreaks.core.algebra.estimators import Linear, pooled_weights
 from panelbreaks.core.algebra.linalg import on_basis, solve
 from panelbreaks.core.arrays import BoolArray, FloatArray, divide, einsum
@@ -82,26 +82,9 @@ def fit_imputation(regression: Regression, names: Sequence[str], column: int) ->
             "and some treated rows whose effects the untreated rows determine. That takes "
             "untreated entities that are seen both before and after others adopt."
         )
-    others = [j for j in range(len(names)) if j != column]
-    root = np.where(treated, np.sqrt(_NO_WEIGHT), 1.0)
-    effects = _reweighted(regression, np.square(root)).effects
-
-    def gaps(values: FloatArray) -> FloatArray:
-        return effects.remove(values * root) / root
-
-    y, net = gaps(regression.y), np.array([gaps(each) for each in regression.x])
-    net[column] = treatment
-    ones = regression.panel.scaled(1.0 * treated)
-    weights = np.zeros(net.shape)
-    weights[column] = effects.remove(divide(ones, root)) * root / np.vdot(ones, treatment)
-    if others:
-        before = net[others] * ~treated
-        raw, noise = regression.x[others], regression.noise()[others].sum(axis=1)
-        noise += _NO_WEIGHT * np.square(net[others]).sum(axis=(1, 2))
-        check_regressors(raw, before, [f"{names[j]} (in untreated rows)" for j in others], noise)
-        weights[others] = pooled_weights(before)
-        moved = np.tensordot(raw, weights[column], 2)
-        weights[column] -= np.tensordot(moved, weights[others], 1)
+    effects, y, net, weights = imputation_weights(regression, names, column, treated[None])
+    order = [*range(1, column + 1), 0, *range(column + 1, len(names))]
+    net, weights = net[order], weights[order]
     params = np.tensordot(weights, y, 2)
     resid = y - np.tensordot(params, net, 1)
     regression.check_residuals(resid)
@@ -114,6 +97,39 @@ def fit_imputation(regression: Regression, names: Sequence[str], column: int) ->
 
     notes = _repeal_notes(regression, names[column], treated)
     return Estimate(params, resid, y, regression.df_resid, linear, notes=notes)
+
+
+def imputation_weights(
+    regression: Regression, names: Sequence[str], column: int, parts: BoolArray
+) -> tuple[Effects, FloatArray, FloatArray, FloatArray]:
+    """The estimator of the mean effect in each of some ``parts`` (m, N, T) of the treated cells.
+
+    Returns the effects as the untreated cells fit them; the outcome's gaps to those; and the net
+    columns and the weights (m + p - 1, N, T), in which the other regressors follow the parts.
+    """
+    treatment, count = regression.x[column], len(parts)
+    others = [j for j in range(len(names)) if j != column]
+    root = np.where(treatment != 0, np.sqrt(_NO_WEIGHT), 1.0)
+    effects = _reweighted(regression, np.square(root)).effects
+    y = effects.remove(regression.y * root) / root
+    raw = regression.x[others]
+    net = np.concatenate([treatment * parts, effects.remove_each(raw * root) / root])
+    ones, weights = regression.panel.scaled(1.0 * parts), np.zeros(net.shape)
+    weights[:count] = effects.remove_each(ones / root) * root
+    weights[:count] /= np.tensordot(ones, treatment, 2)[:, None, None]
+    if others:
+        before, noise = net[count:] * (treatment == 0), regression.noise()[others].sum(axis=1)
+        noise += _NO_WEIGHT * np.square(net[count:]).sum(axis=(1, 2))
+        check_regressors(raw, before, [f"{names[j]} (in untreated rows)" for j in others], noise)
+        weights[count:] = pooled_weights(before)
+        moved = np.tensordot(weights[:count], raw, ((1, 2), (1, 2)))
+        weights[:count] -= np.tensordot(moved, weights[count:], 1)
+    return effects, y, net, weights
+
+
+def shrinkage(regression: Regression, effects: Effects) -> FloatArray:
+    """What is left (N, T) of an untreated cell's error, which helps to fit its own period."""
+    return 1 - effects.own_share(regression.panel.units.cluster_codes).clip(max=_MOST_SHARE)
 
 
 def _repeal_notes(regression: Regression, name: str, treated: BoolArray) -> list[str]:
