@@ -226,7 +226,9 @@ class EventStudyResults(EstimateResults):
         axes.xaxis.get_major_locator().set_params(integer=True, nbins=16, min_n_ticks=1)
         outcome, treatment = (plotting.named(axes, n) for n in (self.panel.outcome, self.treatment))
         axes.set(xlabel="periods since adoption", ylabel=f"effect on {outcome}")
-        test = "" if self.pretrend_pvalue is None else f"; pre-trends: {stated(self.pretrend_pvalue)}"
+        test = (
+            "" if self.pretrend_pvalue is None else f"; pre-trends: {stated(self.pretrend_pvalue)}"
+        )
         plotting.title(axes, f"Event study of {treatment}{test}")
         plotting.legend(figure, [axes], own_figure=ax is None)
         return figure

@@ -90,7 +90,7 @@ class PanelRegression(RegressionModel):
     """
 
     allowed_effects = ("entity", "twoway", "time", "none")
-    takes_instruments = True
+    takes_instruments = keeps_divided_slopes = True
 
     def __init__(
         self,

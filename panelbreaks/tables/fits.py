@@ -13,9 +13,18 @@ from panelbreaks.tables import columns as side_by_side
 #: The rows under the coefficients, in order. A method's own facts follow them.
 FACTS = (
     "Other terms",
-    *("Outcome", "Estimator", "Jackknife", "Effects", "Entity trends", "Cross-section averages"),
+    *("Outcome", "Estimator", "Instrumented", "Instruments", "Jackknife"),
+    *("Effects", "Entity trends", "Cross-section averages"),
     *("Weights", "Break dates", "Standard errors", "Clusters", "Observations", "Entities"),
-    *("Entities averaged", "Periods", "R2", "Within R2", "Residual CD", "Residual LM"),
+    *(
+        "Entities averaged",
+        "Periods",
+        "R2",
+        "Uncentered R2",
+        "Within R2",
+        "Residual CD",
+        "Residual LM",
+    ),
     "Dependence p-value",
 )
 
@@ -58,7 +67,7 @@ def own_column(res: Any, name: Namer, digits: int) -> FitColumn:
     coefficients = [
         Coefficient(
             labels[each],
-            (each, regressor, panel.column(regressor).term),
+            (str(each), str(regressor), panel.column(str(regressor)).term),
             res.params[each],
             errors[each],
             pvalues[each],

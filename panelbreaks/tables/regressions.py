@@ -56,8 +56,8 @@ def regression_table(
     digits : int
         Decimals. A number too small or large for them is written with an exponent.
     keep : str or list of str, optional
-        The terms to show, in order; a row counts the others. By default all, except that a
-        statsmodels fit's large sets of dummies are listed as effects.
+        The terms to show, in order; a row counts the others. By default all, except that
+        another package's dummies for the keys, or large sets of them, are listed as effects.
     cd : bool
         Add `cd_test` of each fit's residuals.
     entity, time : str, optional

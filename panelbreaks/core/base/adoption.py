@@ -14,6 +14,7 @@ from panelbreaks.core.base.stated import with_entity_effects
 from panelbreaks.core.data.dummies import without_base_levels
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, OptionError, listing, warn
+from panelbreaks.core.records.notes import note
 
 #: What a fit has if it has each of these options.
 _FEATURES = {
@@ -33,6 +34,8 @@ class TakesFits(PanelModel):
 
     #: False if the model fits other terms than its panel's, so that no model can take its results.
     fits_its_panel: ClassVar[bool] = True
+    #: Whether `from_fit` keeps a fit's regimes and groups.
+    keeps_divided_slopes: ClassVar[bool] = False
 
     @classmethod
     def from_fit(
@@ -46,7 +49,7 @@ class TakesFits(PanelModel):
         Parameters
         ----------
         result : fitted result
-            Least squares by statsmodels, linearmodels or pyfixest, or one of this package's
+            Least squares or 2SLS by statsmodels, linearmodels or pyfixest, or one of this package's
             regressions or tests of slopes.
         data : DataFrame, optional
             The frame that was fitted. It is needed if the fit keeps neither the keys nor the
@@ -60,12 +63,28 @@ class TakesFits(PanelModel):
         """
         check_keywords(cls, options)
         fit = read_fit(result, data, entity, time, patsy.EvalEnvironment.capture(1).namespace)
+        if not cls.keeps_divided_slopes:
+            fit = _undivided(cls, fit, options)
         fit = fit.changed(cls._extra_terms(options), **options)
         panel, chosen = _for_model(cls, fit, "effects" in options)
         construct: Any = cls
         model = construct(panel, None, **chosen)
         model.formula = panel.formula
         return model
+
+
+def _undivided(model: type, fit: UsersFit, given: dict[str, Any]) -> UsersFit:
+    """The fit without its regimes or groups. They may have been estimated, so no test takes them
+    as known unless its user says so."""
+    for name, parts in _DIVISIONS.items():
+        if name not in fit.options:
+            continue
+        panel, options = fit.panel, {k: v for k, v in fit.options.items() if k != name}
+        if not given.keys() & {name, name.removesuffix("s")}:
+            text = f"{model.__name__} starts from one slope for all, without the fit's {parts}."
+            panel = replace(panel, remarks=(*panel.remarks, warn(note("slopes-undivided", text))))
+        fit = replace(fit, panel=panel, options=options)
+    return fit
 
 
 def _for_model(model: Any, fit: UsersFit, effects_given: bool) -> tuple[Panel, dict[str, Any]]:
@@ -84,10 +103,6 @@ def _for_model(model: Any, fit: UsersFit, effects_given: bool) -> tuple[Panel, d
                 f"The fit has {feature}, which {model.__name__} cannot have. PanelRegression and "
                 "the tests of slopes can."
             )
-    for name, parts in _DIVISIONS.items():
-        if name in options and name not in known:
-            note = f"{model.__name__} starts from one slope for all, without the fit's {parts}."
-            panel = replace(panel, remarks=(*panel.remarks, warn(note)))
     if not effects_given:
         panel, options["effects"] = _with_allowed_effects(model, panel, options["effects"])
     if isinstance(options.get("fixed"), list) and options["effects"] != "none":
@@ -119,5 +134,5 @@ def _without_absorbed(panel: Panel, effects: str) -> Panel:
         [n for n, out in zip(panel.names, lost, strict=True) if out == is_lost]
         for is_lost in (False, True)
     )
-    note = f"The entity effects stand in for {listing(gone, 8)}."
-    return replace(panel, x=panel.x[~lost], names=kept, remarks=(*panel.remarks, note))
+    remark = note("regressors-absorbed", f"The entity effects stand in for {listing(gone, 8)}.")
+    return replace(panel, x=panel.x[~lost], names=kept, remarks=(*panel.remarks, remark))

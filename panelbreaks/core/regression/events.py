@@ -84,7 +84,10 @@ class Events:
         params = np.tensordot(weights, y, 2)
         resid = y - np.tensordot(params[count:], net[count:], 1)
         # The mean effect at each horizon is no error, be that horizon reported or not.
-        dose, horizon = regression.x[self.column], np.where(treated, self.since, 0).astype(int).ravel()
+        dose, horizon = (
+            regression.x[self.column],
+            np.where(treated, self.since, 0).astype(int).ravel(),
+        )
         ones = regression.panel.scaled(1.0 * treated)
         sums, doses = (np.bincount(horizon, (ones * each).ravel()) for each in (resid, dose))
         resid -= dose * divide(sums, doses)[horizon].reshape(dose.shape)

@@ -131,3 +131,35 @@ def test_what_cannot_be_taken_is_refused(frame):
     ]:
         with pytest.raises(pb.OptionError, match=message):
             pb.PanelRegression.from_fit(fit, **FIRMS, **options)
+
+
+@pytest.mark.parametrize("kind", ["cluster", "cluster-crv3", "cluster-jk"])
+def test_every_clustered_kind_of_statsmodels_brings_its_clusters(frame, kind):
+    try:
+        fit = smf.ols("y ~ x", frame).fit(cov_type=kind, cov_kwds={"groups": frame["pair"]})
+    except ValueError:
+        pytest.skip("this statsmodels has no cluster jackknife")
+    assert pb.PanelRegression.from_fit(fit, **FIRMS).cluster == ["pair"]
+
+
+def test_a_fit_is_judged_by_its_slopes_and_not_by_its_name(frame):
+    constrained = smf.glm("y ~ x + z + C(firm)", frame).fit_constrained("x + z = 1")
+    with pytest.raises(pb.OptionError, match=r"but least squares .* gives"):
+        pb.PanelRegression.from_fit(constrained, **FIRMS)
+    data = frame.assign(first=2008 * (frame["firm"] < 8))
+    fit = pf.event_study(data, "y", "firm", "year", "first")
+    assert_allclose(pb.PanelRegression.from_fit(fit, **FIRMS).fit().params, fit.coef())
+
+
+def test_a_missing_attribute_is_an_error_and_not_another_model(frame):
+    indexed = frame.set_index(["firm", "year"])
+    fit = lm.PooledOLS(indexed["y"], indexed[["x"]]).fit(
+        cov_type="clustered", clusters=indexed["pair"]
+    )
+    fit.cov  # noqa: B018 - it is cached, as after a summary
+    del fit._deferred_cov.__self__._clusters
+    other = pf.feols("y ~ x | firm", frame)
+    del other._has_fixef
+    for each, name in (fit, "_clusters"), (other, "_has_fixef"):
+        with pytest.raises(pb.OptionError, match=f"cannot be read: .*{name}"):
+            pb.PanelRegression.from_fit(each, **FIRMS)

@@ -1,6 +1,5 @@
 """The numbers in a fit of linearmodels, which is not imported."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -26,8 +25,6 @@ _ERRORS = {
     "clustered": "clustered",
     "kernel": "kernel (HAC)",
 }
-#: The first stage in "y ~ w + [x ~ z]".
-_FIRST_STAGE = re.compile(r"\[([^~\[]*)~([^~\]]*)\]")
 
 
 def read_linearmodels(result: Any) -> PeerFit:
@@ -45,7 +42,7 @@ def read_linearmodels(result: Any) -> PeerFit:
         raise OptionError("A BetweenOLS result has no residual for each entity and period.")
     fit = _of_panel(result) if hasattr(model.dependent, "dataframe") else _of_rows(result)
     text = getattr(model, "formula", None)
-    text = _FIRST_STAGE.sub(r"\1 + \2", text) if isinstance(text, str) else ""
+    text = typed.flattened(text) if isinstance(text, str) else ""
     if text.count("~") == 1:
         outcome, terms = text.split("~")
         fit.typed_outcome = typed.only_factor(typed.terms_of_text(outcome))
@@ -106,7 +103,7 @@ def _of_rows(result: Any) -> PeerFit:
         fit.labels = None  # arrays get these labels too, whatever their frame's were
     if (clusters := result.cov_config.get("clusters")) is not None:
         fit.clusters = clusters_in(clusters)
-    if hasattr(result, "absorbed_effects"):
+    if hasattr(type(result), "absorbed_effects"):
         _read_absorbed(model, fit)
     elif model.endog.shape[1]:
         _read_instruments(result, fit)

@@ -110,7 +110,7 @@ def _obstacle(result: Any) -> str:
 
 
 def _read_formula(model: Any, fit: PeerFit) -> None:
-    spec = getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
+    spec = typed.spec_of(model)
     designed = getattr(model.data.orig_exog, "columns", ())
     if spec is None or len(designed) != len(fit.columns):
         return

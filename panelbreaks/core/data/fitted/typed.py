@@ -18,6 +18,30 @@ _CONTRASTS = {"treatment": "Treatment", "sum": "Sum", "helmert": "Helmert", "pol
 _EFFECTS = ("EntityEffects", "FixedEffects", "TimeEffects")
 
 
+def terms_of_fit(result: Any, package: str, names: Sequence[str]) -> list[TypedTerm]:
+    """The terms of a fit whose coefficients have these ``names``; none without a formula."""
+    if package == "pyfixest":
+        return terms_of_text(result._fml.partition("|")[0].partition("~")[2], names)
+    model = getattr(result, "model", None)
+    if package == "linearmodels":
+        text = getattr(model, "formula", None)
+        return terms_of_text(flattened(text).partition("~")[2], names) if text else []
+    spec = spec_of(model)
+    if spec is None or len(spec.column_names) > len(names):
+        return []
+    return terms_of_spec(spec, dict(zip(spec.column_names, names, strict=False)))
+
+
+def spec_of(model: Any) -> Any:
+    """What patsy or formulaic made of a statsmodels model's formula, or None."""
+    return getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
+
+
+def flattened(formula: str) -> str:
+    """A formula of linearmodels with both sides of ``[x ~ z]`` as plain terms."""
+    return re.sub(r"\[([^~\[]*)~([^~\]]*)\]", r"\1 + \2", formula)
+
+
 def terms_of_spec(spec: Any, names: Mapping[str, str]) -> list[TypedTerm]:
     """The terms of patsy's ``DesignInfo`` or formulaic's ``ModelSpec``, without the intercept.
 
