@@ -57,7 +57,7 @@ def test_systems_and_fits_without_errors():
 
 def test_a_weighted_fit_without_its_data():
     fit = smf.wls("y ~ x", DATA, weights=DATA.W).fit()
-    expected = column(fit)
+    expected = column(fit).drop("R2")  # statsmodels forgets it
     fit.remove_data()
-    assert pb.regression_table([fit]).to_frame().iloc[:, 0].equals(expected)
+    assert pb.regression_table([fit]).to_frame().iloc[:, 0].to_dict() == expected.to_dict()
     assert expected["Weights"] == "yes"

@@ -16,7 +16,7 @@ from panelbreaks.core.algebra.estimators import Linear, pooled_weights
 from panelbreaks.core.algebra.linalg import pooled_gram, redundant
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, divide
 from panelbreaks.core.data.panel import Panel
-from panelbreaks.core.regression.imputation import imputation_weights, shrinkage
+from panelbreaks.core.regression.imputation import imputation_weights, imputed_linear
 from panelbreaks.core.regression.regression import Regression
 
 
@@ -91,12 +91,12 @@ class Events:
         ones = regression.panel.scaled(1.0 * treated)
         sums, doses = (np.bincount(horizon, (ones * each).ravel()) for each in (resid, dose))
         resid -= dose * divide(sums, doses)[horizon].reshape(dose.shape)
+        raw = np.concatenate([net[:count], np.delete(regression.x, self.column, axis=0)])
         if leads:
-            net_leads = self._net_leads(leads)[1][::-1]
+            raw_leads, net_leads = (each[::-1] for each in self._net_leads(leads))
             of_leads = pooled_weights(net_leads)
             slopes = np.tensordot(of_leads, resid, 2)
             resid -= np.tensordot(slopes, net_leads, 1)
             params, weights = np.r_[slopes, params], np.concatenate([of_leads, weights])
-            net = np.concatenate([net_leads, net])
-        linear = regression.linear(weights, net, resid / shrinkage(regression, effects))
-        return params, linear
+            net, raw = np.concatenate([net_leads, net]), np.concatenate([raw_leads, raw])
+        return params, replace(imputed_linear(regression, effects, weights, net, resid), raw_x=raw)

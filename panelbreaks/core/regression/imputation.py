@@ -90,10 +90,7 @@ def fit_imputation(regression: Regression, names: Sequence[str], column: int) ->
     regression.check_residuals(resid)
 
     def linear() -> Linear:
-        # A control that is much of its period has a residual that is too small by as much.
-        left = 1 - effects.own_share(regression.panel.units.cluster_codes).clip(max=_MOST_SHARE)
-        found = regression.linear(weights, net, _within_horizons(resid, treatment) / left)
-        return replace(found, effects=regression.effects.entity_terms())
+        return imputed_linear(regression, effects, weights, net, _within_horizons(resid, treatment))
 
     notes = _repeal_notes(regression, names[column], treated)
     return Estimate(params, resid, y, regression.df_resid, linear, notes=notes)
@@ -127,9 +124,18 @@ def imputation_weights(
     return effects, y, net, weights
 
 
-def shrinkage(regression: Regression, effects: Effects) -> FloatArray:
-    """What is left (N, T) of an untreated cell's error, which helps to fit its own period."""
-    return 1 - effects.own_share(regression.panel.units.cluster_codes).clip(max=_MOST_SHARE)
+def imputed_linear(
+    regression: Regression,
+    effects: Effects,
+    weights: FloatArray,
+    net: FloatArray,
+    resid: FloatArray,
+) -> Linear:
+    """An estimator of `imputation_weights`, for its covariances."""
+    # A control that is much of its period has a residual that is too small by as much.
+    left = 1 - effects.own_share(regression.panel.units.cluster_codes).clip(max=_MOST_SHARE)
+    found = regression.linear(weights, net, resid / left)
+    return replace(found, effects=regression.effects.entity_terms())
 
 
 def _repeal_notes(regression: Regression, name: str, treated: BoolArray) -> list[str]:
