@@ -10,6 +10,7 @@ import pandas as pd
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray
 from panelbreaks.core.data.keys import Keys
 from panelbreaks.core.data.panel import Panel
+from panelbreaks.core.records.notes import note
 
 _GLANCE = 200  # rows that settle most columns without a pass over all
 
@@ -104,4 +105,5 @@ def without_base_levels(panel: Panel) -> Panel:
 
 def base_level_note(base: str) -> str:
     """Why a dummy was left out."""
-    return f"A full set of dummies repeats the constant, so {base} is their base level."
+    text = f"A full set of dummies repeats the constant, so {base} is their base level."
+    return note("base-level", text, column=base)

@@ -21,6 +21,7 @@ from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.data.rows import Rows
 from panelbreaks.core.errors import DataError, OptionError, listing, warn
 from panelbreaks.core.options import as_list, find_terms, squeeze
+from panelbreaks.core.records.notes import caution
 
 
 def panel_from_formula(
@@ -68,7 +69,8 @@ def panel_from_formula(
     rows = Rows(keys, frame.index, frames.subset_rows(frame, subset))
     evaluate = Evaluator(frame, keys, env.namespace)
     variables = _variables(evaluate, formula, [*codes, *others.values(), *stated.trends], rows)
-    rows.remarks += map(warn, [*parsed.cautions, *evaluate.cautions])
+    for text in [*parsed.cautions, *evaluate.cautions]:
+        rows.remarks.append(warn(caution("formula-misread", text)))
     rows.drop_missing(list(variables.values()), missing, beside)
     # Effects hold a constant, so categories are coded as beside an intercept.
     terms, factors, degree, dummies = _without_effects(parsed.terms, variables, rows, keep_dummies)

@@ -14,6 +14,7 @@ from panelbreaks.core.data.keys import Keys, key_columns, keys_from_columns, rea
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, OptionError, listing
 from panelbreaks.core.options import as_list
+from panelbreaks.core.records.notes import caution
 
 #: A column of the fit, and the same column as the frame gives it now.
 Witness = tuple[FloatArray, FloatArray]
@@ -161,10 +162,11 @@ def find_rows(fit: PeerFit, reader: FrameReader, notes: list[str]) -> IntArray:
     for rows in proposals:
         if all(agree(own, now[rows]).all() for own, now in witnesses):
             if not (witnesses or _labels_hold(fit, frame)):
-                notes.append(
+                text = (
                     "No term of the fit is a column of the data, so its rows were matched by "
                     "position. That is wrong if the data were sorted and renumbered after the fit."
                 )
+                notes.append(caution("rows-matched-by-position", text))
             return rows
     for chosen in [witnesses, *([each] for each in witnesses)] if witnesses else []:
         if (found := _by_value(chosen)) is not None:
