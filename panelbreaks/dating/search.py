@@ -27,6 +27,7 @@ MOST_ENUMERATED = 5000
 _RANDOM_STARTS = 24
 #: On a longer sample, a replication starts its search for several dates from every few periods.
 _FINEST_GRID = 120
+_MOST_PERIODS_PROGRAMMED = 1000
 
 
 def starting_sets(count: int, least: int, breaks: int) -> tuple[IntArray, bool]:
@@ -81,6 +82,15 @@ class ShiftSearch(SplitSearch):
         gain = partial(_gains, running, self._roots)
         return [nodes - 1 for nodes in best_partitions(self.nodes, self.least, most, gain)[1]]
 
+    def _iterated(
+        self, scores: FloatArray, most: int, total: FloatArray | None = None
+    ) -> list[IntArray]:
+        """The sample's programme. Where exact moves of single dates follow it, a very long sample
+        takes the coarse one."""
+        if self.separable or self.nodes[-1] <= _MOST_PERIODS_PROGRAMMED:
+            return self.programme(scores, most, total)
+        return self._starts(scores, most, total)
+
     def _reestimate(self, scores: FloatArray, dates: IntArray) -> IntArray:
         """Bai and Perron's step: refit the effects and fixed terms, then run the programme."""
         gram, (batch, s) = self.shifts.gram, dates.shape
@@ -89,11 +99,11 @@ class ShiftSearch(SplitSearch):
         overlap = self._running[np.minimum(np.arange(1, len(self.nodes)), dates[..., None] + 1)]
         running = einsum("bscxy,bsy->bcx", overlap, changes)
         running[:, :-1] += scores - einsum("bsycx,bsy->bcx", gram[dates], changes)
-        return self.programme(running[:, :-1], s, running[:, -1])[s]
+        return self._iterated(running[:, :-1], s, running[:, -1])[s]
 
     def least_squares(self, scores: FloatArray, most: int) -> list[IntArray]:
         """The least-squares 0 to ``most`` dates of one outcome, with scores (1, cuts, k)."""
-        found = [dates[0] for dates in self.programme(scores, most)]
+        found = [dates[0] for dates in self._iterated(scores, most)]
         for s in range(1, 0 if self.separable else most + 1):
             tried, complete = starting_sets(len(self.shifts.cuts), self.least, s)
             if not complete:
@@ -102,6 +112,9 @@ class ShiftSearch(SplitSearch):
                 if np.isfinite(gain[0]):
                     starts.append(np.sort(np.r_[found[s - 1], extra])[None])
                 tried = improve(np.concatenate(starts), partial(self._step, scores))
+                if self.nodes[-1] > _MOST_PERIODS_PROGRAMMED:  # from the coarse grid to exact dates
+                    best = tried[self.gain(scores, tried).argsort()[-_RANDOM_STARTS:]]
+                    tried = improve(best, partial(self.sweep, scores))
             found[s] = tried[self.gain(scores, tried).argmax()]
         return found
 
@@ -117,13 +130,17 @@ class ShiftSearch(SplitSearch):
         roots = [inverse_root(running[b] - running[:n]) for b, n in enumerate(counts)]
         return stride, least, nodes, roots
 
-    def _starts(self, scores: FloatArray, most: int) -> list[IntArray]:
+    def _starts(
+        self, scores: FloatArray, most: int, total: FloatArray | None = None
+    ) -> list[IntArray]:
         """`programme`, on a coarser grid if the sample is long."""
         if self.nodes[-1] < 2 * _FINEST_GRID or self._coarse[2][-1] < (most + 1) * self._coarse[1]:
-            return self.programme(scores, most)
+            return self.programme(scores, most, total)
         stride, least, nodes, roots = self._coarse
         dates = nodes[1:-1] * stride - self.least
         running = np.pad(scores[:, dates].transpose(1, 2, 0), ((1, 1), (0, 0), (0, 0)))
+        if total is not None:
+            running[-1] = total.T
         found = best_partitions(nodes, least, most, partial(_gains, running, roots))[1]
         return [dates[each - 1] for each in found]
 

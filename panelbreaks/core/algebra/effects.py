@@ -6,6 +6,7 @@ that goes in or comes out is on that scale.
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -276,17 +277,40 @@ class Effects:
         """
         k, spans = len(x), len(starts)
         gram = np.zeros((spans * k, spans * k))
+        is_long = self.basis[..., 0].size < spans // 2 and isinstance(self.dummies, PeriodDummies)
         for _, loadings in self._span_loadings(x, starts):
-            gram -= loadings.T @ loadings
-        if self.dummies:
+            _subtract_products(gram, loadings, loadings)
+        if is_long:
+            self._take_out_periods(gram, x, starts)
+        elif self.dummies:
             products = self.with_dummies(x, starts)
-            gram -= products.T @ self.dummies.solve(products)
+            _subtract_products(gram, products, self.dummies.solve(products))
         for control in self.net_controls:
             product = np.add.reduceat(period_scores(x, control), starts).ravel()
-            gram -= np.outer(product, product)
+            _subtract_products(gram, product[None], product[None])
         blocks = gram.reshape(spans, k, spans, k)
         blocks[np.arange(spans), :, np.arange(spans)] += np.add.reduceat(period_gram(x), starts)
         return blocks
+
+    def _take_out_periods(self, gram: FloatArray, x: FloatArray, starts: IntArray) -> None:
+        """The time effects' part of `block_gram`, where the spans far outnumber the entities.
+
+        The dummies' products with the columns are a diagonal less a matrix of low rank.
+        """
+        dummies, k = self.dummies, len(x)
+        assert isinstance(dummies, PeriodDummies)
+        solved = dummies.solve(self.with_dummies(x, starts))
+        for part, loadings in self._span_loadings(x, starts):
+            _subtract_products(gram, loadings, -dummies.with_terms(part) @ solved)
+        sums = dummies.sums(np.moveaxis(x, 0, 2))
+        for span, (start, stop) in enumerate(pairwise([*starts, len(sums)])):
+            gram[span * k : (span + 1) * k] -= sums[start:stop].T @ solved[start:stop]
+
+
+def _subtract_products(total: FloatArray, left: FloatArray, right: FloatArray) -> None:
+    """``total -= left' right``, without a second matrix of that size."""
+    for part in chunks(len(total), len(total), 2**22):
+        total[part] -= left[:, part].T @ right
 
 
 def _within_periods(codes: IntArray, mask: BoolArray) -> bool:

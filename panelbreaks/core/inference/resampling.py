@@ -10,7 +10,7 @@ from itertools import islice
 from typing import Any, Protocol
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, signal, sparse
 
 from panelbreaks.core.arrays import (
     BoolArray,
@@ -30,6 +30,8 @@ _MOST_TABLE_CELLS = 200_000_000
 _MOST_GROUPS = 128
 #: An innovation is taken to have no effect once this share of it is left.
 _FORGOTTEN = 1e-11
+#: Over more periods than this, a filter for each entity is quicker than a step for each period.
+_LONG = 1000
 
 
 class Scheme(Protocol):
@@ -119,13 +121,23 @@ class Sieve:
         self, errors: FloatArray, weights: FloatArray, coefficient_draws: FloatArray | None
     ) -> None:
         start = int(weights.any(axis=0).argmax())
-        if self.order == 1:
+        settled = int(self._entry.max()) + self.order
+        if coefficient_draws is None and self.units - settled > max(_LONG, len(errors)):
+            self._higher_order(errors[:, :settled], start, None)
+            self._filter(errors, settled)
+        elif self.order == 1:
             self._first_order(
                 errors[:, start:], 0.0 if coefficient_draws is None else coefficient_draws
             )
         else:
             self._higher_order(errors, start, coefficient_draws)
         errors[~self.mask] = 0.0
+
+    def _filter(self, errors: FloatArray, settled: int) -> None:
+        """The recursion from the period when every entity has all its lags, an entity at a time."""
+        for own, slopes in zip(errors, self._weights[-1, :, ::-1], strict=True):
+            state = linalg.hankel(slopes) @ own[settled - self.order : settled][::-1]
+            own[settled:] = signal.lfilter([1.0], np.r_[1, -slopes], own[settled:], 0, state)[0]
 
     def _first_order(self, errors: FloatArray, coefficient_draws: FloatArray | float) -> None:
         """Before an entity enters its errors are zero, so one slope serves every period."""
@@ -142,7 +154,7 @@ class Sieve:
         self, errors: FloatArray, start: int, coefficient_draws: FloatArray | None
     ) -> None:
         perturbed = None
-        for t, predictor in islice(enumerate(self._predictors()), start + 1, None):
+        for t, predictor in islice(enumerate(self._predictors()), start + 1, errors.shape[1]):
             past = errors[:, max(0, t - self.order) : t]
             if coefficient_draws is None:
                 errors[:, t] += (predictor[:, None] @ past)[:, 0]

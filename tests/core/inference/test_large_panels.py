@@ -1,4 +1,4 @@
-"""A table from each entity's spell and a band of lags equals that from whole panels of errors."""
+"""The quicker paths for ragged and long panels give what the plain ones do."""
 
 import numpy as np
 import pytest
@@ -9,10 +9,11 @@ import panelbreaks as pb
 from panelbreaks.core.algebra.dummies import PeriodDummies
 from panelbreaks.core.algebra.effects import Effects
 from panelbreaks.core.algebra.scores import PeriodScores
-from panelbreaks.core.inference import nullmodel
+from panelbreaks.core.inference import nullmodel, resampling
 from panelbreaks.core.inference.bootstrap import Engine
 from panelbreaks.core.inference.resampling import Sieve
 from panelbreaks.core.regression import drift
+from panelbreaks.dating import search
 from panelbreaks.slopes import panelsieve
 
 
@@ -75,3 +76,33 @@ def test_delta_draws_are_the_same_by_observation(options, persistent, monkeypatc
         assert res.bootstrap_info.swaps_residuals
         draws.append(res.bootstrap_distribution)
     assert_allclose(*draws, atol=1e-8)
+
+
+@pytest.mark.parametrize("order", [1, 3])
+def test_a_long_series_is_filtered_as_it_is_stepped_through(order, monkeypatch):
+    rng = np.random.default_rng(0)
+    mask = (np.arange(40) >= rng.integers(0, 5, (4, 1))) & (rng.random((4, 40)) > 0.1)
+    sieve = Sieve(rng.normal(size=mask.shape) * mask, mask, rng.uniform(-0.5, 0.5, (4, order)))
+    stepped = sieve.colour(weights := rng.normal(size=(3, 40)))
+    monkeypatch.setattr(resampling, "_LONG", 10)
+    assert_allclose(sieve.colour(weights), stepped, atol=1e-12)
+
+
+@pytest.mark.parametrize("missing", [0.0, 0.1])
+def test_a_long_panels_shift_columns_have_their_dense_products(missing):
+    rng = np.random.default_rng(0)
+    mask = rng.random((4, 30)) >= missing
+    x, starts = rng.normal(size=(2, 4, 30)) * mask, np.r_[0, 5:26]
+    effects = Effects(mask, time=True)
+    spans = np.searchsorted(starts, np.arange(30), side="right") - 1
+    split = np.array([effects.remove(c * (spans == r)).ravel() for r in range(22) for c in x])
+    assert_allclose(effects.block_gram(x, starts).reshape(44, 44), split @ split.T, atol=1e-9)
+
+
+def test_a_coarse_programme_leads_to_the_same_dates(monkeypatch):
+    breaks = {0.3: 0.2, 0.55: -0.2, 0.8: 0.2}
+    data = pb.simulate.regression_panel(6, 300, breaks=breaks, rng=0)
+    model = build(pb.MultipleBreaks, data, effects="twoway")
+    exact = model.fit(3, max_breaks=3, bootstrap=None)
+    monkeypatch.setattr(search, "_MOST_PERIODS_PROGRAMMED", 100)
+    assert model.fit(3, max_breaks=3, bootstrap=None).break_dates == exact.break_dates
