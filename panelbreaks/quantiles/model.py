@@ -25,6 +25,8 @@ from panelbreaks.quantiles.results import PanelQuantilesResults
 _MANY_NONPOSITIVE = 0.02
 #: A quantile with fewer rows than this beyond it is an extreme, not an estimate.
 _FEWEST_BEYOND = 10
+#: An outcome with no more values than this is not treated as continuous.
+_FEW_VALUES = 10
 #: Degrees of freedom at which the F law is the chi-square's.
 _MOST_DF = 1e9
 
@@ -184,6 +186,12 @@ class PanelQuantiles(RegressionModel):
                 "the slopes and errors there are unreliable."
             )
             notes.append(caution("extreme-quantile", text, quantiles=extreme.tolist()))
+        if (values := len(np.unique(panel.y[panel.mask]))) <= _FEW_VALUES:
+            text = (
+                f"{panel.outcome} takes only {values} values, so its quantiles move in steps, "
+                "which a model of location and scale cannot describe."
+            )
+            notes.append(caution("discrete-outcome", text, values=values))
         if fit.regression.lags and self.n_entity_terms:
             text = (
                 "With a lagged outcome and entity effects, the slopes at every quantile have a "

@@ -37,8 +37,8 @@ def read_threshold(panel: Panel, given: Any, missing: str) -> tuple[Panel, str, 
                 _numbers(given, panel.periods.to_series()), panel.shape
             )
         name, *others = (list(columns)[j] for j in panel.find("threshold", given, list(columns)))
-        if others or name.startswith(f"{given}["):
-            raise OptionError(f"threshold must be one numeric term; {given!r} is categorical.")
+        if others:
+            raise OptionError(f"threshold must be one numeric term; {given!r} has several columns.")
         values = np.full(len(panel.index), np.nan)
         values[panel.rows[panel.mask]] = columns[name][panel.mask]
         return panel, name, values

@@ -110,6 +110,11 @@ def test_a_quantile_beyond_the_data_is_a_caution():
     assert [each.values for each in res.cautions] == [{"quantiles": [0.001]}]
 
 
+def test_a_binary_outcome_is_a_caution():
+    res = model(spreading(), "I(1.0 * (y > 1)) ~ x1").fit(bootstrap=None)
+    assert "discrete-outcome" in {each.code for each in res.cautions}
+
+
 @pytest.mark.parametrize(
     "options",
     [{"quantiles": (25, 75)}, {"quantiles": ()}, {"quantiles": (0.5, 0.5)}, {"cov_type": "HC3"}],
