@@ -157,7 +157,7 @@ class PanelQuantiles(RegressionModel):
                 f"{self.panel.outcome}. Drop terms, or list some in fixed."
             )
         factor, df = covariance.joint_law()
-        law = FixedF(len(tested), int(min(np.ceil(df), _MOST_DF)), len(tested) / factor)
+        law = FixedF(len(tested), int(min(df, _MOST_DF)), len(tested) / factor)
         drawn, notes = None, self._notes(fit)
         if plan.scheme is not None:
             resampler = ScaleResampler(plan, engine, fit, root)

@@ -14,7 +14,7 @@ from scipy import linalg, special
 from panelbreaks.core.algebra.estimators import Linear, half_masks, pooled_weights
 from panelbreaks.core.algebra.linalg import inverse_root, pooled_gram
 from panelbreaks.core.arrays import FloatArray, divide, einsum
-from panelbreaks.core.covariance import CovarianceEstimate
+from panelbreaks.core.covariance import CovarianceEstimate, estimate_covariance
 from panelbreaks.core.regression.regression import Regression
 
 #: A fitted scale this small, beside its mean, is zero but for rounding.
@@ -154,11 +154,16 @@ class LocationScale:
             layer *= resid
         return Linear(scores, scores, 1.0 * mask, mask, clusters=clusters)
 
-    def auto_covariance(self, blocks: list[CovarianceEstimate]) -> FloatArray:
-        """The covariance of the estimates of `linears`, given that of each in ``blocks``.
+    def auto_covariance(self, neighbours: bool) -> CovarianceEstimate:
+        """The "auto" covariance of the estimates of `linears`.
 
-        Their correlations are those of the influences, taken by unit and by row together.
+        Each keeps its own, with its degrees of freedom. The correlations between them are those of
+        the influences, taken by unit and by row together.
         """
+        blocks = [
+            estimate_covariance(linear, neighbours=neighbours and j < 2)
+            for j, linear in enumerate(self.linears)
+        ]
         influences = self.influences()
         by_unit = influences.units.sums(influences.weights.sum(axis=2).T)
         gram = by_unit.T @ by_unit + pooled_gram(influences.weights)
@@ -170,4 +175,6 @@ class LocationScale:
                 for block, raw in zip(blocks, own, strict=True)
             )
         )
-        return rescale @ gram @ rescale.T
+        matrix = rescale @ gram @ rescale.T
+        noise = np.concatenate([block.df for block in blocks]) ** -0.5
+        return CovarianceEstimate(matrix, noise=matrix * np.outer(noise, noise))

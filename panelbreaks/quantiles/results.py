@@ -7,7 +7,7 @@ import pandas as pd
 
 from panelbreaks.core.algebra.estimators import Linear
 from panelbreaks.core.arrays import FloatArray
-from panelbreaks.core.covariance import CovarianceEstimate, estimate_covariance
+from panelbreaks.core.covariance import CovarianceEstimate
 from panelbreaks.core.errors import OptionError
 from panelbreaks.core.inference.bootstrap import Bootstrap
 from panelbreaks.core.inference.pvalues import Law
@@ -116,37 +116,30 @@ class PanelQuantilesResults(CoefficientResults, PanelTestResults):
     def _cov_types(self) -> list[str]:
         return _COV_TYPES
 
-    def _covariance(self) -> CovarianceEstimate | FloatArray:
+    def _covariance(self) -> CovarianceEstimate:
         """That of ``params``; also sets the errors of the location and of the scale."""
         fit, p, k = self._moments(), len(self.location), len(self.scale)
         self.notes = [
             each for each in self.notes if each is not find_note(self.notes, "scale-bias")
         ]
         if self.cov_type == "auto":
-            blocks = [
-                estimate_covariance(linear, neighbours=self._neighbours and j < 2)
-                for j, linear in enumerate(fit.linears)
-            ]
-            joint = fit.auto_covariance(blocks)
+            joint = fit.auto_covariance(self._neighbours)
         else:
-            joint = self._covariance_of(fit.influences()).matrix
-        errors = np.sqrt(np.diag(joint).clip(0))
-        self.bse_location = pd.Series(errors[:p], self.location.index)
-        self.bse_scale = pd.Series(errors[p : p + k] * self._stretch, self.scale.index)
-        gradient = fit.gradient(self._stretch)
-        matrix = gradient @ joint @ gradient.T
+            joint = self._covariance_of(fit.influences())
+        self.bse_location = pd.Series(joint.errors[:p], self.location.index)
+        self.bse_scale = pd.Series(joint.errors[p : p + k] * self._stretch, self.scale.index)
+        found = joint.transformed(fit.gradient(self._stretch))
         if self.cov_type != "auto":
-            return matrix
-        like_location = blocks[0].transformed(gradient[:, :p]).with_matrix(matrix)
+            return found
         corrected = fit.slopes(1 / (1 - self.attenuation.to_numpy())).ravel()
         bias = self.params.to_numpy() - corrected
-        if (np.square(bias) > np.diag(matrix)).any():
+        if (np.square(bias) > np.diag(found.matrix)).any():
             text = (
                 "The panel is short for its width: most of some interval allows for the bias by "
                 "which entity effects pull the quantiles' slopes together. Use correct_bias=True."
             )
             self.notes.append(note("scale-bias", text))
-        return like_location.plus(np.outer(bias, bias))
+        return found.plus(np.outer(bias, bias))
 
     @property
     def bse_by_quantile(self) -> pd.DataFrame:
