@@ -1,7 +1,7 @@
 """Coverage, the Hausman test and Stata's values for `PanelARDL`, and dynamic OLS.
 
 python -m benchmarks.ardl coverage [--draws 200] [--seed 2026] [--shapes 20x20 50x50]
-python -m benchmarks.ardl others | placebos | power | dols
+python -m benchmarks.ardl published | hausman | placebos | power | dols
 python -m benchmarks.ardl stata --data FOLDER_WITH_jasa2.csv
 """
 
@@ -26,7 +26,8 @@ DESIGNS = {
     "slow adjustment": {"speeds": (0.05, 0.3)},
     "drift, two regressors": {"drift": 0.5, "k": 2},
     "stationary regressor": {"root": 0.7},
-    "feedback to the regressor": {"feedback": 0.4},
+    "weak feedback": {"feedback": 0.1},
+    "strong feedback": {"feedback": 0.4},
     "common shocks": {"shocks": 1.0},
     "late entry, gaps": {"unbalanced": True},
     "second lags, lags='auto'": {"echo": 0.4, "fit": {"lags": "auto"}},
@@ -54,6 +55,17 @@ def covers(res, truth=1.0):
     return low <= truth <= high
 
 
+def half_width(res):
+    return np.ptp(res.conf_int().iloc[0]) / 2
+
+
+def interval(results, truth=1.0):
+    """Coverage, and the median width over that of 1.96 root mean squared errors."""
+    ideal = 1.96 * np.sqrt(np.mean([(res.params.iloc[0] - truth) ** 2 for res in results]))
+    width = np.median([half_width(res) for res in results]) / ideal
+    return f"{percent([covers(res, truth) for res in results])}, {width:.2f}"
+
+
 def percent(values):
     return f"{100 * np.mean(values):.0f}"
 
@@ -66,57 +78,43 @@ def draws(args, design, shape):
         yield model_of(adjusting_panel(*shape, rng, **faults), **options), settings
 
 
-def pooled_mean_group(model, settings, truth=1.0):
-    """Coverage and Hausman's rejection, by default and as published; the error; the half-width."""
-    res = model.fit(**settings)
-    test = res.hausman()
-    published = res.get_robustcov_results("nonrobust")
-    critical = Hotelling(test.df).critical_value(0.05)
-    outcomes = covers(res, truth), covers(published, truth), test.pvalue <= 0.05
-    error = res.params.iloc[0] - truth
-    return *outcomes, test.statistic_classical > critical, error, 1.96 * res.bse.iloc[0]
-
-
 def shape_heads(args):
     return [f"{n} x {periods}" for n, periods in args.shapes]
 
 
+def by_design(args, title, cell):
+    """Print a row for each design, with ``cell`` of the draws of each shape."""
+    print(f"{title}\n\n{table(['design', *shape_heads(args)], [])}")
+    for name, design in DESIGNS.items():
+        if args.only in name:
+            cells = [cell(draws(args, design, shape)) for shape in args.shapes]
+            print(f"| {' | '.join([name, *cells])} |", flush=True)
+
+
 def coverage(args):
-    intervals, tests, widths, least, most = [], [], [], 1.0, 0.0
-    for name, design in DESIGNS.items():
-        cells = [
-            np.array([pooled_mean_group(*each) for each in draws(args, design, shape)]).T
-            for shape in args.shapes
-        ]
-        intervals.append([name, *(f"{percent(c[0])} ({percent(c[1])})" for c in cells)])
-        tests.append([name, *(f"{percent(c[2])} ({percent(c[3])})" for c in cells)])
-        ratios = (np.median(c[5]) / np.quantile(np.abs(c[4]), 0.95) for c in cells)
-        widths.append([name, *(f"{ratio:.1f}" for ratio in ratios)])
-        least = min(least, *(c[0].mean() for c in cells))
-        most = max(most, *(c[2].mean() for c in cells))
-    for title, rows in (
-        ("Coverage of the pooled mean group, % (published interval)", intervals),
-        ("True nulls that the Hausman test rejects, % (textbook test)", tests),
-        ("Median width, over that of the shortest fixed interval that covers 95%", widths),
-    ):
-        print(f"{title}\n\n{table(['design', *shape_heads(args)], rows)}\n")
-    print(f"Least coverage {least:.1%}; at least 90%? {verdict(least >= 0.9)}", file=sys.stderr)
-    print(f"Most rejections {most:.1%}; at most 10%? {verdict(most <= 0.1)}", file=sys.stderr)
+    def cell(models):
+        return interval([model.fit(args.method, **settings) for model, settings in models])
+
+    by_design(args, "Coverage in %, and width over the ideal", cell)
 
 
-def others(args):
-    rows = []
-    for name, design in DESIGNS.items():
-        row = [name]
-        for shape in args.shapes:
-            found = [
-                [covers(model.fit(method, **settings)) for method in ("mean-group", "pooled")]
-                for model, settings in draws(args, design, shape)
-            ]
-            row.append(" / ".join(map(percent, np.transpose(found))))
-        rows.append(row)
-    print("Coverage of the mean group / dynamic fixed effects, %\n")
-    print(table(["design", *shape_heads(args)], rows))
+def published(args):
+    def cell(models):
+        return interval([model.fit(compat="xtpmg", **settings) for model, settings in models])
+
+    by_design(args, "The published interval: coverage in %, and width over the ideal", cell)
+
+
+def rejections(models):
+    tests = [model.fit(**settings).hausman() for model, settings in models]
+    textbook = [
+        test.statistic_classical > Hotelling(test.df).critical_value(0.05) for test in tests
+    ]
+    return f"{percent([test.rejects for test in tests])} ({percent(textbook)})"
+
+
+def hausman(args):
+    by_design(args, "True nulls that Hausman's test rejects, % (textbook test)", rejections)
 
 
 def placebos(args):
@@ -140,27 +138,20 @@ def placebos(args):
             for t in range(1, periods):
                 y[:, t] = y[:, t - 1] - speed * (y[:, t - 1] - x[:, t]) + e[:, t]
             walk = rng.standard_normal(x.shape).cumsum(axis=1)
-            found.append(
-                [
-                    pooled_mean_group(model_of(pair(y, x)), {"lags": "auto"}),
-                    pooled_mean_group(model_of(pair(e, walk)), {}, truth=0.0),
-                ]
-            )
-        for row, c in zip(rows.values(), np.transpose(found, (1, 2, 0)), strict=True):
-            row.append(f"{percent(c[0])} ({percent(c[1])}) / {percent(c[2])} ({percent(c[3])})")
-    print("Coverage (published) / Hausman's rejections (textbook), %; T is at most 47\n")
+            found.append([model_of(pair(y, x)).fit(lags="auto"), model_of(pair(e, walk)).fit()])
+        for row, fits, truth in zip(rows.values(), zip(*found, strict=True), (1, 0), strict=True):
+            row.append(interval(fits, truth))
+    print("Coverage in %, and width over the ideal; T is at most 47\n")
     print(table(["placebo", *shape_heads(args)], [[name, *row] for name, row in rows.items()]))
 
 
 def power(args):
     rows = {"slopes from 0.5 to 1.5, rising with the speed": [], "no long run: cautions": []}
     for shape in args.shapes:
-        c = np.array([pooled_mean_group(*each) for each in draws(args, {"tilt": 1.0}, shape)]).T
-        adrift = [model.fit().notes for model, _ in draws(args, {"speeds": (0, 1e-9)}, shape)]
-        cautioned = [any(note.startswith("Caution") for note in notes) for notes in adrift]
-        for row, cell in zip(
-            rows.values(), [f"{percent(c[2])} ({percent(c[3])})", percent(cautioned)], strict=True
-        ):
+        adrift = draws(args, {"speeds": (0, 1e-9)}, shape)
+        cautioned = percent([bool(model.fit().cautions) for model, _ in adrift])
+        cells = rejections(draws(args, {"tilt": 1.0}, shape)), cautioned
+        for row, cell in zip(rows.values(), cells, strict=True):
             row.append(cell)
     print("Hausman's rejections (textbook), and fits with a caution, %\n")
     print(table(["design", *shape_heads(args)], [[name, *row] for name, row in rows.items()]))
@@ -181,10 +172,10 @@ def dols(args):
             x = v.cumsum(axis=1)[:, BURN_IN:]
             data = pair(x + u[:, BURN_IN:], x)
             fits = (pb.PanelRegression.from_formula(f, data, **KEYS) for f in formulas.values())
-            found.append([covers(model.fit()) for model in fits])
-        for row, column in zip(rows, np.transpose(found), strict=True):
-            row.append(percent(column))
-    print(f"Coverage, %\n\n{table(['regression', *shape_heads(args)], rows)}")
+            found.append([model.fit() for model in fits])
+        for row, column in zip(rows, zip(*found, strict=True), strict=True):
+            row.append(interval(column))
+    print(f"Coverage in %, and width\n\n{table(['regression', *shape_heads(args)], rows)}")
 
 
 def stata(args):
@@ -209,12 +200,14 @@ def stata(args):
 
 
 def main():
-    studies = [coverage, others, placebos, power, dols, stata]
+    studies = [coverage, published, hausman, placebos, power, dols, stata]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("study", choices=[study.__name__ for study in studies])
     parser.add_argument("--draws", type=int, default=200)
     parser.add_argument("--seed", type=int, default=2026)
     parser.add_argument("--shapes", nargs="+", default=SHAPES)
+    parser.add_argument("--method", default="pmg")
+    parser.add_argument("--only", default="", help="text in the names of the designs to run")
     parser.add_argument("--data")
     args = parser.parse_args()
     args.shapes = [tuple(map(int, shape.split("x"))) for shape in args.shapes]

@@ -7,13 +7,19 @@ import numpy as np
 
 from panelbreaks.ardl.estimators import LongRunFit, MeanOfEntities, PooledMeanGroup
 from panelbreaks.core.algebra.estimators import Linear
-from panelbreaks.core.arrays import FloatArray
-from panelbreaks.core.covariance import auto_covariance
+from panelbreaks.core.arrays import FloatArray, divide, einsum
+from panelbreaks.core.covariance import CovarianceEstimate, auto_errors
 from panelbreaks.core.covariance.named import named_covariance, spread_covariance
+from panelbreaks.core.regression import derived
 from panelbreaks.core.regression.regression import Regression
 
 #: An entity, and each of its windows where it is long enough, has this many degrees of freedom.
 LEAST_DF = 2
+#: Feedback counts not at all below the first t-ratio, and in full above the second.
+_FEEDBACK_RAMP = (2.0, 3.0)
+#: Without feedback, the slopes' bias goes with this times the squared relative bias of the speed.
+#: Calibrated on simulated panels of 20 to 60 periods.
+_BIAS_BY_SPEED = 25.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,11 +63,60 @@ class Inference:
         windows, scale = self._windows
         return scale * self.fit.dynamics_shift(windows)
 
-    def _auto(self, linear: Linear, biases: FloatArray, df: float) -> FloatArray:
+    @cached_property
+    def feedback(self) -> float:
+        """The largest t-ratio of a regressor's change on the error one or two periods before.
+
+        The products are summed by period, so common shocks do not pass for feedback.
+        """
+        fit, regression = self.fit, self.fit.regression
+        panel, errors = regression.panel, fit.dynamics.resid / np.sqrt(fit.variances)[:, None]
+        changes = panel.scaled(derived.changes(panel, panel.x[1 : fit.k + 1])[0])
+        earlier = np.array([derived.shifted(panel, errors, lag) for lag in (1, 2)])
+        sums = einsum("knt,lnt->klt", regression.effects.remove_each(changes), earlier)
+        ratios = divide(sums.sum(axis=2), sums.std(axis=2, ddof=1) * np.sqrt(panel.shape[1]))
+        return float(np.abs(ratios).max())
+
+    @cached_property
+    def bias_shares(self) -> FloatArray:
+        """The share (k,) of the half-panel estimate of the bias that "auto" allows for.
+
+        That estimate is right for a bias of order 1/T, as under feedback. Otherwise the pooled mean
+        group's bias comes from that of the speeds, and falls faster. Halving the series then
+        multiplies it by 2r, where r is a regressor's variation over that within the halves.
+        """
+        fit = self.fit
+        if not isinstance(fit, PooledMeanGroup):
+            return np.ones(fit.k)
+        whole, *halves = (
+            np.square(each.net_x[1 : fit.k + 1]).sum(axis=(1, 2))
+            for each in (fit.regression, *self._windows[0])
+        )
+        overstated = np.maximum(2 * divide(whole, np.sum(halves, axis=0)) - 1, 1)
+        in_speed = divide(self.dynamics_bias[0], abs(fit.dynamics.params[0]))
+        shares = np.minimum(_BIAS_BY_SPEED * in_speed**2 / overstated, 1)
+        return shares + (1 - shares) * np.interp(self.feedback, _FEEDBACK_RAMP, (0, 1))
+
+    def _sampling(self, linear: Linear) -> CovarianceEstimate:
         # As in CCE-MG, the spread of entities' coefficients is valid once averages are in.
         by_period = linear.own_resid is None or not self.fit.regression.terms.averages
-        cov = auto_covariance(linear, by_period=by_period, df=df, neighbours=self.neighbours)
-        return cov + biases.T @ biases / len(biases)
+        return auto_errors(linear, by_period=by_period, neighbours=self.neighbours).estimate
+
+    def _with_own_variances(self, found: CovarianceEstimate) -> CovarianceEstimate:
+        """With the degrees of freedom under each entity's own error variance, not one for all."""
+        linear, sizes = self.fit.linear, self.fit.regression.entity_sizes
+        scale = np.sqrt(self.fit.variances / (1.0 if sizes is None else sizes))[:, None]
+        standardised = replace(
+            linear,
+            weights=linear.weights * scale,
+            x=linear.x / scale,
+            resid=linear.resid / scale,
+            omitted=None,
+        )
+        units = auto_errors(standardised, by_period=False).estimate.units
+        if found.units is None or units is None:
+            return found
+        return replace(found, units=replace(units, matrix=found.units.matrix))
 
     @property
     def df_resid(self) -> int:
@@ -84,16 +139,19 @@ class Inference:
         return named_covariance(linear, cov_type, lags, self.df_resid)
 
     @cached_property
-    def auto(self) -> FloatArray:
+    def auto(self) -> CovarianceEstimate:
         """The default covariance of the long-run slopes."""
-        df = self.df_resid if isinstance(self.fit, MeanOfEntities) else np.inf
-        return self._auto(self.fit.linear, self.biases, df)
+        found, biases = self._sampling(self.fit.linear), self.biases * self.bias_shares
+        if isinstance(self.fit, PooledMeanGroup):
+            found = self._with_own_variances(found)
+        # The bias is an estimate too, so it adds no degrees of freedom.
+        return found.with_matrix(found.matrix + biases.T @ biases / len(biases))
 
     def covariance(self, cov_type: str, lags: int = 0) -> FloatArray:
-        """The covariance (k, k) of the long-run slopes."""
+        """The covariance (k, k) of the long-run slopes, for normal 95% intervals."""
         fit = self.fit
         if cov_type == "auto":
-            return self.auto
+            return self.auto.widened()
         if cov_type == "nonparametric":
             return self.spread(fit.own_slopes)
         if cov_type == "nonrobust" and isinstance(fit, PooledMeanGroup):
@@ -107,7 +165,8 @@ class Inference:
             return self.spread(fit.dynamics_by_entity)
         linear = fit.dynamics.linear()
         if cov_type == "auto":
-            cov = self._auto(linear, self.dynamics_bias[None], np.inf)
+            bias = self.dynamics_bias
+            cov = self._sampling(linear).widened() + np.outer(bias, bias)
         else:
             cov = self._named(linear, cov_type, lags)
         if isinstance(fit, MeanOfEntities):  # the spread holds the error of each entity's slopes
@@ -127,7 +186,7 @@ def paired_covariance(group: Inference, other: Inference) -> FloatArray:
     """
     gaps = group.fit.linear.scores.sum(axis=2) - other.fit.linear.scores.sum(axis=2)
     gaps = group.fit.linear.units.sums(gaps.T)
-    allowances = group.auto - group.spread(group.fit.own_slopes)
+    allowances = group.auto.widened(group.df_resid) - group.spread(group.fit.own_slopes)
     return gaps.T @ gaps * len(gaps) / (len(gaps) - 1) + allowances
 
 

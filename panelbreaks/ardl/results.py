@@ -61,8 +61,9 @@ class PanelARDLResults(EstimateResults):
     params_by_entity : DataFrame
         The long-run slopes of each entity's own regression, which the mean group averages; NaN
         where it cannot identify one.
-    bias : Series
-        The bias of ``params`` as half panels estimate it. The "auto" errors allow for it.
+    bias, bias_share : Series
+        The bias of ``params`` as half panels estimate it, and the share of such an estimate that
+        the "auto" errors allow for. It is below one only for a pooled mean group without feedback.
     llf : float
         The Gaussian log likelihood.
     converged : bool
@@ -97,6 +98,7 @@ class PanelARDLResults(EstimateResults):
         self.lags = dict(zip(model.variables, model.orders, strict=True))
         self._set_coefficients(panel.names, fit.slopes, fit.dynamics.resid, inference.df_resid)
         self.bias = pd.Series(inference.biases[0], panel.names)
+        self.bias_share = pd.Series(inference.bias_shares, panel.names)
         self.params_by_entity = pd.DataFrame(fit.own_slopes, panel.entities, panel.names)
         short, by_entity = fit.given_slopes.names[1:], fit.dynamics_by_entity
         self.adjustment = float(fit.dynamics.params[0])
@@ -110,6 +112,10 @@ class PanelARDLResults(EstimateResults):
             self._settle()
         finally:
             del self.__dict__["_fresh"]
+
+    def _from_format_3(self) -> None:
+        super()._from_format_3()
+        self.bias_share = pd.Series(1.0, self.bias.index)
 
     @property
     def estimator(self) -> str:  # type: ignore[override]
@@ -134,9 +140,10 @@ class PanelARDLResults(EstimateResults):
         return bartlett_lags(self.cov_type, self._lags, self.n_periods)
 
     def _covariance(self) -> CovarianceEstimate:
-        matrix = self._inference().covariance(self.cov_type, self._bartlett_lags)
-        has_t = self.is_mean_group and self.cov_type == "auto"
-        return CovarianceEstimate(matrix, fixed_df=self.df_resid if has_t else None)
+        inference = self._inference()
+        if self.cov_type == "auto":
+            return inference.auto
+        return CovarianceEstimate(inference.covariance(self.cov_type, self._bartlett_lags))
 
     @cached_property
     def _dynamics_cov(self) -> FloatArray:
@@ -319,8 +326,13 @@ class PanelARDLResults(EstimateResults):
             sentences.append(
                 "We estimate that bias from the earlier and later part of each entity's series "
                 "(Dhaene and Jochmans 2015), and add its square to the variance; the slopes "
-                "themselves are not corrected."
+                "themselves are not corrected. This allowance is the library's own."
             )
+            if (share := self.bias_share.max()) < 1:
+                sentences.append(
+                    "As the regressors show little response to earlier errors, the estimate "
+                    f"overstates the bias, and we allow for at most {share:.0%} of it."
+                )
         mean = "" if self.method == "pooled" else "mean "
         speed = f"{self.adjustment:.3f} (standard error {self.adjustment_bse:.3f})"
         return [*sentences, f"The {mean}coefficient of adjustment is {speed}."]

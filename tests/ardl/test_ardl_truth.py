@@ -138,6 +138,17 @@ def test_the_default_interval_covers_where_the_published_one_misses():
     assert sum(res.hausman().pvalue <= 0.05 for res in fits[:20]) <= 2
 
 
+def test_the_whole_bias_is_allowed_for_only_under_feedback():
+    plain, fed = (
+        [model_of(adjusting_panel(30, 40, seed, feedback=b)).fit() for seed in range(12)]
+        for b in (0.0, 0.3)
+    )
+    assert np.median([res.bias_share.item() for res in plain]) < 0.4
+    assert all(res.bias_share.item() == 1 for res in fed)
+    shift = np.mean([res.params.item() - 1 for res in fed])
+    assert np.median([res.bse.item() for res in fed]) > abs(shift) > 0.02
+
+
 def test_hausman_finds_slopes_that_rise_with_the_speed():
     data = adjusting_panel(60, 80, 0, tilt=1.5)
     assert model_of(data).fit().hausman().pvalue < 0.01
