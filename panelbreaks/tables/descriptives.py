@@ -173,7 +173,7 @@ class _Pretests:
 
     def __post_init__(self) -> None:
         options.choice("trend", self.trend, list(TRENDS))
-        for method in self.methods or [None]:
+        for method in self.methods or [""]:
             options.choice("unit_root", method, list(_UNIT_ROOT))
         if "fixed-t" in self.methods and self.trend == "n":
             raise OptionError("unit_root='fixed-t' always has a constant; pass trend='c'.")
@@ -223,7 +223,7 @@ class _Pretests:
             remarks.append(note("test-not-run", text))
         return cells, remarks
 
-    def _unit_root(self, method: Any, sample: dict[str, Any], term: str, trend: str) -> Any:
+    def _unit_root(self, method: Any, sample: dict[str, Any], term: str, trend: Any) -> Any:
         drawing, given = {"reps": self.reps, "rng": self.seed}, sample | {"trend": trend}
         if method == "fixed-t":
             return FixedTUnitRoot.from_formula(term, **given, breaks=0).fit(**drawing)

@@ -63,8 +63,8 @@ class Kao:
     def prepare(self, levels: Levels) -> Callable[[FloatArray, FloatArray], FloatArray]:
         """The map from outcomes (N, T, B) and their `PooledSlopes` to the terms of `combine`."""
         x, rows = _within(levels)
-        shocks = levels.x[..., 1:] - self._roots * levels.x[..., :-1]
-        shocks = centred(shocks.transpose(1, 2, 0), rows)
+        unexplained = levels.x[..., 1:] - self._roots * levels.x[..., :-1]
+        shocks = centred(unexplained.transpose(1, 2, 0), rows)
         count = rows.sum(axis=1)[:, None, None]
         # For the variances and the long-run variances: the weights on y's shocks, and x's own part.
         weights = [smoothed(shocks.swapaxes(1, 2), m) / count for m in (0, self.bandwidth)]
