@@ -57,6 +57,11 @@ INTERVALS = [
     ("fmols", "endogenous, equal slopes", _ENDOGENOUS | {"spread": 0.0}),
     ("fmols", "the same, 100 x 50", _ENDOGENOUS | {"spread": 0.0, "n": 100, "periods": 50}),
     ("fmols", "the same, AR(1) of 0.8", {"endogeneity": 0.5, "ar": 0.8, "spread": 0.0}),
+    (
+        "fmols",
+        "endogenous, equal slopes, two regressors",
+        _ENDOGENOUS | {"spread": 0.0, "second": 1},
+    ),
     ("fmols", "a factor in x and the errors", {"factor": 1.0}),
     ("amg", "no factor", {}),
     ("amg", "a factor in the errors", {"factor": 1.0, "in_x": 0.0}),
@@ -112,7 +117,10 @@ def integrated_panel(rng, n=30, periods=30, spread=0.2, factors=1, in_x=1.0, **d
     errors += rng.normal(1, 0.5, (n, factors)) @ common
     slopes = rng.normal(1, spread, (n, 1))
     slopes += (rng.random((n, 1)) < get("outliers")) * rng.normal(0, 5, (n, 1))
-    return _frame(rng, get("missing"), y=rng.normal(size=(n, 1)) + slopes * x + errors, x1=x)
+    others = {"x2": rng.normal(size=x.shape).cumsum(axis=1)} if get("second") else {}
+    return _frame(
+        rng, get("missing"), y=rng.normal(size=(n, 1)) + slopes * x + errors, x1=x, **others
+    )
 
 
 def _tested(test, design, rng, draws):

@@ -180,8 +180,10 @@ def _of_own_result(result: CoefficientResults) -> Series:
     named = all(isinstance(key, str) for key in kept)
     averages = list(kept.values() if named else average_series(panel, kept))
     columns = [panel.x[j] for j in getattr(model, "_partialled", [])]
-    if getattr(result, "method", "") in ("MG", "CCE-MG", "mean-group"):
+    if getattr(result, "method", "") in ("MG", "CCE-MG", "mean-group", "fmols", "amg"):
         columns = list(panel.x)
+    if getattr(result, "common_process", None) is not None:
+        averages = list(result.terms.averages)
     if hasattr(result, "_own_regressors"):
         columns = result._own_regressors()
     if effects == "regime":

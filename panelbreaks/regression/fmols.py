@@ -8,6 +8,7 @@ import numpy as np
 from panelbreaks.core.algebra.estimators import EntityFits, Linear
 from panelbreaks.core.algebra.linalg import solve
 from panelbreaks.core.arrays import FloatArray, einsum
+from panelbreaks.core.covariance.named import spread_covariance
 from panelbreaks.core.data.differences import differences, follows
 from panelbreaks.core.errors import DataError
 from panelbreaks.core.records.notes import caution
@@ -15,10 +16,12 @@ from panelbreaks.core.regression.fits import checked_mean_group
 from panelbreaks.core.regression.regression import Estimate, Regression
 from panelbreaks.regression.averaging import factor_cautions, mean_of
 
-#: The correction leaves a bias of about this, over the root of T and over one less the residuals'
-#: autocorrelation to the power 1.5, times its own size. Calibrated on AR(1) errors with roots of 0
-#: to 0.8, at 20 to 100 periods.
+#: The correction leaves a bias of about this, times k^1.25 / (sqrt(T) (1 - r)^1.5), times its own
+#: size, where r is the residuals' autocorrelation. Calibrated on 1 to 4 regressors, 20 to 100
+#: periods, and AR(1) errors with roots of 0 to 0.8.
 _LEFTOVER, _MOST_PERSISTENT = 4.0, 0.8
+#: The squared correction counts beyond this many times its variance.
+_NOISE_MARGIN = 2.0
 #: With fewer periods than this for each entity, that rule has not been measured.
 _SHORT = 20
 
@@ -41,9 +44,7 @@ def fit_fmols(regression: Regression, names: Sequence[str], lags: int, robust: b
         notes.append(caution("few-periods", text, count=length))
 
     def linear() -> Linear:
-        average = np.nanmedian if robust else np.nanmean
-        correction = average(slopes - group.slopes_by_fit[0], axis=0)
-        bias = correction * _leftover(regression, group.resid)
+        bias = _bias_left(regression, slopes - group.slopes_by_fit[0], group.resid)
         return replace(found.linear(), bias=bias, feedback=True)
 
     return replace(found, linear=linear, notes=[*found.notes, *notes])
@@ -71,9 +72,11 @@ def _modified_slopes(regression: Regression, fits: EntityFits, lags: int) -> Flo
     return np.where(final.identified & (later.sum(axis=1) > final.ranks)[:, None], slopes, np.nan)
 
 
-def _leftover(regression: Regression, resid: FloatArray) -> float:
-    """The bias that the correction leaves, as a multiple of the correction."""
-    panel = regression.panel
+def _bias_left(regression: Regression, corrections: FloatArray, resid: FloatArray) -> FloatArray:
+    """The likely size (p,) of the bias that remains, from the entities' ``corrections`` (N, p)."""
+    panel, mean = regression.panel, np.nanmean(corrections, axis=0)
+    clear = np.square(mean) - _NOISE_MARGIN * np.diag(spread_covariance(corrections))
     persistence = np.vdot(resid[:, 1:], resid[:, :-1]) / np.vdot(resid, resid)
-    length = panel.nobs / panel.shape[0]
-    return float(_LEFTOVER / np.sqrt(length) / (1 - min(persistence, _MOST_PERSISTENT)) ** 1.5)
+    multiple = _LEFTOVER * len(mean) ** 1.25 / np.sqrt(panel.nobs / panel.shape[0])
+    multiple /= (1 - min(persistence, _MOST_PERSISTENT)) ** 1.5
+    return multiple * np.sign(mean) * np.sqrt(clear.clip(0))

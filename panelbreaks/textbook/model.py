@@ -1,5 +1,6 @@
 """The regression behind a textbook test, from a fit or a formula."""
 
+from dataclasses import replace
 from typing import Any, Self, Unpack
 
 import patsy
@@ -76,8 +77,12 @@ class TextbookTest(RegressionModel):
         return "The textbook tests are for least squares, and cannot take instruments."
 
     def pooled(self) -> Regression:
-        """The regression without entity effects."""
-        return without_entity_effects(self.regression())
+        """The regression without entity effects; centred if it has an intercept, to keep digits."""
+        pooled, panel = without_entity_effects(self.regression()), self.panel
+        if not pooled.terms.constant:
+            return pooled
+        means = panel.x.sum(axis=(1, 2), keepdims=True) / panel.nobs
+        return replace(pooled, panel=replace(panel, x=panel.x - means * panel.mask))
 
     def refuse_absorbed(self, test: str) -> None:
         """Raise if the model has effects other than the entities' and the periods'."""
