@@ -151,8 +151,11 @@ def size(rng, draws, only):
 
 def power(rng, draws, only):
     rows = []
-    for test in (each for each in TESTS if only in each):
-        for shape, alternative in zip(({}, _SHORT), ALTERNATIVES[test], strict=True):
+    for test in TESTS:
+        shapes = {"30 x 30": {}, "200 x 6": _SHORT}.items()
+        for (name, shape), alternative in zip(shapes, ALTERNATIVES[test], strict=True):
+            if only not in f"{test} {name}":
+                continue
             run = partial(getattr(pb, test), "y ~ x1 + x2", **KEYS, bootstrap=None)
             null = [run(data=panel(rng, test, **shape)).pvalue for _ in range(draws)]
             ours, published, _ = _tested(test, shape | alternative, rng, draws)
@@ -209,7 +212,7 @@ def _plm_seconds(data):
 
 def speed():
     rows = []
-    for n, periods in (100, 50), (1_000, 100), (10_000, 100):
+    for n, periods in (100, 50), (10_000, 100):
         data = pb.simulate.regression_panel(n, periods, k=4, ar=0.5, rng=0)
         model = partial(pb.PanelRegression.from_formula, FORMULA, data, **KEYS)
         calls = {
@@ -218,7 +221,7 @@ def speed():
         for method in "random-effects", "fmols", "amg":
             calls[method] = lambda method=method, model=model: model().fit(method)
         calls["robust"] = lambda model=model: model().fit("mean-group", robust=True)
-        ols, plm = ols_seconds(data), _plm_seconds(data) if n <= 1_000 else {}
+        ols, plm = ols_seconds(data), _plm_seconds(data) if n == 100 else {}
         for name, call in calls.items():
             ours = seconds(call)
             beside = ratio(name, plm[name] / ours) if name in plm else ""

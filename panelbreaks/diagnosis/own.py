@@ -187,6 +187,12 @@ class Call:
         source = getattr(self.regression, "source", self.regression)
         settings: dict[str, Any] = {"groups": fit.options.get("groups")}
         if isinstance(source, PanelRegressionResults):
+            if not source.fit_method.can_be_diagnosed:
+                simpler = "'mean-group'" if source.is_mean_group else ""
+                raise OptionError(
+                    f"diagnose has no checks for this estimator ({source.estimator}). Give it "
+                    f"the same model's fit({simpler})."
+                )
             settings |= {name: getattr(source, name, None) for name in ESTIMATOR}
         elif getattr(source, "is_mean_group", False):
             settings["method"] = "mean-group"

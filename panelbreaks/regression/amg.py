@@ -15,7 +15,7 @@ from panelbreaks.core.regression.fits import checked_mean_group
 from panelbreaks.core.regression.regression import Estimate, Regression
 from panelbreaks.regression.averaging import factor_cautions, mean_of
 
-_ENDOGENEITY_LEVEL = 0.01
+_ENDOGENEITY_LEVEL, _FEWEST_ENTITIES = 0.01, 8
 
 
 class FirstStage:
@@ -85,6 +85,12 @@ def fit_amg(regression: Regression, names: Sequence[str], robust: bool) -> Estim
         *_endogeneity_cautions(regression, first, group.resid),
         *factor_cautions(regression, group.resid, remedy),
     ]
+    if (count := len(slopes)) < _FEWEST_ENTITIES:
+        text = (
+            f"With {count} entities the common process is largely their own errors, so the "
+            "intervals are unreliable."
+        )
+        notes.append(caution("few-entities", text, count=count))
     return replace(found, notes=[*found.notes, *notes])
 
 

@@ -43,7 +43,7 @@ _ELSEWHERE = {
 def model_features(model: Any) -> list[str]:
     """What a model has, of all that some estimator cannot honour."""
     present = {
-        "instruments": getattr(model.panel, "endogenous", ()),
+        "instruments": model.panel.endogenous,
         "time effects": model.specification.has("time"),
         "a model without entity effects": not model.specification.has("entity"),
         "weights": model.weights,
@@ -116,6 +116,11 @@ class FitMethod:
     def is_least_squares(self) -> bool:
         """Whether the slopes are those of one regression on all of the rows."""
         return False
+
+    @property
+    def can_be_diagnosed(self) -> bool:
+        """Whether it takes the options that the robustness checks of `diagnose` add."""
+        return not self.robust
 
     def cov_types(self, usual: list[str]) -> list[str]:
         """The kinds of covariance that apply, given the ``usual`` ones of such slopes."""
@@ -212,6 +217,7 @@ class FmolsMethod(MeanGroupMethod):
     """The mean of the entities' fully modified slopes."""
 
     name, takes, corrects_own_slopes, uses_up = "fmols", ("robust", "bandwidth"), True, 1
+    can_be_diagnosed = False
     refuses: ClassVar[Mapping[str, str]] = {
         **_unsuited("instruments", "weights", "csa", "fixed", "groups", "break_dates"),
         **_unsuited("a model without entity effects"),
@@ -256,6 +262,7 @@ class AmgMethod(MeanGroupMethod):
     """The mean group in which each entity has a loading on an estimated common process."""
 
     name, takes, uses_up = "amg", ("robust",), 1
+    can_be_diagnosed = False
     refuses: ClassVar[Mapping[str, str]] = {
         **_unsuited("instruments", "weights", "absorb", "fixed", "groups", "break_dates"),
         **_unsuited("a model without entity effects"),
@@ -284,7 +291,7 @@ class AmgMethod(MeanGroupMethod):
 class RandomEffectsMethod(FitMethod):
     """Feasible GLS with random entity effects."""
 
-    name = "random-effects"
+    name, can_be_diagnosed = "random-effects", False
     refuses: ClassVar[Mapping[str, str]] = {
         **_unsuited("instruments", "weights", "absorb", "entity_trends", "csa", "fixed"),
         **_unsuited("groups", "break_dates"),

@@ -46,7 +46,8 @@ def rare_notes(model: Any) -> list[str]:
     varies = ((panel.x != first) & panel.mask).any(axis=2).T
     varies, notes = panel.units.sums(1.0 * varies) > 0, list[str]()
     for name, count in zip(panel.names, varies.sum(axis=0).tolist(), strict=True):
-        if count >= min(FEWEST_CLUSTERS, len(varies) / 2):
+        # A term that varies within none has its slope between entities, as under random effects.
+        if not 0 < count < min(FEWEST_CLUSTERS, len(varies) / 2):
             continue
         text = (
             f"{name} varies within only {counted(count, *panel.units.nouns)}, too few to measure "

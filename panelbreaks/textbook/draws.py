@@ -12,9 +12,12 @@ import numpy as np
 from panelbreaks.core.arrays import FloatArray, einsum, sums_by
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.inference.bootstrap import Bootstrap, Draw, Engine
+from panelbreaks.core.inference.dependence import dependence_note
 from panelbreaks.core.inference.resampler import FEWEST_PERIODS, is_short
 from panelbreaks.core.inference.resampling import sign_groups, signs
 from panelbreaks.core.records.bootstrap import BootstrapInfo
+from panelbreaks.core.regression.random_effects import WithinFit
+from panelbreaks.core.regression.regression import Regression
 
 
 def signed_sums(scores: FloatArray, rng: np.random.Generator, count: int) -> FloatArray:
@@ -61,3 +64,15 @@ def run(
         reason = f"chosen as there are fewer than {FEWEST_PERIODS} periods; period means removed"
     info = BootstrapInfo("; ".join(filter(None, [reason, errors])))
     return Bootstrap(scheme, info, on_scale(engine.run(draw, panel.shape[1])), engine.seed)
+
+
+def shared_shock_cautions(pooled: Regression) -> list[str]:
+    """A caution if a short panel's entities share shocks, of which only the means are removed."""
+    if not is_short(pooled.panel):
+        return []
+    consequence = (
+        f"With fewer than {FEWEST_PERIODS} periods, the p-value allows for that only if all "
+        "entities respond alike to the shocks that they share."
+    )
+    resid = WithinFit(pooled.changed(time=False, absorbed=())).resid
+    return dependence_note(resid, pooled.mask, "Without time effects, the residuals", consequence)

@@ -92,6 +92,7 @@ class EffectsResults(TextbookResults):
             white = Whitening(panel, within.effects.with_time().remove(within.resid), least=2)
             draw = _relative_draws(pooled, white)
             bootstrap, notes = draws.run(panel, engine, draw, on_scale, white.words), white.notes
+            notes += draws.shared_shock_cautions(pooled)
             if white.persistence > NEAR_UNIT_ROOT:
                 text = (
                     "The residuals are close to a unit root, where an entity's effect cannot be "

@@ -38,15 +38,17 @@ def _first_differences(pooled: Regression) -> tuple[FloatArray, FloatArray]:
 
 
 def _by_period(panel: Panel, resid: FloatArray) -> Draw:
-    """Draws of the sum of d(t-1) (d(t) + d(t-1) / 2), for the differences d of signed levels."""
+    """Draws of one half plus the autocorrelation of the differences of the signed levels."""
     cells = follows(panel, follows(panel))
     now, before, earlier = (lagged(resid, lag) * cells for lag in range(3))
     first, second = einsum("nt,nt->t", now, before), einsum("nt,nt->t", now, earlier)
-    ends = (np.vdot(earlier, earlier) - np.vdot(before, before)) / 2
+    lags = einsum("nt,nt->t", before, earlier)
+    once, twice = np.vdot(before, before), np.vdot(earlier, earlier)
 
     def draw(rng: np.random.Generator, count: int) -> FloatArray:
         w = signs(rng, count, len(first))
-        return (w * lagged(w)) @ first - (w * lagged(w, 2)) @ second + ends
+        products = (w * lagged(w)) @ first - (w * lagged(w, 2)) @ second + (twice - once) / 2
+        return products / (once + twice - 2 * lagged(w * lagged(w)) @ lags)
 
     return draw
 
@@ -81,14 +83,15 @@ class SerialResults(TextbookResults):
             if is_short(panel):
                 changes, levels = _first_differences(pooled.changed(time=True))
                 products, squares = difference_products(panel, changes)
-                draw = draws.by_unit(panel, products + squares / 2, levels)
+                draw = draws.by_unit(panel, (products + squares / 2) / squares.sum(), levels)
             else:
                 draw = _by_period(panel, levels)
-            observed = (products + squares / 2).sum()
+            observed = products.sum() / squares.sum() + 0.5
             bootstrap = draws.run(panel, engine, draw, lambda d: statistic * (d / observed) ** 2)
+            notes += draws.shared_shock_cautions(pooled)
         if 1 + 2 * slope > NEAR_UNIT_ROOT:
             text = "The residuals are close to a unit root. Consider a model in differences."
-            notes.append(caution("residuals-near-unit-root", text))
+            notes.append(caution("residuals-near-unit-root", text, against="rejection"))
         super().__init__(model, "F", statistic, (1, count - 1), bootstrap, notes)
 
     def _facts(self) -> Sequence[tuple[str, str] | Fact]:

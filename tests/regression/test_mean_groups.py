@@ -95,6 +95,8 @@ def test_a_result_is_shown_saved_and_predicts(method):
     res = model(data).fit(method)
     assert_allclose(res.get_robustcov_results().bse, res.bse)
     assert res.estimator in pb.regression_table([res]).to_frame().to_numpy()
+    with pytest.raises(pb.OptionError, match="no checks for this estimator"):
+        pb.diagnose(res)
     light = pickle.loads(pickle.dumps(res))
     light.remove_data()
     assert light.methods() == res.methods()

@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from helpers import KEYS
 from numpy.testing import assert_allclose
@@ -54,15 +55,30 @@ def test_random_effects_are_those_of_plm(fixed):
     ("test", "method", "value", "df"),
     [
         (pb.hausman_test, "classic", 4.888409214, 2),
-        (pb.hausman_test, "robust", 1.558436299, 2),
         (pb.effects_test, "f", 4.652326764, (28, 107)),
         (pb.effects_test, "lm", 44.21448845, 1),
     ],
 )
 def test_statistics_are_those_of_plm(fixed, test, method, value, df):
-    formula = FORMULA if method == "robust" else "y ~ x1 + x2 + z"
-    res = test(formula, fixed, **KEYS, method=method, bootstrap=None)
+    res = test("y ~ x1 + x2 + z", fixed, **KEYS, method=method, bootstrap=None)
     assert (abs(res.statistic), res.df) == (pytest.approx(value), df)
+
+
+def test_the_robust_form_is_the_auxiliary_regression(fixed):
+    """plm gives it a plain intercept, which is the transformed one only in a balanced panel."""
+    random = pb.PanelRegression.from_formula(FORMULA, fixed, **KEYS).fit("random-effects")
+    values, theta = fixed[["y", "x1", "x2"]], fixed["entity"].map(random.theta)
+    means = values.groupby(fixed["entity"]).transform("mean")
+    y, *x = (values - means.mul(theta, axis=0)).to_numpy().T
+
+    def wald(intercept):
+        fit = sm.OLS(y, np.c_[intercept, *x, (values - means)[["x1", "x2"]]]).fit(
+            cov_type="cluster", cov_kwds={"groups": fixed["entity"], "use_correction": False}
+        )
+        return fit.wald_test(np.eye(5)[3:], scalar=True).statistic
+
+    assert wald(np.ones(len(y))) == pytest.approx(1.558436299)
+    assert pb.hausman_test(random, bootstrap=None).statistic == pytest.approx(wald(1 - theta))
 
 
 def test_sigmamore_scales_both_covariances_by_the_random_effects_variance(fixed):
@@ -86,6 +102,13 @@ def test_the_other_statistics_are_their_twins(fixed):
     assert slow.wooldridge(fixed) == statistic(pb.serial_test)
     assert slow.wooldridge(fixed, True) == statistic(pb.serial_test, effects="twoway")
     assert slow.wooldridge(fixed, cluster="state") == statistic(pb.serial_test, cluster="state")
+
+
+def test_default_errors_of_random_effects_are_near_the_clustered_ones_without_common_shocks(fixed):
+    data = fixed.assign(x1=fixed["x1"] + 50)
+    res = pb.PanelRegression.from_formula("y ~ x1 + x2 + z", data, **KEYS).fit("random-effects")
+    assert (res.bse / res.get_robustcov_results("CRV1").bse).between(0.9, 1.6).all()
+    assert not res.cautions
 
 
 def test_a_trend_is_no_part_of_the_hausman_contrast():
@@ -154,9 +177,18 @@ def test_pvalues_hold_where_the_published_ones_fail(test, shape):
     assert 0.33 < np.mean(pvalues) < 0.67
 
 
+def test_a_short_panel_with_common_shocks_gets_a_caution_if_it_rejects():
+    for factor, expected in (0, []), (1, ["cross-section-dependence"]):
+        data = pb.simulate.regression_panel(100, 6, ar=0.5, factor=factor, rng=0)
+        assert [
+            each.code for each in pb.effects_test(FORMULA, data, **KEYS, **QUICK).cautions
+        ] == expected
+
+
 def test_errors_that_are_random_walks_are_not_called_harmless(long):
     walks = long.assign(y=(long["y"] - long["x1"] - long["x2"]).groupby(long["entity"]).cumsum())
     res = pb.serial_test(FORMULA, walks, **KEYS, **QUICK)
+    assert res.rejects
     assert [each.code for each in res.cautions] == ["residuals-near-unit-root"]
     assert "nothing need" not in " ".join(str(res).split())
 

@@ -1,12 +1,12 @@
 """Random entity effects, by feasible GLS with the variance components of Swamy and Arora (1972)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from panelbreaks.core.algebra.effects import absorbed
-from panelbreaks.core.algebra.estimators import pooled_weights
+from panelbreaks.core.algebra.estimators import Linear, pooled_weights
 from panelbreaks.core.algebra.linalg import inverse, orthonormal_rows, pooled_gram, redundant
 from panelbreaks.core.arrays import BoolArray, FloatArray
 from panelbreaks.core.errors import DataError, counted
@@ -150,12 +150,19 @@ def fit_random_effects(pooled: Regression) -> RandomEffectsEstimate:
             "these are the estimates of pooled OLS."
         )
         notes.append(note("no-effect-variance", text))
+
+    def linear() -> Linear:
+        found = pooled.linear(gls.weights, gls.x, gls.resid)
+        # The time effects that "auto" compares with have to absorb the transformed intercept.
+        scale = (1 - gls.theta)[:, None] * pooled.mask
+        return replace(found, omitted=found.omitted and found.omitted.changed(scale=scale))
+
     return RandomEffectsEstimate(
         gls.params,
         resid,
         gls.within.y,
         pooled.df_resid,
-        lambda: pooled.linear(gls.weights, gls.x, gls.resid),
+        linear,
         notes=notes,
         gls=gls,
     )
