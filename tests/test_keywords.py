@@ -57,13 +57,17 @@ def test_a_users_subclass_keeps_its_own_options(data):
     assert (model.tag, model.effects) == ("a", "twoway")
 
 
-@pytest.mark.parametrize("model", [pb.PanelBreakTest, pb.MultipleBreaks])
+@pytest.mark.filterwarnings("ignore::panelbreaks.PanelWarning")
+@pytest.mark.parametrize(
+    "model", [pb.PanelBreakTest, pb.MultipleBreaks, pb.FixedTUnitRoot, pb.PanelRegression]
+)
 @pytest.mark.parametrize("spelling", [{"break_date": 10}, {"break_dates": [10]}])
 def test_a_date_has_two_spellings_and_two_places(model, spelling, data):
     early = fit(build(model, data, **spelling))
-    late = build(model, data).fit(reps=19, rng=0, **spelling)
+    seeded = {} if model is pb.PanelRegression else {"reps": 19, "rng": 0}
+    late = build(model, data).fit(**seeded, **spelling)
     assert early.break_date == late.break_date == 10 and early.break_dates == (10,)
-    assert early.statistic == late.statistic
+    assert str(early.summary()) == str(late.summary())
     with pytest.raises(pb.OptionError, match="another spelling"):
         build(model, data).fit(break_date=10, break_dates=[10])
 
@@ -75,3 +79,21 @@ def test_cov_type_has_the_meaning_that_it_has_elsewhere(data, cov_type, variance
     model = build(pb.PanelBreakTest, data)
     given = model.fit(cov_type=cov_type, bootstrap=None)
     assert given.statistic == model.fit(variance=variance, bootstrap=None).statistic
+
+
+@pytest.mark.parametrize("model", [pb.FixedTUnitRoot, pb.UnitRootTest])
+def test_time_effects_are_another_spelling_of_demean(model, data):
+    expected = model.from_formula("y", data, **KEYS, demean=True).fit(bootstrap=None)
+    for formula, options in [("y", {"effects": "twoway"}), ("y ~ 1 | entity + time", {})]:
+        res = model.from_formula(formula, data, **KEYS, **options).fit(bootstrap=None)
+        assert res.statistic == expected.statistic
+
+
+@pytest.mark.parametrize(
+    "function", [each for each in vars(pb).values() if inspect.isfunction(each)]
+)
+def test_a_function_suggests_its_option(function, data):
+    arguments = ["y ~ x1", data][: 2 if "data" in inspect.signature(function).parameters else 1]
+    meant = "entity" if "entity" in inspect.signature(function).parameters else "labels"
+    with pytest.raises(pb.OptionError, match=f"Did you mean '{meant}'"):
+        function(*arguments, **{meant + "y": "entity"})

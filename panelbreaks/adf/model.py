@@ -15,6 +15,7 @@ from panelbreaks.core.base.longrun import LongRunModel, NullModel, Trend, has_tr
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.inference.bootstrap import Engine, Seed
 from panelbreaks.core.inference.walks import mean_level
+from panelbreaks.core.options import Progress
 from panelbreaks.core.records.notes import Note, caution
 from panelbreaks.core.results.longrun import TRENDS
 
@@ -40,6 +41,8 @@ class UnitRootTest(LongRunModel):
         Each entity's constant, its constant and linear trend, or neither.
     demean : bool
         Test the deviations from each period's cross-section mean.
+    effects : {"entity", "twoway"}
+        "twoway" is another spelling of ``demean=True``.
 
     Notes
     -----
@@ -56,6 +59,8 @@ class UnitRootTest(LongRunModel):
     (162.74, True)
     """
 
+    allowed_effects = ("entity", "twoway")
+
     def __init__(
         self,
         endog: Any,
@@ -66,9 +71,11 @@ class UnitRootTest(LongRunModel):
         missing: Literal["drop", "raise"] = "drop",
         trend: Trend = "c",
         demean: bool = False,
+        effects: Literal["entity", "twoway"] = "entity",
     ) -> None:
         self.trend = options.choice("trend", trend, list(TRENDS))
-        self.demean = options.flag("demean", demean)
+        twoway = options.choice("effects", effects, self.allowed_effects) == "twoway"
+        self.demean = options.flag("demean", demean) or twoway
         self._attach_series(self._read(endog, exog, entity, time, missing))
 
     def _regressors(self, panel: Panel, y: FloatArray, mask: BoolArray) -> FloatArray:
@@ -93,7 +100,7 @@ class UnitRootTest(LongRunModel):
         reps: int = 999,
         rng: Seed = None,
         n_jobs: int | None = 1,
-        progress: bool | str = "auto",
+        progress: Progress = "auto",
     ) -> UnitRootResults:
         """Run one of the tests.
 

@@ -16,6 +16,7 @@ from panelbreaks.core import options
 from panelbreaks.core.arrays import FloatArray
 from panelbreaks.core.base.model import FormulaCall
 from panelbreaks.core.base.regression import RegressionModel
+from panelbreaks.core.covariance.kinds import CovType
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, OptionError, counted, quietly
 from panelbreaks.core.regression import derived
@@ -149,7 +150,7 @@ class PanelARDL(RegressionModel):
         method: Literal["pmg", "mean-group", "pooled"] = "pmg",
         *,
         lags: Any = 1,
-        cov_type: str = "auto",
+        cov_type: CovType = "auto",
         bandwidth: int | None = None,
         compat: Literal["xtpmg"] | None = None,
     ) -> PanelARDLResults:

@@ -14,6 +14,7 @@ from panelbreaks.core.base.longrun import LongRunModel, NullModel, Trend, has_tr
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.inference.bootstrap import Engine, Seed
 from panelbreaks.core.inference.walks import mean_level, walk_bootstrap, walk_nulls
+from panelbreaks.core.options import Progress
 from panelbreaks.core.records.notes import Note, caution, note
 from panelbreaks.core.results.longrun import TRENDS
 
@@ -81,7 +82,7 @@ class CIPSTest(LongRunModel):
         reps: int = 999,
         rng: Seed = None,
         n_jobs: int | None = 1,
-        progress: bool | str = "auto",
+        progress: Progress = "auto",
     ) -> CIPSResults:
         """Run the test.
 

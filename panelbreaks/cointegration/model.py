@@ -24,6 +24,7 @@ from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, OptionError, counted
 from panelbreaks.core.inference.bootstrap import Engine, Seed
 from panelbreaks.core.inference.walks import observed_terms, walk_bootstrap, walk_nulls
+from panelbreaks.core.options import Progress
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.core.results.longrun import TRENDS, Measured, NamedLaw
@@ -117,7 +118,7 @@ class CointegrationTest(LongRunModel):
         reps: int = 999,
         rng: Seed = None,
         n_jobs: int | None = 1,
-        progress: bool | str = "auto",
+        progress: Progress = "auto",
     ) -> CointegrationResults | ResidualCointegrationResults:
         """Run the tests of one method.
 

@@ -9,6 +9,7 @@ import patsy
 
 from panelbreaks.core import options
 from panelbreaks.core.arrays import FloatArray, IntArray
+from panelbreaks.core.base.keywords import checks_keywords
 from panelbreaks.core.base.model import PanelModel
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import OptionError, warn
@@ -117,6 +118,7 @@ def residual_cd(
     ).fit()
 
 
+@checks_keywords
 def cd_test(
     term: Any,
     data: Any = None,
@@ -173,7 +175,7 @@ def cd_test(
     >>> round(res.statistic, 2), res.pvalue < 0.001
     (35.49, True)
     """
-    env = patsy.EvalEnvironment.capture(1)
+    env = patsy.EvalEnvironment.capture(2)
     sample = {"entity": entity, "time": time, "missing": missing}
 
     def run(item: Any) -> CDResults:

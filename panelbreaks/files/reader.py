@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from panelbreaks.core import options
+from panelbreaks.core.base.keywords import checks_keywords
 from panelbreaks.core.data.frames import blanks_as_missing
 from panelbreaks.core.data.timeaxis import calendar_positions
 from panelbreaks.core.errors import DataError, OptionError, counted, listing, quietly, spell, warn
@@ -31,6 +32,7 @@ _AGGREGATE = re.compile(
 )
 
 
+@checks_keywords
 def read_panel(
     path: str | os.PathLike[str],
     *,

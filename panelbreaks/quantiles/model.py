@@ -10,6 +10,7 @@ from panelbreaks.core.algebra.linalg import inverse_root
 from panelbreaks.core.arrays import FloatArray
 from panelbreaks.core.base.regression import RegressionModel
 from panelbreaks.core.covariance import estimate_covariance
+from panelbreaks.core.covariance.kinds import CovType
 from panelbreaks.core.errors import DataError, OptionError, counted, listing
 from panelbreaks.core.inference.bootstrap import Engine, Seed
 from panelbreaks.core.inference.resampler import Plan
@@ -108,7 +109,7 @@ class PanelQuantiles(RegressionModel):
         quantiles: Any = (0.1, 0.25, 0.5, 0.75, 0.9),
         *,
         correct_bias: bool = False,
-        cov_type: str = "auto",
+        cov_type: CovType = "auto",
         bandwidth: int | None = None,
         bootstrap: Literal["auto", "panel-sieve", "entity"] | None = "auto",
         reps: int = 999,

@@ -4,15 +4,17 @@ import copy
 from dataclasses import replace
 from functools import cache
 from itertools import compress
-from typing import Any, Self, Unpack
+from typing import Any, Literal, Self, Unpack
 
 import pandas as pd
 
 from panelbreaks.core import options
 from panelbreaks.core.base.model import FormulaCall
 from panelbreaks.core.base.regression import RegressionModel
+from panelbreaks.core.covariance.kinds import CovType
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, LimitError, OptionError, counted, listing, spell
+from panelbreaks.core.options import Missing
 from panelbreaks.core.regression import derived
 from panelbreaks.core.regression.imputation import imputable
 from panelbreaks.core.regression.regression import Estimate, Regression
@@ -61,7 +63,7 @@ class PanelRegression(RegressionModel):
     csa_sample : {"estimation", "all"}
         Average over the rows that are fitted, or over all that have the term (xtdcce2's
         ``fullsample``). Averages are weighted if the fit is.
-    break_dates : label or list of labels, optional
+    break_dates, break_date : label or list of labels, optional
         Each is the last period of an old regime. Every regime gets its own slopes.
     fixed : list of str, optional
         Terms that keep one slope over all regimes, groups and, in a mean group, entities
@@ -99,9 +101,10 @@ class PanelRegression(RegressionModel):
         *,
         entity: Any = None,
         time: Any = None,
-        missing: str = "drop",
-        effects: str = "entity",
+        missing: Missing = "drop",
+        effects: Literal["entity", "twoway", "time", "none"] = "entity",
         break_dates: Any = None,
+        break_date: Any = None,
         groups: Any = None,
         **shared: Unpack[SharedOptions],
     ) -> None:
@@ -109,16 +112,20 @@ class PanelRegression(RegressionModel):
         panel = self._specify(endog, exog, entity, time, missing, asked)
         if not panel.names:
             raise DataError("PanelRegression needs at least one regressor, as in 'y ~ x'.")
-        self._dates = options.as_list(break_dates)
-        if groups is not None and self._dates:
-            raise OptionError("Give break_dates or groups, not both.")
         self._groups = None if groups is None else Groups.read(groups, panel)
         if self._groups is not None:
             panel = self._groups.complete(panel, missing)
-        if not self.varying and (groups is not None or self._dates):
-            raise OptionError("fixed names every term, which leaves no slope to differ.")
         self.untrimmed_panel = panel
         self._keep_entities_with(self.n_entity_terms + 1)
+        self._divide(options.either("break_dates", break_dates, "break_date", break_date))
+
+    def _divide(self, dates: Any) -> None:
+        """Give each regime between these dates, or each group, its own slopes."""
+        self._dates = options.as_list(dates)
+        if self._groups is not None and self._dates:
+            raise OptionError("Give break_dates or groups, not both.")
+        if not self.varying and (self._groups is not None or self._dates):
+            raise OptionError("fixed names every term, which leaves no slope to differ.")
         cuts = self.grid_terms().cuts
         self.break_dates = tuple(self.panel.label(cut - 1) for cut in cuts)
 
@@ -182,11 +189,13 @@ class PanelRegression(RegressionModel):
         self,
         method: MethodName = "pooled",
         *,
-        cov_type: str = "auto",
+        cov_type: CovType = "auto",
         bandwidth: int | None = None,
         jackknife: bool = False,
         treatment: str | None = None,
         robust: bool = False,
+        break_dates: Any = None,
+        break_date: Any = None,
     ) -> PanelRegressionResults:
         """Estimate the slopes.
 
@@ -202,7 +211,7 @@ class PanelRegression(RegressionModel):
             cointegrated series (Pedroni 2000). "amg" is the augmented mean group (Eberhardt and
             Teal 2010).
         cov_type : str
-            "auto" allows for serial correlation, common or regional shocks and unequal variances.
+            "auto" allows for serial correlation, common or regional shocks and heteroskedasticity.
             See `PanelRegressionResults.get_robustcov_results` for the others.
         bandwidth : int, optional
             Bartlett lags for "HAC" and "driscoll-kraay", or for the long-run variances of "fmols".
@@ -213,12 +222,18 @@ class PanelRegression(RegressionModel):
         robust : bool
             For a mean group, "fmols" or "amg": give outlying entities less weight in the mean, as
             Stata's ``xtmg, robust`` does. For robust standard errors, see ``cov_type``.
+        break_dates, break_date : label or list of labels, optional
+            In place of the constructor's.
 
         Returns
         -------
         PanelRegressionResults
         """
-        return self._fitted(method, jackknife, treatment, cov_type, bandwidth, robust)[0]
+        model, dates = self, options.either("break_dates", break_dates, "break_date", break_date)
+        if dates is not None:
+            model = copy.copy(self)
+            model._divide(dates)
+        return model._fitted(method, jackknife, treatment, cov_type, bandwidth, robust)[0]
 
     def _fitted(
         self,

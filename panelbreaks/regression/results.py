@@ -14,6 +14,7 @@ from panelbreaks.core.records.description import ModelDescription
 from panelbreaks.core.regression.regression import Estimate
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.core.report.summary import number
+from panelbreaks.core.results.base import only_date
 from panelbreaks.core.results.estimates import FittedResults, by_part
 from panelbreaks.core.results.labelling import column_label
 from panelbreaks.core.results.methods import Namer, joined
@@ -181,6 +182,11 @@ class PanelRegressionResults(FittedResults):
         if not (by_group or self.break_dates):
             values = values[model.varying]
         return by_part(values, self._parts, model.varying)
+
+    @property
+    def break_date(self) -> Any:
+        """The date, if there is exactly one."""
+        return only_date(self.break_dates)
 
     @property
     def params_by_regime(self) -> pd.DataFrame:

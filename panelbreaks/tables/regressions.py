@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from panelbreaks.core import options
+from panelbreaks.core.base.keywords import checks_keywords
 from panelbreaks.core.errors import OptionError, PanelError, listing, quietly
 from panelbreaks.core.report.citing.references import joined
 from panelbreaks.core.report.labels import namer
@@ -24,6 +25,7 @@ _MEANING_OF_DEPENDENCE = {
 }
 
 
+@checks_keywords
 def regression_table(
     results: Any,
     names: Any = None,

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from panelbreaks.core import options
+from panelbreaks.core.base.keywords import checks_keywords
 from panelbreaks.core.errors import OptionError, spell
 from panelbreaks.core.report.citing.references import joined
 from panelbreaks.core.report.labels import Namer, namer
@@ -22,6 +23,7 @@ _ROWS = (
 )
 
 
+@checks_keywords
 def summary_table(
     results: Any,
     names: Any = None,

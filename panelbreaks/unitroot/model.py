@@ -13,6 +13,7 @@ from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, OptionError, counted, listing, spell
 from panelbreaks.core.inference.bootstrap import Engine, Seed
 from panelbreaks.core.inference.pvalues import Law
+from panelbreaks.core.options import Progress
 from panelbreaks.unitroot import candidates as search
 from panelbreaks.unitroot import serial, statistic
 from panelbreaks.unitroot.bootstrap import MinimumDraw
@@ -47,13 +48,15 @@ class FixedTUnitRoot(PanelModel):
         Each entity's intercept, plus its linear trend, plus its quadratic trend.
     breaks : int
         How many common breaks at unknown dates; 0 is the test without breaks.
-    break_dates : label or list of labels, optional
+    break_dates, break_date : label or list of labels, optional
         Known dates, each the last period of the old regime. They replace ``breaks``.
     null_break : bool
         Let the levels and trends break under the null too. Unknown dates are then estimated
         from the differences first.
     demean : bool
         Remove each period's mean over entities, which absorbs shocks that hit all alike.
+    effects : {"entity", "twoway"}
+        "twoway" is another spelling of ``demean=True``.
     csa : {"auto", True, False}
         Remove common factors, on which each entity has its own loading. "auto" removes those
         that the data show, two at most; True always takes the cross-section average for one.
@@ -88,6 +91,8 @@ class FixedTUnitRoot(PanelModel):
     #: For a model that was saved before it had this option.
     csa: Any = False
 
+    allowed_effects = ("entity", "twoway")
+
     def __init__(
         self,
         endog: Any,
@@ -99,18 +104,22 @@ class FixedTUnitRoot(PanelModel):
         trend: Literal["c", "ct", "ctt"] = "c",
         breaks: int = 1,
         break_dates: Any = None,
+        break_date: Any = None,
         null_break: bool = False,
         demean: bool = False,
+        effects: Literal["entity", "twoway"] = "entity",
         csa: bool | Literal["auto"] = "auto",
         entity_order: Any = None,
     ) -> None:
         self.trend = options.choice("trend", trend, list(_DEGREES))
         self.breaks = options.whole_number("breaks", breaks)
         self.null_break = options.flag("null_break", null_break)
-        self.demean = options.flag("demean", demean)
+        twoway = options.choice("effects", effects, self.allowed_effects) == "twoway"
+        self.demean = options.flag("demean", demean) or twoway
         if not isinstance(csa, bool | np.bool_) and not (isinstance(csa, str) and csa == "auto"):
             raise OptionError(f"csa must be 'auto', True or False; got {csa!r}.")
         self.csa = csa
+        break_dates = options.either("break_dates", break_dates, "break_date", break_date)
         self.known_dates = break_dates is not None
         known = options.as_list(break_dates)
         if self.known_dates:
@@ -149,6 +158,14 @@ class FixedTUnitRoot(PanelModel):
     def _extra_terms(cls, options: dict[str, Any]) -> list[str]:
         order = options.get("entity_order")
         return [order] if isinstance(order, str) else []
+
+    def _at(self, dates: Any) -> "FixedTUnitRoot":
+        """The same model with known break dates."""
+        order = None if self._order is None else self.panel.entities[self._order]
+        kept = {name: getattr(self, name) for name in ("trend", "null_break", "demean", "csa")}
+        model = type(self)(self.panel, break_dates=dates, entity_order=order, **kept)
+        model.formula = self.formula
+        return model
 
     def _forms(self, order: int) -> Forms:
         return Forms(int(self.panel.positions[-1]), _DEGREES[self.trend], order, self.null_break)
@@ -199,12 +216,15 @@ class FixedTUnitRoot(PanelModel):
         ma_order: int | Literal["auto"] = "auto",
         *,
         variance: Literal["robust", "gaussian", "iid"] = "robust",
+        cov_type: Literal["robust", "gaussian", "iid"] | None = None,
+        break_dates: Any = None,
+        break_date: Any = None,
         bootstrap: Literal["auto", "entity", "block"] | None = "auto",
         block_length: int | None = None,
         reps: int = 999,
         rng: Seed = None,
         n_jobs: int | None = 1,
-        progress: bool | str = "auto",
+        progress: Progress = "auto",
     ) -> FixedTUnitRootResults:
         """Run the test.
 
@@ -216,6 +236,10 @@ class FixedTUnitRoot(PanelModel):
         variance : {"robust", "gaussian", "iid"}
             The paper's (21), (17) and (8). Only the first allows heteroskedasticity. The last
             allows neither serial correlation nor factors, so "auto" then looks for none.
+        cov_type : optional
+            Another spelling of ``variance``.
+        break_dates, break_date : label or list of labels, optional
+            Known dates, in place of the constructor's.
         bootstrap : {"auto", "entity", "block", None}
             "auto" is "block" if the model has an ``entity_order``, else "entity".
         block_length : int, optional
@@ -227,6 +251,19 @@ class FixedTUnitRoot(PanelModel):
         -------
         FixedTUnitRootResults
         """
+        variance = options.either("variance", variance, "cov_type", cov_type, "robust")
+        known = options.either("break_dates", break_dates, "break_date", break_date)
+        if known is not None:
+            return self._at(known).fit(
+                ma_order,
+                variance=variance,
+                bootstrap=bootstrap,
+                block_length=block_length,
+                reps=reps,
+                rng=rng,
+                n_jobs=n_jobs,
+                progress=progress,
+            )
         order = self._checked_order(ma_order, variance)
         scheme, reason, length = self._scheme(bootstrap, block_length)
         engine = Engine(reps, rng, n_jobs, progress)

@@ -14,7 +14,7 @@ from panelbreaks.core.records.description import Fact
 from panelbreaks.core.records.notes import caution
 from panelbreaks.core.report import plotting
 from panelbreaks.core.report.summary import number, probability
-from panelbreaks.core.results.base import PanelTestResults
+from panelbreaks.core.results.base import PanelTestResults, only_date
 from panelbreaks.core.results.methods import Namer, joined
 from panelbreaks.unitroot.factors import Factors
 
@@ -123,6 +123,11 @@ class FixedTUnitRootResults(PanelTestResults):
         self.n_factors, self._averaged = 0, False
         self._order_is_chosen, self._is_published = False, True
         self.statistic_published, self.pvalue_published = self.statistic, self.pvalue_asymptotic
+
+    @property
+    def break_date(self) -> Any:
+        """The date, if there is exactly one."""
+        return only_date(self.break_dates)
 
     def reported_dates(self) -> tuple[Any, ...]:
         return self.break_dates

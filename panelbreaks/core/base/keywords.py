@@ -6,10 +6,13 @@ import inspect
 import sys
 from collections.abc import Callable, Iterable
 from types import FunctionType
-from typing import Any, Unpack
+from typing import Any, ParamSpec, TypeVar, Unpack
 
 from panelbreaks.core.errors import UnknownOptionError, listing
 from panelbreaks.core.regression.specification import SharedOptions, Specification
+
+Parameters = ParamSpec("Parameters")
+Result = TypeVar("Result")
 
 #: What other packages call an option of ours.
 _OTHER_NAMES = {
@@ -51,6 +54,26 @@ def suggestion(name: str, known: Iterable[str]) -> str | None:
     if _OTHER_NAMES.get(name) in known:
         return _OTHER_NAMES[name]
     return next(iter(difflib.get_close_matches(name, known, n=1)), None)
+
+
+def checks_keywords(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
+    """Make a public function suggest an option in place of an unknown one.
+
+    It adds a frame, so the function finds its caller's names two frames up.
+    """
+    known = list(inspect.signature(function).parameters)
+
+    @functools.wraps(function)
+    def checked(*args: Parameters.args, **options: Parameters.kwargs) -> Result:
+        for name in options.keys() - set(known):
+            close = suggestion(name, known)
+            remedy = (
+                f"Did you mean {close!r}?" if close else f"Its options are {listing(known, 30)}."
+            )
+            raise UnknownOptionError(f"{function.__name__} has no option {name!r}. {remedy}")
+        return function(*args, **options)
+
+    return checked
 
 
 def _remedy(model: type, name: str, method: str) -> str:

@@ -15,7 +15,7 @@ from panelbreaks.core.regression.specification import ROLES
 Built = TypeVar("Built")
 _WORDS = {"twoway": "entity and time", "entity": "entity", "time": "only time", "none": "no"}
 #: What stands in for time effects in a model that has this option and no ``effects``.
-_INSTEAD = {"demean": "demean=True removes each period's mean", "csa": "csa=True adds averages"}
+_INSTEAD = {"csa": "csa=True adds averages"}
 
 
 def kept_dummies(options: dict[str, Any]) -> bool | list[str]:

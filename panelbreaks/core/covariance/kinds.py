@@ -1,7 +1,7 @@
 """The one way from an estimator to its covariance, and the spellings of ``cov_type``."""
 
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -29,6 +29,14 @@ _SPELLINGS = {kind.lower(): kind for kind in COV_TYPES} | {
     "dk": "driscoll-kraay",
     "hac-groupsum": "driscoll-kraay",
 }
+
+#: The kinds, and their usual spellings in other packages, for type checkers.
+CovType = Literal[
+    "auto", "CRV1", "CRV3", "cluster", "cluster-time", "twoway", "HC", "HC0", "HC1", "HC2", "HC3",
+    "HAC", "driscoll-kraay", "PCSE", "nonrobust", "nonparametric", "bootstrap", "hetero", "robust",
+    "iid", "unadjusted", "clustered", "cluster-crv3", "cluster-jk", "NW", "hac-panel", "DK",
+    "hac-groupsum",
+]  # fmt: skip
 
 
 def estimate_covariance(
