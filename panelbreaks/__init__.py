@@ -29,6 +29,8 @@ from panelbreaks.grouping.model import SlopeGroups
 from panelbreaks.grouping.results import SlopeGroupsResults
 from panelbreaks.quantiles.model import PanelQuantiles
 from panelbreaks.quantiles.results import PanelQuantilesResults
+from panelbreaks.regression.eventstudy import EventStudyResults
+from panelbreaks.regression.instrumented import InstrumentedResults
 from panelbreaks.regression.model import PanelRegression
 from panelbreaks.regression.results import PanelRegressionResults
 from panelbreaks.slopes.comparison import HacComparison
@@ -64,12 +66,14 @@ __all__ = [
     "Diagnosis",
     "EntityBreaks",
     "EntityBreaksResults",
+    "EventStudyResults",
     "FixedTUnitRoot",
     "FixedTUnitRootResults",
     "GrangerResults",
     "GrangerTest",
     "HacComparison",
     "HausmanResults",
+    "InstrumentedResults",
     "LimitError",
     "MeanGroupResults",
     "MultipleBreaks",

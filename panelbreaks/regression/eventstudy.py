@@ -170,6 +170,9 @@ class EventStudyResults(EstimateResults):
     def terms(self) -> Terms:
         return self.source.terms
 
+    def _term_of_each(self) -> list[str]:
+        return ["leads" if time < 0 else "effects" for time in self.params.index]
+
     def _explained(self) -> Any:
         return self.source._explained()
 

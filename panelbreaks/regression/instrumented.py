@@ -1,7 +1,7 @@
 """The result of an instrumented `PanelRegression`, and its tests."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -33,6 +33,8 @@ STRONG_F = 23.1
 #: The Anderson-Rubin set takes dozens of covariances. With more controls than this, the jackknife
 #: of "auto" leaves their slopes as they are.
 _MOST_CONTROLS_REFITTED = 30
+#: With more instrumented slopes than this, their joint set is not searched.
+_MOST_PROJECTED = 3
 _CODES = ("weak-instruments", "moderate-instruments", "instruments-rejected", "no-hansen-j")
 
 
@@ -59,9 +61,11 @@ class AndersonRubin:
     statistic, pvalue : float
     df : tuple
         Those of the F law.
-    confidence_set : list of (lower, upper), or None
-        The slopes that are not rejected at level ``alpha``. It may be unbounded, in two pieces, or
-        empty if the instruments disagree. None with several instrumented slopes.
+    confidence_sets : dict
+        For each instrumented slope, the intervals (lower, upper) that are not rejected at level
+        ``alpha``. A set may be unbounded, in two pieces, or empty if the instruments disagree.
+        With two or three slopes each is a projection of the joint set, and so errs on the wide
+        side. With more there are none.
     """
 
     value: pd.Series
@@ -69,24 +73,37 @@ class AndersonRubin:
     df: tuple[int, float]
     pvalue: float
     alpha: float
-    confidence_set: list[tuple[float, float]] | None
+    confidence_sets: dict[str, list[tuple[float, float]]]
+
+    @property
+    def confidence_set(self) -> Any:
+        """The intervals of the one instrumented slope; with several, ``confidence_sets``."""
+        sets = self.confidence_sets
+        return sets[self.value.index[0]] if len(self.value) == 1 else sets
 
     @property
     def set_words(self) -> str:
-        """The confidence set, as text."""
-        pieces = [
-            f"{'(-inf' if np.isinf(low) else '[' + number(low)}, "
-            f"{'inf)' if np.isinf(high) else number(high) + ']'}"
-            for low, high in self.confidence_set or ()
-        ]
-        return " and ".join(pieces) or "empty, since the instruments disagree on every slope"
+        """The confidence sets, as a sentence."""
+        if not self.confidence_sets:
+            return "anderson_rubin(values) tests any slopes in a way that allows for weakness."
+        sets = [f"{_set_words(pieces)} for {name}" for name, pieces in self.confidence_sets.items()]
+        return (
+            f"The Anderson-Rubin {100 - 100 * self.alpha:g}% confidence set is {'; '.join(sets)}."
+        )
 
     def __repr__(self) -> str:
         null = " and ".join(f"{name} = {value:g}" for name, value in self.value.items())
         text = f"Anderson-Rubin test of {null}: F = {self.statistic:.2f}, {stated(self.pvalue)}."
-        if self.confidence_set is None:
-            return text
-        return f"{text} The {100 - 100 * self.alpha:g}% confidence set is {self.set_words}."
+        return f"{text}\n{self.set_words}" if self.confidence_sets else text
+
+
+def _set_words(pieces: list[tuple[float, float]]) -> str:
+    words = [
+        f"{'(-inf' if np.isinf(low) else '[' + number(low)}, "
+        f"{'inf)' if np.isinf(high) else number(high) + ']'}"
+        for low, high in pieces
+    ]
+    return " and ".join(words) or "empty (the instruments disagree)"
 
 
 class InstrumentedResults(PanelRegressionResults):
@@ -212,15 +229,9 @@ class InstrumentedResults(PanelRegressionResults):
             )
             return [note("moderate-instruments", text, effective_f=self.effective_f)]
         test = self._anderson_rubin(regression, 0, 0.05)
-        remedy = f"The Anderson-Rubin 95% set, which allows for that, is {test.set_words}."
-        if test.confidence_set is None:
-            remedy = (
-                "The Anderson-Rubin test allows for that. That all instrumented slopes are zero "
-                f"has {stated(test.pvalue)}; anderson_rubin(values) tests others."
-            )
         text = (
             f"The instruments are weak: {found}, against a rule of {WEAK_F:g}. 2SLS is then "
-            f"biased, and its interval may be far too short. {remedy}"
+            f"biased, and its interval may be far too short. {test.set_words}"
         )
         values = {"effective_f": self.effective_f, "confidence_set": test.confidence_set}
         return [caution("weak-instruments", text, **values)]
@@ -288,15 +299,19 @@ class InstrumentedResults(PanelRegressionResults):
             )
         y, x = regression.effects.remove(regression.y), regression.net_x[regression.endogenous]
         statistic, df, pvalue = fits.joint_test(y - np.tensordot(null.to_numpy(), x, 1))
-        test = AndersonRubin(null, statistic, (len(fits.excluded), df), pvalue, alpha, None)
-        if len(names) > 1:
-            return test
-        centre = self.params[names[0]]
-        scale = 2 * np.fmax(self.bse[names[0]], 1e-9 * abs(centre))
-        found = instruments.confidence_set(
-            lambda c, s: fits.joint_test(c * y - s * x[0])[2], centre, scale, alpha
-        )
-        return replace(test, confidence_set=found)
+        centres = self.params[names].to_numpy()
+        scales = 2 * np.fmax(self.bse[names].to_numpy(), 1e-9 * np.abs(centres))
+        columns = np.r_[[y - np.tensordot(centres, x, 1)], -scales[:, None, None] * x]
+        tests: list[Callable[[float, float], float]] = []
+        if len(names) == 1:
+            tests = [lambda c, s: fits.joint_test(c * columns[0] + s * columns[1])[2]]
+        elif len(names) <= _MOST_PROJECTED:
+            tests = fits.projected_tests(columns)
+        sets = {
+            name: instruments.confidence_set(test, centre, scale, alpha)
+            for name, test, centre, scale in zip(names, tests, centres, scales, strict=False)
+        }
+        return AndersonRubin(null, statistic, (len(fits.excluded), df), pvalue, alpha, sets)
 
     @property
     def estimator(self) -> str:  # type: ignore[override]

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from helpers import FIRMS, firms
 from numpy.testing import assert_allclose
+from scipy.optimize import minimize_scalar
 
 import panelbreaks as pb
 from panelbreaks.core.records.notes import find_note
@@ -157,6 +158,19 @@ def test_two_instrumented_terms_that_move_alike_are_weak():
     assert res.anderson_rubin({"x": 1, "x2": 0}).pvalue > 0.05 > res.anderson_rubin().pvalue
     with pytest.raises(pb.OptionError, match="one for each of x, x2"):
         res.anderson_rubin([1, 2, 3])
+
+
+def test_the_set_of_one_slope_among_two_is_a_projection():
+    res = model("y ~ z | firm | x ~ a", break_dates=2006, fixed="z").fit(cov_type="CRV1")
+    ((_, high),) = res.anderson_rubin().confidence_sets["x:regime1"]
+    terms = "a:C(year > 2006) + z | firm"
+
+    def pvalue(other):
+        outcome = f"I(y - x * np.where(year > 2006, {other}, {high}))"
+        return model(f"{outcome} ~ {terms}").fit(cov_type="CRV1").wald_test(np.eye(3)[:2]).pvalue
+
+    best = minimize_scalar(lambda b: -pvalue(b), bounds=(0, 2), options={"xatol": 1e-3})
+    assert -best.fun == pytest.approx(0.05, rel=1e-3)
 
 
 def test_a_result_is_saved_with_its_first_stage():

@@ -6,8 +6,8 @@ the controls, and so take any covariance that such a regression has.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import pairwise
+from functools import cached_property, partial
+from itertools import combinations, pairwise
 
 import numpy as np
 from scipy import optimize, stats
@@ -71,8 +71,48 @@ class OnInstruments:
         params, covariance = self.fit(net)
         (scale, df), count = covariance.joint_law(), len(params)
         statistic = scale * float(quadratic(covariance.matrix, params)) / count
-        law = stats.f(count, df) if np.isfinite(df) else stats.chi2(count, scale=1 / count)
-        return statistic, df, float(law.sf(statistic))
+        return statistic, df, _tail(statistic, count, df)
+
+    def projected_tests(self, columns: FloatArray) -> list[Callable[[float, float], float]]:
+        """For each of ``columns[1:]``, the largest p-value of ``c columns[0] + s column`` plus any
+        combination of the other columns, as a function of c and s.
+
+        The covariance is taken as quadratic in the combination. Every named kind is; "auto" is
+        then exact on the columns and on their sums in pairs.
+        """
+        found, size = [self.fit(column) for column in columns], len(columns)
+        params = np.array([each[0] for each in found])
+        products = np.zeros((size, size, *found[0][1].matrix.shape))
+        products[range(size), range(size)] = [each[1].matrix for each in found]
+        for j, k in combinations(range(size), 2):
+            both = self.fit(columns[j] + columns[k])[1].matrix
+            products[j, k] = products[k, j] = (both - products[j, j] - products[k, k]) / 2
+        (scale, df), count = found[0][1].joint_law(), params.shape[1]
+        # Any fixed directions without a pattern will do for a search that narrows round the best.
+        steps = np.r_[
+            np.zeros((1, size - 1)), np.random.default_rng(0).normal(size=(300, size - 1))
+        ]
+
+        def pvalue(column: int, c: float, s: float) -> float:
+            basis = np.delete(np.eye(size), column, axis=0)
+            basis[0, [0, column]] = c, s
+            best = np.eye(size - 1)[0]
+            for width in 3.0, 0.1, 0.01, 0.001:
+                tried = best / np.linalg.norm(best) + width * steps
+                mix = tried @ basis
+                cov = np.tensordot(mix[:, :, None] * mix[:, None], products, 2)
+                walds = quadratic(cov, mix @ params)
+                best = tried[walds.argmin()]
+            return _tail(scale * walds.min() / count, count, df)
+
+        return [partial(pvalue, column) for column in range(1, size)]
+
+
+def _tail(statistic: float, count: int, df: float) -> float:
+    """The p-value of an F statistic, whose denominator may be known."""
+    if np.isfinite(df):
+        return float(stats.f.sf(statistic, count, df))
+    return float(stats.chi2.sf(statistic * count, count))
 
 
 def net_of_other_endogenous(regression: Regression, column: int) -> FloatArray:
@@ -88,12 +128,12 @@ def confidence_set(
 ) -> list[tuple[float, float]]:
     """The intervals of slopes b that a test does not reject.
 
-    ``pvalue(c, s)`` tests the residual ``c y - s x``, and so b = s / c. The slopes are searched
-    as ``centre + scale * tan(angle)``, which makes infinity a point like any other.
+    ``pvalue(c, s)`` tests the slope ``centre + scale * s / c``. The search is over the angle of
+    (c, s), which makes infinity a point like any other.
     """
 
     def excess(angle: float) -> float:
-        return pvalue(np.cos(angle), centre * np.cos(angle) + scale * np.sin(angle)) - alpha
+        return pvalue(np.cos(angle), np.sin(angle)) - alpha
 
     points = {angle: excess(angle) for angle in _ANGLES[:-1]}
     points[_ANGLES[-1]] = points[_ANGLES[0]]
