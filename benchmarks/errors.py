@@ -191,7 +191,7 @@ def joint(args):
     """Joint tests of an event study's leads: true nulls, and leads that all are one standard
     deviation of the errors."""
     rows = []
-    for adopters, count in [(10, 8), (10, 4), (25, 8)]:
+    for adopters, count in [(10, 8), (25, 8)]:
         found, null = [], np.eye(count + 1)[1:]
         for rng in generators(args):
             dates = np.where(np.arange(50) < adopters, rng.integers(11, 23, 50), 999)

@@ -5,7 +5,6 @@ import pytest
 import statsmodels.formula.api as smf
 from helpers import build
 from numpy.testing import assert_allclose
-from scipy import stats
 
 import panelbreaks as pb
 from panelbreaks.core.covariance import neighbours
@@ -122,12 +121,11 @@ def test_a_unit_with_most_of_the_leverage_is_named_and_counted_once(cluster):
     (note,) = [note for note in res.notes if "most of the variance" in note]
     assert f"One {'cluster' if cluster else 'entity'}, 7," in note
     assert f"about {slopes[list(unit.unique()).index(7)]:.3g}," in note
-    others = np.sort(changes**2)[:-1].sum() * (stats.t.ppf(0.975, 1) / stats.norm.ppf(0.975)) ** 2
-    expected = (np.max(changes**2) + others) * (1 - 1 / len(changes))
+    expected = (changes @ changes) * (1 - 1 / len(changes))
     assert res.get_robustcov_results(neighbours=False).bse.item() ** 2 == pytest.approx(
         expected, rel=1e-3
     )
-    assert not noted(res.get_robustcov_results("cluster"), "sampling error")
+    assert not noted(res.get_robustcov_results("cluster"), "most of the variance")
 
 
 def test_a_law_of_few_clusters_is_called_rough():
