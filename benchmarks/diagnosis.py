@@ -1,7 +1,8 @@
-"""Whether `diagnose` names the right check, and whether following it ends in the right model.
+"""Whether `diagnose` gives the right verdict, and whether following it ends in the right model.
 
-python -m benchmarks.diagnosis worlds|biased|placebos [--draws 200] [--seed 2026]
+python -m benchmarks.diagnosis worlds|biased|placebos|spurious|planted [--draws 200] [--seed 2026]
 
+The verdict does not depend on the bootstrapped tests, so they run only with --tests.
 Draws are interleaved over the worlds and kept in a file, so a run can be stopped and resumed.
 """
 
@@ -9,7 +10,7 @@ import argparse
 import json
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,7 @@ from panelbreaks.diagnosis.battery import TESTS
 KEYS = {"entity": "entity", "time": "time"}
 TWO_WAY = "y ~ x | entity + time"
 BURN = 50
+LISTS = ("matters", "doubted", "not checked", "findings")
 
 
 @dataclass
@@ -173,6 +175,64 @@ def placebo(rng: np.random.Generator, n: int, t: int, **structure: Any) -> Draw:
     return Draw(data, "y ~ x1", 0.0, term="x1", options=options)
 
 
+def planted(rng: np.random.Generator, n: int, t: int, size: float, **structure: Any) -> Draw:
+    """A placebo whose regressor is given an effect of ``size`` standard errors."""
+    draw = placebo(rng, n, t, **structure)
+    slope = size * fit_of(draw).bse["x1"]
+    return replace(
+        draw, data=draw.data.assign(y=draw.data["y"] + slope * draw.data["x1"]), slope=slope
+    )
+
+
+def fit_of(draw: Draw) -> Any:
+    return pb.PanelRegression.from_formula(draw.formula, draw.data, **KEYS, **draw.options).fit()
+
+
+def unit_ar(rng: np.random.Generator, n: int, t: int, rho: float) -> np.ndarray:
+    return np.sqrt(1 - rho**2) * ar(rng, n, t, rho)
+
+
+def pre_trend(rng: np.random.Generator, n: int, t: int) -> Draw:
+    """Half of the entities adopt a law without any effect, and are on a trend of their own."""
+    adopts = np.arange(n)[:, None] < n // 2
+    law = 1.0 * adopts * (np.arange(t) >= rng.integers(t // 4 + 4, t - t // 4, (n, 1)))
+    y = 0.7 * adopts * np.linspace(0, 1, t) + unit_ar(rng, n, t, 0.7)
+    return Draw(frame(y=y, x=law), TWO_WAY, 0.0)
+
+
+def shared_trends(rng: np.random.Generator, n: int, t: int) -> Draw:
+    trend = rng.normal(size=(n, 1)) * np.linspace(-1, 1, t)
+    data = frame(y=0.3 * trend + unit_ar(rng, n, t, 0.3), x=trend + unit_ar(rng, n, t, 0.6))
+    return Draw(data, TWO_WAY, 0.0)
+
+
+def typing_errors(rng: np.random.Generator, n: int, t: int) -> Draw:
+    """Three rows are ten too large, in both columns."""
+    x, y = unit_ar(rng, n, t, 0.6), unit_ar(rng, n, t, 0.5)
+    wrong = 10 * np.isin(np.arange(n * t), rng.choice(n * t, 3, replace=False)).reshape(n, t)
+    return Draw(frame(y=y + wrong, x=x + wrong), TWO_WAY, 0.0)
+
+
+def attrition(rng: np.random.Generator, n: int, t: int) -> Draw:
+    """An entity leaves for good once x + y is low."""
+    x, y = unit_ar(rng, n, t, 0.6), unit_ar(rng, n, t, 0.5)
+    y[(x + y < -1.5).cumsum(axis=1) > 0] = np.nan
+    return Draw(frame(y=y, x=x).dropna(), TWO_WAY, 0.0)
+
+
+def significant(make: Callable[..., Draw], rng: np.random.Generator, n: int, t: int) -> Draw:
+    """The first draw in which bias makes the estimate significant."""
+    while fit_of(draw := make(rng, n, t)).pvalues["x"] > 0.05:
+        pass
+    return draw
+
+
+def curved(rng: np.random.Generator, n: int, t: int) -> Draw:
+    """One curve for all entities, which sit at different points on it."""
+    x = unit_ar(rng, n, t, 0.6) + rng.normal(0, 1.5, (n, 1))
+    return Draw(frame(y=x - 0.1 * x**2 + unit_ar(rng, n, t, 0.5), x=x), TWO_WAY, 1 - 0.2 * x.mean())
+
+
 STRUCTURE = dict.fromkeys(["weights", "regions", "trends", "clusters"], "random")
 #: For each job and world: what makes it, its size, and the check that should matter.
 JOBS: dict[str, dict[str, tuple[Callable[..., Draw], int, int, str]]] = {
@@ -190,6 +250,7 @@ JOBS: dict[str, dict[str, tuple[Callable[..., Draw], int, int, str]]] = {
         "national-price": (national_price, 40, 40, ""),
         "persistent-lag": (partial(short_lag, rho=0.9), 50, 13, "bias-corrected"),
         "slow-policy": (slow_policy, 50, 30, ""),
+        "curved": (curved, 50, 30, ""),
         "three-factors": (partial(tied_factors, count=3), 30, 40, ""),
     },
     "biased": {
@@ -200,6 +261,17 @@ JOBS: dict[str, dict[str, tuple[Callable[..., Draw], int, int, str]]] = {
         "feedback": (feedback, 60, 30, "jackknife"),
         "feedback-short": (feedback, 300, 12, "jackknife"),
         "one-entity": (one_entity, 50, 30, "without entity"),
+    },
+    "spurious": {
+        "pre-trend": (partial(significant, pre_trend), 50, 30, ""),
+        "short-trends": (partial(significant, shared_trends), 200, 8, "entity trends"),
+        "typing-errors": (partial(significant, typing_errors), 50, 30, "without outlying"),
+        "attrition": (partial(significant, attrition), 300, 10, ""),
+    },
+    "planted": {
+        "five": (partial(planted, size=5), 0, 0, ""),
+        "five-structured": (partial(planted, size=5, **STRUCTURE), 0, 0, ""),
+        "three": (partial(planted, size=3), 0, 0, ""),
     },
     "placebos": {
         "placebo": (placebo, 0, 0, ""),
@@ -228,33 +300,35 @@ def follow(args: argparse.Namespace, name: str, index: int) -> dict[str, Any]:
     """One draw, and what the diagnosis makes of it."""
     make, n, t, right = JOBS[args.job][name]
     draw = make(np.random.default_rng([args.seed, *name.encode(), index]), n, t)
-    skip = [test for test in TESTS if test != "dependence"] if args.checks_only else None
+    skip = None if args.tests else list(TESTS)
     options = {"reps": args.reps, "rng": index, "progress": False, "skip": skip} | draw.options
     report = pb.diagnose(draw.formula, draw.data, **KEYS, **options)
     first, last = covers(report.refit(), draw)
+    stays = report.refit().params.equals(report.fits["robust errors"].params)
+    doubted = report.checks.query("result != 'holds'")
     warned = report.verdict == "cannot be trusted"
     return {
         "world": name,
         "index": index,
-        "yours covers": covers(report._fits["own"], draw)[0],
+        "yours covers": covers(report.fits["robust errors"], draw)[0],
         "covers": first,
         "covers last": last,
         "warns": warned,
         "covers or warns": (first and last) or warned,
         "any matters": bool(report.matters),
         "right check": any(check.startswith(right) for check in report.matters) if right else None,
-        "model stays": not report._advice.model,
+        "model stays": stays,
         "any finding": bool(report.findings),
         "matters": report.matters,
-        "refit": report._advice.model,
+        "stands": report.verdict == "stands",
+        "doubted": doubted["check"].tolist(),
+        "not checked": list(report.not_checked),
+        "findings": report.findings,
     }
 
 
 def simulate(args: argparse.Namespace) -> None:
-    names, kind = (
-        args.null_models or list(JOBS[args.job]),
-        "checks" if args.checks_only else args.reps,
-    )
+    names, kind = args.worlds or list(JOBS[args.job]), args.reps if args.tests else "checks"
     cache = Path(args.cache or f"benchmarks/.cache/diagnosis-{args.job}-{args.seed}-{kind}.jsonl")
     cache.parent.mkdir(parents=True, exist_ok=True)
     rows = list(map(json.loads, cache.read_text().splitlines())) if cache.exists() else []
@@ -265,22 +339,26 @@ def simulate(args: argparse.Namespace) -> None:
         with cache.open("a") as file:
             print(json.dumps(rows[-1]), file=file)
     found = pd.DataFrame(rows).query("world in @names and index < @args.draws")
-    rates = found.drop(columns=["index", "matters", "refit"]).set_index("world").astype(float)
+    rates = found.drop(columns=["index", *LISTS]).set_index("world").astype(float)
     table = rates.groupby("world", sort=False).mean()
     met = table["covers or warns"] >= 0.9
     if args.job == "placebos":
         met = (table["covers"] >= 0.92) & (table["any matters"] <= 0.1)
     elif args.job == "biased":
         met = table["right check"] >= 0.85
+    elif args.job == "spurious":
+        met = table["stands"] <= 0.25
+    elif args.job == "planted":
+        met = table["stands"] >= 0.85
     draws = found["world"].value_counts()
     print((100 * table).round(1).assign(draws=draws, met=met).to_string())
     if args.verbose:
-        for column in ("matters", "refit"):
+        for column in LISTS:
             listed = found.explode(column).dropna(subset=column)
             kinds = listed[column].str.replace(
                 r"(,| entity| time| cluster)? [\d(].*", "", regex=True
             )
-            print(kinds.groupby(listed["world"].to_numpy()).value_counts().to_string())
+            print(column, kinds.groupby(listed["world"].to_numpy()).value_counts().to_string())
 
 
 def main() -> None:
@@ -290,10 +368,10 @@ def main() -> None:
     parser.add_argument("--draws", type=int, default=200)
     parser.add_argument("--seed", type=int, default=2026)
     parser.add_argument("--reps", type=int, default=199)
-    parser.add_argument("--checks-only", action="store_true", help="skip the bootstrapped tests")
+    parser.add_argument("--tests", action="store_true", help="also run the bootstrapped tests")
     parser.add_argument("--cache", help="the file of finished draws")
     parser.add_argument("--cached", action="store_true", help="report without drawing more")
-    parser.add_argument("--verbose", action="store_true", help="count the checks and the mends")
+    parser.add_argument("--verbose", action="store_true", help="count the checks and findings")
     args = parser.parse_args()
     warnings.simplefilter("ignore", pb.PanelWarning)
     simulate(args)

@@ -153,7 +153,7 @@ def _overview(judgements: list[Judgement]) -> str:
 def _story(judged: Judgement) -> list[str]:
     """Whether one term's finding survives, which checks it does not, and their range."""
     if not judged.is_finding:
-        return [*_no_effect(judged), _range(judged)]
+        return [*_no_effect(judged), _range(judged), _first_stages(judged)]
     told = judged.decisive.check if judged.verdict == MOVES and judged.decisive else None
 
     def others(result: str) -> list[Replication]:
@@ -166,7 +166,7 @@ def _story(judged: Judgement) -> list[str]:
         sentences.append(f"It weakens to {_listed(weakening)}.")
     if shifting := [each for each in others(HOLDS) if each.matters]:
         sentences.append(f"It keeps its sign but shifts significantly, to {_listed(shifting)}.")
-    return [*sentences, _robust_errors(judged), _range(judged)]
+    return [*sentences, _robust_errors(judged), _range(judged), _first_stages(judged)]
 
 
 def _answer(judged: Judgement) -> str:
@@ -200,7 +200,7 @@ def _no_effect(judged: Judgement) -> list[str]:
     ]
     if judged.verdict in (MOVES, UNTRUSTED):
         sentences.append(_answer(judged))
-    clear = [each for each in judged.replications if each.slope.sign(alpha)]
+    clear = [each for each in judged.informative if each.slope.sign(alpha)]
     if clear:
         sentences.append(f"These checks do find one, each taken alone: {_listed(clear)}.")
     else:
@@ -221,14 +221,27 @@ def _robust_errors(judged: Judgement) -> str:
 
 
 def _range(judged: Judgement) -> str:
-    rows = sorted(judged.replications, key=lambda each: each.slope.estimate)
+    rows = sorted(judged.informative, key=lambda each: each.slope.estimate)
     ends = [f"{_figure(each.slope.estimate)} {each.how}" for each in [*rows[:1], *rows[1:][-1:]]]
     if len(rows) < 2:
-        return f"The one check gives {ends[0]}." if rows else "No check could run."
+        return f"The one check gives {ends[0]}." if rows else "No check gives an estimate."
+    if len(rows) < len(judged.replications):
+        return f"The {len(rows)} checks that keep a first stage run from {ends[0]} to {ends[1]}."
     holds = judged.is_finding and len(judged.with_result(HOLDS)) == len(rows)
     if holds and judged.verdict in (STANDS, LESS_CERTAIN):
         return f"It holds in all {len(rows)} checks, which run from {ends[0]} to {ends[1]}."
     return f"The {len(rows)} checks run from {ends[0]} to {ends[1]}."
+
+
+def _first_stages(judged: Judgement) -> str:
+    lost = [each for each in judged.replications if each.loses_first_stage]
+    falls = [f"to {each.slope.first_stage_f:.2g} {each.how}" for each in lost]
+    if not falls:
+        return ""
+    return (
+        f"The first stage's effective F falls from {judged.robust.first_stage_f:.3g} "
+        f"{joined(falls)}. A check that only destroys the first stage says little either way."
+    )
 
 
 def _not_checked(judged: Judgement) -> str:
@@ -277,6 +290,8 @@ def _what_to_report(judged: Judgement) -> str:
 
 def _why_not(search: ModelSearch, trial: Trial) -> str:
     """Why the recommended model lacks the change of a check that differs from the user's."""
+    if any(shift.slope.loses_first_stage(shift.base) for shift in trial.shifts):
+        return "that model destroys the first stage"
     if why := search.objections.get(trial.check) or trial.check.no_model:
         return why
     if not search.matters(trial):

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -171,7 +172,9 @@ class Battery:
 
     def cointegration(self, candidate: Candidate, persistent: BoolArray) -> Outcome:
         """Westerlund's test, of the outcome on the regressors that may have a unit root."""
-        levels = derived.selected(candidate.panel, persistent)
+        levels = replace(
+            derived.selected(candidate.panel, persistent), endogenous=(), instruments={}
+        )
         trended = self.trend == "auto" and candidate.specification.entity_trends
         trend = "ct" if trended else self._trend(levels, self.trend)
         name = "cointegration"

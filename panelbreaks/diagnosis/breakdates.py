@@ -48,11 +48,12 @@ def with_clear_breaks(model: Candidate, alpha: float) -> Candidate | None:
     """The model by regime, with as many least-squares dates as are each significant; or None.
 
     A date is significant if a t test of the slopes on its two sides says so, with the default
-    errors and after allowing for the search.
+    errors and after allowing for the search. With instruments the dates are the reduced form's.
     """
-    regression = model.model.regression()
+    reduced = model.reduced
+    regression = reduced.model.regression()
     panel, periods = regression.panel, regression.panel.shape[1]
-    names = [name for name in model.columns if model.timed or name not in model.dummies]
+    names = [name for name in reduced.columns if model.timed or name not in reduced.dummies]
     least = max(int(_TRIM * periods), 1)
     if not names or periods < 3 or model.groups is not None:
         return None

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from panelbreaks.core.algebra.effects import absorbed as is_absorbed
 from panelbreaks.core.algebra.estimators import Linear, identified
 from panelbreaks.core.algebra.linalg import inverse, pooled_gram, redundant
 from panelbreaks.core.arrays import BoolArray, FloatArray
@@ -16,6 +17,7 @@ from panelbreaks.core.data.formula.syntax import EFFECTS
 from panelbreaks.core.data.lags import is_dynamic, lag_structure
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, PanelError, listing
+from panelbreaks.core.records.notes import find_note
 from panelbreaks.core.regression import derived
 from panelbreaks.core.regression.fits import with_controls
 from panelbreaks.core.regression.regression import Regression
@@ -142,8 +144,10 @@ class Candidate:
 
     @cached_property
     def policy(self) -> Policy | None:
-        """The first focus term that entities adopt. A model with a lagged outcome has none."""
-        return None if self.dynamic else find_policy(self.panel, self.focus)
+        """The first focus term that entities adopt. A dynamic or instrumented model has none."""
+        return (
+            None if self.dynamic or self.panel.endogenous else find_policy(self.panel, self.focus)
+        )
 
     @property
     def has_entity_effects(self) -> bool:
@@ -220,7 +224,40 @@ class Candidate:
         if not kept:
             return self.without(absorbed)
         unknown = ordered[~identified(gram, inverse(gram))].tolist()
-        return self.without([*absorbed, *ordered[redundant(gram)].tolist()], unknown)
+        smaller = self.without([*absorbed, *ordered[redundant(gram)].tolist()], unknown)
+        return smaller._without_idle_instruments() if smaller.panel.endogenous else smaller
+
+    def _without_idle_instruments(self) -> "Candidate":
+        panel, regression = self.panel, self.plain().model.regression()
+        net = regression.net_instruments
+        net[-len(regression.z) :][is_absorbed(regression.z, net[-len(regression.z) :])] = 0.0
+        idle = redundant(pooled_gram(net))[-len(regression.z) :]
+        kept = {
+            name: z
+            for (name, z), out in zip(panel.instruments.items(), idle, strict=True)
+            if not out
+        }
+        if len(kept) < len(panel.endogenous):
+            lost = listing(name for name in panel.instruments if name not in kept)
+            raise DataError(f"It destroys the first stage, by absorbing {lost}.")
+        return replace(self, panel=replace(panel, instruments=kept)) if idle.any() else self
+
+    def on_instruments(self, outcome: str) -> "Candidate":
+        """A first stage, or for its own outcome the reduced form; the focus is the instruments."""
+        panel = derived.on_instruments(self.panel, outcome)
+        about = [*self.panel.instruments, *(name for name in self.columns if name in panel.names)]
+        fixed = [name for name in self.specification.fixed if name in panel.names]
+        return replace(
+            self,
+            panel=panel,
+            specification=replace(self.specification, fixed=fixed),
+            focus={name: {name: 1.0} for name in about},
+        )
+
+    @cached_property
+    def reduced(self) -> "Candidate":
+        """Its reduced form, which without instruments is itself."""
+        return self.on_instruments(self.panel.outcome) if self.panel.endogenous else self
 
     def _identifying_regression(self) -> Regression:
         """Its regression, on the rows from which it estimates the controls' slopes."""
@@ -420,6 +457,8 @@ class Candidate:
         if model.fixed and (self.corrected or not group.can_be_fitted()):
             fits = with_controls(model.regression(), model.fixed).entity_fits()
             group = group.without(np.array(model.fixed)[~fits.identified_controls].tolist())
+        if panel.endogenous and find_note(group.result.notes, "weak-instruments"):
+            raise DataError("The entities' own first stages are too weak.")
         return replace(group, jackknife=True) if self.corrected else group
 
 

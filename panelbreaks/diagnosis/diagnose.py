@@ -12,6 +12,7 @@ from panelbreaks.diagnosis.checks import CHECKS
 from panelbreaks.diagnosis.checks.users import read_checks
 from panelbreaks.diagnosis.own import Call
 from panelbreaks.diagnosis.results import Diagnosis
+from panelbreaks.diagnosis.steps import OF_SLOPES
 
 
 def diagnose(
@@ -49,8 +50,8 @@ def diagnose(
     Parameters
     ----------
     formula : str or fitted result
-        A formula, or a least-squares result of `PanelRegression`, statsmodels, linearmodels or
-        pyfixest. A result brings its rows, weights, effects, trends, clusters and standard errors.
+        A formula, or a least-squares or 2SLS result of `PanelRegression`, statsmodels, linearmodels
+        or pyfixest. A result brings its rows, weights, effects, clusters and standard errors.
     data : DataFrame, optional
         Needed with a formula.
     entity, time, subset, missing
@@ -129,7 +130,9 @@ def diagnose(
     study = call.study()
     own = study.candidate(focus)
     every = [*CHECKS, *read_checks(checks, call, study, own)]
-    with engine.bar(len(every) + 1 + len(TESTS) - len(skip), "Diagnosis") as bar:
+    tests = [*TESTS, *(OF_SLOPES if own.panel.endogenous else ())]
+    steps = len(every) + 1 + sum(name not in skip for name in tests)
+    with engine.bar(steps, "Diagnosis") as bar:
         bar.mininterval = bar.miniters = 0  # the steps are few, and each is shown
 
         def announce(step: str) -> None:

@@ -13,6 +13,7 @@ from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import spell
 from panelbreaks.core.regression.omission import unit_influences
 from panelbreaks.diagnosis.candidate import Candidate
+from panelbreaks.regression.instrumented import WEAK_F
 
 HOLDS, WEAKENS, OVERTURNS = "holds", "weakens", "overturns"
 #: A shift's noise is taken as at least this share of a standard error. To matter, a shift must then
@@ -41,6 +42,8 @@ class Slope:
         influences.
     leftover : float
         The likely size of a bias that the estimator leaves.
+    first_stage_f : float
+        The effective F of its instruments; NaN without any.
     """
 
     term: str
@@ -56,6 +59,7 @@ class Slope:
     shares: FloatArray
     widening: float
     leftover: float
+    first_stage_f: float
 
     @property
     def label(self) -> str:
@@ -78,6 +82,10 @@ class Slope:
         """The sign that its interval shows; zero if it holds zero."""
         lower, upper = self.limits(alpha)
         return int(lower > 0) - int(upper < 0)
+
+    def loses_first_stage(self, base: "Slope") -> bool:
+        """Whether its instruments are weak, and not half as strong as those of ``base``."""
+        return self.first_stage_f < min(WEAK_F, base.first_stage_f / 2)
 
     def with_influences(self, estimate: float, influences: FloatArray) -> "Slope":
         """An estimate that follows from this one, with an error in proportion to its own."""
@@ -127,7 +135,7 @@ def slopes_of(model: Candidate, units: SampleUnits, linear: Linear | None = None
     """The slopes of the focus. Given the fit's ``linear``, the influences refit shared effects."""
     result = model.result
     panel, params = result.panel, result.params.to_numpy()
-    refits = linear is not None and not model.fit_options
+    refits = linear is not None and not model.fit_options and not panel.endogenous
     effects = result.regression().effects if refits else None
     linear = linear or model.linear()
     influences, shares = unit_influences(linear, units.of(panel), units.count, effects)
@@ -159,9 +167,16 @@ def slopes_of(model: Candidate, units: SampleUnits, linear: Linear | None = None
                 shares=shares @ np.abs(contrast) / np.abs(contrast).sum(),
                 widening=max(1.0, noise / spread(own)),
                 leftover=0.0 if linear.bias is None else float(linear.bias @ contrast),
+                first_stage_f=_strength(result, contrast) if panel.endogenous else np.nan,
             )
         )
     return found
+
+
+def _strength(result: Any, contrast: FloatArray) -> float:
+    """The least effective F of a combination's instrumented slopes, or else of the fit's."""
+    own = result.first_stage_f.reindex(result.params.index[contrast != 0])
+    return float(own.min() if own.notna().any() else result.effective_f)
 
 
 def error_of(result: Any, contrast: FloatArray) -> tuple[float, float]:

@@ -26,7 +26,7 @@ from panelbreaks.diagnosis.checks.base import Check
 from panelbreaks.diagnosis.influence import influence_table
 from panelbreaks.diagnosis.own import Study
 from panelbreaks.diagnosis.report import frames, methods, plots, summary
-from panelbreaks.diagnosis.rows import FOUND, NOT_FOUND, TITLES, UNKNOWN, Row, findings, read_rows
+from panelbreaks.diagnosis.rows import FOUND, NOT_FOUND, TITLES, UNKNOWN, Row, read_tests
 from panelbreaks.diagnosis.search import ModelSearch
 from panelbreaks.diagnosis.signs import Signs
 from panelbreaks.diagnosis.steps import correct_all, run_tests
@@ -60,7 +60,8 @@ class Diagnosis(Reported):
         A row for each check and focus term, yours first. ``shift`` is the estimate less yours, and
         ``pvalue`` is that of the shift, adjusted for all the comparisons. ``result`` is
         "holds" if the estimate keeps your sign and half your size; else "weakens" if its interval
-        still holds your estimate; else "overturns". ``df`` is that of the interval.
+        still holds your estimate; else "overturns". ``df`` is that of the interval. With instruments
+        there are also ``first_stage_f``, the effective F, and ``loses_first_stage``.
     not_checked : dict
         Why each check that applies could not run.
     fits : dict
@@ -80,7 +81,8 @@ class Diagnosis(Reported):
     cointegration, residual_unit_root
         The same for the tests that run only if the outcome may have a unit root.
     results : dict
-        The tests that ran, by those names.
+        The tests that ran, by those names. With instruments the tests of slopes are of the reduced
+        form, and those of the first stage are named like "first_stage_heterogeneity".
     skipped : dict
         Why each of the others could not run. A test that was not needed is in neither.
     problems : list of str
@@ -143,12 +145,11 @@ class Diagnosis(Reported):
             best, panel = search.best.model, own.result.panel
             code = write_code(best.result, study.origin, **best.fit_options)
             found = run_tests(signs, battery)
-            rows = read_rows(found, averaged=own.method == "mean-group", n_entities=panel.shape[0])
-            advice = advise(search, judged, findings(found, rows), code.text)
+            rows, outcomes, named = read_tests(found)
+            advice = advise(search, judged, named, code.text)
             fits = {"own": own.result, "best": best.result, "all": correct_all(found).result}
             notes = [*notes_on(search, judged), *best.result.notes, *code.notes]
             frame, checked = frames.checks_frame(judged), frames.fits_by_name(study, judged)
-        outcomes: dict[str, Any] = {n: found.outcomes[n] for n in rows if n in found.outcomes}
         skipped = {name: cause for name, cause in outcomes.items() if isinstance(cause, str)}
         results = {name: res for name, res in outcomes.items() if name not in skipped}
         notes = list(dict.fromkeys([*notes, *_notes_of_tests(results, alpha, notes)]))

@@ -6,7 +6,7 @@ from typing import Any
 from panelbreaks.core.errors import listing
 from panelbreaks.core.records.notes import find_note
 from panelbreaks.diagnosis.candidate import described
-from panelbreaks.diagnosis.steps import CHANGE, Evidence
+from panelbreaks.diagnosis.steps import CHANGE, OF_SLOPES, Evidence
 
 FOUND, NOT_FOUND, UNKNOWN, POSSIBLE = "found", "not found", "could not tell", "not ruled out"
 #: Significant at alpha, but not at the test's share of it.
@@ -27,6 +27,8 @@ TITLES = {
     "smooth_change": "Drift",
     "entity_breaks": "Entity-specific breaks",
 }
+_FIRST_STAGE = "first_stage_{}"
+TITLES |= {_FIRST_STAGE.format(name): TITLES[name] for name in OF_SLOPES}
 #: What a rejection means, and what its absence does.
 _MEANINGS = {
     "dependence": ("the residuals move together", "no sign that the residuals move together"),
@@ -78,9 +80,22 @@ def shown_answer(name: str, row: Row) -> str:
     return "ruled out" if name in ROOT_TESTS and row.answer == NOT_FOUND else row.answer
 
 
-def read_rows(found: Evidence, *, averaged: bool, n_entities: int) -> dict[str, Row]:
-    """The rows in the order of the steps; ``averaged`` says that the user's fit is a mean group."""
-    rows = {}
+def read_tests(found: Evidence) -> tuple[dict[str, Row], dict[str, Any], list[str]]:
+    """Each test's row and its outcome, in the order of the steps; and the findings in words."""
+    rows = _rows(found)
+    outcomes = {name: found.outcomes[name] for name in rows if name in found.outcomes}
+    words = _findings(found, rows)
+    if (first := found.first_stage) is not None:
+        more = _rows(first)
+        rows |= {_FIRST_STAGE.format(name): row for name, row in more.items()}
+        outcomes |= {_FIRST_STAGE.format(name): first.outcomes[name] for name in more}
+        words += [f"{each} in the first stage" for each in _findings(first, more)]
+    return rows, outcomes, words
+
+
+def _rows(found: Evidence) -> dict[str, Row]:
+    own, rows = found.signs.own, {}
+    averaged, n_entities = own.method == "mean-group", own.result.n_entities
     for name in TITLES:
         result = found.outcomes.get(name)
         if isinstance(result, str):
@@ -102,7 +117,10 @@ def _ran_on(found: Evidence, name: str) -> str:
     if name in ("unit_root", "cointegration"):
         return "your series in levels"
     changes = found.ran_on[name]
-    return f"your model, {described(changes)}" if changes else "your model"
+    model = "your model"
+    if found.model.panel.endogenous and name in (*OF_SLOPES, "feedback"):
+        model = "the reduced form" if found.stage is None else f"the first stage of {found.stage}"
+    return f"{model}, {described(changes)}" if changes else model
 
 
 def _answer(found: Evidence, name: str) -> tuple[str, str, bool]:
@@ -152,13 +170,13 @@ def cause_of(message: str) -> str:
 
 def _untested(found: Evidence, result: Any) -> str:
     """The focus terms that a test had to hold as controls."""
-    model, held = found.model, getattr(getattr(result, "model", None), "fixed", ())
+    model, held = found.tested(found.model), getattr(getattr(result, "model", None), "fixed", ())
     left = set(held) - set(model.held)
     untested = [term for term, weights in model.focus.items() if left.intersection(weights)]
     return f"; {listing(untested, 3)} not tested" if untested else ""
 
 
-def findings(found: Evidence, rows: dict[str, Row]) -> list[str]:
+def _findings(found: Evidence, rows: dict[str, Row]) -> list[str]:
     """The tests' findings in words. A change over time is one, however many tests see it."""
     change = "drift" if found.gradual else "breaks" if found.dates[1:] else "a break"
     words = {
@@ -173,6 +191,8 @@ def findings(found: Evidence, rows: dict[str, Row]) -> list[str]:
     }
     if not found.changes:
         words["entity_breaks"] = "breaks at the entities' own dates"
+    if found.model.panel.endogenous and found.stage is None:
+        words |= {name: f"{words[name]} in the reduced form" for name in OF_SLOPES if name in words}
     return list(
         dict.fromkeys(w for name, w in words.items() if name in rows and rows[name].problem)
     )

@@ -146,6 +146,8 @@ class ModelSearch:
         best = self.best.model
         if lost := [term for term in best.focus if term not in model.focus]:
             return f"that model has no slope for {listing(lost)}"
+        if any(shift.slope.loses_first_stage(shift.base) for shift in trial.shifts):
+            return "that model destroys the first stage"
         if 2 * model.result.n_entities <= self.own.model.result.n_entities:
             return "that model would leave out most of the entities"
         if trial.check.adds_bias and best.dynamic and not model.corrected:

@@ -4,9 +4,10 @@ The checks read only this, so neither they nor the verdict depend on the seed, o
 were asked for.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, wraps
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import stats
@@ -14,8 +15,9 @@ from scipy import stats
 from panelbreaks.core.algebra.estimators import pooled_weights
 from panelbreaks.core.algebra.linalg import inverse, pooled_gram
 from panelbreaks.core.arrays import BoolArray, FloatArray, spread_sample
+from panelbreaks.core.data.formula import Column
 from panelbreaks.core.data.lags import lag_structure
-from panelbreaks.core.errors import PanelError
+from panelbreaks.core.errors import DataError, PanelError
 from panelbreaks.core.inference.autoregression import fit_autoregression
 from panelbreaks.core.inference.exogeneity import feedback_pvalue
 from panelbreaks.core.regression import derived
@@ -25,6 +27,8 @@ from panelbreaks.diagnosis.breakdates import with_clear_breaks
 from panelbreaks.diagnosis.candidate import OWN_SHARE, Candidate, Change, fitted
 from panelbreaks.diagnosis.estimates import pvalue_of
 from panelbreaks.diagnosis.influence import leverage_points
+
+Derived = TypeVar("Derived")
 
 #: Four questions can raise a false alarm by rejecting: common shocks, feedback, slope
 #: heterogeneity and change. Each gets a quarter of alpha, and so does every other test.
@@ -164,7 +168,11 @@ class Signs:
         if not model.dynamic or not model.has_entity_effects:
             return False
         regression = model.model.regression()
-        if model.model.n_entity_terms + len(regression.x) <= OWN_SHARE * series.length(model.panel):
+        count, room = (
+            model.model.n_entity_terms + len(regression.x),
+            OWN_SHARE * series.length(model.panel),
+        )
+        if count <= room and not model.panel.endogenous:
             own = list(range(len(model.panel.names)))
             regression = regression.changed(own=own, varying=(), cuts=(), groups=None, n_groups=0)
             resid = regression.effects.remove(regression.y)
@@ -183,7 +191,12 @@ class Signs:
         standard errors (Kao and Chiang 2000). The orders run from one lead to T^(1/3) lags.
         """
         model, panel = self.model, self.model.panel
-        if model.dynamic or model.jackknife or series.length(panel) < series.LONG:
+        if (
+            model.dynamic
+            or model.jackknife
+            or panel.endogenous
+            or series.length(panel) < series.LONG
+        ):
             return []
         persistent = series.names_of(panel, series.persistent(panel))
         related = np.isin(model.result.regression().names, persistent)
@@ -212,7 +225,7 @@ class Signs:
         A mistyped value of the regressor would pass for feedback, so outliers are left out. So
         would entity trends, and so a rejection must stand beside them.
         """
-        model = self.model
+        model = self.model.reduced
         if model.dynamic or model.policy is not None:
             return None
         regression = model.model.regression()
@@ -251,7 +264,9 @@ class Signs:
         """Whether the squares of the focus belong in the model."""
         added = squares(self.model)
         wider = fitted(lambda: with_squares(self.model)) if added else None
-        return None if wider is None else _added_terms(wider, list(added), self.model)
+        return (
+            None if wider is None else _added_terms(wider, list(dict(added.values())), self.model)
+        )
 
     @cached_property
     def attrition(self) -> TermTest | None:
@@ -264,7 +279,7 @@ class Signs:
         """Whether exit goes with the focus as well as with the error, and so biases its slope."""
         if self.attrition is None or self.attrition.pvalue > self.alpha:
             return False
-        model = with_exit(self.within)
+        model = with_exit(self.within).reduced
         panel = model.panel
         for name in model.columns:
             alone = derived.alone(panel, panel.x[panel.names.index(name)], name)
@@ -296,8 +311,22 @@ def _added_terms(model: Candidate, names: list[str], base: Candidate) -> TermTes
     return TermTest(min(1.0, least * len(rows)), base.changes)
 
 
-def squares(model: Candidate) -> dict[str, FloatArray]:
-    """The squares about their means of the focus's measured columns, if the model lacks them."""
+def _once(function: Callable[[Candidate], Derived]) -> Callable[[Candidate], Derived]:
+    """Keep what a function gives on its model, as a cached property would."""
+
+    @wraps(function)
+    def cached(model: Candidate) -> Derived:
+        known: dict[str, Derived] = vars(model)
+        if function.__name__ not in known:
+            known[function.__name__] = function(model)
+        return known[function.__name__]
+
+    return cached
+
+
+def squares(model: Candidate) -> dict[str, tuple[str, FloatArray]]:
+    """The spelling and the values of each measured focus column's square about its mean, if the
+    model lacks it."""
     panel = model.panel
     lags = {panel.names[j] for j in lag_structure(panel).lags}
     names = [name for name in model.columns if name not in {*model.dummies, *lags}]
@@ -313,13 +342,34 @@ def squares(model: Candidate) -> dict[str, FloatArray]:
         products = np.tensordot(x, centred, 2)
         if products @ bread @ products < (1 - _KNOWN_SQUARE) * np.vdot(centred, centred):
             mean = float(np.vdot(panel.x[j], shares))
-            found[f"I(({panel.column(name).number} - {mean:.8g}) ** 2)"] = square
+            found[name] = f"I(({panel.column(name).number} - {mean:.10g}) ** 2)", square
     return found
 
 
+@_once
 def with_squares(model: Candidate) -> Candidate:
-    """With those squares as controls, so that each slope is the one at the regressor's mean."""
-    return model.with_columns(squares(model)).changed(Change("with", "its square")).estimable()
+    """With those squares as controls, so that each slope is the one at the regressor's mean.
+
+    The square of an instrumented regressor is instrumented by those of the instruments.
+    """
+    added, old = squares(model), model.panel
+    wider = model.with_columns(dict(added.values()))
+    if endogenous := [spelling for name, (spelling, _) in added.items() if name in old.endogenous]:
+        more = squares(model.reduced)
+        instruments = dict(more[name] for name in old.instruments if name in more)
+        if len(old.instruments) + len(instruments) < len(old.endogenous) + len(endogenous):
+            raise DataError("The square has no instrument.")
+        spellings = wider.panel.known_spellings | {
+            name: Column.of_code(name) for name in instruments
+        }
+        panel = replace(
+            wider.panel,
+            endogenous=(*old.endogenous, *endogenous),
+            instruments=old.instruments | instruments,
+            spellings=spellings,
+        )
+        wider = replace(wider, panel=panel)
+    return wider.changed(Change("with", "its square")).estimable()
 
 
 def _last_before_exit(model: Candidate) -> BoolArray:
@@ -333,6 +383,7 @@ def has_exits(model: Candidate) -> bool:
     return bool(_last_before_exit(model).sum() >= _FEWEST_EXITS)
 
 
+@_once
 def with_exit(model: Candidate) -> Candidate:
     """With a dummy for an entity's last period before it leaves (Nijman and Verbeek 1992)."""
     wider = model.with_columns({_EXIT: 1.0 * _last_before_exit(model)})

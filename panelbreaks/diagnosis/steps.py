@@ -13,6 +13,7 @@ from panelbreaks.diagnosis.candidate import BY_REGIME, Candidate, Change, fitted
 from panelbreaks.diagnosis.signs import Signs, with_squares
 
 CHANGE = ("slope_break", "multiple_breaks", "smooth_change")
+OF_SLOPES = ("heterogeneity", *CHANGE, "entity_breaks")
 
 
 @dataclass
@@ -33,6 +34,9 @@ class Evidence:
         The p-values of the tests that add a term to the regression, where they apply.
     dates : tuple
         The best dates for breaks; ``gradual`` says that they stand for a drift.
+    first_stage : Evidence or None
+        With instruments the tests of slopes are of the reduced form, and this has those of the
+        first stage of the regressor ``stage``.
     """
 
     signs: Signs
@@ -44,6 +48,14 @@ class Evidence:
     t_tests: dict[str, float] = field(default_factory=dict)
     dates: tuple[Any, ...] = ()
     gradual: bool = False
+    first_stage: "Evidence | None" = None
+    stage: str | None = None
+
+    def tested(self, model: Candidate) -> Candidate:
+        """The least-squares regression whose slopes are tested for a model."""
+        if self.stage is None:
+            return model.reduced
+        return model.on_instruments(_instrumented(model))
 
     def rejects(self, name: str) -> bool:
         """Whether a test ran and rejected its null at its share of alpha."""
@@ -98,10 +110,19 @@ def run_tests(signs: Signs, battery: Battery) -> Evidence:
         _correct(found, found.model.in_differences)
     elif signs.orders:
         _correct(found, lambda: found.model.with_leads_and_lags(signs.orders))
-    found.judge("heterogeneity", battery.slopes("heterogeneity", found.model), found.model)
-    found.model = _without_found_breaks(found.model, signs.own)
-    _over_time(found, battery)
+    if found.model.panel.endogenous:
+        found.first_stage = Evidence(signs, found.model, stage=_instrumented(found.model))
+    for each in filter(None, [found, found.first_stage]):
+        outcome = battery.slopes("heterogeneity", each.tested(each.model))
+        each.judge("heterogeneity", outcome, each.model)
+        each.model = _without_found_breaks(each.model, signs.own)
+        _over_time(each, battery)
     return found
+
+
+def _instrumented(model: Candidate) -> str:
+    """The first instrumented regressor in the focus, or else in the model."""
+    return min(model.panel.endogenous, key=lambda name: name not in model.columns)
 
 
 def _correct(found: Evidence, remedy: Callable[[], Candidate]) -> None:
@@ -151,7 +172,7 @@ def _over_time(found: Evidence, battery: Battery) -> None:
         timed = fitted(lambda: found.model.with_time)
         if timed is not None and set(model.columns) <= {*timed.columns, *model.dummies}:
             model = timed
-    inference = battery.inference
+    model, inference = found.tested(model), battery.inference
     floor = 1 / (inference["reps"] + 1) if inference["bootstrap"] else 0.0
     settings: dict[str, dict[str, Any]] = {
         "multiple_breaks": {"alpha": min(max(signs.level, floor), signs.alpha)},
@@ -159,8 +180,7 @@ def _over_time(found: Evidence, battery: Battery) -> None:
         "entity_breaks": {"alpha": signs.alpha},
     }
     outcomes = {
-        name: battery.slopes(name, model, **settings.get(name, {}))
-        for name in (*CHANGE, "entity_breaks")
+        name: battery.slopes(name, model, **settings.get(name, {})) for name in OF_SLOPES[1:]
     }
     ran = sum(not isinstance(outcome, str) for outcome in outcomes.values())
     for name, outcome in outcomes.items():

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from panelbreaks.diagnosis.checks.base import Check, Trial
-from panelbreaks.diagnosis.estimates import HOLDS, OVERTURNS, WEAKENS, Slope, result_of
+from panelbreaks.diagnosis.estimates import HOLDS, OVERTURNS, Slope, result_of
 from panelbreaks.diagnosis.search import ModelSearch
 
 STANDS, LESS_CERTAIN, SENSITIVE = "stands", "less certain", "sensitive"
@@ -24,6 +24,7 @@ class Replication:
     pvalue: float
     matters: bool
     result: str
+    loses_first_stage: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,15 +52,21 @@ class Judgement:
                     limits = slope.limits(search.alpha)
                     result = result_of(slope.estimate, limits, self.yours.estimate)
                     words, matters = trial.check.row(trial, slope), pvalue <= search.alpha
-                    found.append(Replication(trial, *words, slope, pvalue, matters, result))
+                    lost = slope.loses_first_stage(self.robust)
+                    found.append(Replication(trial, *words, slope, pvalue, matters, result, lost))
         return found
+
+    @property
+    def informative(self) -> list[Replication]:
+        """The checks that leave a first stage, without which an estimate says little."""
+        return [each for each in self.replications if not each.loses_first_stage]
 
     def _is_about(self, slope: Slope) -> bool:
         return slope.counterpart(self.search.own.slopes) is self.robust
 
     def with_result(self, result: str) -> list[Replication]:
         """The checks that have a result, first those furthest from the user's estimate."""
-        chosen = [each for each in self.replications if each.result == result]
+        chosen = [each for each in self.informative if each.result == result]
         return sorted(chosen, key=lambda each: -self._distance(each.slope))
 
     def _distance(self, slope: Slope) -> float:
@@ -96,7 +103,7 @@ class Judgement:
         """The checks that overturn it or shift it, unless the evidence is against their shift."""
         shifted = [
             each
-            for each in self.replications
+            for each in self.informative
             if each.matters and each.result != OVERTURNS
             if each.result != HOLDS or not each.trial.check.is_dismissed(each.trial, self.search)
         ]
@@ -118,7 +125,11 @@ class Judgement:
             return SENSITIVE
         doubts = (
             not self.robust.sign(search.alpha),
-            any(each.result == WEAKENS or each.matters for each in self.replications),
+            any(each.result != HOLDS or each.matters for each in self.replications),
+            any(
+                each.loses_first_stage and each.trial.check.bears(search)
+                for each in self.replications
+            ),
             any(check.bears(search) for check in self.missing),
             bool(search.doubts),
         )

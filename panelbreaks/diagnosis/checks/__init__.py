@@ -1,6 +1,13 @@
 """The robustness checks. Each is one object that owns its conditions, objections and words."""
 
-from panelbreaks.diagnosis.checks import confounders, dynamics, policies, sample, slopes
+from panelbreaks.diagnosis.checks import (
+    confounders,
+    dynamics,
+    instruments,
+    policies,
+    sample,
+    slopes,
+)
 from panelbreaks.diagnosis.checks.base import Check
 
 #: In the order in which the recommended model takes their corrections.
@@ -26,4 +33,5 @@ CHECKS: tuple[Check, ...] = (
     slopes.RegimesCheck(),
     slopes.MEAN_GROUP,
     slopes.TRIMMED,
+    instruments.InstrumentsCheck(),
 )

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from panelbreaks.core.data.lags import lag_structure
 from panelbreaks.core.errors import DataError
 from panelbreaks.core.records.notes import caution
 from panelbreaks.diagnosis import series
@@ -23,6 +24,12 @@ def _has_order_bias(model: Candidate) -> bool:
     return model.has_entity_effects and can_build_on(model) and not model.corrected
 
 
+def _has_free_lag(model: Candidate) -> bool:
+    """Whether it has a lagged outcome that is not instrumented."""
+    found, panel = lag_structure(model.panel), model.panel
+    return any(panel.names[j] not in panel.endogenous for j in [*found.lags, *found.entangled])
+
+
 def _too_short(model: Candidate, cause: str) -> str:
     if series.length(model.panel) >= _FEWEST_TO_CORRECT or model.method == "bias-corrected":
         return ""
@@ -40,7 +47,7 @@ class LagCheck(Check):
     cause = "a lagged outcome beside entity effects biases least squares by about 1/T"
 
     def applies(self, model: Candidate, search: "ModelSearch") -> bool:
-        return model.dynamic and _has_order_bias(model)
+        return _has_free_lag(model) and _has_order_bias(model)
 
     def changed(self, model: Candidate, search: "ModelSearch") -> Candidate:
         return model.with_lag_corrected
@@ -62,7 +69,7 @@ class LagCheck(Check):
 
     def distrust(self, search: "ModelSearch") -> str:
         model = search.best.model
-        if not model.dynamic or not model.has_entity_effects:
+        if not _has_free_lag(model) or not model.has_entity_effects:
             return ""
         if search.signs.lag_with_serial_errors:
             return (

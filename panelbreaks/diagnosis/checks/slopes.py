@@ -73,7 +73,7 @@ class RegimesCheck(Check):
         """
         inference = {"bootstrap": "auto", "reps": _REPS, "rng": 0, "progress": False}
         battery = Battery(inference, "auto", set(), {}, lambda step: None)
-        test = battery.slopes("slope_break", search.best.model)
+        test = battery.slopes("slope_break", search.best.model.reduced)
         if isinstance(test, str) or test.pvalue <= search.alpha:
             return ""
         return "the bootstrap test does not find a break"
@@ -82,7 +82,7 @@ class RegimesCheck(Check):
         assert trial.model is not None
         own, dates = search.own.model, trial.model.break_dates
         text = f"A new regime starts after {listing(dates, 6)}."
-        if drifts(own, tuple(date for date in dates if date not in own.break_dates)):
+        if drifts(own.reduced, tuple(date for date in dates if date not in own.break_dates)):
             return f"{text} Read the regimes as stages of a smooth path, not as events."
         return text
 

@@ -35,6 +35,8 @@ def checks_frame(judgements: list[Judgement]) -> pd.DataFrame:
             "matters": pvalue <= search.alpha,
             "result": result,
             "df": slope.df,
+            "first_stage_f": slope.first_stage_f,
+            "loses_first_stage": slope.loses_first_stage(yours),
         }
 
     rows = [row(YOURS, each.yours, each.yours) for each in judgements]
@@ -46,7 +48,8 @@ def checks_frame(judgements: list[Judgement]) -> pd.DataFrame:
         for found in each.replications
         if found.trial is trial
     ]
-    return pd.DataFrame(rows)
+    unused = [] if search.own.model.panel.endogenous else ["first_stage_f", "loses_first_stage"]
+    return pd.DataFrame(rows).drop(columns=unused)
 
 
 def with_results(checks: pd.DataFrame) -> pd.DataFrame:

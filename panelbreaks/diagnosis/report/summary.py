@@ -9,6 +9,7 @@ import pandas as pd
 
 from panelbreaks.core.errors import counted
 from panelbreaks.core.report.labels import Namer
+from panelbreaks.core.report.numerals import fixed
 from panelbreaks.core.report.summary import Code, Report, Table, Verdict, number, probability
 from panelbreaks.core.results.describing import model_facts, sample_facts
 from panelbreaks.core.results.labelling import column_label
@@ -50,13 +51,19 @@ def result_words(rows: pd.DataFrame) -> list[str]:
     for row, is_clear in zip(rows.itertuples(), clear, strict=True):
         significance = "significant" if is_clear else "not significant"
         word = row.result if is_finding and row.check not in (YOURS, ROBUST) else significance
-        words.append(f"{word}, shifts" if row.matters else word)
+        if getattr(row, "loses_first_stage", False):
+            words.append("no first stage")
+        else:
+            words.append(f"{word}, shifts" if row.matters else word)
     return words
 
 
 def _check_tables(report: Any, name: Namer) -> list[Table]:
     checks, label = report.checks, term_labels(report, name)
     header = ["", "estimate", "std err", f"{100 * (1 - report.alpha):g}% interval", "result"]
+    instrumented = "first_stage_f" in checks
+    header[4:4] = ["first F"] * instrumented
+    align = "l" + "r" * (len(header) - 2) + "l"
     many, tables = checks["term"].nunique() > _MOST_FULL_TABLES, []
     for term, rows in checks.groupby("term", sort=False):
         cells = []
@@ -67,12 +74,15 @@ def _check_tables(report: Any, name: Namer) -> list[Table]:
                 continue
             interval = f"{number(row.lower)} to {number(row.upper)}"
             check = f"{label(term)}: {row.check}" if many else row.check
-            cells.append([check, number(row.estimate), number(row.std_err), interval, word])
-        tables.append(Table(cells, header, f"Checks of {label(term)}", align="lrrrl"))
+            strength = [fixed(row.first_stage_f, 1)] if instrumented else []
+            cells.append(
+                [check, number(row.estimate), number(row.std_err), interval, *strength, word]
+            )
+        tables.append(Table(cells, header, f"Checks of {label(term)}", align=align))
     if many:
         cells = [row for table in tables for row in table.rows]
         title = "Your estimates, and the checks that differ; .checks has all"
-        tables = [Table(cells, header, title, align="lrrrl")]
+        tables = [Table(cells, header, title, align=align)]
     if report.not_checked:
         causes = [[check, cause] for check, cause in report.not_checked.items()]
         tables.append(Table(causes, title="Not checked"))
