@@ -60,8 +60,8 @@ class Diagnosis(Reported):
         A row for each check and focus term, yours first. ``shift`` is the estimate less yours, and
         ``pvalue`` is that of the shift, adjusted for all the comparisons. ``result`` is
         "holds" if the estimate keeps your sign and half your size; else "weakens" if its interval
-        still holds your estimate; else "overturns". ``df`` is that of the interval. With instruments
-        there are also ``first_stage_f``, the effective F, and ``loses_first_stage``.
+        still holds your estimate; else "overturns". ``df`` is that of the interval. With
+        instruments there are also ``first_stage_f``, the effective F, and ``loses_first_stage``.
     not_checked : dict
         Why each check that applies could not run.
     fits : dict

@@ -237,7 +237,8 @@ class InstrumentedResults(PanelRegressionResults):
         return [caution("weak-instruments", text, **values)]
 
     def _entity_notes(self, regression: Regression) -> list[str]:
-        median = float(np.nanmedian(instruments.entity_f(regression), axis=0).min())
+        medians = pd.DataFrame(instruments.entity_f(regression)).median()
+        median = float(medians.fillna(0.0).min())
         if median >= WEAK_F:
             return []
         text = (
