@@ -126,12 +126,13 @@ def speed():
     )
 
 
-KINDS = ("growth", "levels")
 CELLS = {
-    "strong": [(instrumented, kind, count, 1.0) for kind in KINDS for count in (1, 3)],
+    "strong": [(instrumented, kind, count, 1.0) for kind, count in [("growth", 1), ("levels", 3)]],
     "weak": [(instrumented, "growth", 1, 0.06), (instrumented, "levels", 3, 0.06)],
     "events": [
-        *((events, kind, *design) for kind in KINDS for design in [(10, 4), (10, 8), (25, 5)]),
+        (events, "growth", 10, 4),
+        (events, "levels", 10, 8),
+        (events, "levels", 40, 5),
         (events, "growth", 10, 4, 0.15),
     ],
 }

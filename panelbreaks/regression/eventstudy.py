@@ -10,10 +10,10 @@ import pandas as pd
 from panelbreaks.core import options
 from panelbreaks.core.algebra.estimators import Linear
 from panelbreaks.core.covariance import FEWEST_CLUSTERS, CovarianceEstimate
-from panelbreaks.core.errors import DataError, LimitError, OptionError, counted, listing, quietly
+from panelbreaks.core.errors import DataError, LimitError, OptionError, counted, listing
 from panelbreaks.core.records.description import Fact
 from panelbreaks.core.records.notes import caution, find_note, note
-from panelbreaks.core.regression.events import Events, event_times
+from panelbreaks.core.regression.events import WILD_REPS, Events, event_times
 from panelbreaks.core.regression.terms import Terms
 from panelbreaks.core.report import plotting
 from panelbreaks.core.report.summary import Table, number, probability
@@ -38,8 +38,9 @@ class EventStudyResults(EstimateResults):
     params : Series
         Indexed by periods since adoption; 0 is the first treated period. Those below 0 are the
         leads: differences from the adopters' earlier periods, which should be zero.
-    pretrend_statistic, pretrend_pvalue : float or None
-        The F test that every lead is zero; None without leads.
+    pretrend_pvalue : float or None
+        For the null that every lead is zero; None without leads. Under "auto" it is from a wild
+        cluster bootstrap. With other errors, or under six adopters, it is that of `wald_test`.
     n_adopters : Series
         The entities behind each of ``params``.
     source : PanelRegressionResults
@@ -69,8 +70,10 @@ class EventStudyResults(EstimateResults):
         self.cov_type, self._neighbours = source.cov_type, source._neighbours
         adopts = events.cells(times).any(axis=2)
         self.n_adopters = pd.Series(adopts.sum(axis=1), self.params.index)
-        self._note_sample(np.count_nonzero(self.panel.units.sums(1.0 * adopts.T), axis=0))
-        self._test_leads()
+        units = np.count_nonzero(self.panel.units.sums(1.0 * adopts.T), axis=0)
+        self._has_many_adopters = units[: self._leads].max(initial=0) >= FEWEST_CLUSTERS
+        self._note_sample(units)
+        self._test_leads(events)
         self._fresh = None
 
     def _events(self) -> Events:
@@ -130,17 +133,19 @@ class EventStudyResults(EstimateResults):
             )
             self.notes.append(note("few-adopters", text, times=few))
 
-    def _test_leads(self) -> None:
+    def _test_leads(self, events: Events | None = None) -> None:
         self.notes = [each for each in self.notes if not find_note([each], "pre-trends")]
-        self.pretrend_statistic: float | None = None
         self.pretrend_pvalue: float | None = None
         self._settle()
         if not self._leads:
             return
-        with quietly():
+        crossed = self.panel.clusters is not None and bool(self.panel.clusters.crossing)
+        self._is_wild = self.cov_type == "auto" and self._has_many_adopters and not crossed
+        if self._is_wild:
+            self.pretrend_pvalue = (events or self._events()).wild_pvalue(self._leads)
+        else:
             test = self.wald_test(np.eye(len(self.params))[: self._leads])
-        self.pretrend_pvalue = float(test.pvalue)
-        self.pretrend_statistic = float(test.statistic) / (1 if self.use_t else self._leads)
+            self.pretrend_pvalue = float(test.pvalue)
         if self.pretrend_pvalue < 0.05:
             text = (
                 f"There are pre-trends ({stated(self.pretrend_pvalue)}): adopters already differed "
@@ -187,8 +192,9 @@ class EventStudyResults(EstimateResults):
             ("Mean effect", f"{number(mean[0])} (std err {number(mean[1])})"),
         ]
         if self.pretrend_pvalue is not None:
-            words = f"F = {self.pretrend_statistic:.2f} for {counted(self._leads, 'lead')}"
-            facts.append(("Pre-trends", f"{words}, {stated(self.pretrend_pvalue)}"))
+            test = "wild cluster bootstrap" if self._is_wild else "Wald test"
+            words = f"{stated(self.pretrend_pvalue)} for {counted(self._leads, 'lead')} ({test})"
+            facts.append(("Pre-trends", words))
             facts.append(Fact("Pre-trends p-value", "", probability(self.pretrend_pvalue, 3)))
         return facts
 
@@ -206,10 +212,17 @@ class EventStudyResults(EstimateResults):
             "adoption."
         ]
         if self.pretrend_pvalue is not None:
+            test = "a Wald test"
+            if self._is_wild:
+                test = (
+                    f"{WILD_REPS:,} replications of a restricted wild cluster bootstrap (Cameron, "
+                    "Gelbach and Miller 2008) of their explained sum of squares, a statistic of "
+                    "this library's own choice"
+                )
             sentences.append(
-                f"A regression on the untreated rows tests {counted(self._leads, 'lead')} against "
-                f"the earlier periods, which gives F = {self.pretrend_statistic:.2f}, "
-                f"{stated(self.pretrend_pvalue)}."
+                f"A regression on the untreated rows compares {counted(self._leads, 'lead')} with "
+                f"the earlier periods. That all are zero has {stated(self.pretrend_pvalue)}, by "
+                f"{test}."
             )
         return sentences
 

@@ -1,6 +1,7 @@
 """The event study, against its regressions with dense dummies."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -65,6 +66,17 @@ def test_pre_trends_are_a_caution():
     assert find_note(study.cautions, "pre-trends")
     assert "pre-trends" in study.methods()
     assert len(study.get_robustcov_results("CRV1").cautions) == 1
+
+
+def test_the_test_of_many_leads_holds_its_size_with_ten_adopters():
+    data, rng = adoption(never=14), np.random.default_rng(0)
+    events = imputed(data).event_study(6)._events()
+    panel, pvalues = events.regression.panel, []
+    for _ in range(150):
+        walks = replace(panel, y=rng.normal(size=panel.shape).cumsum(axis=1) * panel.mask)
+        again = replace(events, regression=replace(events.regression, panel=walks))
+        pvalues.append(again.wild_pvalue(6))
+    assert 0.04 < np.mean(np.array(pvalues) < 0.1) < 0.16
 
 
 def test_it_is_shown_tested_and_saved_like_any_result():

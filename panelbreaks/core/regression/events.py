@@ -13,11 +13,16 @@ import numpy as np
 
 from panelbreaks.core.algebra.effects import absorbed
 from panelbreaks.core.algebra.estimators import Linear, pooled_weights
-from panelbreaks.core.algebra.linalg import pooled_gram, redundant
-from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, divide
+from panelbreaks.core.algebra.linalg import inverse_root, pooled_gram, redundant
+from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, divide, einsum, sums_by
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.regression.imputation import imputation_weights, imputed_linear
 from panelbreaks.core.regression.regression import Regression
+
+#: The signs are always the same, so that a sample has one p-value.
+WILD_REPS = 4999
+#: Beyond this many units, some share a sign. Their sums are as independent as they are.
+_MOST_SIGNS = 1000
 
 
 def event_times(whole: Panel, sample: Panel, treatment: str) -> tuple[FloatArray, BoolArray]:
@@ -73,6 +78,24 @@ class Events:
         leads, net = self._net_leads(min(wanted, self.since.shape[1]))
         lost = absorbed(leads, net, 1e-12 * leads.sum(axis=(1, 2))) | redundant(pooled_gram(net))
         return int(np.append(lost, True).argmax())
+
+    def wild_pvalue(self, leads: int) -> float:
+        """The p-value of the leads' explained sum of squares, by the restricted wild bootstrap.
+
+        The statistic is not studentised: a covariance of many leads from few adopters is nearly
+        singular, and a test that inverts it hardly ever rejects.
+        """
+        untreated, units = self._untreated, self.regression.panel.units
+        net, resid = self._net_leads(leads)[1], untreated.effects.remove(untreated.y)
+        root = inverse_root(pooled_gram(net))
+        observed = np.square(root @ np.tensordot(net, resid, 2)).sum()
+        # Each residual gets back the variance that fitting the shared effects took from it.
+        left = 1 - untreated.effects.own_share(units.cluster_codes).clip(max=0.5)
+        scores = units.sums(einsum("pnt,nt->np", net, resid / np.sqrt(left))) @ root.T
+        scores = sums_by(np.arange(len(scores)) % _MOST_SIGNS, scores)
+        signs = np.random.default_rng(0).integers(2, size=(WILD_REPS, len(scores)), dtype=np.int8)
+        drawn = np.square((2.0 * signs - 1) @ scores).sum(axis=1)
+        return float(1 + np.count_nonzero(drawn >= observed)) / (1 + WILD_REPS)
 
     def fit(self, leads: int, horizons: Sequence[int]) -> tuple[FloatArray, Linear]:
         """The estimates and their estimator: the leads from the earliest, the effects at
