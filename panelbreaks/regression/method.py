@@ -92,7 +92,8 @@ class FitMethod:
         for feature in model_features(model) if self.refuses else ():
             if feature in self.refuses:
                 what = ", ".join(filter(None, [feature, self.refuses[feature]]))
-                raise OptionError(f"fit({self.name!r}) cannot be combined with {what}.")
+                remedy = " Use fit() or fit('mean-group')." if feature == "instruments" else ""
+                raise OptionError(f"fit({self.name!r}) cannot be combined with {what}.{remedy}")
         return self
 
     def _refusal(self, option: str) -> str:

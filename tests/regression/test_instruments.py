@@ -201,7 +201,7 @@ def test_a_derived_sample_keeps_its_instruments():
         ("y ~ z | firm | x ~ I(2 * z)", {}, r"I\(2 \* z\) \(an instrument\) is collinear with z"),
         ("y ~ z | firm | x ~ 1", {}, "needs a regressor and an instrument"),
         ("y ~ z | firm | x ~ a | z ~ b", {}, "one for instruments"),
-        ("y ~ L(y) | x ~ a", {"method": "bias-corrected"}, "with instruments"),
+        ("y ~ L(y) | x ~ a", {"method": "bias-corrected"}, "instruments. Use fit"),
         ("y ~ z | x ~ a", {"cov_type": "CRV3"}, "does not apply"),
     ],
 )
