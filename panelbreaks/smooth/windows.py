@@ -31,7 +31,7 @@ KERNELS = {
 }
 #: A level and a local slope take two periods; a third leaves a residual.
 FEWEST_PERIODS = 3
-_FEW_CELLS, _LONG_WINDOW = 2**13, 60
+_FEW_CELLS, _FEW_SERIES, _LONG_WINDOW = 2**13, 256, 60
 
 
 def narrowest(positions: IntArray, kernel: Kernel, periods: int) -> float:
@@ -104,15 +104,21 @@ class Windows:
 
     def means(self, values: FloatArray) -> FloatArray:
         """`smooth` with ``weights``; equal ones in long windows by running sums."""
-        if not self._flat or self._widths.max() < _LONG_WINDOW or values[:, 0].size < 256:
+        if not self._flat or self._widths.max() < _LONG_WINDOW:
             return self._banded(self.weights, values)
-        running = np.zeros((len(values), values.shape[1] + 1, *values.shape[2:]))
-        for t in range(values.shape[1]):
-            np.add(running[:, t], values[:, t], out=running[:, t + 1])
-        out = np.empty(values.shape)
-        for t, (first, width) in enumerate(zip(self._first, self._widths, strict=True)):
-            np.subtract(running[:, first + width], running[:, first], out=out[:, t])
-            out[:, t] *= 1 / width
+        ends = self._first + self._widths
+        if values[:, 0].size < _FEW_SERIES:
+            running = np.insert(values.cumsum(axis=1), 0, 0.0, axis=1)
+            sums = running[:, ends] - running[:, self._first]
+            return np.moveaxis(np.moveaxis(sums, 1, -1) / self._widths, -1, 1)
+        out, total, start, stop = np.empty(values.shape), np.zeros(values[:, 0].shape), 0, 0
+        for t, (first, end) in enumerate(zip(self._first.tolist(), ends.tolist(), strict=True)):
+            for period in range(stop, end):
+                total += values[:, period]
+            for period in range(start, first):
+                total -= values[:, period]
+            start, stop = first, end
+            np.multiply(total, 1 / (end - first), out=out[:, t])
         return out
 
     def sparse_means(

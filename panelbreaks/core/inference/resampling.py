@@ -29,7 +29,7 @@ _MOST_TABLE_CELLS = 200_000_000
 #: test with this many degrees of freedom.
 _MOST_GROUPS = 128
 #: An innovation is taken to have no effect once this share of it is left.
-_FORGOTTEN = 1e-11
+_FORGOTTEN = 1e-9
 #: Over more periods than this, a filter for each entity is quicker than a step for each period.
 _LONG = 1000
 

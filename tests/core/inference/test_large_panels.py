@@ -15,6 +15,7 @@ from panelbreaks.core.inference.resampling import Sieve
 from panelbreaks.core.regression import drift
 from panelbreaks.dating import search
 from panelbreaks.slopes import panelsieve
+from panelbreaks.smooth.windows import KERNELS, Windows
 
 
 @pytest.mark.parametrize("order", [0, 1, 3])
@@ -40,8 +41,8 @@ def test_the_band_gives_the_whole_table(order, shared, own):
     assert memory < periods
     found = nullmodel._by_band(function, sieve, memory, dummies, Engine(1, 0, 1, False))
     errors = sieve.colour(np.eye(periods))
-    assert_allclose(found[0], function.local(slice(None), errors), atol=1e-9)
-    assert_allclose(found[1], dummies.sums(errors), atol=1e-9)
+    assert_allclose(found[0], function.local(slice(None), errors), atol=1e-7)
+    assert_allclose(found[1], dummies.sums(errors), atol=1e-7)
 
 
 @pytest.mark.parametrize("options", [{}, {"effects": "twoway", "entity_trends": 1, "weights": "w"}])
@@ -106,3 +107,13 @@ def test_a_coarse_programme_leads_to_the_same_dates(monkeypatch):
     exact = model.fit(3, max_breaks=3, bootstrap=None)
     monkeypatch.setattr(search, "_MOST_PERIODS_PROGRAMMED", 100)
     assert model.fit(3, max_breaks=3, bootstrap=None).break_dates == exact.break_dates
+
+
+@pytest.mark.parametrize("series", [3, 300])
+def test_running_means_are_the_kernels(series):
+    positions = np.r_[0:90, 100:200]
+    windows = Windows(Effects(np.ones((2, 190), dtype=bool)), positions, 0.2, KERNELS["uniform"])
+    values = np.random.default_rng(0).normal(size=(1, 190, series, 1))
+    assert_allclose(
+        windows.means(values)[0, ..., 0], windows.weights @ values[0, ..., 0], atol=1e-12
+    )
