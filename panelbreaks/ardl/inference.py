@@ -19,7 +19,7 @@ LEAST_DF = 2
 _FEEDBACK_RAMP = (2.0, 3.0)
 #: Without feedback, the slopes' bias goes with this times the squared relative bias of the speed.
 #: Calibrated on simulated panels of 20 to 60 periods.
-_BIAS_BY_SPEED = 25.0
+_BIAS_BY_SPEED = 16.0
 
 
 @dataclass(frozen=True, eq=False)
