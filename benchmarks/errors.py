@@ -22,10 +22,13 @@ from benchmarks.intervals import KEYS, generators, lengths, misses, percent
 from benchmarks.report import table, verdict
 from panelbreaks.core.covariance import auto, estimate_covariance, shift
 from panelbreaks.core.covariance import neighbours as alike
+from panelbreaks.core.covariance.wild import WildCluster
 from panelbreaks.core.errors import quietly
+from panelbreaks.core.inference.pvalues import bootstrap_pvalue
 from panelbreaks.core.records.notes import find_note
 from panelbreaks.core.regression import corrected
 from panelbreaks.core.regression import fits as fitting
+from panelbreaks.core.results.restrictions import Coefficients
 from panelbreaks.simulate.processes import long_frame, recurse, stationary
 
 BURN_IN = 60
@@ -137,8 +140,8 @@ def treated(rng, n, periods, count, root, drift=0.0):
 
 
 def treated_state(rng):
-    """One of 20 states, of 1 to 12 counties each, adopts a law."""
-    state = np.repeat(np.arange(20), rng.integers(1, 13, 20))
+    """One of 20 states, of 1 to 12 counties each, adopts a law; it has 3."""
+    state = np.repeat(np.arange(20), np.resize([3, 1, 12, 6, 2], 20))
     y = 0.3 * series(rng, 20, 12, 0.7)[state] + series(rng, len(state), 12, 0.7)
     return {
         "y": y,
@@ -147,8 +150,12 @@ def treated_state(rng):
     }
 
 
+def named(design, rng):
+    return dict(zip("yx", design(rng), strict=True))
+
+
 def six_entities(rng):
-    return dict(zip("yx", independent(rng, 6, 10, 0.7), strict=True))
+    return named(partial(independent, n=6, periods=10, root=0.7), rng)
 
 
 TWOWAY = {"effects": "twoway"}
@@ -167,47 +174,75 @@ FEW_UNITS = {
 }
 
 
+def regressions(design, formula, options, args):
+    """Each draw's regression, its fit and its generator. The formula is read once."""
+    first = None
+    for rng in generators(args):
+        grids = design(rng)
+        if first is None:
+            frame = long_frame(grids, rng, 0)
+            first = pb.PanelRegression.from_formula(formula, frame, **KEYS, **options).regression()
+        x = np.array([grids[name] for name in first.panel.names])
+        regression = replace(first, panel=replace(first.panel, y=grids["y"], x=x))
+        yield regression, regression.fit(), rng
+
+
+def tested(regression, fit):
+    """The fit's coefficients under the default errors, and under CRV1."""
+    linear, params = fit.linear(), pd.Series(fit.params, regression.names)
+    return [
+        Coefficients(params, estimate_covariance(linear, kind, regression), fit.df)
+        for kind in ("auto", "CRV1")
+    ]
+
+
+def first_width(found):
+    return 3.92 * np.sqrt(found.covariance.widened()[0, 0])
+
+
 def few_units(args):
     """Rejections of a true null at 5% and 1%, and of one that is 3 standard deviations away."""
     rows = []
     for label, (design, formula, options) in FEW_UNITS.items():
-        fitted = []
-        for rng in generators(args):
-            frame = long_frame(design(rng), rng, 0)
-            fitted.append(pb.PanelRegression.from_formula(formula, frame, **KEYS, **options).fit())
-        slopes = np.array([res.params["x"] for res in fitted])
-        pvalues = np.array([res.pvalues["x"] for res in fitted])
-        widths = np.array([lengths(res)[0] for res in fitted])
-        usual = np.mean([res.get_robustcov_results("CRV1").pvalues["x"] <= 0.05 for res in fitted])
+        found = []
+        for regression, fit, _ in regressions(design, formula, options, args):
+            default, usual = tested(regression, fit)
+            pvalue = default.pvalues(default.covariance.errors).iloc[0]
+            found.append([fit.params[0], pvalue, first_width(default), first_width(usual)])
+        slopes, pvalues, widths, usual = np.transpose(found)
         size, small = np.mean(pvalues <= 0.05), np.mean(pvalues <= 0.01)
         power = np.mean(np.abs(slopes + 3 * slopes.std()) > widths / 2)
         met = small <= 0.015 if design is six_entities else 0.02 <= size <= 0.08
-        shares = map(percent, [size, small, power, usual])
+        shares = map(percent, [size, small, power, np.mean(np.abs(slopes) > usual / 2)])
         rows.append([label, *shares, over_ideal(widths, slopes), verdict(met)])
     return table(["design", "at 5%", "at 1%", "power", "CRV1 at 5%", "width", "passes"], rows)
 
 
+def event_study(rng, adopters):
+    since = (
+        np.arange(30) - np.where(np.arange(50) < adopters, rng.integers(11, 23, 50), 99)[:, None]
+    )
+    leads = {f"lead{k}": 1.0 * (since == -k) for k in range(1, 9)}
+    return {"y": series(rng, 50, 30, 0.7), "x": 1.0 * (since >= 0), **leads}
+
+
 def joint(args):
-    """Joint tests of an event study's leads: true nulls, and leads that all are one standard
-    deviation of the errors."""
-    rows = []
-    for adopters, count in [(10, 8), (25, 8)]:
-        found, null = [], np.eye(count + 1)[1:]
-        for rng in generators(args):
-            dates = np.where(np.arange(50) < adopters, rng.integers(11, 23, 50), 999)
-            since = np.arange(30) - dates[:, None]
-            leads = {f"lead{k}": 1.0 * (since == -k) for k in range(1, count + 1)}
-            grids = {"y": series(rng, 50, 30, 0.7), "x": 1.0 * (since >= 0), **leads}
-            formula, frame = f"y ~ x + {' + '.join(leads)}", long_frame(grids, rng, 0)
-            res = pb.PanelRegression.from_formula(formula, frame, **KEYS, **TWOWAY).fit()
-            both = [(null, np.zeros(count)), (null, np.ones(count))]
-            pvalues = [res.wald_test(each).pvalue for each in both]
-            pvalues += [res.wild_test(each, 59, rng, progress=False).pvalue for each in both]
-            found.append([*pvalues, res.get_robustcov_results("CRV1").wald_test(null).pvalue])
+    """Joint tests of eight leads: a true null, and leads of one standard deviation each."""
+    rows, leads = [], np.eye(9)[1:]
+    formula = "y ~ x + " + " + ".join(f"lead{k}" for k in range(1, 9))
+    for adopters in 10, 25:
+        found, design = [], partial(event_study, adopters=adopters)
+        for regression, fit, rng in regressions(design, formula, TWOWAY, args):
+            default, usual = tested(regression, fit)
+            pvalues = [default.wald_test((leads, np.full(8, gap))).pvalue for gap in (0, 1)]
+            for gap in 0, 1:
+                wild = WildCluster(fit.linear(), regression, leads, fit.params[1:] - gap)
+                pvalues.append(bootstrap_pvalue(wild.statistic, wild.draw(rng, 39)))
+            found.append([*pvalues, usual.wald_test(leads).pvalue])
         rates = np.mean(np.array(found) <= 0.05, axis=0)
-        rows.append([adopters, count, *map(percent, rates), verdict(0.02 <= rates[0] <= 0.08)])
+        rows.append([adopters, *map(percent, rates), verdict(0.02 <= rates[0] <= 0.08)])
     tests = ["default", "its power", "wild", "its power", "CRV1"]
-    return table(["adopters of 50", "leads", *tests, "passes"], rows)
+    return table(["adopters of 50", *tests, "passes"], rows)
 
 
 def abortion(args):
@@ -240,10 +275,10 @@ def neighbours(args):
     rows = []
     for label, design in NEIGHBOURS.items():
         found = []
-        for frame in draws(design, args):
-            res = pb.PanelRegression.from_formula("y ~ x", frame, **KEYS, **TWOWAY).fit()
-            both = res, res.get_robustcov_results(neighbours=False)
-            found.append([res.params.item(), *(lengths(each).item() for each in both)])
+        for regression, fit, _ in regressions(partial(named, design), "y ~ x", TWOWAY, args):
+            default = tested(regression, fit)[0]
+            alone = replace(default, covariance=estimate_covariance(fit.linear(), neighbours=False))
+            found.append([fit.params[0], first_width(default), first_width(alone)])
         slopes, *widths = np.transpose(found)
         missed = [np.mean(np.abs(slopes) > each / 2) for each in widths]
         met = (
