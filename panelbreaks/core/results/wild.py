@@ -1,7 +1,7 @@
 """The result of ``wild_test``."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import stats
@@ -13,8 +13,12 @@ from panelbreaks.core.covariance.wild import WildCluster
 from panelbreaks.core.errors import DataError, counted, listing
 from panelbreaks.core.inference.bootstrap import Engine
 from panelbreaks.core.records.notes import caution
+from panelbreaks.core.report import plotting
 from panelbreaks.core.results.base import PanelTestResults
 from panelbreaks.core.results.methods import Namer, regression_words
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,8 @@ class WildTestResults(PanelTestResults):
                 f"{len(matrix)}. Test fewer restrictions."
             )
         test = WildCluster(linear, fit.regression(), matrix, matrix @ fit.params.values - values)
-        self.terms, self.n_clusters, self._has_six_points = fit.terms, count, test.has_six_points
+        self.terms = replace(fit.terms, groups=None)
+        self.n_clusters, self._has_six_points = count, test.has_six_points
         points = "six-point weights" if test.has_six_points else "random signs"
         reason = f"{points} for {counted(count, 'cluster')}"
         bootstrap = engine.bootstrap("entity", reason, test.draw, 4 * linear.mask.size)
@@ -86,6 +91,17 @@ class WildTestResults(PanelTestResults):
 
     def _finding(self, rejected: bool) -> str:
         return f"The data {'contradict' if rejected else 'are consistent with'} the restrictions."
+
+    def plot(self, ax: Any = None, *, labels: plotting.Labels = None) -> "Figure":
+        """Draw the bootstrap statistics beside the sample's, and return the matplotlib Figure."""
+        figure, (axes, *_) = plotting.axes(ax, 1, labels=labels)
+        style = {"color": plotting.ESTIMATE, "alpha": 0.5, "label": "under the null"}
+        axes.hist(self.bootstrap_distribution, 40, **style)
+        axes.axvline(self.statistic, color=plotting.ALERT, label="this sample")
+        axes.set(xlabel="F statistic", ylabel="replications")
+        plotting.title(axes, f"{self._title}: {plotting.stated(self.pvalue)}")
+        plotting.legend(figure, [axes], own_figure=ax is None)
+        return figure
 
 
 def _equation(row: FloatArray, value: float, names: list[str]) -> str:
