@@ -9,7 +9,7 @@ python -m benchmarks.firstgen speed [--shape 100x50]
 import argparse
 import sys
 import warnings
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from unittest import mock
 
@@ -86,7 +86,7 @@ def shared_null_models():
     return mock.patch("panelbreaks.core.base.longrun.walk_nulls", remembered)
 
 
-def pvalues(design, args):
+def pvalues(design, args, bootstrap="auto"):
     """For each method, the p-values (draws, 3) of the cycle, the sieve and the published law."""
     design, found = dict(design), {}
     trend, demean = design.pop("trend", "c"), design.pop("demean", False)
@@ -99,24 +99,29 @@ def pvalues(design, args):
                 model = series if method in UNIT_ROOT else relation
                 if (method, trend) == ("kao", "ct") or ("feedback" in design and model is series):
                     continue
-                res = model.fit(method=method, reps=args.reps, rng=draw, progress=False)
+                res = model.fit(
+                    method=method, bootstrap=bootstrap, reps=args.reps, rng=draw, progress=False
+                )
                 row = res.pvalue_cycle, res.pvalue_sieve, res.pvalue_asymptotic
                 found.setdefault(method, []).append(row)
-    return {method: np.array(rows) for method, rows in found.items()}
+    return {method: np.array(rows, dtype=float) for method, rows in found.items()}
 
 
 def rates(args):
     """Percent rejected by the cycle, the sieve and the published law, size-adjusted for power."""
-    rows, cutoffs = [], {}
+
+    @cache
+    def cutoffs():
+        ideal = pvalues({}, args, bootstrap=None)
+        return {method: np.quantile(each[:, 2], 0.05) for method, each in ideal.items()}
+
+    rows = []
     for name, (design, allowed) in DESIGNS.items():
         if args.only and not any(word in name for word in args.only):
             continue
         found, cells, met = pvalues(design, args), dict.fromkeys(args.methods, ""), True
         for method, each in found.items():
-            if not design:
-                cutoffs[method] = np.quantile(each[:, 2], 0.05)
-            ideal_power = list(design) == ["root"]
-            published = cutoffs.get(method, np.nan) if ideal_power else 0.05
+            published = cutoffs()[method] if list(design) == ["root"] else 0.05
             percent = (100 * (each <= [0.05, 0.05, published]).mean(axis=0)).round(1)
             cells[method] = " / ".join(f"{rate:g}" for rate in percent)
             met &= allowed is None or allowed[0] <= percent[0] <= allowed[1]
