@@ -76,7 +76,7 @@ def _bias_left(regression: Regression, corrections: FloatArray, resid: FloatArra
     """The likely size (p,) of the bias that remains, from the entities' ``corrections`` (N, p)."""
     panel, mean = regression.panel, np.nanmean(corrections, axis=0)
     clear = np.square(mean) - _NOISE_MARGIN * np.diag(spread_covariance(corrections))
-    persistence = np.vdot(resid[:, 1:], resid[:, :-1]) / np.vdot(resid, resid)
+    persistence = float(np.vdot(resid[:, 1:], resid[:, :-1]) / np.vdot(resid, resid))
     multiple = _LEFTOVER * len(mean) ** 1.25 / np.sqrt(panel.nobs / panel.shape[0])
     multiple /= (1 - min(persistence, _MOST_PERSISTENT)) ** 1.5
     return multiple * np.sign(mean) * np.sqrt(clear.clip(0))

@@ -42,7 +42,7 @@ def pairs_by_period(values: FloatArray) -> Draw:
     """Draws of the sum of the `pair_products`, with a sign for each period."""
     total = float(np.vdot(values, values))
     if len(values) > values.shape[1]:  # fewer rows with the same products
-        values = np.linalg.qr(values, mode="r")
+        values = np.asarray(np.linalg.qr(values, mode="r"))
 
     def draw(rng: np.random.Generator, count: int) -> FloatArray:
         return np.square(signed_sums(values.T, rng, count)).sum(axis=1) - total

@@ -1,6 +1,9 @@
 """Remove the errors' serial correlation, as measured within entities."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from panelbreaks.core.arrays import BoolArray, FloatArray, divide, einsum
 from panelbreaks.core.data.differences import differences, follows
@@ -13,7 +16,7 @@ from panelbreaks.core.records.notes import caution
 NEAR_UNIT_ROOT = 0.9
 
 
-def lagged(values: FloatArray, lag: int = 1) -> FloatArray:
+def lagged(values: NDArray[Any], lag: int = 1) -> NDArray[Any]:
     """``values`` (..., T) moved ``lag`` columns later, after zeros."""
     moved = np.zeros_like(values)
     moved[..., lag:] = values[..., : values.shape[-1] - lag]
@@ -45,7 +48,8 @@ class Whitening:
     """
 
     def __init__(self, panel: Panel, resid: FloatArray, least: int) -> None:
-        self.influence, self.cov = np.zeros(len(resid)), np.zeros((1, 1))
+        self.influence: FloatArray = np.zeros(len(resid))
+        self.cov: FloatArray = np.zeros((1, 1))
         if is_short(panel):
             products, squares = difference_products(panel, differences(resid, follows(panel)))
             slope = float(divide(products.sum(), squares.sum()))

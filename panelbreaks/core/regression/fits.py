@@ -39,7 +39,7 @@ def fit_pooled(regression: Regression, names: Sequence[str], jackknife: bool) ->
     """`Regression.fit`, or its half-panel jackknife."""
     if not jackknife:
         return regression.fit(names)
-    net, notes = regression.projected_x, []
+    net, notes = regression.projected_x, list[str]()
     regression.check_regressors(list(names))
     if regression.endogenous.any():
         weights, known, shared = *_instrumented_jackknife(regression), False

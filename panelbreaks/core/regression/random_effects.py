@@ -106,7 +106,7 @@ class RandomEffects:
             column *= np.abs(column).max() > 1e-11 * size
         root = np.sqrt(self.lengths)
         basis = orthonormal_rows((np.array(columns) * root)[None])[0]
-        rank = np.count_nonzero(basis.any(axis=1))
+        rank = int(np.count_nonzero(basis.any(axis=1)))
         if rank >= n:
             raise DataError(
                 f"Random effects need more entities than the {counted(rank, 'coefficient')} of "
@@ -142,7 +142,7 @@ class RandomEffects:
 
 def fit_random_effects(pooled: Regression) -> RandomEffectsEstimate:
     """The estimate, given the regression `without_entity_effects`."""
-    gls, notes = RandomEffects(pooled), []
+    gls, notes = RandomEffects(pooled), list[str]()
     resid = gls.without_time_effects(pooled.y - np.tensordot(gls.params, pooled.x, 1))
     if not gls.effect_variance:
         text = (
