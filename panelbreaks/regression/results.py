@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from panelbreaks.core.arrays import FloatArray, IntArray, einsum
+from panelbreaks.core.covariance import CovarianceEstimate
 from panelbreaks.core.covariance.named import pooled_spread_covariance, spread_covariance
 from panelbreaks.core.errors import DataError, OptionError, listing, quietly, spell
 from panelbreaks.core.records.description import ModelDescription
@@ -79,7 +80,7 @@ class PanelRegressionResults(FittedResults):
         self.is_mean_group, self.break_dates = estimator.by_entity, model.break_dates
         self._parts, self._by_group = model._parts(), model._groups is not None
         self._outline = replace(terms, groups=None)
-        if self._by_group and model._groups.by_entity:
+        if terms.groups is not None and model._groups.by_entity:
             self._group_of_entity = terms.groups[
                 np.arange(self.n_entities), self.panel.mask.argmax(axis=1)
             ]
@@ -90,7 +91,7 @@ class PanelRegressionResults(FittedResults):
             ones = self.panel.scaled(1.0 * self.panel.mask)
             y = y - ones * (np.vdot(ones, y) / self.nobs)
         self.rsquared_within = float(1 - np.vdot(found.resid, found.resid) / np.vdot(y, y))
-        vars(self).update(estimator.attributes(self, found))
+        self.__dict__.update(estimator.attributes(self, found))
         self._take(found, names, cov_type, bandwidth)
 
     def _from_format_3(self) -> None:
@@ -157,7 +158,7 @@ class PanelRegressionResults(FittedResults):
     def _cov_types(self) -> list[str]:
         return self.fit_method.cov_types(super()._cov_types())
 
-    def _covariance(self) -> FloatArray:
+    def _covariance(self) -> CovarianceEstimate | FloatArray:
         if self.robust and self.cov_type == "nonparametric":
             return spread_covariance(
                 robust_mean(self.params_by_entity.to_numpy())[0],

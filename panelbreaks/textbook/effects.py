@@ -18,8 +18,10 @@ from panelbreaks.core.report.labels import Namer
 from panelbreaks.core.results.methods import regression_words
 from panelbreaks.textbook import draws
 from panelbreaks.textbook.results import TextbookResults
-from panelbreaks.textbook.whitening import NEAR_UNIT_ROOT, Whitening, lagged
+from panelbreaks.textbook.whitening import Whitening, lagged
 
+#: An autoregression fitted to a random walk plus noise has coefficients that sum to more than this.
+_PERSISTENT = 0.65
 _NAMES = {"f": "the F test", "lm": "the LM test of Breusch and Pagan (1980)"}
 
 
@@ -93,10 +95,11 @@ class EffectsResults(TextbookResults):
             draw = _relative_draws(pooled, white)
             bootstrap, notes = draws.run(panel, engine, draw, on_scale, white.words), white.notes
             notes += draws.shared_shock_cautions(pooled)
-            if white.persistence > NEAR_UNIT_ROOT:
+            if white.persistence > _PERSISTENT:
                 text = (
-                    "The residuals are close to a unit root, where an entity's effect cannot be "
-                    "told from its past shocks. Keep the effects, or fit the model in differences."
+                    "The residuals are persistent and may hold a unit root, where an entity's "
+                    "effect cannot be told from its past shocks. Keep the effects, or fit the "
+                    "model in differences."
                 )
                 notes.append(caution("residuals-near-unit-root", text))
         super().__init__(model, method.upper(), statistic, df, bootstrap, notes)

@@ -23,7 +23,10 @@ from panelbreaks.core.report.labels import Namer
 from panelbreaks.core.results.methods import regression_words
 from panelbreaks.textbook import draws
 from panelbreaks.textbook.results import NOTHING_TO_DO, TextbookResults
-from panelbreaks.textbook.whitening import NEAR_UNIT_ROOT, difference_products, lagged
+from panelbreaks.textbook.whitening import difference_products, lagged
+
+#: The autocorrelation in levels beyond which robust standard errors are not enough.
+NEAR_UNIT_ROOT = 0.9
 
 
 def _first_differences(pooled: Regression) -> tuple[FloatArray, FloatArray]:

@@ -12,9 +12,6 @@ from panelbreaks.core.inference.autoregression import coefficients, fit_autoregr
 from panelbreaks.core.inference.resampler import is_short
 from panelbreaks.core.records.notes import caution
 
-#: Beyond this sum of autoregressive coefficients, a shock can hardly be told from an effect.
-NEAR_UNIT_ROOT = 0.9
-
 
 def lagged(values: NDArray[Any], lag: int = 1) -> NDArray[Any]:
     """``values`` (..., T) moved ``lag`` columns later, after zeros."""

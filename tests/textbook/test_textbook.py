@@ -165,7 +165,7 @@ def test_each_finds_its_alternative_and_says_what_to_do(shape):
 def test_pvalues_hold_where_the_published_ones_fail(test, shape):
     rng, (entity, time) = np.random.default_rng(0), np.indices(shape).reshape(2, -1)
     pvalues = []
-    for _ in range(20):
+    for _ in range(30):
         x, errors = rng.normal(size=(2, *shape)) + rng.normal(size=(2, 1, shape[1]))
         for t in range(1, shape[1]) if test is not pb.serial_test else ():
             errors[:, t] = 0.5 * errors[:, t - 1] + np.sqrt(0.75) * errors[:, t]
@@ -173,7 +173,7 @@ def test_pvalues_hold_where_the_published_ones_fail(test, shape):
         x += rng.normal(size=(shape[0], 1))
         data = pd.DataFrame({"entity": entity, "time": time, "x": x.ravel(), "y": errors.ravel()})
         pvalues.append(test("y ~ x", data, **KEYS, reps=49, rng=rng).pvalue)
-    assert np.sum(np.array(pvalues) <= 0.05) <= 3
+    assert np.sum(np.array(pvalues) <= 0.05) <= 4
     assert 0.3 < np.mean(pvalues) < 0.7
 
 
