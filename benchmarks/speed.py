@@ -11,9 +11,10 @@ from threadpoolctl import threadpool_limits
 
 import panelbreaks as pb
 from benchmarks.report import machine, prose
-from benchmarks.timings import rivals, sizes
+from benchmarks.timings import rivals, shapes, sizes
 
 PARTS = {
+    "shapes": shapes.shapes,
     "defaults": sizes.defaults,
     "specifications": sizes.specifications,
     "regressions": sizes.regressions,
