@@ -51,28 +51,34 @@ def persistent(rng, n):
     return values
 
 
-def two_stage(rng, kind, count, strength, slope=0.0):
-    """The regressor holds the outcome's own residual, so least squares is far off."""
+def first_stage(rng, kind, count, strength):
+    """The slope is zero. x holds the residual of y, so least squares is far off."""
     y, resid = outcome(rng, kind, 40)
     z = {f"z{j}": persistent(rng, 40) for j in range(count)}
     x = strength * sum(z.values()) / np.sqrt(count) + 0.7 * resid + 0.7 * persistent(rng, 40)
-    data = frame(y=y + slope * x, x=x, w=persistent(rng, 40), **z)
-    formula = f"y ~ w | entity + time | x ~ {' + '.join(z)}"
+    return frame(y=y, x=x, w=persistent(rng, 40), **z), " + ".join(z)
+
+
+def fit(formula, data):
     return pb.PanelRegression.from_formula(formula, data, **KEYS).fit()
 
 
-def instrumented(rng, kind, count, strength):
-    res = two_stage(rng, kind, count, strength)
+def strong(rng, kind, count):
+    data, instruments = first_stage(rng, kind, count, 1.0)
+    res = fit(f"y ~ w | entity + time | x ~ {instruments}", data)
     caution = find_note(res.cautions, "weak-instruments")
     found = {"covers": res.pvalues["x"] > 0.05, "F": res.effective_f, "weak": bool(caution)}
     if count > 1:
         found["J rejects"] = res.overidentification.pvalue < 0.05
-    if strength > 0.3:
-        reach = res.params["x"] - res.conf_int().loc["x", 0]
-        return found | {"error^2": res.params["x"] ** 2, "ideal^2 if exact": (reach / 1.96) ** 2}
-    pieces = caution.values["confidence_set"] if caution else res.anderson_rubin().confidence_set
-    inside = [any(low <= value <= high for low, high in pieces) for value in (0, -2)]
-    return found | {"AR rejects": not inside[0], "AR rejects -2": not inside[1]}
+    reach = res.params["x"] - res.conf_int().loc["x", 0]
+    return found | {"error^2": res.params["x"] ** 2, "ideal^2 if exact": (reach / 1.96) ** 2}
+
+
+def weak(rng, kind, count):
+    """The Anderson-Rubin test is that of the instruments here, which spares the confidence set."""
+    data, instruments = first_stage(rng, kind, count, 0.06)
+    res = fit(f"y ~ {instruments} + w | entity + time", data)
+    return {"AR rejects": res.wald_test(np.eye(count, count + 1)).pvalue < 0.05}
 
 
 def events(rng, kind, adopters, leads, trend=0.0):
@@ -127,8 +133,8 @@ def speed():
 
 
 CELLS = {
-    "strong": [(instrumented, kind, count, 1.0) for kind, count in [("growth", 1), ("levels", 3)]],
-    "weak": [(instrumented, "growth", 1, 0.06), (instrumented, "levels", 3, 0.06)],
+    "strong": [(strong, "growth", 1), (strong, "levels", 3)],
+    "weak": [(weak, "growth", 1), (weak, "levels", 3)],
     "events": [
         (events, "growth", 10, 4),
         (events, "levels", 10, 8),

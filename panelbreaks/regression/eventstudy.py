@@ -49,6 +49,8 @@ class EventStudyResults(EstimateResults):
 
     estimator = "Imputation, event study"
     _title = "Event study by imputation"
+    #: The estimator while the result is built, which spares the covariance a second fit.
+    _fresh: Linear | None = None
 
     def __init__(self, source: Any, leads: Any, horizons: Any) -> None:
         super().__init__(source.model, [])
@@ -70,7 +72,7 @@ class EventStudyResults(EstimateResults):
         self.cov_type, self._neighbours = source.cov_type, source._neighbours
         adopts = events.cells(times).any(axis=2)
         self.n_adopters = pd.Series(adopts.sum(axis=1), self.params.index)
-        units = np.count_nonzero(self.panel.units.sums(1.0 * adopts.T), axis=0)
+        units = np.count_nonzero(self.panel.units.sums(np.transpose(adopts).astype(float)), axis=0)
         self._has_many_adopters = units[: self._leads].max(initial=0) >= FEWEST_CLUSTERS
         self._note_sample(units)
         self._test_leads(events)

@@ -133,7 +133,7 @@ class InstrumentedResults(PanelRegressionResults):
         twin = super().get_robustcov_results(cov_type, bandwidth, neighbours=neighbours)
         twin.notes = [each for each in twin.notes if not find_note([each], *_CODES)]
         for name in "first_stage", "reduced_form":
-            vars(twin).pop(name, None)
+            twin.__dict__.pop(name, None)
         twin._test_instruments()
         return twin
 

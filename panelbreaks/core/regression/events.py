@@ -92,9 +92,9 @@ class Events:
         # Each residual gets back the variance that fitting the shared effects took from it.
         left = 1 - untreated.effects.own_share(units.cluster_codes).clip(max=0.5)
         scores = units.sums(einsum("pnt,nt->np", net, resid / np.sqrt(left))) @ root.T
-        scores = sums_by(np.arange(len(scores)) % _MOST_SIGNS, scores)
-        signs = np.random.default_rng(0).integers(2, size=(WILD_REPS, len(scores)), dtype=np.int8)
-        drawn = np.square((2.0 * signs - 1) @ scores).sum(axis=1)
+        pooled = sums_by(np.arange(len(scores)) % _MOST_SIGNS, scores)
+        signs = np.random.default_rng(0).integers(2, size=(WILD_REPS, len(pooled)), dtype=np.int8)
+        drawn = np.square((2.0 * signs - 1) @ pooled).sum(axis=1)
         return float(1 + np.count_nonzero(drawn >= observed)) / (1 + WILD_REPS)
 
     def fit(self, leads: int, horizons: Sequence[int]) -> tuple[FloatArray, Linear]:
@@ -105,7 +105,7 @@ class Events:
             regression, regression.names, self.column, self.cells(horizons)
         )
         params = np.tensordot(weights, y, 2)
-        resid = y - np.tensordot(params[count:], net[count:], 1)
+        resid: FloatArray = y - np.tensordot(params[count:], net[count:], 1)
         # The mean effect at each horizon is no error, be that horizon reported or not.
         dose, horizon = (
             regression.x[self.column],

@@ -70,7 +70,7 @@ def _without_redundant_levels(panel: Panel, terms: Terms) -> Panel:
 
 def _polynomials(panel: Panel) -> dict[int, list[int]]:
     """For each regressor that is far from zero, the columns of its square, cube and so on."""
-    found = {}
+    found: dict[int, list[int]] = {}
     cell = np.unravel_index(panel.mask.argmax(), panel.shape)
     first = panel.x[:, cell[0], cell[1]]
     with np.errstate(over="ignore"):

@@ -43,7 +43,7 @@ class Estimate:
     df: int
     linear: Callable[[], Linear]
     by_entity: FloatArray | None = None
-    notes: list[str] = field(default_factory=list)
+    notes: Sequence[str] = field(default_factory=list)
 
     @property
     def scores(self) -> FloatArray:
