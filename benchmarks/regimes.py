@@ -83,16 +83,16 @@ def threshold_size(args):
 
 def threshold_count(args):
     """Random designs in which the slope of x1 jumps, or bends as much, at a random quantile."""
-    for shape, size in [("jump", 0.25), ("jump", 1.0), ("line", 1.0)]:
-        found = []
+    for change in args.changes:
+        shape, size, found = change.partition(":")[0], float(change.partition(":")[2]), []
         for draw in range(args.draws):
             rng = np.random.default_rng([args.seed, draw])
             serial = str(rng.choice(["none", "ar", "ar-by-entity", "ma"]))
             data = pb.simulate.random_design(rng, serial=serial)
             frame, kind = with_order(data, rng)
             true = frame["q"].quantile(rng.uniform(0.25, 0.75))
-            change = frame["q"] >= true if shape == "jump" else frame["q"] / frame["q"].std() / 2
-            frame["y"] += size * frame["x1"] * change
+            shift = frame["q"] >= true if shape == "jump" else frame["q"] / frame["q"].std() / 2
+            frame["y"] += size * frame["x1"] * shift
             model = pb.ThresholdRegression.from_formula(
                 data.attrs["formula"], frame, threshold="q", **KEYS
             )
@@ -254,6 +254,7 @@ def main():
     parser.add_argument("--draws", type=int, default=400)
     parser.add_argument("--reps", type=int, default=99)
     parser.add_argument("--seed", type=int, default=2026)
+    parser.add_argument("--changes", nargs="+", default=["jump:0.25", "jump:1", "line:1"])
     parser.add_argument("--shapes", nargs="+", default=["100x30"])
     parser.add_argument("--placebos", action="store_true", help="in place of random designs")
     parser.add_argument("--holdout", action="store_true", help="placebos on the data sets of plm")

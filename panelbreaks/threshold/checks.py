@@ -29,22 +29,8 @@ def read_threshold(panel: Panel, given: Any, missing: str) -> tuple[Panel, str, 
             "ThresholdRegression needs threshold=, the variable that sets the regime."
         )
     if isinstance(given, str):
-        columns = (
-            panel.extra | dict(zip(panel.names, panel.x, strict=True)) | {panel.outcome: panel.y}
-        )
-        if panel.design is None and given not in columns and given == panel.periods.name:
-            columns[given] = np.broadcast_to(
-                _numbers(given, panel.periods.to_series()), panel.shape
-            )
-        name, *others = (list(columns)[j] for j in panel.find("threshold", given, list(columns)))
-        if others:
-            raise OptionError(f"threshold must be one numeric term; {given!r} has several columns.")
-        values = np.full(len(panel.index), np.nan)
-        values[panel.rows[panel.mask]] = columns[name][panel.mask]
-        return panel, name, values
-    if np.shape(given) not in ((len(panel.index),), (len(panel.index), 1)) and not isinstance(
-        given, pd.Series
-    ):
+        return panel, *_named(panel, given)
+    if not isinstance(given, pd.Series) and np.size(given) != len(panel.index):
         raise OptionError(
             f"threshold must name one term, or hold a value for each of the {len(panel.index):,} "
             f"rows; its shape is {np.shape(given)}."
@@ -62,8 +48,18 @@ def read_threshold(panel: Panel, given: Any, missing: str) -> tuple[Panel, str, 
     return panel.keep_cells(~np.isnan(cells), f"with missing values in {name}"), name, values
 
 
-def _numbers(name: str, labels: pd.Series) -> FloatArray:
-    return as_variable(name, labels, labels.index).numbers()
+def _named(panel: Panel, term: str) -> tuple[str, FloatArray]:
+    """A term's own spelling, and its value in the caller's rows. Arrays know their time by name."""
+    columns = panel.extra | dict(zip(panel.names, panel.x, strict=True)) | {panel.outcome: panel.y}
+    if term not in columns and term == panel.periods.name:
+        times = as_variable(term, panel.periods.to_series(), panel.periods).numbers()
+        columns[term] = np.broadcast_to(times, panel.shape)
+    name, *others = (list(columns)[j] for j in panel.find("threshold", term, list(columns)))
+    if others:
+        raise OptionError(f"threshold must be one numeric term; {term!r} has several columns.")
+    values = np.full(len(panel.index), np.nan)
+    values[panel.rows[panel.mask]] = columns[name][panel.mask]
+    return name, values
 
 
 def check_threshold(panel: Panel, name: str, q: FloatArray) -> None:
@@ -71,10 +67,8 @@ def check_threshold(panel: Panel, name: str, q: FloatArray) -> None:
     q, y = q[panel.mask], panel.y[panel.mask]
     if q.min() == q.max():
         raise DataError(f"The threshold variable {name} is constant, so it cannot split the rows.")
-    some = slice(None, None, max(len(q) // 5000, 1))
-    steps, ties = (np.diff(each[some][np.argsort(y[some])]) for each in (q, y))
-    steps = steps[ties > 1e-9 * np.abs(y).max()]
-    if steps.any() and ((steps >= 0).all() or (steps <= 0).all()):
+    steps = np.diff(q[np.argsort(y)])
+    if (steps >= 0).all() or (steps <= 0).all():
         raise DataError(
             f"The threshold variable {name} is the outcome {panel.outcome}, or follows its order. "
             "Regimes would then be chosen by the error, and their slopes would be biased. Use its "

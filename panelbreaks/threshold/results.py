@@ -169,7 +169,7 @@ class ThresholdResults(CoefficientResults, PanelTestResults):
     def regimes(self) -> pd.Series:
         """Each row's regime, on the caller's index."""
         codes = self._regime_of(self.model.threshold_values) + 1
-        return self.panel.to_rows(codes, "regime").astype(int)
+        return self.panel.to_rows(1.0 * codes, "regime").astype(int)
 
     @cached_property
     def tests(self) -> pd.DataFrame:

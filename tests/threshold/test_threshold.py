@@ -137,6 +137,11 @@ def test_ties_stay_together_and_two_values_are_an_interaction():
         model(data).fit(2)
 
 
+def test_a_binary_outcome_is_not_taken_for_the_threshold_variable():
+    res = model(jumping(size=3), "I(1.0 * (y > 0)) ~ x1").fit(1, bootstrap=None)
+    assert res.thresholds[0] == pytest.approx(0.3, abs=0.3)
+
+
 def test_no_regime_is_left_without_a_slope():
     data = jumping().assign(law=lambda d: 1.0 * (d["q"] > 0) * (d["time"] > 8))
     assert model(data, "y ~ x1 + law").fit(1, bootstrap=None).thresholds[0] > 0
