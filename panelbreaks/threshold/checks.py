@@ -119,7 +119,7 @@ def smooth_notes(search: ThresholdSearch, splits: IntArray, name: str, n_values:
         return []
     text = (
         f"A smooth curve fits as well: slopes that change gradually with {name} have a BIC that is "
-        f"{-gap:.1f} lower. The slopes are not constant, but the data show no jump. Consider "
+        f"{-gap:.1f} lower. So the data show no jump. Consider "
         f"interactions with {name}."
     )
     return [caution("smooth-curve-fits", text, bic_difference=float(gap))]
