@@ -1,6 +1,9 @@
 """Options are visible, have one spelling, and a wrong one gets a helpful answer."""
 
+import ast
 import inspect
+import runpy
+from pathlib import Path
 
 import pytest
 from helpers import KEYS, build, fit
@@ -97,3 +100,17 @@ def test_a_function_suggests_its_option(function, data):
     meant = "entity" if "entity" in inspect.signature(function).parameters else "labels"
     with pytest.raises(pb.OptionError, match=f"Did you mean '{meant}'"):
         function(*arguments, **{meant + "y": "entity"})
+
+
+def test_the_stub_for_editors_is_current():
+    """If this fails, run tools/write_stub.py."""
+
+    def declared(text):
+        body = ast.parse(text).body
+        classes = {ast.dump(node) for node in body if isinstance(node, ast.ClassDef)}
+        imports = [node for node in body if isinstance(node, ast.ImportFrom)]
+        ours = [node for node in imports if node.module.split(".")[0] == "panelbreaks"]
+        return classes, {(node.module, alias.name) for node in ours for alias in node.names}
+
+    tool = runpy.run_path(str(Path(__file__).parents[1] / "tools" / "write_stub.py"))
+    assert declared(Path(pb.__file__).with_suffix(".pyi").read_text()) == declared(tool["stub"]())

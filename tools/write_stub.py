@@ -62,5 +62,5 @@ def stub():
 if __name__ == "__main__":
     path = Path(pb.__file__).with_suffix(".pyi")
     path.write_text(stub(), "utf-8")
-    for command in (["check", "--fix", "--quiet"], ["format", "--quiet"]):
-        subprocess.run([sys.executable, "-m", "ruff", *command, str(path)], check=False)
+    for command in (["format"], ["check", "--fix"], ["format"]):
+        subprocess.run([sys.executable, "-m", "ruff", *command, "--quiet", str(path)], check=True)

@@ -12,7 +12,7 @@ import pandas as pd
 import panelbreaks as pb
 from panelbreaks.command.arguments import Job
 from panelbreaks.command.scope import call_with_numpy
-from panelbreaks.core.records.notes import CAUTION_MARK as CAUTION
+from panelbreaks.core.records.notes import Note, cautions_in
 from panelbreaks.core.report.extras import need
 from panelbreaks.core.report.formats import html
 from panelbreaks.core.report.summary import Code, Report, Verdict
@@ -21,7 +21,7 @@ _MOST_DESCRIBED = 30
 
 
 def report(
-    job: Job, data: pd.DataFrame, renamed: dict[str, str], diagnosis: Any, notes: list[str]
+    job: Job, data: pd.DataFrame, renamed: dict[str, str], diagnosis: Any, notes: list[Note]
 ) -> tuple[str, list[str]]:
     """The page, and what its reader should be told about it."""
     labels = data.attrs["labels"] | job.labels
@@ -40,11 +40,8 @@ def report(
         tests = figure("The tests", lambda: diagnosis.plot("tests", labels=labels))
         figures.append(f"<details><summary>A figure for each test</summary>{tests}</details>")
     summary = diagnosis.summary(labels)
-    cautions = [note for note in notes if note.startswith(CAUTION)]
-    if cautions:
-        summary.lead.append(
-            Verdict("Check the file.", "neutral", [c.removeprefix(CAUTION) for c in cautions])
-        )
+    if cautions := [each.text for each in cautions_in(notes)]:
+        summary.lead.append(Verdict("Check the file.", "neutral", cautions))
     table = pb.regression_table(best, ["Estimate"], labels=labels, stars=True)
     sections = {
         "Diagnosis": [_untitled(summary)],

@@ -24,6 +24,14 @@ class DataError(PanelError):
     """The data cannot be read as a panel, or cannot identify the model."""
 
 
+class TimeError(DataError):
+    """The time variable cannot be read. The file reader gives the ``cause`` its own remedy."""
+
+    def __init__(self, cause: str, remedy: str = "") -> None:
+        super().__init__(f"{cause} {remedy}".strip())
+        self.cause = cause
+
+
 class OptionError(PanelError):
     """An option has a value that is unknown or conflicts with another."""
 

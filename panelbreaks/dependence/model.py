@@ -14,6 +14,7 @@ from panelbreaks.core.base.model import PanelModel
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import OptionError, warn
 from panelbreaks.core.inference.bootstrap import Engine, Seed
+from panelbreaks.core.options import Progress
 from panelbreaks.core.records.notes import note
 from panelbreaks.dependence import methods, sources
 from panelbreaks.dependence.methods import WEIGHTED_METHODS
@@ -51,7 +52,7 @@ class _Variable(PanelModel):
         factors: int = _FACTORS,
         reps: int = _REPS,
         rng: Seed = None,
-        progress: bool | str = "auto",
+        progress: Progress = "auto",
     ) -> CDResults:
         """Run one method; the options are those of `cd_test`."""
         options.choice("method", method, ["auto", *methods.NAMES])
@@ -131,7 +132,7 @@ def cd_test(
     factors: int = _FACTORS,
     reps: int = _REPS,
     rng: Seed = None,
-    progress: bool | str = "auto",
+    progress: Progress = "auto",
 ) -> Any:
     """Test whether the entities of a panel move together.
 

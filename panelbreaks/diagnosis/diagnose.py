@@ -5,8 +5,10 @@ from typing import Any, Literal
 import patsy
 
 from panelbreaks.core import options as checked
+from panelbreaks.core.base.keywords import checks_keywords
 from panelbreaks.core.errors import OptionError, warn
 from panelbreaks.core.inference.bootstrap import Engine, Seed
+from panelbreaks.core.options import Missing, Progress
 from panelbreaks.diagnosis.battery import TESTS, Battery, read_options, read_skip
 from panelbreaks.diagnosis.checks import CHECKS
 from panelbreaks.diagnosis.checks.users import read_checks
@@ -15,6 +17,7 @@ from panelbreaks.diagnosis.results import Diagnosis
 from panelbreaks.diagnosis.steps import OF_SLOPES
 
 
+@checks_keywords
 def diagnose(
     formula: Any,
     data: Any = None,
@@ -22,16 +25,16 @@ def diagnose(
     entity: Any = None,
     time: Any = None,
     subset: Any = None,
-    missing: str = "drop",
+    missing: Missing = "drop",
     focus: Any = None,
-    effects: str | None = None,
+    effects: Literal["entity", "twoway", "time", "none"] | None = None,
     absorb: Any = None,
     entity_trends: int | None = None,
     weights: Any = None,
     cluster: Any = None,
     csa: Any = None,
     csa_lags: Any = None,
-    csa_sample: str | None = None,
+    csa_sample: Literal["estimation", "all"] | None = None,
     break_dates: Any = None,
     fixed: Any = None,
     trend: Literal["auto", "c", "ct", "ctt"] = "auto",
@@ -43,7 +46,7 @@ def diagnose(
     reps: int = 999,
     rng: Seed = None,
     n_jobs: int | None = 1,
-    progress: bool | str = "auto",
+    progress: Progress = "auto",
 ) -> Diagnosis:
     """Say whether a panel regression's coefficient survives, and which model to report.
 
@@ -125,7 +128,7 @@ def diagnose(
             raise OptionError("subset applies only to a formula; a fitted result has its own rows.")
         if checked.choice("missing", missing, ["drop", "raise"]) == "raise":
             warn("missing='raise' has no effect on a fitted result, which has chosen its rows.")
-    environment = patsy.EvalEnvironment.capture(1)
+    environment = patsy.EvalEnvironment.capture(2)
     call = Call(formula, data, entity, time, missing, subset, given, environment)
     study = call.study()
     own = study.candidate(focus)

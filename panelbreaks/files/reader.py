@@ -14,7 +14,16 @@ from panelbreaks.core import options
 from panelbreaks.core.base.keywords import checks_keywords
 from panelbreaks.core.data.frames import blanks_as_missing
 from panelbreaks.core.data.timeaxis import calendar_positions
-from panelbreaks.core.errors import DataError, OptionError, counted, listing, quietly, spell, warn
+from panelbreaks.core.errors import (
+    DataError,
+    OptionError,
+    TimeError,
+    counted,
+    listing,
+    quietly,
+    spell,
+    warn,
+)
 from panelbreaks.core.records.notes import caution, note
 from panelbreaks.files import binary, sources
 from panelbreaks.files.cells import MISSING, heading, lookalikes, tidy, without_suffix
@@ -268,9 +277,8 @@ def _positions(periods: pd.Index, name: str) -> Any:
     try:
         with quietly():  # a model gives these warnings, with its results
             return calendar_positions(periods, name)[0] if len(periods) else None
-    except DataError as error:
-        cause = re.split(r"(?<=\.) (?=Convert|Use)", str(error))[0]
+    except TimeError as error:
         raise DataError(
-            f"{cause} Say how the dates are written: date_format='%d/%m/%Y', "
+            f"{error.cause} Say how the dates are written: date_format='%d/%m/%Y', "
             "date_format='%m/%d/%y' or the like, or date_format='excel' for day numbers."
         ) from None

@@ -12,6 +12,7 @@ import patsy
 from panelbreaks.adf.model import UnitRootTest
 from panelbreaks.cips.model import CIPSTest
 from panelbreaks.core import options
+from panelbreaks.core.base.keywords import checks_keywords
 from panelbreaks.core.data import frames
 from panelbreaks.core.data.formula.spelling import quoted
 from panelbreaks.core.data.panel import Panel
@@ -41,6 +42,7 @@ _UNIT_ROOT = {
 UnitRoot = Literal["cips", "ips", "llc", "fisher", "fixed-t"]
 
 
+@checks_keywords
 def describe(
     terms: Any,
     data: Any,
@@ -104,7 +106,7 @@ def describe(
                   N  Mean  S.d.  Between s.d.  Within s.d.
     log_rgdpo  4464  8.42  1.22          1.17         0.38
     """
-    env = patsy.EvalEnvironment.capture(1)
+    env = patsy.EvalEnvironment.capture(2)
     frame, name = frames.as_frame(data), namer(labels)
     tests, digits = options.flag("tests", tests), options.whole_number("digits", digits, 1)
     if not tests and (unit_root, trend, lags, reps, rng) != ("cips", "c", "auto", 999, None):

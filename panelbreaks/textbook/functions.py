@@ -1,17 +1,17 @@
 """The four tests as functions of a fit or a formula."""
 
 from collections.abc import Callable
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypeVar, Unpack
 
 import patsy
 
 from panelbreaks.core import options as checked
 from panelbreaks.core.inference.bootstrap import Engine, Seed
-from panelbreaks.core.options import Missing
+from panelbreaks.core.options import Missing, Progress
 from panelbreaks.textbook.effects import EffectsResults
 from panelbreaks.textbook.hausman import RandomEffectsHausmanResults
 from panelbreaks.textbook.heteroskedasticity import HeteroskedasticityResults
-from panelbreaks.textbook.model import TextbookTest
+from panelbreaks.textbook.model import TextbookOptions, TextbookTest
 from panelbreaks.textbook.results import TextbookResults
 from panelbreaks.textbook.serial import SerialResults
 
@@ -59,8 +59,8 @@ def hausman_test(
     bootstrap: Literal["auto"] | None = "auto",
     reps: int = 999,
     rng: Seed = None,
-    progress: bool | Literal["auto"] = "auto",
-    **options: Any,
+    progress: Progress = "auto",
+    **options: Unpack[TextbookOptions],
 ) -> TextbookResults:
     """Test random against fixed entity effects (Hausman 1978).
 
@@ -99,8 +99,8 @@ def effects_test(
     bootstrap: Literal["auto"] | None = "auto",
     reps: int = 999,
     rng: Seed = None,
-    progress: bool | Literal["auto"] = "auto",
-    **options: Any,
+    progress: Progress = "auto",
+    **options: Unpack[TextbookOptions],
 ) -> TextbookResults:
     """Test whether a regression needs entity effects.
 
@@ -138,8 +138,8 @@ def serial_test(
     bootstrap: Literal["auto"] | None = "auto",
     reps: int = 999,
     rng: Seed = None,
-    progress: bool | Literal["auto"] = "auto",
-    **options: Any,
+    progress: Progress = "auto",
+    **options: Unpack[TextbookOptions],
 ) -> TextbookResults:
     """Test for serial correlation within entities, as Stata's ``xtserial`` does (Drukker 2003).
 
@@ -174,8 +174,8 @@ def heteroskedasticity_test(
     bootstrap: Literal["auto"] | None = "auto",
     reps: int = 999,
     rng: Seed = None,
-    progress: bool | Literal["auto"] = "auto",
-    **options: Any,
+    progress: Progress = "auto",
+    **options: Unpack[TextbookOptions],
 ) -> TextbookResults:
     """Test whether the errors' variance differs between entities, as Stata's ``xttest3`` does.
 

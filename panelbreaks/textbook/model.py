@@ -1,7 +1,7 @@
 """The regression behind a textbook test, from a fit or a formula."""
 
 from dataclasses import replace
-from typing import Any, Self, Unpack
+from typing import Any, Literal, Self, Unpack
 
 import patsy
 
@@ -18,6 +18,12 @@ from panelbreaks.core.regression.specification import SharedOptions, Specificati
 
 #: The options that no test here can honour, and the value that leaves each out.
 _REFUSED = {"weights": None, "entity_trends": 0, "csa": None, "fixed": None}
+
+
+class TextbookOptions(SharedOptions, total=False):
+    """The options that replace a fit's own."""
+
+    effects: Literal["entity", "twoway", "time", "none"]
 
 
 class TextbookTest(RegressionModel):

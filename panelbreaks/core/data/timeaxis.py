@@ -9,7 +9,7 @@ import pandas as pd
 
 from panelbreaks.core.arrays import FloatArray, IntArray
 from panelbreaks.core.data.timetext import parse_time_text
-from panelbreaks.core.errors import DataError, counted, spell, warn
+from panelbreaks.core.errors import DataError, TimeError, counted, spell, warn
 from panelbreaks.core.records.notes import caution, note
 
 _DAYS_IN_MONTH = 365.25 / 12
@@ -64,10 +64,10 @@ def _from_numbers(values: FloatArray, name: str, notes: list[str]) -> IntArray:
         scaled = values * per_year
         if np.abs(scaled - np.round(scaled)).max() < 0.07:
             return np.round(scaled).astype(np.intp)
-    raise DataError(
+    raise TimeError(
         f"The time variable {name!r} holds fractions such as {values[values % 1 != 0][0]:g} that "
-        "are not halves, quarters or twelfths of a year. Use whole numbers, dates, pandas "
-        "Periods or text such as '2001Q1'."
+        "are not halves, quarters or twelfths of a year.",
+        "Use whole numbers, dates, pandas Periods or text such as '2001Q1'.",
     )
 
 
@@ -117,23 +117,23 @@ def _check_day_numbers(values: IntArray, name: str, notes: list[str]) -> None:
         return f"pd.to_datetime(data[{name!r}], unit={unit!r}, origin={origin!r})"
 
     days = (
-        f"{start} Stata or Excel day numbers. Convert them with {convert('D', '1960-01-01')} for "
-        f"Stata, {convert('D', '1899-12-30')} for Excel, or origin='unix' for R."
+        f"{start} Stata or Excel day numbers.",
+        f"Convert them with {convert('D', '1960-01-01')} for Stata, "
+        f"{convert('D', '1899-12-30')} for Excel, or origin='unix' for R.",
     )
     clock = (
-        f"{start} dates in seconds or milliseconds. Convert them with "
-        f"{convert('ms', '1960-01-01')} for Stata, or {convert('s', 'unix')}."
+        f"{start} dates in seconds or milliseconds.",
+        f"Convert them with {convert('ms', '1960-01-01')} for Stata, or {convert('s', 'unix')}.",
     )
     if steps.min() > np.gcd.reduce(steps):
-        for per_day, advice in ((1, days), (86_400, clock), (86_400_000, clock)):
+        for per_day, (cause, remedy) in ((1, days), (86_400, clock), (86_400_000, clock)):
             months = steps / per_day / _DAYS_IN_MONTH
             # February is 0.08 short of a mean month; a 53-week year is 0.19 too long.
             if months.min() > 0.75 and np.abs(months - np.round(months)).max() < 0.2:
-                raise DataError(f"{advice} As they are, no two periods would be adjacent.")
+                raise TimeError(cause, f"{remedy} As they are, no two periods would be adjacent.")
     if len(values) >= 15 and np.median(steps) == 1 and len(np.unique(values % 7)) == 5:
-        notes.append(
-            warn(caution("weekends-are-gaps", f"{days} As they are, every weekend is a gap."))
-        )
+        text = " ".join([*days, "As they are, every weekend is a gap."])
+        notes.append(warn(caution("weekends-are-gaps", text)))
 
 
 def describe_step(periods: pd.Index, positions: IntArray) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from panelbreaks.core.arrays import IntArray
-from panelbreaks.core.errors import DataError
+from panelbreaks.core.errors import TimeError
 
 _NUMBER = r"(?:[a-z]+[ _]?)?(-?\d+(?:\.\d+)?)(?: \[yr\d+\])?"
 _YEAR_AND_PART = [
@@ -56,10 +56,10 @@ def _day_comes_first(found: list[re.Match[str]], texts: list[str], name: str) ->
     first, second = np.array([(int(m[1]), int(m[2])) for m in found]).T
     if (first.max() > 12) != (second.max() > 12) or (first == second).all():
         return bool(first.max() > 12)
-    raise DataError(
+    raise TimeError(
         f"The time variable {name!r} holds dates such as {texts[int(np.argmax(first != second))]!r}"
-        " that are ambiguous: they could be day-first or month-first. Convert the column with "
-        "pd.to_datetime(..., format='%d/%m/%Y') or format='%m/%d/%Y'."
+        " that are ambiguous: they could be day-first or month-first.",
+        "Convert the column with pd.to_datetime(..., format='%d/%m/%Y') or format='%m/%d/%Y'.",
     )
 
 
@@ -70,10 +70,10 @@ def _dates(texts: list[str], name: str, *, dayfirst: bool) -> pd.Index:
     return dates.tz_localize(None)
 
 
-def _unreadable(text: str, name: str) -> DataError:
-    return DataError(
+def _unreadable(text: str, name: str) -> TimeError:
+    return TimeError(
         f"The time variable {name!r} holds {text!r}, which cannot be placed in calendar order "
-        "with its other values. Use one spelling with a four-digit year (2001, 2001Q1, 2001m3, "
-        "2001-03-31), convert the column with pd.to_datetime(..., format=...), or make it an "
-        "ordered Categorical."
+        "with its other values.",
+        "Use one spelling with a four-digit year (2001, 2001Q1, 2001m3, 2001-03-31), convert the "
+        "column with pd.to_datetime(..., format=...), or make it an ordered Categorical.",
     )

@@ -62,9 +62,6 @@ def caution(code: str, text: str, /, **values: Any) -> Note:
 
 def cautions_in(notes: Iterable[str]) -> list[Note]:
     """The cautions among some notes, to which a user may have added plain strings."""
-    notes = [
-        Note(n, "", True) if type(n) is str and n.startswith(CAUTION_MARK) else n for n in notes
-    ]
     return [each for each in notes if isinstance(each, Note) and each.is_caution]
 
 
