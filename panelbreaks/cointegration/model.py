@@ -1,5 +1,6 @@
 """The options and checks of `CointegrationTest`."""
 
+from dataclasses import replace
 from typing import Any, Literal
 
 from panelbreaks.cointegration.law import normal_laws
@@ -23,7 +24,12 @@ from panelbreaks.core.covariance.named import newey_west_lags
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, OptionError, counted
 from panelbreaks.core.inference.bootstrap import Engine, Seed
-from panelbreaks.core.inference.walks import observed_terms, walk_bootstrap, walk_nulls
+from panelbreaks.core.inference.walks import (
+    has_feedback,
+    observed_terms,
+    walk_bootstrap,
+    walk_nulls,
+)
 from panelbreaks.core.options import Progress
 from panelbreaks.core.regression.regression import Regression
 from panelbreaks.core.regression.terms import Terms
@@ -195,6 +201,9 @@ class CointegrationTest(LongRunModel):
 
         def measure(statistic: Any, levels: Levels) -> Measured:
             orders = Orders(self._deterministic, range(lags + 1))
+            # The draws hold x fixed, so they need its lead if it responds to the outcome.
+            if scheme is not None and has_feedback(levels, orders):
+                orders = replace(orders, leads=range(1, 2))
             return self._measure(statistic, levels, orders, scheme, engine)
 
         if method == "variance-ratio":

@@ -13,7 +13,7 @@ from panelbreaks.cointegration.residual.kao import Kao
 from panelbreaks.core.algebra.correction import Levels, Orders
 from panelbreaks.core.inference.bootstrap import Engine
 from panelbreaks.core.inference.resampling import signs
-from panelbreaks.core.inference.walks import nullmodel, walk_nulls
+from panelbreaks.core.inference.walks import has_feedback, nullmodel, walk_nulls
 
 METHODS = ["pedroni", "kao", "variance-ratio"]
 HOLES = {"holes": 0.04, "late": True}
@@ -110,6 +110,15 @@ def test_units_labels_and_row_order_change_nothing(method):
     )
     np.testing.assert_allclose(second.tests, first.tests, rtol=1e-7)
     np.testing.assert_allclose(second.bootstrap_distribution, first.bootstrap_distribution, 1e-6)
+
+
+@pytest.mark.parametrize("feedback", [0.0, 0.5])
+def test_the_null_model_gets_a_lead_if_x_responds_to_the_outcome(feedback):
+    y, x = arrays(slow.walks(30, 30, 0, ar=0.4))
+    u = y - x[0]
+    x = x[:1, :, 1:] + feedback * u[:, :-1]
+    levels = Levels(x[0] + u[:, 1:], x, np.ones(x[0].shape, dtype=bool))
+    assert has_feedback(levels, Orders(1, range(2))) == bool(feedback)
 
 
 def test_entities_too_short_for_the_lags_are_dropped_with_a_warning():

@@ -4,7 +4,7 @@ from panelbreaks.core.inference.walks.bootstrap import WalkBootstrap, walk_boots
 from panelbreaks.core.inference.walks.cycle import LEAST_WALK_SHARE
 from panelbreaks.core.inference.walks.draws import Statistic, observed_terms
 from panelbreaks.core.inference.walks.nullmodel import Walks, walk_nulls
-from panelbreaks.core.inference.walks.responses import shrink
+from panelbreaks.core.inference.walks.responses import has_feedback, shrink
 from panelbreaks.core.inference.walks.steps import mean_level, spread_steps
 
 __all__ = [
@@ -12,6 +12,7 @@ __all__ = [
     "Statistic",
     "WalkBootstrap",
     "Walks",
+    "has_feedback",
     "mean_level",
     "observed_terms",
     "shrink",

@@ -58,6 +58,22 @@ class Responses:
         return steps
 
 
+def has_feedback(levels: Levels, orders: Orders) -> bool:
+    """Whether the outcome's unexplained changes predict a regressor's next change.
+
+    Periods are the independent units, so that common shocks do not pass for feedback.
+    """
+    responses = Responses(levels, orders)
+    resid = responses.regress(spread_steps(levels.y, levels.mask))[1]
+    for steps in spread_steps(levels.x, levels.mask):
+        ahead = responses.regress(lagged(steps, -1))[1]
+        scale = np.sqrt(np.square(resid).sum(axis=1) * np.square(ahead).sum(axis=1))
+        by_period = divide(resid * ahead, scale[:, None]).sum(axis=0)
+        if abs(by_period.mean()) * np.sqrt(len(by_period)) > _STANDS_OUT * by_period.std():
+            return True
+    return False
+
+
 def keep(
     estimates: FloatArray, noise: FloatArray, constant: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
