@@ -12,7 +12,7 @@ import pandas as pd
 import panelbreaks as pb
 from panelbreaks.command.arguments import Job
 from panelbreaks.command.scope import call_with_numpy
-from panelbreaks.core.records.notes import Note, cautions_in
+from panelbreaks.core.records.notes import cautions_in
 from panelbreaks.core.report.extras import need
 from panelbreaks.core.report.formats import html
 from panelbreaks.core.report.summary import Code, Report, Verdict
@@ -42,11 +42,16 @@ def report(
     summary = diagnosis.summary(labels)
     if cautions := [each.text for each in cautions_in(notes)]:
         summary.lead.append(Verdict("Check the file.", "neutral", cautions))
-    table = pb.regression_table(best, ["Estimate"], labels=labels, stars=True)
+    table = pb.regression_table(
+        best, ["Estimate"], labels=labels, title="The model to report", stars=True
+    )
     sections = {
         "Diagnosis": [_untitled(summary)],
         "Figures": figures,
-        "The model to report": [_untitled(table)],
+        "Tables for the paper": [
+            pb.regression_table(diagnosis, labels=labels).as_html(),
+            table.as_html(),
+        ],
         "Methods": [
             f"<p>{escape(diagnosis.methods(labels))}</p>",
             f"<details><summary>BibTeX</summary>{_code(diagnosis.bibtex())}</details>",

@@ -345,6 +345,12 @@ def notes_on(search: ModelSearch, judgements: list[Judgement]) -> list[str]:
             "term that your study is about as the focus."
         )
         notes.append(caution("no-focus", text))
+    if own.has_many_controls:
+        text = (
+            "With so many controls, the checks' errors do not refit their slopes as each unit is "
+            "left out, and the checks' own fits have plain clustered errors."
+        )
+        notes.append(note("many-controls", text))
     if any(trial.on_corrected for trial in search.trials):
         text = (
             "A check named 'corrected' has the correction for the bias of order 1/T too. Its "
@@ -365,7 +371,7 @@ def _neighbours_could_explain(search: ModelSearch) -> bool:
         for shift in trial.shifts
         if search.pvalue(trial, shift) <= search.alpha
     ]
-    if not moved or any(trial.expected for trial, _ in moved):
+    if not moved or search.units.are_clusters or any(trial.expected for trial, _ in moved):
         return False
     best, df = search.best, max(search.units.count - 1, 1)
     alone = best.model.result.get_robustcov_results("auto", neighbours=False).cov_params()

@@ -17,7 +17,7 @@ from panelbreaks.core.data.formula.syntax import EFFECTS
 from panelbreaks.core.data.lags import is_dynamic, lag_structure
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, PanelError, listing
-from panelbreaks.core.records.notes import find_note
+from panelbreaks.core.inference.instruments import entity_f
 from panelbreaks.core.regression import derived
 from panelbreaks.core.regression.fits import with_controls
 from panelbreaks.core.regression.regression import Regression
@@ -25,6 +25,7 @@ from panelbreaks.core.regression.specification import Specification
 from panelbreaks.core.results.methods import joined
 from panelbreaks.diagnosis import series
 from panelbreaks.diagnosis.policy import Policy, find_policy
+from panelbreaks.regression.instrumented import WEAK_F
 from panelbreaks.regression.model import PanelRegression
 from panelbreaks.regression.results import PanelRegressionResults
 
@@ -39,6 +40,8 @@ _SPARE_PERIODS = 3
 _FEWEST_TO_HALVE = 25
 #: The same holds if the periods times the outcome's speed of adjustment are fewer than this.
 _FEWEST_SETTLINGS = 7
+#: The time that the default errors take grows with the cube of the number of slopes.
+_MOST_CONTROLS = 20
 
 
 class Change(NamedTuple):
@@ -103,10 +106,22 @@ class Candidate:
 
     @cached_property
     def result(self) -> PanelRegressionResults:
-        """The fit, with the default standard errors."""
+        """The fit. It has the default standard errors, unless it has very many controls."""
         options: dict[str, Any] = {"method": "pooled", "jackknife": False} | self.fit_options
+        if self.has_many_controls:
+            options["cov_type"] = "nonparametric" if self.method == "mean-group" else "CRV1"
         result, vars(self)["_estimate"] = self.model._fitted(**options)
         return result
+
+    @property
+    def has_many_controls(self) -> bool:
+        """Whether the default errors of all its slopes would take too long in every check."""
+        return len(self.panel.names) - len(self.columns) > _MOST_CONTROLS
+
+    @cached_property
+    def final(self) -> PanelRegressionResults:
+        """The fit with the default standard errors."""
+        return self.result.get_robustcov_results("auto") if self.has_many_controls else self.result
 
     def linear(self) -> Linear:
         """The estimator as weights on the errors. They are large, so they are not kept."""
@@ -454,11 +469,13 @@ class Candidate:
             raise DataError(
                 f"Beside a lagged outcome, an entity's slopes need {_FEWEST_TO_HALVE} periods."
             )
+        if panel.endogenous:
+            strength = np.nan_to_num(entity_f(model.regression()))
+            if np.median(strength, axis=0).min() < WEAK_F:
+                raise DataError("The entities' own first stages are too weak.")
         if model.fixed and (self.corrected or not group.can_be_fitted()):
             fits = with_controls(model.regression(), model.fixed).entity_fits()
             group = group.without(np.array(model.fixed)[~fits.identified_controls].tolist())
-        if panel.endogenous and find_note(group.result.notes, "weak-instruments"):
-            raise DataError("The entities' own first stages are too weak.")
         return replace(group, jackknife=True) if self.corrected else group
 
 

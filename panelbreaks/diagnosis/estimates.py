@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from panelbreaks.core.algebra.estimators import Linear
-from panelbreaks.core.arrays import FloatArray, IntArray
-from panelbreaks.core.covariance import FEWEST_CLUSTERS, auto_covariance
+from panelbreaks.core.algebra.estimators import Linear, pooled_weights
+from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray
+from panelbreaks.core.covariance import FEWEST_CLUSTERS, auto_covariance, auto_errors
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import spell
 from panelbreaks.core.regression.omission import unit_influences
@@ -105,7 +105,7 @@ class SampleUnits:
 
     def __init__(self, panel: Panel) -> None:
         self._entities, self.count = panel.entities, panel.units.count
-        self._codes = panel.units.codes
+        self._codes, self.are_clusters = panel.units.codes, panel.units.are_clusters
         self.labels = panel.entities
         self.name = " and ".join(str(name or "entity") for name in panel.entities.names)
         for factor in panel.auxiliary.clusters if panel.units.are_clusters else ():
@@ -132,26 +132,42 @@ class SampleUnits:
 
 
 def slopes_of(model: Candidate, units: SampleUnits, linear: Linear | None = None) -> list[Slope]:
-    """The slopes of the focus. Given the fit's ``linear``, the influences refit shared effects."""
-    result = model.result
+    """The slopes of the focus.
+
+    Given the fit's ``linear``, it is a model that checks start from: the influences then refit the
+    shared effects, and the errors all of the controls.
+    """
+    result, wanted, is_base = model.result, contrasts(model), linear is not None
     panel, params = result.panel, result.params.to_numpy()
-    refits = linear is not None and not model.fit_options and not panel.endogenous
+    linear, kept = linear or model.linear(), np.ones(len(params), dtype=bool)
+    refits = is_base and not model.fit_options and not panel.endogenous
     effects = result.regression().effects if refits else None
-    linear = linear or model.linear()
-    influences, shares = unit_influences(linear, units.of(panel), units.count, effects)
+    if model.has_many_controls:
+        kept = np.any([contrast != 0 for *_, contrast in wanted], axis=0)
+    brief = _only(linear, kept)
+    influences, shares = unit_influences(
+        linear if is_base else brief, units.of(panel), units.count, effects
+    )
+    if is_base:
+        influences, shares = influences[:, kept], shares[:, kept]
+    if model.has_many_controls and not is_base:
+        covariance = auto_errors(brief, neighbours=True).estimate
+    else:
+        covariance = model.final.coefficients.covariance.transformed(np.eye(len(kept))[kept])
     # Beside time effects the noise of a shift takes the units as independent. A confounder that
     # some of them share looks like dependence, and would count as noise when it is what a check
     # looks for. But a period with few controls passes their errors on to all its imputed effects.
     by_period = model.treatment or linear.omitted is not None or units.count < FEWEST_CLUSTERS
-    independent = auto_covariance(replace(linear, bias=None), by_period=bool(by_period))
+    independent = auto_covariance(replace(brief, bias=None), by_period=bool(by_period))
     counts = np.full(len(params), panel.shape[0])
     if model.method == "mean-group":
         counts = result.params_by_entity.count().to_numpy()
     found = []
-    for term, part, last, contrast in contrasts(model):
-        error, df = error_of(result, contrast)
-        own = influences @ contrast
-        noise = np.sqrt(max(contrast @ independent @ contrast, 0.0))
+    for term, part, last, contrast in wanted:
+        weights = contrast[kept]
+        alone, own = covariance.transformed(weights[None]), influences @ weights
+        error, df = float(alone.errors[0]), float(alone.df[0])
+        noise = np.sqrt(max(weights @ independent @ weights, 0.0))
         found.append(
             Slope(
                 term=term,
@@ -164,13 +180,23 @@ def slopes_of(model: Candidate, units: SampleUnits, linear: Linear | None = None
                 nobs=panel.nobs,
                 n_entities=int(counts[contrast != 0].min()),
                 influences=own,
-                shares=shares @ np.abs(contrast) / np.abs(contrast).sum(),
+                shares=shares @ np.abs(weights) / np.abs(weights).sum(),
                 widening=max(1.0, noise / spread(own)),
                 leftover=0.0 if linear.bias is None else float(linear.bias @ contrast),
                 first_stage_f=_strength(result, contrast) if panel.endogenous else np.nan,
             )
         )
     return found
+
+
+def _only(linear: Linear, kept: BoolArray) -> Linear:
+    """The estimator of some slopes, with the other regressors partialled out."""
+    if kept.all():
+        return linear
+    weights = linear.weights[kept]
+    x = pooled_weights(weights) if linear.own_resid is None else linear.x[kept]
+    bias = None if linear.bias is None else linear.bias[kept]
+    return replace(linear, weights=weights, x=x, bias=bias, controls=())
 
 
 def _strength(result: Any, contrast: FloatArray) -> float:

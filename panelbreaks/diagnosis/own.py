@@ -104,7 +104,9 @@ class Study:
 
 
 def _stand_in(terms: list[str]) -> str:
-    return note("absorbed-terms", f"The effects stand in for {listing(terms, 8)}.", terms=terms)
+    return note(
+        "regressors-absorbed", f"The effects stand in for {listing(terms, 8)}.", terms=terms
+    )
 
 
 def _event_note(leads: list[str], after: list[str]) -> str:
@@ -269,7 +271,7 @@ def _model_of(fit: UsersFit) -> PanelRegression:
     panel, keywords = fit.panel, dict(fit.options)
     keys = [*panel.entities.names, panel.periods.name]
     terms = [term for each in (panel.dummies or {}).values() for term in each if term not in keys]
-    if terms and not find_note(panel.remarks, "absorbed-terms"):
+    if terms and not find_note(panel.remarks, "dummies-absorbed"):
         panel = replace(panel, remarks=(*panel.remarks, _stand_in(terms)))
     if keywords["effects"] == "regime":
         if keywords.get("csa") or keywords.get("entity_trends"):

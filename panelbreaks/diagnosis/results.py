@@ -143,12 +143,12 @@ class Diagnosis(Reported):
             slopes = search.own.slopes
             judged = [Judgement(search, study.as_reported(own, each), each) for each in slopes]
             best, panel = search.best.model, own.result.panel
-            code = write_code(best.result, study.origin, **best.fit_options)
+            code = write_code(best.final, study.origin, **best.fit_options)
             found = run_tests(signs, battery)
             rows, outcomes, named = read_tests(found)
             advice = advise(search, judged, named, code.text)
-            fits = {"own": own.result, "best": best.result, "all": correct_all(found).result}
-            notes = [*notes_on(search, judged), *best.result.notes, *code.notes]
+            fits = {"own": own.final, "best": best.final, "all": correct_all(found).final}
+            notes = [*notes_on(search, judged), *best.final.notes, *code.notes]
             frame, checked = frames.checks_frame(judged), frames.fits_by_name(study, judged)
         skipped = {name: cause for name, cause in outcomes.items() if isinstance(cause, str)}
         results = {name: res for name, res in outcomes.items() if name not in skipped}
@@ -159,7 +159,7 @@ class Diagnosis(Reported):
         self._rows, self._advice, self._fits = rows, advice, fits
         self._tables = {"checks": frame, "influence": influence_table(slopes, search.units)}
         self._errors_are = (
-            own.result.cov_description if study.reported is None else study.reported.kind
+            own.final.cov_description if study.reported is None else study.reported.kind
         )
         return self
 

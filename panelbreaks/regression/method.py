@@ -378,7 +378,7 @@ class ImputationMethod(FitMethod):
 
     def checked(self, model: Any) -> Self:
         super().checked(model)
-        if not set(model.csa) <= _common_series(model.panel):
+        if not set(model.csa) <= _common_series(model.untrimmed_panel):
             raise OptionError(
                 "fit('imputation') cannot be combined with csa, whose averages hold treated "
                 "outcomes, unless each of its terms is one series for all entities."

@@ -19,7 +19,7 @@ class InstrumentsCheck(Check):
         return False
 
     def doubt(self, search: "ModelSearch") -> str:
-        cautions = search.own.model.result.cautions
+        cautions = search.own.model.final.cautions
         if find_note(cautions, "weak-instruments"):
             return "The instruments are weak, so every interval here may be too short."
         if find_note(cautions, "instruments-rejected"):
@@ -28,4 +28,4 @@ class InstrumentsCheck(Check):
 
     def notes(self, search: "ModelSearch") -> list[str]:
         own = search.own.model
-        return list(own.result.cautions) if own.panel.endogenous and search.taken else []
+        return list(own.final.cautions) if own.panel.endogenous and search.taken else []

@@ -63,7 +63,7 @@ def with_results(checks: pd.DataFrame) -> pd.DataFrame:
 
 def fits_by_name(study: Study, judgements: list[Judgement]) -> dict[str, Any]:
     """`Diagnosis.fits`. Another package's fit is there as ours, with the default errors."""
-    own = judgements[0].search.own.model.result
+    own = judgements[0].search.own.model.final
     fits = {YOURS: own if study.fit is None else study.fit, ROBUST: own}
     for each in judgements:
         for found in each.replications:

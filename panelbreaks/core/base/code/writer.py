@@ -15,6 +15,7 @@ from panelbreaks.core.base.code.origin import Origin
 from panelbreaks.core.base.code.text import formula_source, keywords
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import PanelError, listing, quietly
+from panelbreaks.core.records.notes import Note, note
 
 
 @dataclass(frozen=True)
@@ -24,12 +25,12 @@ class WrittenCode:
     Attributes
     ----------
     text : str
-    notes : list of str
+    notes : list of Note
         Empty if the code is known to give the fit on the user's frame, with nothing else.
     """
 
     text: str
-    notes: list[str]
+    notes: list[Note]
 
 
 def write_code(result: Any, origin: Origin, **fit_options: Any) -> WrittenCode:
@@ -53,7 +54,7 @@ def write_code(result: Any, origin: Origin, **fit_options: Any) -> WrittenCode:
                 again = _run(text, type(model), arguments)
             same = _gives(again, fit_options, result)
     text = f"{text}.fit({', '.join(keywords(fit_options))})"
-    return WrittenCode(text, _notes(model, arguments, wording, same))
+    return WrittenCode(text, _notes(arguments, wording, same))
 
 
 def _sample(model: Any) -> Panel:
@@ -125,8 +126,10 @@ def _run(text: str, model: Any, arguments: Arguments) -> Any:
 
 def _gives(model: Any, fit_options: dict[str, Any], result: Any) -> bool:
     """Whether a model has the result's estimates, under whatever names and in whatever order."""
+    kind = "nonparametric" if result.is_mean_group else "cluster"  # quick, and shows the clusters
     try:
-        again = model.fit(**fit_options) if model is not None else None
+        result = result.get_robustcov_results(kind)
+        again = model.fit(**fit_options, cov_type=kind) if model is not None else None
     except PanelError:
         return False
     if again is None or again.nobs != result.nobs or len(again.params) != len(result.params):
@@ -137,21 +140,21 @@ def _gives(model: Any, fit_options: dict[str, Any], result: Any) -> bool:
     )
 
 
-def _notes(
-    model: Any, arguments: Arguments, wording: terms.Wording, same: bool | None
-) -> list[str]:
+def _notes(arguments: Arguments, wording: terms.Wording, same: bool | None) -> list[Note]:
     notes = []
     if arguments.stand_ins:
-        notes.append(
+        text = (
             f"In the code, {listing(arguments.stand_ins)} must be defined as in your fit, with a "
             "value for each row of the data: no short expression in its columns gives that."
         )
+        notes.append(note("code-needs-variables", text, variables=list(arguments.stand_ins)))
     if same is False:
         cause = f": its {listing(wording.differing)} would differ" if wording.differing else ""
-        notes.append(
+        text = (
             f"On today's data the code does not give this fit{cause}. Adapt the code, or use the "
             "result itself, which has the values that you fitted."
         )
+        notes.append(note("code-differs", text, columns=wording.differing))
     elif arguments.origin.doubt:
-        notes.append(arguments.origin.doubt)
+        notes.append(note("code-unchecked", arguments.origin.doubt))
     return notes
