@@ -12,7 +12,7 @@ import pandas as pd
 import panelbreaks as pb
 from panelbreaks.command.arguments import Job
 from panelbreaks.command.scope import call_with_numpy
-from panelbreaks.core.records.notes import cautions_in
+from panelbreaks.core.records.notes import Note, cautions_in
 from panelbreaks.core.report.extras import need
 from panelbreaks.core.report.formats import html
 from panelbreaks.core.report.summary import Code, Report, Verdict

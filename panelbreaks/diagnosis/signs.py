@@ -12,7 +12,6 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import stats
 
-from panelbreaks.core.algebra.estimators import pooled_weights
 from panelbreaks.core.algebra.linalg import inverse, pooled_gram
 from panelbreaks.core.arrays import BoolArray, FloatArray, spread_sample
 from panelbreaks.core.data.formula import Column
@@ -228,13 +227,9 @@ class Signs:
         model = self.model.reduced
         if model.dynamic or model.policy is not None:
             return None
+        model = _without_outliers(model)
         regression = model.model.regression()
         columns = [j for j, name in enumerate(regression.names) if name in model.columns]
-        measured = [j for j in columns if regression.names[j] not in model.dummies]
-        if measured:
-            net_x = pooled_weights(regression.net_x)[measured]
-            if (outliers := leverage_points(regression.panel, net_x)[1]).any():
-                regression = replace(regression, part=regression.mask & ~outliers)
         pvalue = feedback_pvalue(regression, columns)
         if pvalue is None:
             return None
@@ -261,12 +256,11 @@ class Signs:
 
     @cached_property
     def curvature(self) -> TermTest | None:
-        """Whether the squares of the focus belong in the model."""
-        added = squares(self.model)
-        wider = fitted(lambda: with_squares(self.model)) if added else None
-        return (
-            None if wider is None else _added_terms(wider, list(dict(added.values())), self.model)
-        )
+        """Whether the squares of the focus belong in the model, outliers aside."""
+        model = _without_outliers(self.model)
+        added = squares(model)
+        wider = fitted(lambda: with_squares(model)) if added else None
+        return None if wider is None else _added_terms(wider, list(dict(added.values())), model)
 
     @cached_property
     def attrition(self) -> TermTest | None:
@@ -322,6 +316,20 @@ def _once(function: Callable[[Candidate], Derived]) -> Callable[[Candidate], Der
         return known[function.__name__]
 
     return cached
+
+
+@_once
+def _without_outliers(model: Candidate) -> Candidate:
+    """Without the rows in which a measured column of the focus is far out."""
+    regression, measured = model.model.regression(), set(model.columns) - set(model.dummies)
+    columns = [j for j, name in enumerate(regression.names) if name in measured]
+    if not columns:
+        return model
+    net_x = np.tensordot(inverse(pooled_gram(regression.net_x))[columns], regression.net_x, 1)
+    outliers = regression.panel.rows[leverage_points(regression.panel, net_x)[1]]
+    if not len(outliers):
+        return model
+    return fitted(lambda: model.on_cells(~np.isin(model.panel.rows, outliers), "outliers")) or model
 
 
 def squares(model: Candidate) -> dict[str, tuple[str, FloatArray]]:

@@ -124,7 +124,7 @@ def test_mistyped_rows_are_named_and_not_called_feedback():
         find_note(report.cautions, "outlying-rows").values["rows"][:3]
     )
     assert report.verdict == "moves"
-    assert "feedback" not in report.findings
+    assert report.findings == ["outlying rows"]
 
 
 @pytest.mark.parametrize("selective", [True, False])
@@ -155,7 +155,8 @@ def test_levels_without_time_effects_have_a_caution():
 def test_a_redundant_control_or_one_repeal_cancels_no_check():
     data = staggered()
     data.loc[(data["entity"] == 1) & (data["time"] > 11), "x"] = 0
-    report = checked("y ~ x + I(entity * (time > 7)) + I(entity * (time <= 7) * time) + I(entity * (time > 7) * time) | entity + time", data)  # fmt: skip
+    data = data.eval("early = entity * time * (time < 7)\nlate = entity * time * (time >= 7)")
+    report = checked("y ~ x + early + late | entity + time", data)
     assert {"entity trends", "imputation", "leads"} <= set(report.checks["check"])
 
 

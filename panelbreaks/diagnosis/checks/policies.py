@@ -190,11 +190,15 @@ class UntreatedFactorsCheck(Check):
         paths = {f"factor_{j}": path * panel.mask for j, path in enumerate(factors, 1)}
         imputed = _imputed(base)
         wider = replace(imputed.panel, extra=imputed.panel.extra | paths)
-        return imputed.changed(
-            Change("with", f"{counted(len(paths), 'factor')} of the untreated"),
-            options={"csa": list(paths), "csa_lags": dict.fromkeys(paths, 0)},
-            panel=wider.keep_cells((never | long)[:, None], "with few untreated periods"),
-        ).estimable()
+        return (
+            replace(imputed, changes=base.changes)
+            .changed(
+                Change("with", f"{counted(len(paths), 'factor')} of the untreated"),
+                options={"csa": list(paths), "csa_lags": dict.fromkeys(paths, 0)},
+                panel=wider.keep_cells((never | long)[:, None], "with few untreated periods"),
+            )
+            .estimable()
+        )
 
 
 def _net_outcome(model: Candidate, policy: Policy, never: BoolArray) -> FloatArray:

@@ -151,6 +151,9 @@ class LeverageCheck(Check):
             return ""
         return "none of those rows is so far out as to suggest a wrong value"
 
+    def finding(self, search: "ModelSearch") -> str:
+        return "outlying rows"
+
 
 def _rows_caution(panel: Panel, sizes: np.ndarray, count: int) -> str:
     """Name the rows that move the estimate most."""
