@@ -45,3 +45,13 @@ granger <- pgrangertest(dy ~ dk, subset(panel, !is.na(dy)))
 # 10. The table
 table <- sapply(list(fe, pooled, mg), coef)
 print(table)
+
+# 11. Random effects, and the textbook tests
+re <- plm(growth, panel, model = "random")
+fe_or_re <- phtest(fe, re)
+serial <- pwartest(fe)
+
+
+# 12. First-generation tests
+ips <- purtest(panel$log_rgdpo, test = "ips",
+               exo = "trend", lags = 1, dfcor = TRUE)

@@ -46,3 +46,16 @@ xtgcause dy dk if year > 1960, lags(1)
 * 10. The table
 esttab fe pooled ccemg using table.tex, se booktabs
 
+* 11. Random effects, and the textbook tests
+xtreg `growth', re
+estimates store re
+xtreg `growth', fe
+hausman . re
+xttest3
+generate dh = d.log_hc
+xtserial dy dk dh
+
+* 12. First-generation tests, and FMOLS
+xtunitroot ips log_rgdpo, lags(1) trend
+xtcointtest pedroni log_rgdpo log_ck, kernel(bartlett 3)
+xtcointreg log_rgdpo log_ck, est(fmols)

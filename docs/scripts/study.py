@@ -47,3 +47,19 @@ granger = pb.GrangerTest.from_formula(
 # 10. The table
 table = pb.regression_table([fe, pooled, mg])
 latex = table.as_latex()
+
+# 11. Random effects, and the textbook tests
+re = fe.model.fit("random-effects")
+fe_or_re = pb.hausman_test(fe, method="classic", rng=0)
+serial = pb.serial_test(fe, rng=0)
+variances = pb.heteroskedasticity_test(fe, rng=0)
+
+# 12. First-generation tests, and FMOLS
+ips = pb.UnitRootTest.from_formula(
+    "log_rgdpo", **panel, trend="ct",
+).fit("ips", lags=1, rng=0)
+pedroni = pb.CointegrationTest.from_formula(
+    "log_rgdpo ~ log_ck", **panel,
+).fit(method="pedroni", bandwidth=3, rng=0)
+fmols = pb.PanelRegression.from_formula(
+    "log_rgdpo ~ log_ck", **panel).fit("fmols")

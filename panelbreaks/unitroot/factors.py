@@ -7,6 +7,7 @@ constant for f. So it is estimated here, and then removed from the forms as one 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import SupportsFloat
 
 import numpy as np
 from scipy import stats
@@ -174,10 +175,10 @@ class FactorSearch:
         """
         net = self._net(u, self.drifts)
         products = np.outer(path, path) * self._distant
-        variance = divide(np.vdot(products, self._moments(net)), np.vdot(products, products))
+        variance = _ratio(np.vdot(products, self._moments(net)), np.vdot(products, products))
         loadings = divide(net @ path, self._mask @ path**2)
         with_drifts = divide(loadings @ (u * self.used - net), self._mask.sum(axis=0))
-        return max(float(variance), 0.0), max(float(variance), 0.0) * path + with_drifts
+        return max(variance, 0.0), max(variance, 0.0) * path + with_drifts
 
     def within_regimes(self, factors: Factors) -> Factors:
         """The same without the jumps, and with each regime's drifts among the paths."""
@@ -194,7 +195,7 @@ class FactorSearch:
         """A t-ratio for correlation between entities that are next to each other in ``order``."""
         net = self._net(factors.data.u, np.r_[self.drifts, factors.paths])[order]
         products = einsum("nt,nt->n", net[1:], net[:-1])
-        return float(divide(products.sum(), np.linalg.norm(products)))
+        return _ratio(products.sum(), np.linalg.norm(products))
 
     def _unexplained(self, moments: FloatArray, annihilator: FloatArray) -> FloatArray:
         """The distant moments less what known paths and stationary autocovariances explain."""
@@ -241,7 +242,7 @@ class FactorSearch:
         net = self._net(u, np.r_[self.drifts, factors.paths])
         second = self._moments(net)
         normal = np.outer(np.diag(second), np.diag(second)) + 2 * second**2
-        excess = divide(self._moments(net**2)[self._distant].sum(), normal[self._distant].sum())
+        excess = _ratio(self._moments(net**2)[self._distant].sum(), normal[self._distant].sum())
         error = np.sqrt(2 * max(excess, 1) * abs(np.vdot(scaled, scaled.T)))
         by_chance = np.sqrt(2 * room + 1) * (1 + np.sqrt(room / self._counts.max()) / 2)
         return bool(np.vdot(weights, moments) > error * (by_chance + _MARGIN))
@@ -250,3 +251,7 @@ class FactorSearch:
 def _annihilator(paths: FloatArray) -> FloatArray:
     basis = orthonormal_rows(paths[None])[0] if len(paths) else paths
     return np.eye(paths.shape[1]) - basis.T @ basis
+
+
+def _ratio(top: SupportsFloat, bottom: SupportsFloat) -> float:
+    return float(top) / float(bottom) if float(bottom) > 0 else 0.0
