@@ -70,19 +70,28 @@ def plainly_reverts(panel: Panel, values: FloatArray, *, time: bool = True) -> b
     """Whether a series is too far from a random walk for differences to be worth their cost.
 
     Within entities a random walk's autocorrelation is 3 / (T + 1) below one (Harris and Tzavalis
-    1999); the series must be twice as far. A short panel leaves no room for that, but there
-    levels beat differences once the differences' autocorrelation is nearer -1/2 than 0. With
-    ``time`` the series is first taken net of time effects.
+    1999); the series must be twice as far. A short panel leaves no room for that, and goes by
+    `favours_differences`. With ``time`` the series is first taken net of time effects.
     """
-    effects = Regression(panel, Terms(time=time)).effects
-    net = panel.unscaled(effects.remove(panel.scaled(values)))
+    gap = 6 / (length(panel) + 1)
+    if gap >= 0.5:
+        return not favours_differences(panel, values, time=time)
+    net = _net(panel, values, time)
     steps, known = changes(panel, net)
     earlier = (net - steps) * known
-    gap = 6 / (length(panel) + 1)
-    if gap < 0.5:
-        return bool(-np.vdot(steps, earlier) > gap * np.vdot(earlier, earlier))
+    return bool(-np.vdot(steps, earlier) > gap * np.vdot(earlier, earlier))
+
+
+def favours_differences(panel: Panel, values: FloatArray, *, time: bool = True) -> bool:
+    """Whether the differences' autocorrelation is nearer 0 than -1/2, so that they beat levels."""
+    steps, known = changes(panel, _net(panel, values, time))
     before = shifted(panel, steps, 1) * known
-    return bool(np.vdot(steps, before) < -0.25 * np.vdot(before, before))
+    return bool(np.vdot(steps, before) >= -0.25 * np.vdot(before, before))
+
+
+def _net(panel: Panel, values: FloatArray, time: bool) -> FloatArray:
+    effects = Regression(panel, Terms(time=time)).effects
+    return panel.unscaled(effects.remove(panel.scaled(values)))
 
 
 def persistent(panel: Panel) -> BoolArray:

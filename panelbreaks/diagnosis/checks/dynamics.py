@@ -166,13 +166,25 @@ class DifferencesCheck(TimingCheck):
     )
 
     def applies(self, model: Candidate, search: "ModelSearch") -> bool:
-        return can_build_on(model) and search.signs.errors_persist
+        """For a policy they are the change around adoption, which a slow pre-trend hardly moves.
+        So there they run whenever they are not much noisier than levels."""
+        signs = search.signs
+        if not can_build_on(model):
+            return False
+        if model.policy is None or signs.errors_persist or model.panel.shape[1] < 3:
+            return signs.errors_persist
+        return series.favours_differences(signs.model.model.panel, signs.errors)
+
+    def objection(self, trial: Trial, search: "ModelSearch") -> str:
+        if not search.signs.errors_persist:
+            return "the errors have no unit root, and differences miss an effect that comes slowly"
+        return super().objection(trial, search)
 
     def changed(self, model: Candidate, search: "ModelSearch") -> Candidate:
         return model.within.in_differences(series.lag_count(model.panel))
 
     def bears(self, search: "ModelSearch") -> bool:
-        return not search.own.model.timed
+        return search.signs.errors_persist and not search.own.model.timed
 
     def notes(self, search: "ModelSearch") -> list[str]:
         own = search.own.model
