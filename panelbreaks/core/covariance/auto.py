@@ -90,7 +90,8 @@ def auto_errors(linear: Linear, *, by_period: bool = True, neighbours: bool = Fa
         observed, noise = frame.period_part()
         cov = larger(frame.root @ pooled_gram(linear.scores) @ frame.root.T, observed)
         found = CovarianceEstimate(cov, noise=_over_df(cov, noise)).transformed(frame.back)
-        return AutoErrors(found.plus(np.outer(bias, bias)), *[found.matrix] * 3)
+        whole, sampling = found.plus(np.outer(bias, bias)), found.matrix
+        return AutoErrors(whole, sampling, own=sampling, regional=sampling)
     rare = placebos(linear)
     squares, changes = frame.jackknife(None if rare is None else rare.treated)
     own, noise = squares.matrix, np.zeros_like(squares.matrix)
