@@ -122,18 +122,16 @@ def _term(slope: Slope) -> str:
     return f"\x02{slope.term}\x03" + (f" in {slope.part}" if slope.part else "")
 
 
-def _some(words: list[str], most: int, noun: str) -> str:
+def _some(words: list[str], most: int, rest: str) -> str:
     if len(words) > most + 1:
-        words = [*words[:most], f"{len(words) - most} more {noun}"]
+        words = [*words[:most], rest.format(len(words) - most)]
     return joined(words)
 
 
 def _listed(replications: list[Replication]) -> str:
     """Estimates as a list: "-0.014 (0.032) with entity trends and ..."."""
     words = [f"{_stated(each.slope)} {each.how}" for each in replications]
-    if len(words) > _MOST_CHECKS_NAMED + 1:
-        return f"{', '.join(words[:_MOST_CHECKS_NAMED])}, and so on"
-    return joined(words)
+    return _some(words, _MOST_CHECKS_NAMED, "likewise in {} more checks")
 
 
 def _overview(judgements: list[Judgement]) -> str:
@@ -143,7 +141,7 @@ def _overview(judgements: list[Judgement]) -> str:
         is_null = not each.is_finding and each.verdict not in (MOVES, UNTRUSTED)
         groups[None if is_null else each.verdict].append(_term(each.yours))
     clauses = [
-        f"{_some(terms, 4, 'terms')} {_VERBS[verdict][len(terms) > 1]}"
+        f"{_some(terms, 4, '{} more')} {_VERBS[verdict][len(terms) > 1]}"
         for verdict, terms in groups.items()
         if terms
     ]

@@ -152,7 +152,7 @@ class Diagnosis(Reported):
             frame, checked = frames.checks_frame(judged), frames.fits_by_name(study, judged)
         skipped = {name: cause for name, cause in outcomes.items() if isinstance(cause, str)}
         results = {name: res for name, res in outcomes.items() if name not in skipped}
-        notes = list(dict.fromkeys([*notes, *_notes_of_tests(results, alpha, notes)]))
+        notes = list(dict.fromkeys([*notes, *_notes_of_tests(results, rows, alpha, notes)]))
         self = cls(panel.formula, panel, results, skipped, notes, alpha, battery.inference["rng"])
         self.problems = [name for name in results if rows[name].problem]
         self.fits, self.not_checked = checked, frames.not_checked(judged)
@@ -331,12 +331,14 @@ class Diagnosis(Reported):
         return plots.tests(self.results, self._answers(), ax, labels)
 
 
-def _notes_of_tests(results: dict[str, Any], alpha: float, said: list[str]) -> list[Note]:
+def _notes_of_tests(
+    results: dict[str, Any], rows: dict[str, Row], alpha: float, said: list[str]
+) -> list[Note]:
     """The first of each kind of the tests' cautions."""
     codes, notes = {each.code for each in cautions_in(said)}, []
     for name, res in results.items():
-        if res.rejection_is_violation and res.pvalue > alpha:
-            continue  # its cautions are about a false finding
+        if res.pvalue > alpha and not rows[name].problem:
+            continue  # the diagnosis makes nothing of this test
         for each in res.cautions:
             if each.code not in codes:
                 codes.add(each.code)

@@ -28,7 +28,7 @@ TITLES = {
     "entity_breaks": "Entity-specific breaks",
 }
 _FIRST_STAGE = "first_stage_{}"
-TITLES |= {_FIRST_STAGE.format(name): TITLES[name] for name in OF_SLOPES}
+TITLES |= {_FIRST_STAGE.format(name): f"{TITLES[name]}, first stage" for name in OF_SLOPES}
 #: What a rejection means, and what its absence does.
 _MEANINGS = {
     "dependence": ("the residuals move together", "no sign that the residuals move together"),

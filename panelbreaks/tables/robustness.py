@@ -39,9 +39,9 @@ def robustness_table(
     if keep is not None:
         terms = [terms[j] for j in options.find_terms("keep", keep, terms)]
     level = f"{100 * (1 - report.alpha):g}%"
-    header = ["Specification", "Estimate", "Std. error", f"{level} interval", "Obs.", "Result"]
+    header = ["Specification", "Estimate", "Std. error", "Lower", "Upper", "Obs.", "Result"]
     instrumented = "first_stage_f" in checks
-    header[5:5] = ["First-stage F"] * instrumented
+    header[6:6] = ["First-stage F"] * instrumented
     tables = []
     for term in terms:
         rows, cells = checks[checks["term"] == term], []
@@ -57,18 +57,19 @@ def robustness_table(
                     heads[row.check],
                     side_by_side.starred(estimate, row.estimate, pvalue, stars),
                     Numeral(f"({error})", row.std_err),
-                    f"[{lower}, {upper}]",
+                    lower,
+                    upper,
                     f"{row.nobs:,}",
                     *([fixed(row.first_stage_f, 1)] if instrumented else []),
                     word,
                 ]
             )
-        align = "l" + "r" * (len(header) - 2) + "l"
-        tables.append(Table(cells, header, f"Slope of {label(term)}", align=align))
+        tables.append(Table(cells, header, f"Slope of {label(term)}"))
     sentences = [
         f"Outcome: {column_label(report.panel, report.panel.outcome, name)}.",
         f"The baseline's standard error is {report.errors_description}; the others are "
         f"{errors_words(report.fits[ROBUST], name)}.",
+        f"Lower and upper are the limits of the {level} interval.",
         KEY,
         *(f"Not checked: {check}, since {why}." for check, why in report.not_checked.items()),
         *([side_by_side.STARS] if stars else []),
@@ -93,5 +94,5 @@ def _heads(checks: list[str], names: Any, name: Namer) -> dict[str, str]:
 def _shown(value: float, error: float, digits: int) -> str:
     """A number with as many decimals as the others, unless its error needs an exponent."""
     if 10.0**-digits <= error < 1e5 and abs(value) < 1e6:
-        return f"{value:z.{digits}f}"
+        return Numeral(f"{value:z.{digits}f}", value)
     return number(value, digits)

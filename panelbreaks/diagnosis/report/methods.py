@@ -51,7 +51,7 @@ def _of_checks(report: Any, name: Namer, regression: str) -> list[str]:
     names = [f'as in "{each}"' for each in checks["check"].unique() if each not in (YOURS, ROBUST)]
     if ways := list(words.methods) or names:
         sentences += [
-            f"We estimate it again {joined(ways)}.",
+            f"We estimate it again: {'; '.join(ways)}.",
             "By a rule that is this library's own, a check holds if it keeps the sign and at least "
             f"half of the size; if not, it overturns the estimate if its {level:g}% interval "
             "excludes that estimate, and else weakens it. Shifts are tested by the "

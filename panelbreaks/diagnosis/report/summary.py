@@ -59,10 +59,10 @@ def result_words(rows: pd.DataFrame) -> list[str]:
 
 
 def _check_tables(report: Any, name: Namer) -> list[Table]:
-    checks, label = report.checks, term_labels(report, name)
-    header = ["", "estimate", "std err", f"{100 * (1 - report.alpha):g}% interval", "result"]
+    checks, label, tail = report.checks, term_labels(report, name), report.alpha / 2
+    header = ["", "estimate", "std err", f"[{tail:g}", f"{1 - tail:g}]", "result"]
     instrumented = "first_stage_f" in checks
-    header[4:4] = ["first F"] * instrumented
+    header[5:5] = ["F"] * instrumented
     align = "l" + "r" * (len(header) - 2) + "l"
     many, tables = checks["term"].nunique() > _MOST_FULL_TABLES, []
     for term, rows in checks.groupby("term", sort=False):
@@ -72,13 +72,12 @@ def _check_tables(report: Any, name: Namer) -> list[Table]:
             differs = row.matters or (word == row.result != HOLDS)
             if repeats or (many and row.check not in (YOURS, ROBUST) and not differs):
                 continue
-            interval = f"{number(row.lower)} to {number(row.upper)}"
+            numbers = map(number, [row.estimate, row.std_err, row.lower, row.upper])
             check = f"{label(term)}: {row.check}" if many else row.check
             strength = [fixed(row.first_stage_f, 1)] if instrumented else []
-            cells.append(
-                [check, number(row.estimate), number(row.std_err), interval, *strength, word]
-            )
-        tables.append(Table(cells, header, f"Checks of {label(term)}", align=align))
+            cells.append([check, *numbers, *strength, word])
+        title = f"Checks of {label(term)}" + "; F is the first stage's effective F" * instrumented
+        tables.append(Table(cells, header, title, align=align))
     if many:
         cells = [row for table in tables for row in table.rows]
         title = "Your estimates, and the checks that differ; .checks has all"
