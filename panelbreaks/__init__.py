@@ -14,6 +14,7 @@ from panelbreaks.cointegration.model import CointegrationTest
 from panelbreaks.cointegration.residual.results import ResidualCointegrationResults
 from panelbreaks.cointegration.results import CointegrationResults
 from panelbreaks.core.errors import DataError, LimitError, OptionError, PanelError, PanelWarning
+from panelbreaks.core.results.wild import WildTestResults
 from panelbreaks.dating.model import MultipleBreaks
 from panelbreaks.dating.results import MultipleBreaksResults
 from panelbreaks.dependence.model import cd_test
@@ -54,7 +55,7 @@ from panelbreaks.unitroot.results import FixedTUnitRootResults
 
 _moved.register()
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "CDResults",
@@ -102,6 +103,7 @@ __all__ = [
     "ThresholdResults",
     "UnitRootResults",
     "UnitRootTest",
+    "WildTestResults",
     "cd_test",
     "datasets",
     "describe",

@@ -26,6 +26,7 @@ from panelbreaks.core.errors import LimitError as LimitError
 from panelbreaks.core.errors import OptionError as OptionError
 from panelbreaks.core.errors import PanelError as PanelError
 from panelbreaks.core.errors import PanelWarning as PanelWarning
+from panelbreaks.core.results.wild import WildTestResults as WildTestResults
 from panelbreaks.dating.model import MultipleBreaks as _MultipleBreaks
 from panelbreaks.dating.results import MultipleBreaksResults as MultipleBreaksResults
 from panelbreaks.dependence.model import cd_test as cd_test

@@ -60,4 +60,5 @@ def test_every_public_name_has_an_api_page():
 
 def test_the_readme_shows_what_its_example_prints(capsys):
     exec("".join(blocks(ROOT / "README.md", "python")), {})
-    assert capsys.readouterr().out.startswith(blocks(ROOT / "README.md", "text")[0])
+    excerpts = blocks(ROOT / "README.md", "text")[0].split("...\n")
+    assert re.match(".*".join(map(re.escape, excerpts)), capsys.readouterr().out, re.S)

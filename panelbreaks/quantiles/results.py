@@ -149,7 +149,9 @@ class PanelQuantilesResults(CoefficientResults, PanelTestResults):
     @property
     def fitted_quantiles(self) -> pd.DataFrame:
         """Each row's fitted quantiles of the outcome, on the caller's index, with the uncorrected
-        scale."""
+        scale; None after `remove_data`."""
+        if self._resid is None:
+            return None
         scale, mean = self.panel.unscaled(self._moments().fitted_scale), self._fitted
         fitted = {
             tau: self.panel.to_rows(mean + q * scale) for tau, q in self.error_quantiles.items()

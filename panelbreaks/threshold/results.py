@@ -167,7 +167,9 @@ class ThresholdResults(CoefficientResults, PanelTestResults):
 
     @property
     def regimes(self) -> pd.Series:
-        """Each row's regime, on the caller's index."""
+        """Each row's regime, on the caller's index; None after `remove_data`."""
+        if self._resid is None:
+            return None
         codes = self._regime_of(self.model.threshold_values) + 1
         return self.panel.to_rows(1.0 * codes, "regime").astype(int)
 

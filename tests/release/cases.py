@@ -102,6 +102,36 @@ SAVED_SINCE_3 = {
     ),
 }
 
+
+def _instrumented():
+    data = panel().assign(z=lambda data: data["x1"] + np.sin(np.arange(len(data))))
+    return pb.PanelRegression.from_formula("y ~ x2 | entity | x1 ~ z", data, **KEYS).fit()
+
+
+#: What format 4 added.
+SAVED_SINCE_4 = {
+    "InstrumentedResults": _instrumented,
+    "EventStudyResults": lambda: SAVED_SINCE_3["PanelRegressionResults-imputed"]().event_study(
+        leads=2, horizons=2
+    ),
+    "WildTestResults": lambda: _regression(STATIC).fit().wild_test("x1 = 0", **SEEDED),
+    "PanelRegressionResults-random": lambda: _regression(STATIC).fit("random-effects"),
+    "PanelRegressionResults-fmols": lambda: _regression(STATIC).fit("fmols"),
+    "PanelRegressionResults-amg": lambda: _regression(STATIC).fit("amg"),
+    "TextbookResults-hausman": lambda: pb.hausman_test(STATIC, panel(), **KEYS, **SEEDED),
+    "TextbookResults-effects": lambda: pb.effects_test(STATIC, panel(), **KEYS, **SEEDED),
+    "TextbookResults-serial": lambda: pb.serial_test(STATIC, panel(), **KEYS, **SEEDED),
+    "TextbookResults-variances": lambda: pb.heteroskedasticity_test(
+        STATIC, panel(), **KEYS, **SEEDED
+    ),
+    "UnitRootResults": lambda: _model("UnitRootTest", "y").fit("fisher", lags=1, **SEEDED),
+    "ResidualCointegrationResults": lambda: _model("CointegrationTest", "y ~ x1").fit(
+        method="pedroni", **SEEDED
+    ),
+    "ThresholdResults": lambda: _model("ThresholdRegression", threshold="x2").fit(1, **SEEDED),
+    "PanelQuantilesResults": lambda: _model("PanelQuantiles").fit(**SEEDED),
+}
+
 #: Results that are saved without their observations.
 LIGHT_SINCE_2 = ["PanelRegressionResults", "PanelRegressionResults-cce", "PanelBreakResults"]
 

@@ -74,7 +74,12 @@ def test_every_code_is_written_out():
                 assert re.fullmatch(r"[a-z0-9]+(-[a-z0-9]+)*", node.args[0].value)
 
 
-EVERY_KIND = cases.SAVED | cases.SAVED_SINCE_2 | cases.SAVED_SINCE_3
+EVERY_KIND = cases.SAVED | cases.SAVED_SINCE_2 | cases.SAVED_SINCE_3 | cases.SAVED_SINCE_4
+
+
+def test_every_kind_of_result_is_among_the_cases():
+    exported = {name for name in pb.__all__ if name.endswith("Results")}
+    assert exported - {kind.partition("-")[0] for kind in EVERY_KIND} == set()
 
 
 @pytest.mark.parametrize("kind", EVERY_KIND)
