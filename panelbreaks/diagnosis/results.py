@@ -66,7 +66,8 @@ class Diagnosis(Reported):
         Why each check that applies could not run.
     fits : dict
         Each check's fitted result, by its name in ``checks``. The leads and the trimmed mean group
-        are no coefficient of any fit, so they have none.
+        are no coefficient of any fit, so they have none. In a very large panel, the fits on other
+        rows or terms may be without their data, as after ``remove_data``.
     matters : list of str
         The checks that change a focus term significantly. Empty if the estimate stands.
     influence : DataFrame

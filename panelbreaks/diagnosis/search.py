@@ -1,5 +1,6 @@
 """Run the checks on the user's regression, and make the corrections that the evidence requires."""
 
+import copy
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -9,6 +10,9 @@ from panelbreaks.diagnosis.candidate import Candidate
 from panelbreaks.diagnosis.checks.base import CHEAP, WEAK_EVIDENCE, Baseline, Check, Shift, Trial
 from panelbreaks.diagnosis.estimates import SampleUnits
 from panelbreaks.diagnosis.signs import Signs
+
+#: The regressors' values, 16 MB of them, beyond which the checks' samples are not all kept.
+_MOST_VALUES_KEPT = 2_000_000
 
 
 class ModelSearch:
@@ -57,11 +61,23 @@ class ModelSearch:
                 if check in self._causes:
                     self.failed[check] = self._causes[check]
                 continue
+            trial = base.trials[check] = self._lightened(trial)
             if base is not self.own:
                 trial = replace(trial, name=f"{trial.name}, corrected", on_corrected=True)
             self.trials.append(trial)
             if unbiased is self.own and check.removes_bias(self) and trial.model is not None:
                 unbiased = self.baseline(trial.model)
+
+    def _lightened(self, trial: Trial) -> Trial:
+        """A check's own copy of a very large sample is kept only if the check may be taken."""
+        model, own = trial.model, self.own.model.panel
+        if model is None or model.panel.x is own.x or own.x.size < _MOST_VALUES_KEPT:
+            return trial
+        if trial.strongest.pvalue <= WEAK_EVIDENCE or trial.check.is_certain(self):
+            return trial
+        fit = copy.copy(model.result if trial.fit is None else trial.fit)
+        fit.remove_data()
+        return replace(trial, model=None, fit=fit)
 
     def _correct(self) -> None:
         """Go down the checks, and take each correction that is still needed beside the others."""

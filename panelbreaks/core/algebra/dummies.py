@@ -19,6 +19,8 @@ from panelbreaks.core.errors import LimitError
 
 Rows = slice | IntArray
 MAX_TIME_EFFECTS = 10_000
+#: With more periods than this, and few entities, the system is solved by entity instead.
+_MOST_PERIODS_FACTORED = 300
 #: Levels that are connected to more than this many others are solved by conjugate gradients.
 _MOST_LEVELS_FACTORED = 1500
 #: A level is redundant when the others leave this share of its squared length.
@@ -69,24 +71,36 @@ class PeriodDummies:
         return out.reshape(self.size, -1)
 
     @cached_property
-    def _inverse(self) -> tuple[FloatArray, int]:
+    def _inverse(self) -> tuple[FloatArray, FloatArray | None, int]:
+        """A generalised inverse, and its rank. The inverse is a matrix (T, T); or a diagonal (T,),
+        to which the two factors (2, m, T) of a term of low rank may add."""
         counts = np.square(self.scale).sum(axis=0)
+        diagonal = divide(1.0, counts)
         if self.are_means:
-            return divide(1.0, counts), np.count_nonzero(counts) - self.basis.shape[1]
+            return diagonal, None, np.count_nonzero(counts) - self.basis.shape[1]
         overlap = self.with_terms()
+        if self.size > max(_MOST_PERIODS_FACTORED, 2 * len(overlap)):  # Woodbury's identity
+            values, vectors = linalg.eigh(overlap * diagonal @ overlap.T)
+            rows, lost = vectors.T @ overlap * diagonal, values > 1 - 1e-10
+            gains = 1 / np.where(lost, -values, 1 - values)
+            rank = int(np.count_nonzero(counts) - lost.sum())
+            return diagonal, np.array([rows, gains[:, None] * rows]), rank
         values, vectors = linalg.eigh(np.diag(counts) - overlap.T @ overlap)
         kept = values > 1e-10 * counts.max()
-        return (vectors[:, kept] / values[kept]) @ vectors[:, kept].T, int(kept.sum())
+        return (vectors[:, kept] / values[kept]) @ vectors[:, kept].T, None, int(kept.sum())
 
     @property
     def rank(self) -> int:
         """How many parameters the dummies add to the entity terms."""
-        return self._inverse[1]
+        return self._inverse[2]
 
     def solve(self, sums: FloatArray) -> FloatArray:
         """The coefficients (levels, reps), from the `sums` of values net of the entity terms."""
-        inverse = self._inverse[0]
-        return inverse[:, None] * sums if self.are_means else inverse @ sums
+        inverse, factors, _ = self._inverse
+        if inverse.ndim == 2:
+            return inverse @ sums
+        scaled = inverse[:, None] * sums
+        return scaled if factors is None else scaled + factors[0].T @ (factors[1] @ sums)
 
 
 class CrossedDummies:

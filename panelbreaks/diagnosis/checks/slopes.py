@@ -141,8 +141,10 @@ class TrimmedMeanCheck(Check):
 
     def run(self, base: Baseline, search: "ModelSearch") -> Trial:
         group = search.run(MEAN_GROUP, base)
-        assert group is not None and group.model is not None
-        slopes = [_trimmed(group.model, shift.slope, base.units) for shift in group.shifts]
+        assert group is not None
+        slopes = [
+            _trimmed(base.model.by_mean_group, shift.slope, base.units) for shift in group.shifts
+        ]
         return Trial(self, self.name, "as a trimmed mean group", base.paired(slopes))
 
 

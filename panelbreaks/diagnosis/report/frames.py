@@ -67,9 +67,10 @@ def fits_by_name(study: Study, judgements: list[Judgement]) -> dict[str, Any]:
     fits = {YOURS: own if study.fit is None else study.fit, ROBUST: own}
     for each in judgements:
         for found in each.replications:
-            if found.trial.model is not None:
-                fit = found.trial.fit
-                fits[found.name] = found.trial.model.result if fit is None else fit
+            if found.trial.fit is not None:
+                fits[found.name] = found.trial.fit
+            elif found.trial.model is not None:
+                fits[found.name] = found.trial.model.result
     return fits
 
 

@@ -61,3 +61,16 @@ def test_a_collinear_regressors_partners_are_named_whatever_their_units():
         x = np.array([1e8 * a, b, 1e-8 * c, unit * (a + c)])
         with pytest.raises(pb.DataError, match=r"sum is collinear with big(,| and) small once"):
             check_regressors(x, x, ["big", "other", "small", "sum"])
+
+
+def test_time_effects_of_few_entities_over_many_periods_are_those_of_least_squares():
+    rng = np.random.default_rng(0)
+    mask = rng.random((4, 320)) < 0.7
+    scale, y = mask * rng.uniform(0.5, 2, mask.shape), mask * rng.normal(size=mask.shape)
+    effects = Effects(mask, time=True, columns=[np.arange(320.0)], scale=scale)
+    entity, period = mask.nonzero()
+    own = np.eye(4)[entity]
+    x = np.c_[own, own * period[:, None], np.eye(320)[period]] * scale[mask, None]
+    slopes, _, rank, _ = np.linalg.lstsq(x, y[mask], rcond=1e-10)
+    np.testing.assert_allclose(effects.remove(y)[mask], y[mask] - x @ slopes, atol=1e-8)
+    assert effects.rank == rank
