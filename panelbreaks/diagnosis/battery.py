@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,12 +21,14 @@ from panelbreaks.dating.model import MultipleBreaks
 from panelbreaks.dependence.model import _Variable, cd_test
 from panelbreaks.diagnosis import series
 from panelbreaks.diagnosis.candidate import Candidate
-from panelbreaks.diagnosis.signs import Signs
 from panelbreaks.entitybreaks.model import EntityBreaks
 from panelbreaks.regression.groups import Groups
 from panelbreaks.slopes.model import SlopeHeterogeneity
 from panelbreaks.smooth.model import SmoothChangeTest
 from panelbreaks.unitroot.model import FixedTUnitRoot
+
+if TYPE_CHECKING:
+    from panelbreaks.diagnosis.signs import Signs
 
 #: A test's result, or why it could not run.
 Outcome = PanelTestResults | str
@@ -120,7 +122,7 @@ class Battery:
         built = {key: settings.pop(key) for key in _arguments(model.__init__) & set(settings)}
         return model(panel, None, **built).fit(**settings)
 
-    def dependence(self, signs: Signs) -> Outcome:
+    def dependence(self, signs: "Signs") -> Outcome:
         """The CD test of the residuals. Without options it is the one that the checks read."""
         if not (chosen := self.chosen.get("dependence")):
             return self._first("dependence", lambda: signs.dependence)

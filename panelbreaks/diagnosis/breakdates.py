@@ -1,4 +1,4 @@
-"""The dates at which the focus's slopes clearly change, found without any random draw."""
+"""The dates at which the focus's slopes clearly change, whatever the user's seed."""
 
 from itertools import pairwise
 from typing import Any
@@ -11,12 +11,15 @@ from panelbreaks.core.algebra.linalg import quadratic
 from panelbreaks.core.algebra.partition import SplitSearch
 from panelbreaks.core.arrays import FloatArray, IntArray
 from panelbreaks.core.regression.regression import Regression
+from panelbreaks.diagnosis.battery import Battery
 from panelbreaks.diagnosis.candidate import Candidate, fitted
 from panelbreaks.diagnosis.estimates import contrasts, pvalue_of
 
 #: The shortest regime, as a share of the periods.
 _TRIM = 0.15
 _MOST_BREAKS = 5
+#: The bootstrap's replications, and its share of alpha: that of the question of change.
+_REPS, _BOOTSTRAP_SHARE = 199, 0.25
 #: The search has at most this many dates, and this many dates times slopes.
 _MOST_DATES, _MOST_COLUMNS = 200, 2000
 #: However many dates there are, the search is worth about this many independent tests: that
@@ -47,8 +50,9 @@ class _DateSearch(SplitSearch):
 def with_clear_breaks(model: Candidate, alpha: float) -> Candidate | None:
     """The model by regime, with as many least-squares dates as are each significant; or None.
 
-    A date is significant if a t test of the slopes on its two sides says so, with the default
-    errors and after allowing for the search. With instruments the dates are the reduced form's.
+    A date counts if a clustered t test of the slopes on its two sides says so, after allowing for
+    the search, and the bootstrap test of one more break agrees. With instruments the dates are the
+    reduced form's.
     """
     reduced = model.reduced
     regression = reduced.model.regression()
@@ -78,15 +82,34 @@ def with_clear_breaks(model: Candidate, alpha: float) -> Candidate | None:
         broken = fitted(lambda dates=dates: model.with_breaks(dates))  # type: ignore[misc]
         if broken is None or not _every_date_counts(broken, dates, level):
             break
+        if not _bootstrap_agrees(found or model, _BOOTSTRAP_SHARE * alpha):
+            break
         found = broken
     return found
 
 
+def _bootstrap_agrees(model: Candidate, alpha: float) -> bool:
+    """The seed is fixed, so that no check depends on the user's."""
+    inference = {
+        "bootstrap": "auto",
+        "reps": max(_REPS, round(2 / alpha)),
+        "rng": 0,
+        "progress": False,
+    }
+    battery = Battery(inference, "auto", set(), {}, lambda step: None)
+    test = battery.slopes("slope_break", (fitted(lambda: model.within) or model).reduced)
+    return isinstance(test, str) or test.pvalue <= alpha
+
+
 def _every_date_counts(broken: Candidate, dates: list[Any], level: float) -> bool:
+    # The default errors would count a drift within the regimes as noise.
+    fit = broken.result
+    if not fit.is_mean_group:
+        fit = fit.get_robustcov_results("CRV1")
     steps: dict[int | None, list[float]] = {}
     for (term, _, last, before), (other, _, _, after) in pairwise(contrasts(broken)):
         if term == other:
-            steps.setdefault(last, []).append(pvalue_of(broken.result, after - before))
+            steps.setdefault(last, []).append(pvalue_of(fit, after - before))
     panel = broken.panel
     tests = [steps.get(int(panel.times[panel.periods.get_loc(date)]), [1.0]) for date in dates]
     return all(min(pvalues) * len(pvalues) <= level for pvalues in tests)

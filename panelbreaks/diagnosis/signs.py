@@ -1,4 +1,4 @@
-"""What a regression's data show without any random draw.
+"""What a regression's data show, whatever the user's seed.
 
 The checks read only this, so neither they nor the verdict depend on the seed, or on which tests
 were asked for.
@@ -229,7 +229,8 @@ class Signs:
             return None
         model = _without_outliers(model)
         regression = model.model.regression()
-        columns = [j for j, name in enumerate(regression.names) if name in model.columns]
+        own = set(model.columns) - set(model.common)  # no one entity moves a national series
+        columns = [j for j, name in enumerate(regression.names) if name in own]
         pvalue = feedback_pvalue(regression, columns)
         if pvalue is None:
             return None

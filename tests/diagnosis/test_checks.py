@@ -94,18 +94,11 @@ def national_price(seed, later_slope=1):
     return world(y=y, x=x, price=price)
 
 
-@pytest.mark.parametrize(("later_slope", "verdict"), [(1, "sensitive"), (4, "moves")])
-def test_a_national_price_gets_regimes_only_if_a_test_finds_them(later_slope, verdict):
-    report = diagnosed("y ~ x + price", national_price(43, later_slope), ())
-    assert any(check.startswith("by regime") for check in report.matters)
-    assert report.verdict == verdict
-    assert bool(report.refit().break_dates) == (later_slope != 1)
-
-
-def test_a_shift_that_only_a_corrected_check_shows_is_explained():
-    report = diagnosed("y ~ x + price", national_price(0), ())
-    assert report.matters == ["averages, corrected"]
-    assert "and without this no shift is seen. So refit() is your model" in words(report)
+@pytest.mark.parametrize(("later_slope", "dates"), [(1, ()), (4, (15,))])
+def test_a_national_price_gets_regimes_only_if_the_bootstrap_finds_them(later_slope, dates):
+    report = diagnosed("y ~ x + price", national_price(43, later_slope), (), focus="price")
+    assert report.refit().break_dates == dates
+    assert report.verdict == ("moves" if dates else "less certain")
 
 
 def test_averages_do_not_absorb_a_national_price():

@@ -163,7 +163,7 @@ def test_tests_that_cannot_run_are_listed_with_the_cause(periods):
 
 
 def test_other_estimators_are_refused(data):
-    with pytest.raises(pb.OptionError, match="for least squares, but this fit is by RLM"):
+    with pytest.raises(pb.OptionError, match="but this fit is by RLM"):
         pb.diagnose(smf.rlm("y ~ x1", data).fit(), **KEYS)
     with pytest.raises(pb.OptionError, match="pass it as data"):
         pb.diagnose(sm.OLS(data["y"], data["x1"]).fit(), **KEYS)

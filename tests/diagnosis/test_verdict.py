@@ -127,6 +127,7 @@ def test_mistyped_rows_are_named_and_not_called_feedback():
     assert report.findings == ["outlying rows"]
 
 
+@pytest.mark.filterwarnings("ignore:Dropped")
 @pytest.mark.parametrize("selective", [True, False])
 def test_attrition_on_the_outcome_does_not_stand(selective):
     x, u, v = lfilter([0.8], [1, -0.6], noise(3, 300, 8))

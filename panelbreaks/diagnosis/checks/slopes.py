@@ -8,7 +8,6 @@ import numpy as np
 from panelbreaks.core.arrays import sums_by
 from panelbreaks.core.errors import DataError, listing
 from panelbreaks.core.records.notes import note
-from panelbreaks.diagnosis.battery import Battery
 from panelbreaks.diagnosis.breakdates import drifts
 from panelbreaks.diagnosis.candidate import Candidate, described, fitted
 from panelbreaks.diagnosis.checks.base import Baseline, Check, Trial, can_build_on
@@ -20,7 +19,6 @@ if TYPE_CHECKING:
 
 #: The share of the entities' slopes that the trimmed mean leaves out at each end.
 _TRIMMED = 0.1
-_REPS = 199
 
 
 class CurvatureCheck(Check):
@@ -65,18 +63,6 @@ class RegimesCheck(Check):
         if not slope.part:
             return f"{trial.name}, one slope", "beside other slopes by regime"
         return f"{trial.name}, {slope.part}", f"in {slope.part}"
-
-    def objection(self, trial: Trial, search: "ModelSearch") -> str:
-        """A t test is rough for a short regime, so the bootstrap must see the break too.
-
-        Its seed is fixed, so that the verdict does not depend on the user's.
-        """
-        inference = {"bootstrap": "auto", "reps": _REPS, "rng": 0, "progress": False}
-        battery = Battery(inference, "auto", set(), {}, lambda step: None)
-        test = battery.slopes("slope_break", search.best.model.reduced)
-        if isinstance(test, str) or test.pvalue <= search.alpha:
-            return ""
-        return "the bootstrap test does not find a break"
 
     def advice(self, trial: Trial, search: "ModelSearch") -> str:
         assert trial.model is not None
