@@ -26,6 +26,8 @@ _MOST_LEVELS_FACTORED = 1500
 #: A level is redundant when the others leave this share of its squared length.
 _REDUNDANT = 1e-9
 _MOST_ITERATIONS = 5000
+#: The most levels that an entity meets, if its terms are folded into a large system's matrix.
+_NARROW = 32
 
 
 class PeriodDummies:
@@ -255,7 +257,13 @@ class _Iterative:
     """Conjugate gradients, on all columns at once."""
 
     def __init__(self, gram: Any, overlap: Any, unit: FloatArray, rank: int) -> None:
-        self._gram, self._overlap, self._unit, self.rank = gram, overlap, unit[:, None], rank
+        self._unit, self.rank = unit[:, None], rank
+        overlap = overlap.copy()
+        overlap.sum_duplicates()
+        # An entity that meets few levels adds few entries, so its terms are best removed once.
+        is_narrow = np.diff(overlap.indptr) <= _NARROW
+        narrow = overlap[is_narrow]
+        self._gram, self._overlap = (gram - narrow.T @ narrow).tocsr(), overlap[~is_narrow]
 
     def _times(self, flat: FloatArray) -> FloatArray:
         values = flat.reshape(len(self._unit), -1) * self._unit

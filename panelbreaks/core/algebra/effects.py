@@ -21,6 +21,7 @@ from panelbreaks.core.algebra.linalg import (
     orthonormal_rows,
     pooled_gram,
     redundant,
+    subtract_fit,
 )
 from panelbreaks.core.arrays import (
     CACHE_CELLS,
@@ -168,6 +169,7 @@ class Effects:
         return np.subtract(values, fitted, out=fitted)
 
     def _remove_into(self, out: FloatArray, values: FloatArray) -> None:
+        """Remove all but the controls."""
         out, values = np.atleast_3d(out, values)
         # Each piece of crossed dummies is a new sparse matrix, so those pieces are larger.
         parts = list(chunks(len(out), out[0].size, CACHE_CELLS * (8 if self.factors else 1)))
@@ -181,14 +183,14 @@ class Effects:
             for part in parts:
                 fitted = dummies.spread(coefficients, part)
                 out[part] -= fitted if dummies.are_means else self._within(fitted, part)
-        if self.controls is not None:
-            net = self._net_controls[1]
-            out -= np.tensordot(net, np.tensordot(net, out, 2), (0, 0))
 
     def remove(self, values: FloatArray) -> FloatArray:
         """Residuals of ``values``, (N, T) or (N, T, reps), which must be zero in empty cells."""
         out = np.empty(values.shape)
         self._remove_into(out, values)
+        if self.controls is not None:
+            net = self._net_controls[1]
+            out -= np.tensordot(net, np.tensordot(net, out, 2), (0, 0))
         return out
 
     def remove_each(self, columns: FloatArray) -> FloatArray:
@@ -196,6 +198,9 @@ class Effects:
         out = np.empty_like(columns)
         for layer, column in zip(out, columns, strict=True):
             self._remove_into(layer, column)
+        if self.controls is not None:
+            net = self._net_controls[1]
+            subtract_fit(out, net, np.tensordot(out, net, ((1, 2), (1, 2))))
         return out
 
     def level_effects(self, values: FloatArray) -> FloatArray:

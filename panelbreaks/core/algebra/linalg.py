@@ -70,6 +70,12 @@ def pooled_gram(x: FloatArray) -> FloatArray:
     return flat @ flat.T
 
 
+def subtract_fit(columns: FloatArray, x: FloatArray, slopes: FloatArray) -> None:
+    """Take ``slopes`` (m, k) times ``x`` (k, N, T) from ``columns`` (m, N, T), in place."""
+    for rows in chunks(x.shape[1], (len(x) + len(columns)) * x.shape[2], 2**18):
+        columns[:, rows] -= np.tensordot(slopes, x[:, rows], 1)
+
+
 def orthonormal_rows(columns: FloatArray) -> FloatArray:
     """For each entity, an orthonormal basis (N, m, T) of its m columns, zero where redundant.
 

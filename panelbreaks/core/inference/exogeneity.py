@@ -7,14 +7,17 @@ from scipy import special
 
 from panelbreaks.core.algebra.effects import absorbed
 from panelbreaks.core.algebra.estimators import Linear, pooled_weights
-from panelbreaks.core.algebra.linalg import inverse, pooled_gram, redundant
-from panelbreaks.core.arrays import FloatArray, chunks
+from panelbreaks.core.algebra.linalg import inverse, pooled_gram, redundant, subtract_fit
+from panelbreaks.core.arrays import FloatArray, chunks, divide, einsum
 from panelbreaks.core.covariance import auto_covariance
 from panelbreaks.core.records.notes import caution
 from panelbreaks.core.regression.regression import Regression
 
 #: The leads in each added column: the next period, and three more for a slower answer.
 _LEADS = ((1,), (2, 3, 4))
+#: Past this many leads, if entities are far more, only those with the largest clustered t ratios
+#: get "auto" errors, whose cost grows with the cube of their number.
+_MANY_LEADS, _LEADS_KEPT = 32, 8
 #: A test of breaks with a p-value up to the first is checked for feedback, at the second level.
 _SUSPECT, _NOTED = 0.1, 0.01
 
@@ -33,8 +36,8 @@ def feedback_pvalue(regression: Regression, columns: Sequence[int] | None = None
     raw, x = _later_changes(regression, columns), regression.net_x
     y, bread = regression.effects.remove(regression.y), inverse(pooled_gram(x))
     leads = regression.effects.remove_each(raw)
-    for column in (y, *leads):
-        column -= np.tensordot(bread @ np.tensordot(x, column, 2), x, 1)
+    for values in (y[None], leads):
+        subtract_fit(values, x, np.tensordot(values, x, ((1, 2), (1, 2))) @ bread)
     leads[absorbed(raw, leads)] = 0.0
     del raw
     if (lost := redundant(pooled_gram(leads))).any():
@@ -44,10 +47,16 @@ def feedback_pvalue(regression: Regression, columns: Sequence[int] | None = None
     weights = pooled_weights(leads)
     slopes = np.tensordot(weights, y, 2)
     y -= np.tensordot(slopes, leads, 1)
+    count = len(leads)
+    if _MANY_LEADS < count < len(y) / 10:
+        clustered = np.linalg.norm(einsum("pnt,nt->pn", weights, y), axis=1)
+        likeliest = np.argsort(-divide(np.abs(slopes), clustered), kind="stable")[:_LEADS_KEPT]
+        slopes, weights = slopes[likeliest], weights[likeliest]
+        leads = pooled_weights(weights)  # these leads, net of the others
     linear = Linear(weights, leads, y, regression.mask, clusters=regression.panel.clusters)
     errors = np.sqrt(np.diag(auto_covariance(linear)).clip(1e-300))
     least = 2 * special.ndtr(-np.abs(slopes / errors).max())
-    return float(1 - (1 - least) ** len(leads))
+    return float(1 - (1 - least) ** count)
 
 
 def feedback_note(regression: Regression, pvalue: float) -> list[str]:
