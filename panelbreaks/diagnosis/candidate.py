@@ -454,10 +454,9 @@ class Candidate:
     @cached_property
     def by_mean_group(self) -> "Candidate":
         """The mean of the entities' own slopes, if a typical entity has the periods for them."""
-        base = self.within
-        fixed = base.specification.fixed if base.is_divided else base.held
+        fixed = self.specification.fixed if self.is_divided else self.held
         change = Change("as", "a mean group")
-        group = base.changed(change, options={"fixed": fixed}, method="mean-group")
+        group = self.changed(change, options={"fixed": fixed}, method="mean-group")
         model = group.model
         panel, cuts = model.panel, model.grid_terms().cuts
         slopes = len(model.varying)

@@ -167,7 +167,7 @@ def slopes_of(model: Candidate, units: SampleUnits, linear: Linear | None = None
         weights = contrast[kept]
         alone, own = covariance.transformed(weights[None]), influences @ weights
         error, df = float(alone.errors[0]), float(alone.df[0])
-        noise = np.sqrt(max(weights @ independent @ weights, 0.0))
+        noise = np.sqrt(max(float(weights @ independent @ weights), 0.0))
         found.append(
             Slope(
                 term=term,
@@ -220,7 +220,7 @@ def pvalue_of(result: Any, contrast: FloatArray) -> float:
 
 def contrasts(model: Candidate) -> list[tuple[str, str, int | None, FloatArray]]:
     """Each focus term in each regime or group: its words, its last time and its weights."""
-    names, found = model.result.params.index, []
+    names, found = model.result.params.index, list[tuple[str, str, int | None, FloatArray]]()
     for term, weights in model.focus.items():
         divided = model.is_divided and not set(weights) <= set(model.model.fixed)
         for suffix, part, last in _parts(model.result) if divided else [("", "", None)]:

@@ -58,7 +58,7 @@ class UnitCheck(Check):
             if (alone := np.flatnonzero(is_alone(slope.shares))).size:
                 raise DataError(f"There is no estimate without {base.units.named(alone[0])}.")
         sizes = [
-            np.abs(slope.influences) * ~is_alone(slope.shares) / spread(slope.influences)
+            np.where(is_alone(slope.shares), 0, np.abs(slope.influences)) / spread(slope.influences)
             for slope in base.slopes
         ]
         place = int(np.nan_to_num(sizes).max(axis=0).argmax())
@@ -70,7 +70,7 @@ class UnitCheck(Check):
         return True
 
     def notes(self, search: "ModelSearch") -> list[str]:
-        units, found = search.own.units, []
+        units, found = search.own.units, list[str]()
         for slope in search.own.slopes if units.count > 3 else ():
             place = int(slope.shares.argmax())
             unit, share = units.named(place), slope.shares[place]

@@ -88,6 +88,8 @@ class MeanGroupCheck(Check):
         return can_build_on(model) and model.method != "mean-group"
 
     def run(self, base: Baseline, search: "ModelSearch") -> Trial:
+        if not base.model.has_entity_effects:
+            raise DataError("The entities' own slopes need entity effects, which your model lacks.")
         model = base.model.by_mean_group
         panel, held = model.panel, set(model.specification.fixed)
         first = panel.x[:, np.arange(panel.shape[0]), panel.mask.argmax(axis=1), None]

@@ -79,7 +79,7 @@ def _check_tables(report: Any, name: Namer) -> list[Table]:
         title = f"Checks of {label(term)}" + "; F is the first stage's effective F" * instrumented
         tables.append(Table(cells, header, title, align=align))
     if many:
-        cells = [row for table in tables for row in table.rows]
+        cells = [list(row) for table in tables for row in table.rows]
         title = "Your estimates, and the checks that differ; .checks has all"
         tables = [Table(cells, header, title, align=align)]
     if report.not_checked:
