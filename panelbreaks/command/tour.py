@@ -23,7 +23,7 @@ def _levels_answer(stationary: bool, cointegrated: bool) -> str:
 
 def _slopes_answer(differ: bool, changes: list[bool]) -> str:
     across = "They differ between countries" if differ else "No difference between countries shows"
-    return f"{across}, and {sum(changes)} of the {len(changes)} tests find a change over time."
+    return f"{across}, and a change over time shows in {sum(changes)} of {len(changes)} tests."
 
 
 def tour() -> Iterator[Any]:

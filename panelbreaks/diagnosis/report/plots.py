@@ -7,6 +7,7 @@ import pandas as pd
 
 from panelbreaks.core.report import plotting
 from panelbreaks.diagnosis.estimates import HOLDS, OVERTURNS, WEAKENS
+from panelbreaks.diagnosis.report.summary import result_words
 from panelbreaks.diagnosis.rows import TITLES, Row, shown_answer
 
 if TYPE_CHECKING:
@@ -14,7 +15,13 @@ if TYPE_CHECKING:
 
 #: More terms than this leave no room to read a panel.
 _MOST_PANELS = 6
-_AMBER = "#E69F00"
+#: The colour and the marker of each result; blank is for a row that is only significant or not.
+_STYLES = {
+    HOLDS: (plotting.ESTIMATE, "o"),
+    WEAKENS: ("#E69F00", "v"),
+    OVERTURNS: (plotting.ALERT, "X"),
+    "": ("dimgray", "o"),
+}
 
 
 def forest(checks: pd.DataFrame, alpha: float, ax: Any, labels: plotting.Labels) -> "Figure":
@@ -28,21 +35,20 @@ def forest(checks: pd.DataFrame, alpha: float, ax: Any, labels: plotting.Labels)
         figure.set_size_inches(7 if len(terms) == 1 else 11, 0.5 + height * -(-len(terms) // 2))
     for each, term in zip(axes, terms, strict=False):
         rows = checks[checks["term"] == term]
-        places, results = np.arange(len(rows)), rows["result"].to_numpy()
-        holds, matters = (places > 0) & (results == HOLDS), rows["matters"].to_numpy()
+        places, words = np.arange(len(rows)), np.array(result_words(rows), dtype=object)
+        results = np.where(np.array(words == rows["result"]) | rows["matters"], rows["result"], "")
+        words[0] = f"yours, with its {100 * (1 - alpha):g}% interval"
         each.axvline(rows["estimate"].iloc[0], color=plotting.REFERENCE, linestyle=":")
-        kinds = [
-            (places == 0, "black", "s", f"yours, with its {100 * (1 - alpha):g}% interval"),
-            (holds & ~matters, plotting.ESTIMATE, "o", HOLDS),
-            (holds & matters, plotting.ESTIMATE, "D", f"{HOLDS}, but shifts"),
-            (results == WEAKENS, _AMBER, "v", WEAKENS),
-            (results == OVERTURNS, plotting.ALERT, "X", OVERTURNS),
-        ]
-        for chosen, color, marker, label in kinds:
-            if chosen.any():
-                some = rows[chosen]
-                each.hlines(places[chosen], some["lower"], some["upper"], color=color)
-                each.plot(some["estimate"], places[chosen], marker, color=color, label=label)
+        for word in dict.fromkeys(words):
+            chosen = words == word
+            some, first = rows[chosen], int(chosen.argmax())
+            color, marker = _STYLES[results[first]] if first else ("black", "s")
+            if first and results[first] == HOLDS and some["matters"].any():
+                marker = "D"
+            elif first and not results[first] and (some["lower"] * some["upper"] > 0).all():
+                marker = "P"
+            each.hlines(places[chosen], some["lower"], some["upper"], color=color)
+            each.plot(some["estimate"], places[chosen], marker, color=color, label=word)
         if rows["lower"].min() < 0 < rows["upper"].max():
             each.axvline(0, color=plotting.REFERENCE, linewidth=0.8)
         plotting.term_ticks(each.yaxis, places, rows["check"])
