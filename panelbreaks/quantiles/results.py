@@ -119,9 +119,8 @@ class PanelQuantilesResults(CoefficientResults, PanelTestResults):
     def _covariance(self) -> CovarianceEstimate:
         """That of ``params``; also sets the errors of the location and of the scale."""
         fit, p, k = self._moments(), len(self.location), len(self.scale)
-        self.notes = [
-            each for each in self.notes if each is not find_note(self.notes, "scale-bias")
-        ]
+        stale = [find_note(self.notes, code) for code in ("scale-bias", "common-shocks")]
+        self.notes = [each for each in self.notes if each not in stale]
         if self.cov_type == "auto":
             joint = fit.auto_covariance(self._neighbours)
         else:
@@ -131,6 +130,14 @@ class PanelQuantilesResults(CoefficientResults, PanelTestResults):
         found = joint.transformed(fit.gradient(self._stretch))
         if self.cov_type != "auto":
             return found
+        location = fit.linears[0]
+        own = location.units.sums(location.scores.sum(axis=2).T)
+        if (np.diag(joint.matrix)[:p] > _SHOCKED * np.square(own).sum(axis=0)).any():
+            text = (
+                "Shocks that entities share make these errors much larger than clustered ones. The "
+                "intervals are then conservative: they miss less often than their level says."
+            )
+            self.notes.append(note("common-shocks", text))
         corrected = fit.slopes(1 / (1 - self.attenuation.to_numpy())).ravel()
         bias = self.params.to_numpy() - corrected
         if (np.square(bias) > np.diag(found.matrix)).any():
@@ -232,3 +239,7 @@ class PanelQuantilesResults(CoefficientResults, PanelTestResults):
             plotting.title(each, term)
         plotting.legend(figure, axes, own_figure=ax is None)
         return figure
+
+
+#: The default variance is this many times the clustered one where entities share shocks.
+_SHOCKED = 4.0

@@ -24,6 +24,8 @@ _LEFTOVER, _MOST_PERSISTENT = 4.0, 0.8
 _NOISE_MARGIN = 2.0
 #: With fewer periods than this for each entity, that rule has not been measured.
 _SHORT = 20
+#: Past this autocorrelation of the residuals, the rule allows for too little.
+_PERSISTENT = 0.5
 
 
 def fit_fmols(regression: Regression, names: Sequence[str], lags: int, robust: bool) -> Estimate:
@@ -42,9 +44,18 @@ def fit_fmols(regression: Regression, names: Sequence[str], lags: int, robust: b
             "little of the bias of endogenous regressors, and its intervals are rough."
         )
         notes.append(caution("few-periods", text, count=length))
+    resid = group.resid
+    persistence = float(np.vdot(resid[:, 1:], resid[:, :-1]) / (np.vdot(resid, resid) or 1.0))
+    if persistence > _PERSISTENT:
+        text = (
+            f"The residuals are persistent (first autocorrelation {persistence:.2f}). FMOLS then "
+            "removes little of the bias of endogenous regressors, and its intervals may be too "
+            "short. Check with CointegrationTest that there is a long run, and compare PanelARDL."
+        )
+        notes.append(caution("persistent-residuals", text, autocorrelation=persistence))
 
     def linear() -> Linear:
-        bias = _bias_left(regression, slopes - group.slopes_by_fit[0], group.resid)
+        bias = _bias_left(regression, slopes - group.slopes_by_fit[0], persistence)
         return replace(found.linear(), bias=bias, feedback=True)
 
     return replace(found, linear=linear, notes=[*found.notes, *notes])
@@ -72,11 +83,10 @@ def _modified_slopes(regression: Regression, fits: EntityFits, lags: int) -> Flo
     return np.where(final.identified & (later.sum(axis=1) > final.ranks)[:, None], slopes, np.nan)
 
 
-def _bias_left(regression: Regression, corrections: FloatArray, resid: FloatArray) -> FloatArray:
+def _bias_left(regression: Regression, corrections: FloatArray, persistence: float) -> FloatArray:
     """The likely size (p,) of the bias that remains, from the entities' ``corrections`` (N, p)."""
     panel, mean = regression.panel, np.nanmean(corrections, axis=0)
     clear = np.square(mean) - _NOISE_MARGIN * np.diag(spread_covariance(corrections))
-    persistence = float(np.vdot(resid[:, 1:], resid[:, :-1]) / np.vdot(resid, resid))
     multiple = _LEFTOVER * len(mean) ** 1.25 / np.sqrt(panel.nobs / panel.shape[0])
     multiple /= (1 - min(persistence, _MOST_PERSISTENT)) ** 1.5
     return multiple * np.sign(mean) * np.sqrt(clear.clip(0))

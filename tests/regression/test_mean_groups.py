@@ -87,6 +87,8 @@ def test_cautions_come_where_assumptions_fail_and_only_there():
         assert "cross-section-dependence" in codes(model(shared, effects=effects).fit("fmols"))
     assert codes(model(endogenous).fit("amg")) == ["endogenous-regressor"]
     assert "few-periods" in codes(model(walks(periods=12)).fit("fmols"))
+    spurious = clean.assign(y=walks(seed=1)["x1"])
+    assert "persistent-residuals" in codes(model(spurious).fit("fmols"))
 
 
 @pytest.mark.parametrize("method", ["random-effects", "fmols", "amg"])

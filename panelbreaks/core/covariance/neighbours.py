@@ -7,7 +7,8 @@ correlations, clustering by entity understates the variance by the factor (after
 
 The numerator is the squared norm of W'U, whose entries pair each wave of the weights with each
 wave of the errors, so nobody has to say who the neighbours are. Pairs of equal frequency are left
-out: omitted lags, feedback and unequal slopes fill those even when the entities are independent.
+out: omitted lags, feedback and slope heterogeneity fill those even when the entities are
+independent.
 """
 
 from collections.abc import Iterable

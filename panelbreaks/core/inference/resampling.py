@@ -49,9 +49,9 @@ def signs(rng: np.random.Generator, count: int, periods: int) -> FloatArray:
 class Sieve:
     """Whiten residuals, give each period's innovations one random sign, and recolour.
 
-    Signs leave each innovation where it was, so unequal variances over time and between entities
-    survive too. With no autoregression (``partial`` is None) this is the wild bootstrap. Given a
-    ``spread`` (N, T), it is the residuals divided by it that follow the autoregression.
+    Signs leave each innovation where it was, so variances that differ over time and between
+    entities survive too. With no autoregression (``partial`` is None) this is the wild bootstrap.
+    Given a ``spread`` (N, T), it is the residuals divided by it that follow the autoregression.
     """
 
     def __init__(

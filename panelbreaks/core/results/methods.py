@@ -30,7 +30,7 @@ _SOURCES = {
 _SCHEMES = {
     "panel-sieve": (
         "The errors are redrawn under the null by a panel form of the sieve bootstrap (Bühlmann "
-        "1997), with random signs that keep serial correlation, unequal variances and common "
+        "1997), with random signs that keep serial correlation, heteroskedasticity and common "
         "shocks."
     ),
     "entity": "Each replication gives the residuals under the null random signs by {unit}.",
