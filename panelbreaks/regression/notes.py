@@ -17,14 +17,20 @@ def dynamic_notes(model: Any, method: str, jackknife: bool) -> list[str]:
         return []
     notes: list[str] = []
     if method != "bias-corrected" and not jackknife:
-        remedy = "fit('mean-group', jackknife=True)"
+        halves = np.median(model.panel.mask.sum(axis=1)) // 2
         if method == "pooled" and model.panel.endogenous:
-            remedy = "fit(jackknife=True)"
+            remedy = "Remove it with fit(jackknife=True)"
         elif method == "pooled":
-            remedy = "fit('bias-corrected'), or in a long panel with fit(jackknife=True)"
+            remedy = (
+                "Remove it with fit('bias-corrected'), or in a long panel with fit(jackknife=True)"
+            )
+        elif halves > model.n_entity_terms + len(model.panel.names):
+            remedy = "Remove it with fit('mean-group', jackknife=True)"
+        else:
+            remedy = "Half of an entity's periods are too few for the jackknife that removes it"
         text = (
             "With a lagged outcome the coefficients have a bias of order 1/T, which the "
-            f"intervals do not allow for. Remove it with {remedy}."
+            f"intervals do not allow for. {remedy}."
         )
         notes.append(caution("nickell-bias", text))
     if model.csa and not any(model.csa_lags.values()):

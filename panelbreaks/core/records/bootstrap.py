@@ -17,9 +17,12 @@ class BootstrapInfo:
         In how many replications that is done, if not in all.
     swaps_residuals : bool
         Whether the entities' own residuals are swapped among them.
+    outliers_kept : int
+        How many outliers every replication keeps in place.
     """
 
     reason: str = ""
     regenerates_lags: bool = False
     full_reps: int | None = None
     swaps_residuals: bool = False
+    outliers_kept: int = 0

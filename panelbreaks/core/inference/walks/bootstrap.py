@@ -49,4 +49,5 @@ def walk_bootstrap(
     else:
         others, exact = chosen.restate(draws, other, statistic, engine), False
     both = {"cycle": others, "sieve": others} | {scheme: draws}
-    return WalkBootstrap(scheme, BootstrapInfo(reason), engine.seed, both, exact)
+    info = BootstrapInfo(reason, outliers_kept=chosen.outliers)
+    return WalkBootstrap(scheme, info, engine.seed, both, exact)

@@ -19,7 +19,6 @@ from panelbreaks.core.arrays import (
     einsum,
     spread_sample,
 )
-from panelbreaks.core.errors import counted
 from panelbreaks.core.inference.autoregression import fit_autoregression
 from panelbreaks.core.inference.bootstrap import Engine
 from panelbreaks.core.inference.resampling import Sieve, signs
@@ -166,8 +165,6 @@ class Walks:
             cycle = f"a cycle leaves the walk {self.walk_share:.0%} of the variance of changes"
         elif self.walk_share is not None:
             cycle = "that is fitted as a walk plus a cycle"
-        if self.outliers:
-            return f"{cycle}; {counted(self.outliers, 'outlier')} kept in place"
         return cycle
 
     def block(self, entities: Any) -> Block:
