@@ -46,7 +46,8 @@ def test_every_page_is_in_a_table_of_contents():
     listed = {DOCS / "index.md"}
     for page in PAGES:
         for entry in "".join(blocks(page, r"\{toctree\}")).splitlines():
-            listed |= set(page.parent.glob(f"{entry}.md"))
+            target = entry.rpartition("<")[2].rstrip(">")  # an entry may be "Title <page>"
+            listed |= set(page.parent.glob(f"{target}.md"))
     assert set(PAGES) - listed == set()
 
 

@@ -19,10 +19,7 @@ def test_the_tour_runs_every_test_and_ends_in_a_table_without_matplotlib(tmp_pat
     assert done.returncode == 0, done.stderr
     for expected in (" CD ", "CIPS", "min Z", " Gt", "delta", "sup CUSUM", "UDmax", "H1"):
         assert expected in done.stdout
-    assert (
-        "Castle doctrine"
-        in done.stdout.partition("Diagnosis")[2].partition("Regression results")[2]
-    )
+    assert "Castle doctrine" in done.stdout.partition("What goes in the paper?")[2]
 
 
 def test_docstring_examples_run():

@@ -98,8 +98,8 @@ def diagnose(
     Examples
     --------
     >>> import panelbreaks as pb
-    >>> data = pb.simulate.regression_panel(40, 40, breaks={0.5: 0.5}, rng=0)
-    >>> report = pb.diagnose("y ~ x1 + x2", data, entity="entity", time="time", focus="x1", rng=0)
+    >>> data = pb.simulate.regression_panel(40, 40, k=1, breaks={0.5: 0.5}, rng=0)
+    >>> report = pb.diagnose("y ~ x1", data, entity="entity", time="time", rng=0)
     >>> report.matters
     ['by regime, 1 to 20', 'by regime, 21 to 40']
     """

@@ -19,7 +19,7 @@ from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.data.sample import panel_from_formula
 from panelbreaks.core.errors import DataError, OptionError, quietly, spell
 from panelbreaks.core.inference.bootstrap import Seed
-from panelbreaks.core.records.notes import Note, caution, note
+from panelbreaks.core.records.notes import Note, note
 from panelbreaks.core.report.citing.references import joined
 from panelbreaks.core.report.labels import namer
 from panelbreaks.core.report.numerals import fixed
@@ -212,8 +212,8 @@ class _Pretests:
                 failed[test] = str(error)
                 continue
             cells += [fixed(res.statistic, 2), probability(res.pvalue, 3)]
-            verdict = f"{test} {'rejects' if res.rejects else 'does not reject'}."
-            remarks += [caution(each.code, f"{verdict} {each.text}") for each in res.cautions]
+            verdict = f"{test} {'rejects' if res.rejects else 'does not reject'}"
+            remarks += [each.about(verdict) for each in res.cautions]
             if res.n_entities < panel.shape[0]:
                 text = f"{test} uses {res.n_entities:,} of {panel.shape[0]:,} entities."
                 remarks.append(note("fewer-entities", text))

@@ -234,4 +234,4 @@ def test_a_rejection_that_feedback_could_cause_says_so(model, answer):
     data = data.assign(x1=data["x1"] + pushed, y=data["y"] + pushed + error)
     res = model.from_formula("y ~ x1", data, entity="entity", time="time").fit(reps=99, rng=0)
     assert res.pvalue <= 0.05
-    assert any("answer to earlier errors" in note for note in res.notes) == bool(answer)
+    assert any(note.code == "feedback" for note in res.notes) == bool(answer)

@@ -42,7 +42,7 @@ def test_a_caution_is_shown_once_for_the_variables_that_have_it():
     table = pb.describe(
         ["u", "x1"], slow.walks(12, 20, 0, drift=1.0), **KEYS, unit_root="ips", **QUICK
     )
-    assert "Caution: u and x1: IPS in levels does not reject. The series trends" in prose(table)
+    assert "Caution: u and x1: IPS in levels does not reject: The series trends" in prose(table)
 
 
 @pytest.mark.parametrize(

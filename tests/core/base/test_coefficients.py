@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 from statsmodels.iolib.summary2 import summary_col
 
 import panelbreaks as pb
+from panelbreaks.core.records.notes import caution
 
 pytestmark = pytest.mark.filterwarnings("ignore::panelbreaks.PanelWarning")
 FORMULA, NONE = "y ~ x1 + L(x2)", {"bootstrap": None}
@@ -220,7 +221,7 @@ def test_the_entity_plot_names_an_outlier(data):
 
 def test_a_caution_stands_beside_the_verdict(data):
     res = run(pb.PanelBreakTest, data)
-    res.notes += ["A plain note.", "Caution: Mind this."]
+    res.notes += ["A plain note.", caution("mine", "Mind this.")]
     text = res.summary().as_text()
     assert text.index("The null is") < text.index("\nCaution: Mind this.") < text.index("A plain")
 

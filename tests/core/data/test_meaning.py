@@ -66,7 +66,7 @@ def assert_column(found, expected):
 def test_an_operator_that_means_something_else_warns(data, model, term, advice):
     with pytest.warns(pb.PanelWarning, match=advice) as caught:
         built = build(model, data, term if model in UNIVARIATE else f"y ~ {term}")
-    assert str(caught[0].message) in built.panel.notes
+    assert str(caught[0].message) in [note.text for note in built.panel.notes]
 
 
 @every_test_and_estimator
@@ -217,7 +217,7 @@ def effects_of(model, data, tail, **options):
     head = "y ~ 1" if model in UNIVARIATE else "y ~ x1 + size"
     built = model.from_formula(f"{head} {tail}", data, **KEYS | options)
     assert built.exog_names == (None if model in UNIVARIATE else ["x1", "size"])
-    return getattr(built, "effects", "entity")
+    return "twoway" if getattr(built, "demean", False) else getattr(built, "effects", "entity")
 
 
 def with_dummies(data):
@@ -284,7 +284,6 @@ def test_the_bar_and_the_options_must_agree(data):
         (pb.MultipleBreaks, "| time", {}, "MultipleBreaks cannot have"),
         (pb.SlopeHeterogeneity, "| entity", {"constant": False}, "remove the entities' constants"),
         (pb.CIPSTest, "| entity", {"trend": "n"}, "remove the entities' constants"),
-        (pb.FixedTUnitRoot, "| entity + time", {}, "demean=True"),
     ]:
         with pytest.raises(pb.OptionError, match=message):
             effects_of(model, data, tail, **options)

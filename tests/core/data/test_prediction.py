@@ -39,7 +39,9 @@ def test_transforms_and_categories_are_those_of_the_fit(data):
     new = data[(data["kind"] == "c") & (data["x2"].abs() < 1)].assign(x1=lambda d: d["x1"] + 9)
     expected = patsy.build_design_matrices([patsy.dmatrix(terms, data).design_info], new)[0]
     panel = pickle.loads(pickle.dumps(panel_of(data, f"y ~ {terms}")))
-    assert_allclose(new_rows(panel, new).x, expected[:, 1:], atol=1e-12)
+    kept = [expected.design_info.column_name_indexes[name] for name in panel.names]
+    assert len(kept) == 7  # one level of the interaction is redundant
+    assert_allclose(new_rows(panel, new).x, expected[:, kept], atol=1e-12)
 
 
 def test_an_unseen_level_or_a_value_outside_a_spline_is_nan_with_a_warning(data):

@@ -154,7 +154,7 @@ def test_a_bad_option_names_its_cause(data, formula, options, message):
 @pytest.mark.parametrize(
     ("model", "options", "message"),
     [
-        (pb.PanelBreakTest, {"partial": "x1"}, "option of SlopeHeterogeneity"),
+        (pb.PanelBreakTest, {"constant": False}, "option of SlopeHeterogeneity"),
         (pb.CIPSTest, {"weights": "w"}, "option of .*PanelRegression"),
         (pb.PanelBreakTest, {"trim": 0.1}, "option of fit"),
         (pb.PanelRegression, {"weight": "w"}, "'weights'"),

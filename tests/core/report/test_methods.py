@@ -24,7 +24,7 @@ DATA = pb.simulate.regression_panel(8, 30, rng=3)
 
 
 def fitted(model):
-    built = build(model, DATA)
+    built = build(model, DATA, **({"threshold": "x2"} if model is pb.ThresholdRegression else {}))
     return built.fit() if model in (pb.PanelRegression, pb.PanelARDL) else built.fit(reps=19, rng=0)
 
 

@@ -38,7 +38,9 @@ def panel(names):
 
 
 def fit(name, y, x):
-    model = MODELS[name](y, None if name in ("FixedTUnitRoot", "CIPSTest") else x)
+    is_univariate = name in ("FixedTUnitRoot", "CIPSTest", "UnitRootTest")
+    options = {"threshold": x.columns[1]} if name == "ThresholdRegression" else {}
+    model = MODELS[name](y, None if is_univariate else x, **options)
     return model.fit() if name in ("PanelRegression", "PanelARDL") else model.fit(reps=19, rng=0)
 
 
