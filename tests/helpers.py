@@ -52,6 +52,8 @@ every_model = on_each(MODELS)
 every_test_and_estimator = on_each([*MODELS, pb.PanelRegression])
 every_model_and_by_level = on_each([*MODELS, *BY_LEVEL])
 every_fit = on_each([*MODELS, *BY_LEVEL, pb.PanelRegression])
+#: All models share one reader. These reach it as an estimator, a test and a test of one series.
+each_way_of_reading = on_each([pb.PanelRegression, pb.PanelBreakTest, pb.FixedTUnitRoot])
 every_regression = on_each(REGRESSIONS)
 
 

@@ -2,6 +2,7 @@
 
 import ast
 from collections import Counter
+from functools import cache
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -19,12 +20,17 @@ FOLDERS = {file.relative_to(ROOT).parts[0] for file in FILES if file.parent != R
 METHODS = sorted(FOLDERS - ON_TOP - {"core", "distributions"})
 
 
+@cache
+def parsed(file):
+    return list(ast.walk(ast.parse(file.read_text("utf-8"))))
+
+
 def imports(folder):
     """Everything of the package that a folder's files import, however they spell it."""
     found = set()
     for file in (ROOT / folder).rglob("*.py"):
         package = ".".join(file.relative_to(ROOT.parent).parts[:-1])
-        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+        for node in parsed(file):
             if isinstance(node, ast.Import):
                 found |= {alias.name for alias in node.names}
             elif isinstance(node, ast.ImportFrom):
@@ -68,7 +74,7 @@ ON_THE_REGRESSION = [
 
 def nodes(folder):
     for file in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+        for node in parsed(file):
             yield f"{file.name}:{getattr(node, 'lineno', 0)}", node
 
 

@@ -182,7 +182,7 @@ class PanelARDL(RegressionModel):
         """
         estimator = ESTIMATORS[options.choice("method", method, list(ESTIMATORS))]
         if options.choice("compat", compat, [None, "xtpmg"]):
-            published = "nonparametric" if method == "mean-group" else "nonrobust"
+            published: CovType = "nonparametric" if method == "mean-group" else "nonrobust"
             if cov_type not in ("auto", published):
                 raise OptionError(
                     f"compat='xtpmg' sets the standard errors, so it cannot go with "

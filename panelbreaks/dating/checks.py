@@ -158,7 +158,7 @@ def check_regimes(model: Any, fit: RegimeFit) -> None:
 
 def cautions(model: Any, plan: Plan, robust: bool, count: int, at_limit: bool) -> list[str]:
     """Notes on what was tested, and on a ``count`` of breaks that stopped at its limit."""
-    notes = []
+    notes: list[str] = []
     if at_limit and count < model.panel.shape[1] - 1:
         notes.append(
             warn(

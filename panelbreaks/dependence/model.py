@@ -76,7 +76,7 @@ class _Variable(PanelModel):
 
 def _unused_options(method: str, factors: int, reps: int) -> list[str]:
     """A loop over methods may pass each of them the same options, so these are no errors."""
-    unused = []
+    unused: list[str] = []
     if factors != _FACTORS and method != "cd*":
         unused.append(
             note(

@@ -255,7 +255,7 @@ def _check_keys(frame: pd.DataFrame, shape: Shape, notes: list[str]) -> str:
         raise DataError(f"No row has all of {listing(map(repr, shape.keys))}.")
     cells = (entities * (np.ptp(positions) + 1) + positions[codes])[complete]
     cells.sort()
-    if count := np.count_nonzero(cells[1:] == cells[:-1]):
+    if count := int(np.count_nonzero(cells[1:] == cells[:-1])):
         telling = telling_columns(frame[complete], shape.keys, list(frame.columns))
         text = f"The entity and the period are repeated in {counted(count, 'row')}."
         if telling:

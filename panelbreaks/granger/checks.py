@@ -94,7 +94,7 @@ def check_pooled(panel: Panel, sums: list[FloatArray], lags: int) -> None:
 
 def cautions(panel: Panel, series: Histories, permuted: list[bool], *, pooled: bool) -> list[str]:
     """The notes of one fit; ``permuted`` is empty without a bootstrap."""
-    notes, n = [], panel.shape[0]
+    notes, n = list[str](), panel.shape[0]
     if not permuted:
         notes.append(
             caution(

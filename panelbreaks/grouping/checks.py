@@ -92,7 +92,7 @@ def enough_entities(design: GroupDesign, groups: int) -> int:
 
 def group_notes(design: GroupDesign, chosen: Solution, asked: int) -> list[str]:
     """What to know about the groups themselves."""
-    notes, panel = [], design.pooled.panel
+    notes, panel = list[str](), design.pooled.panel
     if chosen.count < asked:
         notes.append(
             warn(

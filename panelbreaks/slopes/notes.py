@@ -8,7 +8,7 @@ from panelbreaks.slopes.design import DeltaFit
 
 def cautions(fit: DeltaFit, rho: float | None, *, averaged: bool) -> list[str]:
     """The notes on a fit, whitened by ``rho`` or not, with cross-section averages or not."""
-    notes = []
+    notes: list[str] = []
     if rho is not None:
         notes.append(
             note(
@@ -26,7 +26,7 @@ def cautions(fit: DeltaFit, rho: float | None, *, averaged: bool) -> list[str]:
 
 
 def _hac_notes(fit: DeltaFit) -> list[str]:
-    hac, long_run, notes = fit.hac, fit.observed.long_run, []
+    hac, long_run, notes = fit.hac, fit.observed.long_run, list[str]()
     if hac is None or long_run is None:
         return []
     if long_run.repaired.any():

@@ -1,6 +1,6 @@
 """What `SmoothChangeTest` requires of its bandwidth and its windows."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -37,11 +37,12 @@ def bandwidths(panel: Panel, given: Any, kernel: Kernel) -> tuple[list[float], l
     return [max(rule, least)], [remark] if rule < least else []
 
 
-def feedback(given: Any) -> bool | str:
+def feedback(given: Any) -> bool | Literal["auto"]:
     """The option ``feedback``, checked."""
     if isinstance(given, bool | np.bool_):
         return bool(given)
-    return str(options.choice("feedback, if not True or False,", given, ["auto"]))
+    options.choice("feedback, if not True or False,", given, ["auto"])
+    return "auto"
 
 
 def scheme(panel: Panel, bootstrap: str | None) -> None:

@@ -181,6 +181,6 @@ def test_another_packages_fit_gets_its_entities_and_periods_once_it_is_placed(ca
 def test_a_rejection_by_cips_keeps_its_cautions(solow):
     keys = {"entity": "isocode", "time": "year", "reps": 199, "rng": 0}
     text = " ".join(pb.describe(["log_ck", "log_hc"], solow, **keys).as_text().split())
-    assert "log_ck: CIPS in levels rejects. The series trends" in text
-    assert "log_hc: CIPS in differences rejects. The statistic is above" in text
-    assert "rejects." not in pb.describe("log_rgdpo", solow, **keys).as_text()
+    assert "log_ck: CIPS in levels rejects: The series trends" in text
+    assert "log_hc: CIPS in differences rejects: The statistic is above" in text
+    assert "rejects:" not in pb.describe("log_rgdpo", solow, **keys).as_text()

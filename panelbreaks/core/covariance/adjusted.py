@@ -53,7 +53,7 @@ def crv1_factor(linear: Linear, regression: Regression) -> float:
     used = len(linear.weights) + len(terms.controls) + int(effects.entity_rank.sum())
     if terms.entity or terms.time or effects.factors:
         used += 1 + _effects_counted(linear, terms, effects.factors)
-    count, nobs = cluster_count(linear), np.count_nonzero(linear.mask)
+    count, nobs = cluster_count(linear), int(linear.mask.sum())
     if count < 2:
         raise DataError("Clustered errors need at least two clusters. Use cov_type='auto'.")
     return float(count / (count - 1) * (nobs - 1) / max(nobs - used, 1))
@@ -117,7 +117,7 @@ def _refitted_changes(linear: Linear, regression: Regression) -> FloatArray:
 
 def hc1(linear: Linear, regression: Regression) -> CovarianceEstimate:
     """White's covariance times n / (n - K), where K counts the effects too."""
-    nobs = np.count_nonzero(linear.mask)
+    nobs = int(linear.mask.sum())
     df = nobs - regression.effects.rank - len(linear.weights)
     return CovarianceEstimate(pooled_gram(linear.scores) * nobs / df, fixed_df=df)
 

@@ -3,8 +3,6 @@
 from collections.abc import Collection, Mapping
 from typing import Any, Literal
 
-import numpy as np
-
 from panelbreaks.core.algebra.estimators import Linear
 from panelbreaks.core.covariance.adjusted import ADJUSTED
 from panelbreaks.core.covariance.auto import auto_errors
@@ -71,7 +69,7 @@ def estimate_covariance(
         assert regression is not None
         return ADJUSTED[cov_type](linear, regression)
     if df_resid is None:
-        df_resid = regression.df_resid if regression else np.count_nonzero(linear.mask)
+        df_resid = regression.df_resid if regression else int(linear.mask.sum())
     return CovarianceEstimate(named_covariance(linear, cov_type, lags, df_resid))
 
 

@@ -62,7 +62,8 @@ def error_notes(
         notes.append(note("common-shocks", text, terms=list(names[shocked])))
     by_placebos = np.zeros(len(names), dtype=bool)
     if errors.placebos is not None:
-        by_placebos, nouns = errors.placebos.treated.any(axis=0), linear.units.nouns
+        by_placebos |= errors.placebos.treated.any(axis=0)
+        nouns = linear.units.nouns
         text = (
             f"The error of {listing(names[by_placebos])} comes from placebos on the untreated "
             f"{nouns[1]}. It holds if a treated {nouns[0]} is no more volatile than they are. "

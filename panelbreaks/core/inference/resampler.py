@@ -272,7 +272,7 @@ class Resampler:
                     )
                 )
             ]
-        notes = []
+        notes: list[str] = []
         if not handled:
             notes.append(
                 caution(

@@ -88,10 +88,10 @@ class CoefficientResults(PanelResults):
     def _from_format_3(self) -> None:
         """Those formats had normal intervals, but for a mean group's under "auto"."""
         super()._from_format_3()
-        self.error_notes = vars(self).pop("_error_notes", ())
+        self.error_notes = self.__dict__.pop("_error_notes", ())
         has_t = getattr(self, "is_mean_group", False) and self.cov_type == "auto"
         stored = CovarianceEstimate(
-            vars(self).pop("_cov"), fixed_df=self.df_resid if has_t else None
+            self.__dict__.pop("_cov"), fixed_df=self.df_resid if has_t else None
         )
         self.__dict__["coefficients"] = Coefficients(self.params, stored, self.df_resid)
 

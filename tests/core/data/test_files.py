@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from helpers import assert_same, every_test_and_estimator, run
+from helpers import assert_same, each_way_of_reading, run
 
 import panelbreaks as pb
 
@@ -60,7 +60,7 @@ FAULTY = {
 }
 
 
-@every_test_and_estimator
+@each_way_of_reading
 @pytest.mark.parametrize("save", CLEAN.values(), ids=CLEAN)
 def test_files_that_read_cleanly(grunfeld, model, save):
     read, content = save(grunfeld)
@@ -68,7 +68,7 @@ def test_files_that_read_cleanly(grunfeld, model, save):
     assert_same(found, run(model, grunfeld, FORMULA, **FIRMS))
 
 
-@every_test_and_estimator
+@each_way_of_reading
 @pytest.mark.parametrize(("save", "message", "remedy"), FAULTY.values(), ids=FAULTY)
 def test_files_that_need_an_option_name_it(grunfeld, model, save, message, remedy):
     read, content = save(grunfeld)

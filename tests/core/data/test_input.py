@@ -12,6 +12,7 @@ from helpers import (
     ThresholdOnLast,
     assert_same,
     build,
+    each_way_of_reading,
     every_fit,
     every_test_and_estimator,
     fit,
@@ -44,7 +45,7 @@ SAME_DATA = {
 }
 
 
-@every_test_and_estimator
+@each_way_of_reading
 @pytest.mark.parametrize("change", SAME_DATA.values(), ids=SAME_DATA)
 def test_the_form_of_the_frame_does_not_matter(data, model, change):
     data = data.astype({"y": "float32", "x1": "float32"}).astype({"y": float, "x1": float})
