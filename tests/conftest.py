@@ -1,3 +1,5 @@
+import gc
+
 import matplotlib
 import pytest
 from hypothesis import settings
@@ -37,3 +39,9 @@ def close_figures():
     import matplotlib.pyplot as plt
 
     plt.close("all")
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector its passes over the libraries and the collected tests."""
+    gc.freeze()
+    gc.set_threshold(50_000)

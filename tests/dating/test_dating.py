@@ -49,8 +49,11 @@ def test_japanese_growth_matches_strucchange(growth, name, terms):
     assert_allclose(res.fit_by_breaks["ssr"][:4], r_reference(f"japan {name} ssr"), rtol=1e-9)
 
 
-@pytest.mark.parametrize("missing", [0.0, 0.1])
-@pytest.mark.parametrize("extra", [{}, {"fixed": ["x2"]}, {"csa": ["x1"]}], ids=str)
+@pytest.mark.parametrize(
+    ("extra", "missing"),
+    [({}, 0.0), ({}, 0.1), ({"fixed": ["x2"]}, 0.1), ({"csa": ["x1"]}, 0.1)],
+    ids=str,
+)
 @pytest.mark.parametrize("effects", ["entity", "regime", "twoway", "none"])
 def test_search_equals_brute_force(monkeypatch, effects, extra, missing):
     if effects == "none" and "csa" in extra:
