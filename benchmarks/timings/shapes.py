@@ -96,10 +96,11 @@ def shapes():
                 spent, peak = pool.apply(run, (shape, job))
                 slower = ratio(f"{job}, {name}", spent / seconds, shape.most[job == "diagnose"])
                 cells.append(f"{slower} ({ratio('its memory', peak / memory, 2.5)})")
-            rows.append([name, f"{seconds:.1f} s", *cells])
+            rows.append([name, *cells])
     yield "### Large panels, beside pyfixest"
     yield prose(
         "Time as a multiple of `feols` on the same regression, with its effects, weights and "
-        "clusters. In brackets is the peak memory of the process, as a multiple of that of `feols`."
+        "clusters. Each job is the first call in its process. In brackets is the peak memory of "
+        "the process, as a multiple of that of `feols`."
     )
-    yield table(["", "`feols`", *(f"`{job}`" for job in JOBS)], rows)
+    yield table(["", *(f"`{job}`" for job in JOBS)], rows)
