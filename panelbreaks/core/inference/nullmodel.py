@@ -204,7 +204,8 @@ def _by_band(
     share: Any = 0.0
     total = np.zeros((periods, periods))
     with engine.bar(n, "Tables") as bar:
-        for rows in chunks(n, max(each, periods), 2**21):
+        # Each chunk adds a T x T table, so only a long panel gains from large chunks.
+        for rows in chunks(n, max(each, periods), min(2**21, max(2**18, 25 * periods**2))):
             errors = sieve.of(rows).responses(memory)
             share += function.local_sparse(rows, errors)
             check_table_size(periods, share[..., 0].size)
