@@ -7,7 +7,7 @@ from hypothesis import settings
 import panelbreaks as pb
 
 matplotlib.use("Agg")
-settings.register_profile("quick", max_examples=8, derandomize=True, deadline=None, database=None)
+settings.register_profile("quick", max_examples=12, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
 
 

@@ -68,12 +68,12 @@ NULLS = [
 def test_the_defaults_hold_their_size_alone_and_pooled():
     """With 19 replications an exact test's p-value is uniform on 0.05, 0.10, ..., 1.
 
-    Each model must reject 0.8-11% at 5%, as 99% of an exact test's runs do. Its mean p-value,
+    Each model must reject 1.5-9.5% at 5%, as 99% of an exact test's runs do. Its mean p-value,
     which uses every draw, must be within two Monte Carlo errors of what the promised size of 3-7%
     allows: a normal statistic shifted that far moves the mean by +0.07 or -0.05. The pooled
-    p-values must be uniform within three errors, so 2.3-7.7% at 5%, or as cautious as 3% is.
+    p-values must be uniform within three errors, so 2.9-7.1% at 5%, or as cautious as 3% is.
     """
-    draws, pooled = 120, []
+    draws, pooled = 200, []
     least, most = stats.binom.interval(0.99, draws, 0.05)
     error = 2 * np.sqrt(1 / 12 / draws)
     for seed, (model, formula, design) in enumerate(NULLS):
