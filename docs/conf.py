@@ -1,5 +1,6 @@
 """Sphinx settings. Build with: sphinx-build -W docs docs/_build/html"""
 
+import gc
 import os
 import sys
 from pathlib import Path
@@ -7,7 +8,9 @@ from pathlib import Path
 import panelbreaks
 
 sys.path.insert(0, str(Path(__file__).parent / "_ext"))
-os.environ.pop("MPLBACKEND", None)  # the kernels show figures only with their own backend
+# The kernels show figures only with this backend.
+os.environ["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"
+gc.set_threshold(50_000)  # the pages are many small objects that live to the end
 
 project = "panelbreaks"
 author = "The panelbreaks developers"
@@ -19,6 +22,7 @@ extensions = [
     "sphinx.ext.autosummary",
     "sphinx.ext.napoleon",
     "sphinx.ext.viewcode",
+    "forked_kernels",
     "generated_pages",
 ]
 exclude_patterns = ["_build", "jupyter_execute"]
