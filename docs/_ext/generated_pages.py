@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import panelbreaks
 from panelbreaks.core.base.model import PanelModel
@@ -125,7 +126,14 @@ def write_pages(app: Any, config: Any) -> None:
     _mirror(docs / "notebooks", {path.name: path.read_text("utf-8") for path in notebooks})
 
 
+def spare_sidebar(app: Any, name: str, template: str, context: dict[str, Any], tree: Any) -> None:
+    """The sidebar shows only titles, so keep Sphinx from copying every API page's members to it."""
+    titles = {page: {"tocdepth": 1} for page in app.env.found_docs if page.startswith("api/")}
+    context["toctree"] = mock.patch.dict(app.env.metadata, titles)(context["toctree"])
+
+
 def setup(app: Any) -> dict[str, bool]:
     """Register with Sphinx."""
     app.connect("config-inited", write_pages)
+    app.connect("html-page-context", spare_sidebar, priority=400)  # before the theme draws it
     return {"parallel_read_safe": True}
