@@ -1,6 +1,7 @@
 """What several test modules share."""
 
 import functools
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -66,6 +67,17 @@ def build(model, data, formula="y ~ x1 + x2", **options):
 
 def run(model, data, formula="y ~ x1 + x2", **options):
     return fit(build(model, data, formula, **options))
+
+
+_BASELINES = {}
+
+
+def baseline(model, data, formula="y ~ x1 + x2", **options):
+    """`run`, done once for all the tests that compare with it. They must not change the result."""
+    key = model, pickle.dumps((data.to_dict("tight"), formula, options))
+    if key not in _BASELINES:
+        _BASELINES[key] = run(model, data, formula, **options)
+    return _BASELINES[key]
 
 
 def fit(model):

@@ -4,7 +4,8 @@ import pandas as pd
 
 def dummies(*keys):
     """One column for each value of each key."""
-    return np.hstack([pd.get_dummies(np.asarray(key)).to_numpy(float) for key in keys])
+    numbered = (pd.factorize(np.asarray(key), sort=True) for key in keys)
+    return np.hstack([codes[:, None] == np.arange(len(values)) for codes, values in numbered]) * 1.0
 
 
 def residuals(columns, values):

@@ -9,10 +9,11 @@ from slow.common import dummies, residuals
 
 def design(data, dates, effects, breaking, fixed=(), averages=()):
     """Each regime's regressors in turn, then the fixed terms, and apart from them the effects."""
-    regime = np.searchsorted(dates, data["time"])
-    x = [data[name] * (regime == j) for j in range(len(dates) + 1) for name in breaking]
+    regime = np.searchsorted(dates, data["time"].to_numpy())
+    columns = [data[name].to_numpy() for name in breaking]
+    x = [column * (regime == j) for j in range(len(dates) + 1) for column in columns]
     x = np.array(x + [data[name] for name in fixed]).reshape(-1, len(data)).T
-    own = dummies(data["entity"] * 100 + regime * (effects == "regime"))
+    own = dummies(data["entity"].to_numpy() * 100 + regime * (effects == "regime"))
     means = [data.groupby("time")[name].transform("mean").to_numpy() for name in averages]
     own = np.hstack([own, *(own * mean[:, None] for mean in means)])
     if effects == "twoway":

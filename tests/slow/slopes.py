@@ -8,12 +8,13 @@ from slow.common import ols, residuals
 
 def entities(data, tested, partial=(), constant=True):
     """Each entity's periods, tested columns and outcome, net of its other columns."""
-    for _, rows in data.groupby("entity"):
-        own = np.c_[np.ones((len(rows), int(constant))), rows[list(partial)].to_numpy()]
-        x, y = rows[list(tested)].to_numpy(), rows["y"].to_numpy()
+    others = np.c_[np.ones((len(data), int(constant))), data[list(partial)].to_numpy()]
+    columns = data["time"].to_numpy(), data[list(tested)].to_numpy(), data["y"].to_numpy(), others
+    for _, rows in sorted(data.groupby("entity").indices.items()):
+        time, x, y, own = (each[rows] for each in columns)
         if own.shape[1]:
             x, y = residuals(own, x), residuals(own, y)
-        yield rows["time"].to_numpy(), x, y
+        yield time, x, y
 
 
 def delta(data, tested, partial=(), constant=True, ar=False, hac=None):

@@ -11,6 +11,7 @@ from helpers import (
     WITH_REGRESSORS,
     ThresholdOnLast,
     assert_same,
+    baseline,
     build,
     each_way_of_reading,
     every_fit,
@@ -49,7 +50,7 @@ SAME_DATA = {
 @pytest.mark.parametrize("change", SAME_DATA.values(), ids=SAME_DATA)
 def test_the_form_of_the_frame_does_not_matter(data, model, change):
     data = data.astype({"y": "float32", "x1": "float32"}).astype({"y": float, "x1": float})
-    assert_same(run(model, change(data)), run(model, data))
+    assert_same(run(model, change(data)), baseline(model, data))
 
 
 @every_fit
@@ -63,7 +64,7 @@ def test_the_callers_frame_is_never_changed(any_data, model):
 
 @on_each([*WITH_REGRESSORS, *BY_LEVEL])
 def test_arrays_a_multiindex_and_several_entity_columns(data, model):
-    expected = run(model, data)
+    expected = baseline(model, data)
     indexed = data.set_index(["entity", "time"])
     split = data.assign(region=data["entity"] // 4, firm=data["entity"] % 4)
     arrays = {name: data[name].to_numpy() for name in KEYS}
@@ -167,7 +168,8 @@ def test_extreme_scales_do_not_matter(any_data, model, change):
     # that model; time effects absorb it.
     options = {"effects": "twoway"} if model is pb.MultipleBreaks else {}
     options |= {"fixed": "x1"} if model is ThresholdOnLast else {}
-    assert_same(run(model, change(any_data), **options), run(model, any_data, **options), rtol=1e-6)
+    expected = baseline(model, any_data, **options)
+    assert_same(run(model, change(any_data), **options), expected, rtol=1e-6)
 
 
 @every_fit

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_same, build, every_test_and_estimator, run
+from helpers import assert_same, baseline, build, every_test_and_estimator, run
 
 import panelbreaks as pb
 
@@ -51,7 +51,7 @@ def relabel(data, labels):
 
 @pytest.mark.parametrize("labels", LABELS.values(), ids=LABELS)
 def test_calendar_order_and_lags_under_every_spelling(data, labels):
-    expected = run(pb.PanelBreakTest, data, "D(y) ~ L(x1) + x2")
+    expected = baseline(pb.PanelBreakTest, data, "D(y) ~ L(x1) + x2")
     frame, labels = relabel(data, labels)
     res = run(pb.PanelBreakTest, frame, "D(y) ~ L(x1) + x2")
     assert_same(res, expected)

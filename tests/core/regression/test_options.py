@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import REGRESSIONS, assert_same, build, fit, on_each, run
+from helpers import REGRESSIONS, assert_same, baseline, build, fit, on_each, run
 from numpy.testing import assert_allclose
 from slow import regression as slow
 
@@ -31,7 +31,7 @@ def regress(data, formula="y ~ x1 + x2", **options):
 )
 def test_constant_weights_and_a_cluster_for_each_entity_change_nothing(data, model, options):
     data = data.assign(same=3.5, name=(100 - data["entity"]).astype(str) + "a")
-    result, plain = run(model, data, **options), run(model, data)
+    result, plain = run(model, data, **options), baseline(model, data)
     assert_same(result, plain, 1e-12)
     assert_allclose(result.bse, plain.bse, rtol=1e-12)
 
@@ -40,13 +40,13 @@ def test_constant_weights_and_a_cluster_for_each_entity_change_nothing(data, mod
 def test_the_order_of_rows_the_labels_and_the_units_of_weights_do_not_matter(data, model):
     other = data.assign(entity=50 - data["entity"], state=-data["state"], w=1e6 * data["w"])
     assert_same(
-        run(model, other.sample(frac=1, random_state=0), **ALL), run(model, data, **ALL), 1e-6
+        run(model, other.sample(frac=1, random_state=0), **ALL), baseline(model, data, **ALL), 1e-6
     )
 
 
 @every_model
 def test_arrays_and_a_specification_give_the_formulas_model(data, model):
-    expected = run(model, data, **ALL)
+    expected = baseline(model, data, **ALL)
     values = {"weights": data["w"].to_numpy(), "cluster": data["state"].iloc[::-1]}
     values["absorb"] = data["region"] + data["time"].astype(str)
     keys = {"entity": data["entity"], "time": data["time"]}
