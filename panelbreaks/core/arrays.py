@@ -17,6 +17,7 @@ CHUNK_CELLS = 2**20
 #: Elements that stay in the processor's cache. Passes over a large panel in pieces of this size
 #: need no panel-sized temporaries, whose fresh pages cost more than the arithmetic.
 CACHE_CELLS = 2**16
+_WIDE = 400
 
 
 def chunks(count: int, cells_each: int, budget: int = CHUNK_CELLS) -> Iterator[slice]:
@@ -36,7 +37,9 @@ def transposed(values: NDArray[Any]) -> NDArray[Any]:
 
 
 def accumulate(values: FloatArray) -> FloatArray:
-    """Cumulative sums down the rows of matrices, in place. For wide ones this beats ``cumsum``."""
+    """Cumulative sums down the rows of matrices, in place. For wide ones a loop beats ``cumsum``."""
+    if values[..., 0, :].size < _WIDE:
+        return np.cumsum(values, axis=-2, out=values)
     total = values[..., 0, :].copy()
     for row in range(1, values.shape[-2]):
         total += values[..., row, :]

@@ -7,12 +7,12 @@ of the two corrects the draws. So does the ratio of draws with lagged outcomes r
 without.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
 
+from panelbreaks.core.algebra.spells import SpellBlock, in_order, spell_blocks
 from panelbreaks.core.arrays import FloatArray, chunks, divide, einsum
 from panelbreaks.core.inference.bootstrap import Engine
 from panelbreaks.core.inference.entitywise import EntityErrors, EntityLags, error_model
@@ -25,7 +25,7 @@ from panelbreaks.entitybreaks.statistic import Splits
 SCHEMES = ["auto", "panel-sieve", None]
 #: Seeds are by chunk of replications, so changing this changes every seeded p-value.
 _REPS_AT_ONCE = 250
-_CELLS_AT_ONCE = 2**20
+_CELLS_AT_ONCE, _FEWEST_AT_ONCE = 2**20, 4
 #: Larger panels are drawn in single precision, which is ample for a p-value and twice as quick.
 _MOST_CELLS_IN_DOUBLE = 100_000
 #: The decoys, and the draws of errors that are tested on each.
@@ -48,12 +48,12 @@ class _Draws:
     lags: EntityLags | None
     varying: list[int]
 
-    def statistics(self, rows: slice) -> FloatArray:
+    def statistics(self, block: SpellBlock) -> FloatArray:
         """Sup-F (n, reps), on the regressors as they are."""
-        splits, out = self.splits.of(rows), []
+        (rows, span), splits, out = block, self.splits.of(*block), []
         for j, part in enumerate(chunks(self.engine.reps, 1, _REPS_AT_ONCE)):
-            errors = self.errors(rows, self.engine.stream(_MAIN, j), part.stop - part.start)
-            out.append(splits.largest(errors))
+            rng, count = self.engine.stream(_MAIN, j), part.stop - part.start
+            out.append(splits.largest(self.errors(rows, rng, count, span)))
         return np.hstack(out)
 
     def pilot(self, rows: slice) -> FloatArray:
@@ -111,24 +111,21 @@ class EntityResampler(Resampler):
         errors = EntityErrors(self.model)
         work = _Draws(engine, fits.splits, fits.resid, errors, self.lags, fits.varying)
         at_once = 2 * _DRAWS_PER_DECOY * (4 if self.lags is None else _DECOYS)
-        pilot = np.concatenate(self._by_parts(work.pilot, at_once, "Pilot"), axis=2)[..., tested]
+        parts = list(fits.splits.parts(_CELLS_AT_ONCE // at_once))
+        pilots = engine.map(work.pilot, parts, [1] * len(parts), "Pilot")
+        pilot = np.concatenate(pilots, axis=2)[..., tested]
         if fits.resid.size > _MOST_CELLS_IN_DOUBLE:
             work = replace(work, errors=errors.in_single_precision())
-        at_once = min(engine.reps, _REPS_AT_ONCE)
-        draws = np.vstack(self._by_parts(work.statistics, at_once, "Bootstrap"))[tested]
+        cells = _CELLS_AT_ONCE // min(engine.reps, _REPS_AT_ONCE)
+        blocks = spell_blocks(errors.mask, cells, _FEWEST_AT_ONCE)
+        found = engine.map(work.statistics, blocks, [1] * len(blocks), "Bootstrap")
+        draws = in_order(blocks, found, 0)[tested]
         own, overall = _ratio(*pilot), _ratio(*pilot.sum(axis=2))
         # An entity's own ratio is noisy. In the mean that noise cancels; for the entity alone it
         # must not make a break easier to find.
         panel = einsum("n,nb->b", (overall + _OWN_SHARE * (own - overall)) ** 3, draws) / len(draws)
         draws *= np.maximum(own, overall)[:, None] ** 3
         return panel, draws
-
-    def _by_parts(
-        self, work: Callable[[slice], FloatArray], panels: int, title: str
-    ) -> list[FloatArray]:
-        """``work`` on all entities, of which it holds this many ``panels`` at once."""
-        parts = list(self.fits.splits.parts(_CELLS_AT_ONCE // panels))
-        return self.engine.map(work, parts, [part.stop - part.start for part in parts], title)
 
 
 def _ratio(wanted: FloatArray, drawn: FloatArray) -> FloatArray:

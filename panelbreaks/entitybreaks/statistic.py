@@ -67,9 +67,10 @@ class Splits:
     candidates: BoolArray
     lengths: IntArray
 
-    def of(self, rows: slice | IntArray) -> "Splits":
-        """The regressions of these entities."""
-        return Splits(self.own[rows], self.x[rows], self.candidates[rows], self.lengths[rows])
+    def of(self, rows: slice | IntArray, span: slice = slice(None)) -> "Splits":
+        """The regressions of these entities, over a ``span`` that holds all of their cells."""
+        own, x, candidates = (each[rows, :, span] for each in (self.own, self.x, self.candidates))
+        return Splits(own, x, candidates, self.lengths[rows])
 
     def on(self, x: FloatArray) -> "Splits":
         """The same regressions on other regressors, which may still hold the own terms."""

@@ -7,6 +7,7 @@ share. A model of the errors keeps those ties, so `transfer` lets it say how muc
 
 import numpy as np
 
+from panelbreaks.core.algebra.spells import spell_ends
 from panelbreaks.core.arrays import (
     BoolArray,
     FloatArray,
@@ -88,18 +89,13 @@ class Swaps:
         return min(total / len(basis), 1.0)
 
 
-def _span(mask: BoolArray) -> tuple[IntArray, IntArray]:
-    """Each entity's first period, and the one after its last."""
-    return mask.argmax(axis=1), mask.shape[1] - mask[:, ::-1].argmax(axis=1)
-
-
 def _stand_ins(mask: BoolArray) -> IntArray:
     """The flat cell (N, T) that lends each cell its value, so that a smooth path stays smooth.
 
     A hole repeats the last observation, and beyond its ends a path is mirrored.
     """
     n, periods = mask.shape
-    first, end = (edge[:, None] for edge in _span(mask))
+    first, end = (edge[:, None] for edge in spell_ends(mask))
     turn = (np.arange(periods) - first) % (2 * (end - first))
     mirrored = first + np.minimum(turn, 2 * (end - first) - 1 - turn)
     latest = np.maximum.accumulate(mask * np.arange(periods), axis=1)
@@ -108,7 +104,7 @@ def _stand_ins(mask: BoolArray) -> IntArray:
 
 def _span_groups(mask: BoolArray) -> IntArray:
     """Numbers (N,) that join entities with the same first and last period, then with near ones."""
-    first, end = _span(mask)
+    first, end = spell_ends(mask)
     keys = (first + end) * mask.shape[1] + first
     _, span, counts = np.unique(keys, return_inverse=True, return_counts=True)
     groups, group, size, left = [], 0, 0, len(mask)

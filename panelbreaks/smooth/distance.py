@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from panelbreaks.core.algebra.scores import SparseCells
+from panelbreaks.core.algebra.band import Band
 from panelbreaks.core.arrays import CACHE_CELLS, FloatArray, IntArray, chunks, einsum
 from panelbreaks.core.inference.dynamics import Lags
 from panelbreaks.core.regression.drift import NetOfEffects
@@ -52,16 +52,22 @@ class FixedDesign:
         self.search = search
         self._fits: list[LocalLinear] = [*(test.local for test in search.tests), *search.predictors]
         #: The estimator for feedback works on whole paths of errors.
-        self.takes_sparse = search.data.bias is None
-        of_sparse = self._sparse_products if self.takes_sparse else None
-        self._net = NetOfEffects(self._products, search.data.effects, search.data.net[0], of_sparse)
+        self.takes_bands = search.data.bias is None
+        add_share = self._add_products if self.takes_bands else None
+        self._net = NetOfEffects(self._products, search.data.effects, search.data.net[0], add_share)
 
-    def _sparse_products(self, rows: slice, cells: SparseCells, loadings: FloatArray) -> FloatArray:
-        return np.array([fit.sparse_products(rows, cells, loadings) for fit in self._fits])
+    def _add_products(self, tables: FloatArray, band: Band, loadings: FloatArray) -> None:
+        for fit, table in zip(self._fits, tables, strict=True):
+            fit.add_products(table, band, loadings)
 
-    def local_sparse(self, rows: slice, errors: Any) -> FloatArray:
-        """`local`, for errors that are a sparse matrix (rows T, reps)."""
-        return self._net.local_sparse(rows, errors)
+    @property
+    def share_size(self) -> int:
+        """The length of a share."""
+        return self._net.share_size
+
+    def add_band(self, table: FloatArray, band: Band) -> None:
+        """Add the share of a ``band`` of errors to a ``table`` (share, T)."""
+        self._net.add_band(table, band)
 
     def _products(self, rows: slice | IntArray, resid: FloatArray) -> FloatArray:
         y = np.ascontiguousarray(resid.swapaxes(0, 1))[None]

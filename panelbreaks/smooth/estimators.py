@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
+from panelbreaks.core.algebra.band import Band, subtract_loadings
 from panelbreaks.core.algebra.linalg import inverse, redundant, solve
-from panelbreaks.core.algebra.scores import SparseCells
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, einsum
 from panelbreaks.smooth.regressors import Regressors
 from panelbreaks.smooth.windows import Windows, smooth
@@ -125,20 +125,21 @@ class LocalLinear(LocalSystem):
         np.matmul(means, windows.means(weighed), out=out[:, :, k + 1 :])
         return out
 
-    def sparse_products(self, rows: slice, cells: SparseCells, loadings: FloatArray) -> FloatArray:
-        """`products` (T, 3 k + 3, reps) of sparse outcomes, less their entity terms, on which they
-        have these ``loadings`` (rows, m, reps)."""
-        windows, scale = self.windows, 1.0 * self.windows.scale[:, None, rows]
-        columns = np.concatenate([self.x[0, ..., rows], scale], axis=1)
-        means = self.sums[0, ..., rows] * windows.root_mass_inverse[:, None, rows]
-        (periods, _, n), reps = columns.shape, loadings.shape[2]
-        own = cells.by_period(columns).reshape(periods, -1, reps)
-        out = np.concatenate([own, windows.sparse_means(means, scale[:, 0], cells)], axis=1)
-        for j, term in enumerate(windows.effects.basis[rows].transpose(1, 2, 0)[:, :, None]):
-            smoothed = windows.means((term * scale)[None])[0]
-            of_term = np.concatenate([columns * term, means * smoothed], axis=1)
-            out -= (of_term.reshape(-1, n) @ loadings[:, j]).reshape(out.shape)
-        return out
+    def add_products(self, table: FloatArray, band: Band, loadings: FloatArray) -> None:
+        """Add to a ``table`` (T, 3 k + 3, T) the `products` of a ``band`` of outcomes, less their
+        entity terms, on which they have these ``loadings`` (m, rows, span)."""
+        windows, rows, span = self.windows, band.rows, band.span
+        near, scale = windows.touching(span), 1.0 * windows.scale[span, rows]
+        by_period, by_window = np.split(table, [self.x.shape[2] + 1], axis=1)
+        columns = np.concatenate([self.x[0][span, :, rows], scale[:, None]], axis=1)
+        means = self.sums[0][near, :, rows] * windows.root_mass_inverse[near, rows][:, None]
+        band.add_by_period(by_period, columns)
+        windows.add_means(by_window, means, band.times(scale))
+        terms = band.cut(windows.effects.basis.swapaxes(0, 1)).swapaxes(0, 1)
+        for term, own in zip(terms, loadings, strict=True):
+            smoothed = windows.weights[near, span] @ (term * scale)
+            subtract_loadings(by_period[span, :, span], columns * term[:, None], own)
+            subtract_loadings(by_window[near, :, span], means * smoothed[:, None], own)
 
     def __call__(self, y: FloatArray) -> tuple[FloatArray, FloatArray]:
         return self.solve(self.products(y))

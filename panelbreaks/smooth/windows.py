@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
+from panelbreaks.core.algebra.band import Band
 from panelbreaks.core.algebra.effects import Effects
-from panelbreaks.core.algebra.scores import SparseCells
-from panelbreaks.core.arrays import FloatArray, IntArray, chunks, sums_by, transposed
+from panelbreaks.core.arrays import FloatArray, IntArray, chunks, transposed
 from panelbreaks.core.regression.drift import period_dummy_gram
 
 
@@ -121,34 +121,44 @@ class Windows:
             np.multiply(total, 1 / (end - first), out=out[:, t])
         return out
 
-    def sparse_means(
-        self, columns: FloatArray, scale: FloatArray, cells: SparseCells
-    ) -> FloatArray:
-        """Each window's products (T, q, reps) of ``columns`` (T, q, N) with the entities' `means`
-        of sparse values, which are first multiplied by ``scale`` (T, N).
+    def touching(self, span: slice) -> slice:
+        """The windows that hold some period of a ``span``."""
+        start = np.searchsorted(self._first + self._widths, span.start, side="right")
+        return slice(int(start), int(np.searchsorted(self._first, span.stop)))
 
-        The values are laid out by entity and by each pair of a period and a replication that has
-        any, so that the sums over entities are dense products.
-        """
-        entries, reps = cells.values.tocoo(), cells.values.shape[1]
-        entity, period = cells.entity[entries.row], cells.period[entries.row]
-        occurs = np.zeros(len(columns) * reps, dtype=bool)
-        occurs[places := period * reps + entries.col] = True
-        sources, targets = np.divmod(np.flatnonzero(occurs), reps)
-        laid = (entries.data * scale[period, entity], ((occurs.cumsum() - 1)[places], entity))
-        by_pair = sparse.csr_array(laid, (len(sources), scale.shape[1]))
-        out = np.zeros((*columns.shape[:2], reps))
-        for run, span in self._bands:
-            pairs = slice(*np.searchsorted(sources, [span.start, span.stop]))
-            present = np.flatnonzero(scale[span].any(axis=0))
-            values, near = by_pair[pairs].toarray()[:, present], columns[run][..., present]
-            if not values.size:
+    def add_means(self, table: FloatArray, columns: FloatArray, band: Band) -> None:
+        """Add to a ``table`` (T, q, T) the products of the entities' `means` of a ``band`` with
+        ``columns`` (windows, q, rows), which are those of the windows `touching` it."""
+        near = self.touching(band.span)
+        if not self._flat:
+            self._add_lags(table, columns, band, band.values)
+            return
+        # With equal weights an innovation in the window counts by the sum of all its errors. The
+        # errors beyond the window's end then come out, and those of earlier innovations go in.
+        tails, places = band.tails(), np.arange(near.start, near.stop)
+        self._add_lags(table, columns, band, tails.values[:1])
+        columns = columns / self._widths[near, None, None]
+        tails.add_earlier(table, places, self._first[near], columns)
+        tails.add_earlier(table, places, (self._first + self._widths)[near], -columns)
+
+    def _add_lags(
+        self, table: FloatArray, columns: FloatArray, band: Band, values: FloatArray
+    ) -> None:
+        """`add_means` of some lags, by the weight of the period in which each error falls."""
+        near, span = self.touching(band.span), band.span
+        for run, covered in self._bands:
+            first, last = max(run.start, near.start), min(run.stop, near.stop)
+            if first >= last:
                 continue
-            products = (values @ near.reshape(-1, len(present)).T).reshape(-1, *near.shape[:2])
-            products *= self.weights[run, sources[pairs]].T[..., None]
-            sums = sums_by(targets[pairs], products)
-            out[run, :, : len(sums)] = sums.transpose(1, 2, 0)
-        return out
+            some = columns[first - near.start : last - near.start]
+            for lag, errors in enumerate(values):
+                start, stop = max(covered.start, span.start + lag), min(covered.stop, span.stop)
+                if start < stop:
+                    products = np.tensordot(
+                        some, errors[start - span.start : stop - span.start], (2, 1)
+                    )
+                    products *= self.weights[first:last, None, start:stop]
+                    table[first:last, :, start - lag : stop - lag] += products
 
     def tilted_means(self, values: FloatArray) -> FloatArray:
         """`smooth` with ``tilted``."""

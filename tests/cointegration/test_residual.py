@@ -11,6 +11,7 @@ from slow import longrun as slow
 import panelbreaks as pb
 from panelbreaks.cointegration.residual.kao import Kao
 from panelbreaks.core.algebra.correction import Levels, Orders
+from panelbreaks.core.algebra.spells import spell_blocks
 from panelbreaks.core.inference.bootstrap import Engine
 from panelbreaks.core.inference.resampling import signs
 from panelbreaks.core.inference.walks import has_feedback, nullmodel, walk_nulls
@@ -79,7 +80,7 @@ def test_the_variance_ratios_equal_the_slow_twin():
 
 
 def test_each_of_kaos_draws_pools_its_slopes_over_all_the_blocks(monkeypatch):
-    monkeypatch.setattr(nullmodel, "block_size", lambda draws, periods: 2)
+    monkeypatch.setattr(nullmodel, "entity_blocks", lambda mask, draws: spell_blocks(mask, 1, 2))
     y, x = arrays(slow.walks(4, 30, 1, **HOLES))
     levels = Levels(np.nan_to_num(y), np.nan_to_num(x), ~np.isnan(y))
     null_model = walk_nulls(levels, Orders(1, range(2)))[0]

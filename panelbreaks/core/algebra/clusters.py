@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
+from panelbreaks.core.algebra.linalg import pooled_gram
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, sums_by
 
 #: Entities count as staying in their clusters if this share of the cells is in their usual one.
@@ -59,6 +62,8 @@ class Units:
 class Clusters:
     """One or two ways of clustering, each as codes (N, T) from zero.
 
+    A way that groups whole entities, or whole periods, is one column or row that is broadcast.
+
     Attributes
     ----------
     units : (N,) or None
@@ -78,6 +83,12 @@ class Clusters:
         """The clusters of a sample; None if there are none but the entities."""
         first = [codes[np.arange(len(mask)), mask.argmax(axis=1)] for codes in ways]
         whole = [j for j, codes in enumerate(ways) if ((codes == first[j][:, None]) | ~mask).all()]
+        ways = [
+            np.broadcast_to(first[j][:, None], mask.shape)
+            if j in whole
+            else _by_period(codes, mask)
+            for j, codes in enumerate(ways)
+        ]
         coarsest = min(whole, key=lambda j: first[j].max(), default=None)
         crossing = tuple(j for j in range(len(ways)) if j != coarsest)
         if coarsest is not None and first[coarsest].max() + 1 < len(mask):
@@ -95,12 +106,26 @@ class Clusters:
         Gelbach and Miller (2011)."""
         total = sum(clustered(scores, codes) for codes in self.ways)
         if len(self.ways) == 2:
-            total = total - clustered(scores, crossed(*self.ways))
+            total = total - clustered(scores, *self.ways)
         return np.asarray(total)
+
+
+def _by_period(codes: IntArray, mask: BoolArray) -> IntArray:
+    """The codes as one broadcast row, if each period lies in one cluster; else as they are."""
+    row = codes[mask.argmax(axis=0), np.arange(mask.shape[1])]
+    return np.broadcast_to(row, mask.shape) if ((codes == row) | ~mask).all() else codes
 
 
 def _usual(codes: IntArray, mask: BoolArray) -> IntArray | None:
     """Each entity's most frequent cluster (N,), if those hold most cells and several entities."""
+    if not codes.strides[1]:  # each entity has one cluster
+        labels, usual = np.unique(codes[:, 0], return_inverse=True)
+        return usual if 1 < len(labels) < len(mask) else None
+    if (
+        not codes.strides[0]
+        and np.bincount(codes[0]).max() * len(mask) < _LEAST_STAYING * mask.sum()
+    ):
+        return None  # no cluster has enough periods
     counts = sparse.csr_array((np.ones(mask.sum()), (mask.nonzero()[0], codes[mask])))
     if counts.max(axis=1).sum() < _LEAST_STAYING * mask.sum():
         return None
@@ -108,13 +133,31 @@ def _usual(codes: IntArray, mask: BoolArray) -> IntArray | None:
     return usual.ravel() if 1 < len(labels) < len(mask) else None
 
 
-def clustered(scores: FloatArray, codes: IntArray) -> FloatArray:
-    """The sum over clusters ``codes`` (N, T) of the squares (p, p) of their summed ``scores``."""
-    sums = sums_by(codes.ravel(), scores.reshape(len(scores), -1).T)
-    return sums.T @ sums
+def clustered(scores: FloatArray, *ways: IntArray) -> FloatArray:
+    """The sum of the squares (p, p) of the summed ``scores`` (p, N, T) of each set of cells that
+    share a code in all ``ways``. Those broadcast to (N, T)."""
+    ways = tuple(np.broadcast_to(codes, scores.shape[1:]) for codes in ways)
+    if any(all(codes.strides) for codes in ways):
+        codes = reduce(crossed, ways).ravel()
+        sums = np.array([np.bincount(codes, column.ravel()) for column in scores])
+        return sums @ sums.T
+    # Each way groups whole entities or whole periods, so the sums are along the grid's axes.
+    scores = _sum_rows(scores, [codes[:, 0] for codes in ways if not codes.strides[1]])
+    of_periods = [codes[0] for codes in ways if not codes.strides[0]]
+    return pooled_gram(_sum_rows(scores.swapaxes(1, 2), of_periods).swapaxes(1, 2))
+
+
+def _sum_rows(scores: FloatArray, ways: list[IntArray]) -> FloatArray:
+    """The sums of the rows of ``scores`` (p, rows, columns) that share a code in all ``ways``."""
+    if not ways:
+        return scores.sum(axis=1, keepdims=True)
+    codes = reduce(crossed, ways)
+    if np.bincount(codes).max() == 1:
+        return scores
+    return np.array([sums_by(codes, each) for each in scores])
 
 
 def crossed(first: IntArray, second: IntArray) -> IntArray:
     """A code for each pair of codes that occurs."""
     pairs = first * (second.max() + 1) + second
-    return np.unique(pairs, return_inverse=True)[1].reshape(pairs.shape)
+    return pd.factorize(pairs.ravel())[0].reshape(pairs.shape)

@@ -89,6 +89,10 @@ class Levels:
         x = self.x if self.x.shape[1] == 1 else self.x[:, entities]
         return Levels(self.y[entities], x, self.mask[entities])
 
+    def during(self, span: slice) -> "Levels":
+        """The series over some periods."""
+        return Levels(self.y[:, span], self.x[..., span], self.mask[:, span])
+
     def pieces(self) -> list["Levels"]:
         """The entities, in groups that fit the cache."""
         return [self[part] for part in chunks(len(self.y), self.y.shape[1], CACHE_CELLS // 2)]

@@ -4,7 +4,7 @@ With D the dummies times the root weights, and B the entities' orthonormal terms
 apply D and its transpose and solve ``(D'D - D'B B'D) c = sums``. Values are (rows, T, reps).
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -14,7 +14,9 @@ from scipy import linalg, sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import LinearOperator, cg
 
-from panelbreaks.core.arrays import FloatArray, IntArray, chunks, divide, einsum
+from panelbreaks.core.algebra.band import Band
+from panelbreaks.core.algebra.spells import spell_blocks
+from panelbreaks.core.arrays import CACHE_CELLS, FloatArray, IntArray, chunks, divide, einsum
 from panelbreaks.core.errors import LimitError
 
 Rows = slice | IntArray
@@ -28,6 +30,7 @@ _REDUNDANT = 1e-9
 _MOST_ITERATIONS = 5000
 #: The most levels that an entity meets, if its terms are folded into a large system's matrix.
 _NARROW = 32
+_ENTITIES_AT_ONCE = 256
 
 
 class PeriodDummies:
@@ -61,10 +64,24 @@ class PeriodDummies:
         """``D coefficients``."""
         return self.scale[rows, :, None] * coefficients
 
-    def with_terms(self, rows: Rows = slice(None)) -> FloatArray:
-        """``B'D``: a row for each term of each entity."""
-        basis = self.basis[rows]
-        return (basis * self.scale[rows, None] if self._weighted else basis).reshape(-1, self.size)
+    def with_terms(self, rows: Rows = slice(None), span: slice = slice(None)) -> FloatArray:
+        """``B'D``: a row for each term of each entity, and a column for each period of ``span``."""
+        basis = self.basis[rows, :, span]
+        if self._weighted:
+            basis = basis * self.scale[rows, None, span]
+        return basis.reshape(-1, basis.shape[2])
+
+    def subtract_terms(
+        self, table: FloatArray, rows: Rows, span: slice, loadings: FloatArray
+    ) -> None:
+        """Take ``D'B loadings`` from a ``table`` (levels, c), for entities within a ``span``."""
+        table[span] -= self.with_terms(rows, span).T @ loadings
+
+    def add_band(self, table: FloatArray, band: Band, loadings: FloatArray) -> None:
+        """Add to a ``table`` (levels, T) the `sums` of a ``band`` of errors, less those of their
+        ``loadings`` (m, rows, span) on the entity terms."""
+        band.add_by_period(table[:, None], band.cut(self.scale[None]))
+        _subtract_band_terms(self, table, band, loadings)
 
     def by_span(self, x: FloatArray, span_of: IntArray) -> FloatArray:
         """``D'x`` (levels, spans * k) of columns (k, N, T) that are split into spans of time."""
@@ -80,14 +97,18 @@ class PeriodDummies:
         diagonal = divide(1.0, counts)
         if self.are_means:
             return diagonal, None, np.count_nonzero(counts) - self.basis.shape[1]
-        overlap = self.with_terms()
-        if self.size > max(_MOST_PERIODS_FACTORED, 2 * len(overlap)):  # Woodbury's identity
+        if self.size > max(_MOST_PERIODS_FACTORED, 2 * self.basis[..., 0].size):
+            overlap = self.with_terms()  # Woodbury's identity
             values, vectors = linalg.eigh(overlap * diagonal @ overlap.T)
             rows, lost = vectors.T @ overlap * diagonal, values > 1 - 1e-10
             gains = 1 / np.where(lost, -values, 1 - values)
             rank = int(np.count_nonzero(counts) - lost.sum())
             return diagonal, np.array([rows, gains[:, None] * rows]), rank
-        values, vectors = linalg.eigh(np.diag(counts) - overlap.T @ overlap)
+        gram = np.diag(1.0 * counts)
+        for rows, span in spell_blocks(self.scale != 0, CACHE_CELLS, _ENTITIES_AT_ONCE):
+            overlap = self.with_terms(rows, span)
+            gram[span, span] -= overlap.T @ overlap
+        values, vectors = np.linalg.eigh(gram)
         kept = values > 1e-10 * counts.max()
         return (vectors[:, kept] / values[kept]) @ vectors[:, kept].T, None, int(kept.sum())
 
@@ -142,13 +163,28 @@ class CrossedDummies:
         spread = self.matrix(rows) @ coefficients
         return spread.reshape(-1, self.scale.shape[1], coefficients.shape[1])
 
-    def with_terms(self, rows: Rows = slice(None)) -> Any:
-        """``B'D``, sparse: a row for each term of each entity."""
-        entries, levels = self.basis[rows] * self.scale[rows, None], self._levels[rows]
+    def with_terms(self, rows: Rows = slice(None), span: slice = slice(None)) -> Any:
+        """``B'D``, sparse: a row for each term of each entity, from the cells in ``span``."""
+        entries = self.basis[rows, :, span] * self.scale[rows, None, span]
+        levels = self._levels[rows, span]
         repeated = np.repeat(levels, entries.shape[1], axis=0).reshape(
             *entries.shape, levels.shape[2]
         )
-        return self._sparse(entries[..., None], repeated, self._levels[0].size)
+        return self._sparse(entries[..., None], repeated, levels[0].size)
+
+    def subtract_terms(
+        self, table: FloatArray, rows: Rows, span: slice, loadings: FloatArray
+    ) -> None:
+        """Take ``D'B loadings`` from a ``table`` (levels, c), for entities within a ``span``."""
+        table -= self.with_terms(rows, span).T @ loadings
+
+    def add_band(self, table: FloatArray, band: Band, loadings: FloatArray) -> None:
+        """Add to a ``table`` (levels, T) the `sums` of a ``band`` of errors, less those of their
+        ``loadings`` (m, rows, span) on the entity terms."""
+        scaled = band.times(self.scale[band.rows, band.span].T)
+        for levels in self._levels[band.rows, band.span].T:
+            scaled.add_by_level(table, levels.astype(np.intp))
+        _subtract_band_terms(self, table, band, loadings)
 
     def by_span(self, x: FloatArray, span_of: IntArray) -> FloatArray:
         """``D'x`` (levels, spans * k) of columns (k, N, T) that are split into spans of time."""
@@ -162,7 +198,9 @@ class CrossedDummies:
 
     @cached_property
     def _system(self) -> "_Factored | _Iterative":
-        dummies, overlap = self.matrix(), self.with_terms()
+        dummies, overlap = self.matrix(), self.with_terms().copy()
+        overlap.eliminate_zeros()
+        overlap.sum_duplicates()
         gram = (dummies.T @ dummies).tocsr()
         unit = divide(1.0, np.sqrt(gram.diagonal()))
         block = self._blocks(gram)
@@ -208,42 +246,33 @@ class CrossedDummies:
         return self._system.solve(sums)
 
 
+def _subtract_band_terms(
+    dummies: PeriodDummies | CrossedDummies, table: FloatArray, band: Band, loadings: FloatArray
+) -> None:
+    if len(loadings):
+        by_term = loadings.swapaxes(0, 1).reshape(-1, loadings.shape[2])
+        dummies.subtract_terms(table[:, band.span], band.rows, band.span, by_term)
+
+
 class _Factored:
     """A generalised inverse of each block, by Cholesky's method with pivoting."""
 
     def __init__(self, gram: Any, overlap: Any, unit: FloatArray, block: IntArray) -> None:
-        width = overlap.nnz / max(overlap.shape[0], 1)
-        if len(unit) <= min(_MOST_LEVELS_FACTORED, 8 * width):  # dense products are then quicker
-            net = gram.toarray()
-            by_block = np.argsort(block[overlap.indices[overlap.indptr[:-1]]], kind="stable")
-            for part in chunks(len(by_block), len(unit)):
-                rows = overlap[by_block[part]]
-                used = np.flatnonzero(np.bincount(rows.indices))
-                rows = rows[:, used].toarray()
-                net[np.ix_(used, used)] -= rows.T @ rows
-            net = sparse.csr_array(net)
-        else:
-            net = (gram - overlap.T @ overlap).tocsr()
-        alone = np.bincount(block)[block] == 1
-        self._diagonal = divide(
-            1.0 * alone, net.diagonal() * (net.diagonal() * unit**2 > _REDUNDANT)
-        )
+        sizes = np.bincount(block)
+        if sizes.max() * overlap.shape[0] > 8 * overlap.nnz:  # a sparse product is then quicker
+            gram, overlap = (gram - overlap.T @ overlap).tocsr(), overlap[:0]
+        alone = sizes[block] == 1
+        net = gram.diagonal() - np.bincount(overlap.indices, overlap.data**2, len(unit))
+        self._diagonal = divide(1.0 * alone, net * (net * unit**2 > _REDUNDANT))
         self._blocks: list[tuple[IntArray, FloatArray]] = []
-        order = np.flatnonzero(~alone)
-        order = order[np.argsort(block[order], kind="stable")]
-        net, edges = (
-            net[order][:, order],
-            np.flatnonzero(np.diff(block[order], prepend=-1, append=-1)),
-        )
-        for start, stop in pairwise(edges):
-            levels = order[start:stop]
-            matrix = net[start:stop, start:stop].toarray() * np.outer(unit[levels], unit[levels])
+        for levels, matrix in _net_blocks(gram, overlap, block, np.flatnonzero(~alone)):
+            matrix *= np.outer(unit[levels], unit[levels])
             if matrix.diagonal().max() <= _REDUNDANT:
                 continue
             root, pivots, rank, _ = linalg.lapack.dpstrf(matrix, tol=_REDUNDANT)
             kept = levels[pivots[:rank] - 1]
-            inverse = linalg.cho_solve((root[:rank, :rank], False), np.diag(unit[kept]))
-            self._blocks.append((kept, inverse * unit[kept, None]))
+            half = np.triu(linalg.lapack.dtrtri(root[:rank, :rank])[0]) * unit[kept, None]
+            self._blocks.append((kept, half @ half.T))
         self.rank = int(np.count_nonzero(self._diagonal)) + sum(len(k) for k, _ in self._blocks)
 
     def solve(self, sums: FloatArray) -> FloatArray:
@@ -253,13 +282,31 @@ class _Factored:
         return out
 
 
+def _net_blocks(
+    gram: Any, overlap: Any, block: IntArray, levels: IntArray
+) -> Iterator[tuple[IntArray, FloatArray]]:
+    """Some ``levels`` by their ``block``, each with its part of ``gram - overlap'overlap``."""
+    levels = levels[np.argsort(block[levels], kind="stable")]
+    terms = np.flatnonzero(np.diff(overlap.indptr))
+    block_of_term = block[overlap.indices[overlap.indptr[terms]]]
+    order = np.argsort(block_of_term, kind="stable")
+    gram, overlap = gram[levels][:, levels], overlap[terms[order]][:, levels]
+    edges = np.flatnonzero(np.diff(block[levels], prepend=-1, append=-1))
+    numbers = block[levels[edges[:-1]]]
+    firsts, lasts = np.searchsorted(block_of_term[order], [numbers, numbers + 1])
+    for (start, stop), first, last in zip(pairwise(edges), firsts, lasts, strict=True):
+        net = gram[start:stop, start:stop].toarray()
+        for part in chunks(last - first, stop - start):
+            rows = overlap[first + part.start : first + part.stop, start:stop].toarray()
+            net -= rows.T @ rows
+        yield levels[start:stop], net
+
+
 class _Iterative:
     """Conjugate gradients, on all columns at once."""
 
     def __init__(self, gram: Any, overlap: Any, unit: FloatArray, rank: int) -> None:
         self._unit, self.rank = unit[:, None], rank
-        overlap = overlap.copy()
-        overlap.sum_duplicates()
         # An entity that meets few levels adds few entries, so its terms are best removed once.
         is_narrow = np.diff(overlap.indptr) <= _NARROW
         narrow = overlap[is_narrow]

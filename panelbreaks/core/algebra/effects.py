@@ -23,6 +23,7 @@ from panelbreaks.core.algebra.linalg import (
     redundant,
     subtract_fit,
 )
+from panelbreaks.core.algebra.spells import spell_blocks
 from panelbreaks.core.arrays import (
     CACHE_CELLS,
     BoolArray,
@@ -262,18 +263,25 @@ class Effects:
         assert self.dummies is not None
         span_of = np.searchsorted(starts, np.arange(x.shape[2]), side="right") - 1
         products = self.dummies.by_span(x, span_of)
-        for part, loadings in self._span_loadings(x, starts):
-            products -= self.dummies.with_terms(part).T @ loadings
+        for rows, span, columns, loadings in self._span_loadings(x, starts):
+            self.dummies.subtract_terms(products[:, columns], rows, span, loadings)
         return products
 
-    def _span_loadings(self, x: FloatArray, starts: IntArray) -> Iterator[tuple[slice, FloatArray]]:
-        """Some entities at a time, the products of their terms with the split columns."""
-        (k, n, periods), own = x.shape, self.basis.shape[1]
-        for part in chunks(n if own else 0, k * own * periods, 2**22):
-            loadings = self.basis[part][..., None] * x[:, part].transpose(1, 2, 0)[:, None]
-            if len(starts) < periods:
-                loadings = np.add.reduceat(loadings, starts, axis=2)
-            yield part, loadings.reshape(-1, len(starts) * k)
+    def _span_loadings(
+        self, x: FloatArray, starts: IntArray
+    ) -> Iterator[tuple[slice | IntArray, slice, slice, FloatArray]]:
+        """For each block of like spells: its entities, its periods, the split columns that those
+        touch, and the products of the entities' terms with these columns."""
+        k, own = len(x), self.basis.shape[1]
+        for rows, span in spell_blocks(self.mask, 2**20 // (k * own), 200) if own else ():
+            first, last = np.searchsorted(starts, [span.start, span.stop - 1], side="right") - 1
+            columns = x[:, rows, span].transpose(1, 2, 0)[:, None]
+            loadings = self.basis[rows, :, span][..., None] * columns
+            if last - first + 1 < loadings.shape[2]:
+                edges = (starts[first : last + 1] - span.start).clip(0)
+                loadings = np.add.reduceat(loadings, edges, axis=2)
+            loadings = loadings.reshape(len(loadings) * own, -1)
+            yield rows, span, slice(first * k, (last + 1) * k), loadings
 
     def block_gram(self, x: FloatArray, starts: IntArray) -> FloatArray:
         """The Gram matrix (R, k, R, k) of ``x`` split into R spans of time, net of the effects.
@@ -283,8 +291,8 @@ class Effects:
         k, spans = len(x), len(starts)
         gram = np.zeros((spans * k, spans * k))
         is_long = self.basis[..., 0].size < spans // 2 and isinstance(self.dummies, PeriodDummies)
-        for _, loadings in self._span_loadings(x, starts):
-            _subtract_products(gram, loadings, loadings)
+        for *_, columns, loadings in self._span_loadings(x, starts):
+            _subtract_products(gram[columns, columns], loadings, loadings)
         if is_long:
             self._take_out_periods(gram, x, starts)
         elif self.dummies:
@@ -305,8 +313,10 @@ class Effects:
         dummies, k = self.dummies, len(x)
         assert isinstance(dummies, PeriodDummies)
         solved = dummies.solve(self.with_dummies(x, starts))
-        for part, loadings in self._span_loadings(x, starts):
-            _subtract_products(gram, loadings, -dummies.with_terms(part) @ solved)
+        for rows, span, columns, loadings in self._span_loadings(x, starts):
+            _subtract_products(
+                gram[columns], loadings, -dummies.with_terms(rows, span) @ solved[span]
+            )
         sums = dummies.sums(np.moveaxis(x, 0, 2))
         for span, (start, stop) in enumerate(pairwise([*starts, len(sums)])):
             gram[span * k : (span + 1) * k] -= sums[start:stop].T @ solved[start:stop]
@@ -314,7 +324,7 @@ class Effects:
 
 def _subtract_products(total: FloatArray, left: FloatArray, right: FloatArray) -> None:
     """``total -= left' right``, without a second matrix of that size."""
-    for part in chunks(len(total), len(total), 2**22):
+    for part in chunks(*total.shape, 2**22):
         total[part] -= left[:, part].T @ right
 
 

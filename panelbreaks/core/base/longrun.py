@@ -16,7 +16,8 @@ from panelbreaks.core.algebra.correction import (
     Outcomes,
     usable_rows,
 )
-from panelbreaks.core.arrays import BoolArray, FloatArray, divide
+from panelbreaks.core.algebra.spells import in_order, spell_blocks
+from panelbreaks.core.arrays import CACHE_CELLS, BoolArray, FloatArray, divide
 from panelbreaks.core.base.model import PanelModel
 from panelbreaks.core.covariance.named import newey_west_lags
 from panelbreaks.core.data.panel import Panel
@@ -41,12 +42,15 @@ def has_trend(steps: FloatArray) -> bool:
 
 def entity_regressions(levels: Levels, orders: Orders, *, coefficients: bool = False) -> Estimates:
     """The regressions of the observed outcome, as arrays (N, 1)."""
-    fits = []
-    for part in levels.pieces():
+    fits, blocks = [], spell_blocks(levels.mask, CACHE_CELLS // 2)
+    for rows, span in blocks:
+        part = levels.during(span)[rows]
         outcome = Outcomes(part.y[..., None], orders.lags[-1])
         design = CorrectionDesign(part, orders, coefficients=coefficients)
         fits.append(vars(design.fit(outcome)[0]))
-    return Estimates(**{name: np.concatenate([fit[name] for fit in fits], -2) for name in fits[0]})
+    return Estimates(
+        **{name: in_order(blocks, [fit[name] for fit in fits], -2) for name in fits[0]}
+    )
 
 
 class LongRunModel(PanelModel):

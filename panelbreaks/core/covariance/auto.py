@@ -15,7 +15,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from panelbreaks.core.algebra.clusters import clustered, crossed
+from panelbreaks.core.algebra.clusters import clustered
 from panelbreaks.core.algebra.effects import period_scores
 from panelbreaks.core.algebra.estimators import Linear
 from panelbreaks.core.algebra.linalg import inverse_root, pooled_gram
@@ -153,7 +153,7 @@ class _Frame:
     def crossing_part(self, codes: IntArray) -> Term:
         """What clusters that cut across the units add: the products of different units' scores."""
         scores, units = self.linear.scores, self.linear.units.codes
-        between = clustered(scores, codes) - clustered(scores, crossed(codes, units[:, None]))
+        between = clustered(scores, codes) - clustered(scores, codes, units[:, None])
         count = max(int(codes.max()) + 1, 2)  # a short regime may lie within one cluster
         term = of_eigenvalues(self.root @ between @ self.root.T, lambda v: v * count / (count - 1))
         return term, term / (count - 1)

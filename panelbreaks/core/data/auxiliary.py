@@ -51,6 +51,10 @@ class Factor:
         parts = [_column(frame, name, option) for name in columns]
         return cls.of(parts, "^".join(map(str, columns)), tuple(columns))
 
+    def count(self, rows: IntArray) -> int:
+        """How many of the labels some of the caller's ``rows`` have."""
+        return int(np.count_nonzero(np.bincount(self.codes[rows] + 1)))
+
     def on_grid(self, rows: IntArray) -> tuple[IntArray, pd.Index]:
         """Each cell's position among the labels that the cells ``rows`` have, and those labels.
 

@@ -161,7 +161,7 @@ class Panel:
     @cached_property
     def cluster_counts(self) -> dict[str, int]:
         """The number of clusters in each way of clustering."""
-        return {f.name: len(f.on_grid(self.rows)[1]) for f in self.auxiliary.clusters}
+        return {f.name: f.count(self.rows[self.mask]) for f in self.auxiliary.clusters}
 
     @property
     def notes(self) -> list[str]:
@@ -262,8 +262,16 @@ class Panel:
             raise DataError(f"The sample is empty. {describe_losses(len(self.index), losses)}")
         entities, periods = keep.any(axis=1), keep.any(axis=0)
 
+        def on_grid(values: Any) -> Any:
+            values = values.compress(entities, -2)
+            return values if periods.all() else values.compress(periods, -1)
+
+        emptied = np.flatnonzero(on_grid(self.mask & ~keep))
+
         def cut(values: Any, empty: int = 0) -> Any:
-            return np.where(keep, values, empty).compress(entities, -2).compress(periods, -1)
+            values = on_grid(values)
+            values.reshape(-1, values.shape[-2] * values.shape[-1])[:, emptied] = empty
+            return values
 
         return replace(
             self,

@@ -15,11 +15,11 @@ import numpy as np
 from scipy import fft, signal
 
 from panelbreaks.core.algebra.correction import lagged
+from panelbreaks.core.algebra.spells import spell_blocks
 from panelbreaks.core.arrays import (
     CACHE_CELLS,
     BoolArray,
     FloatArray,
-    chunks,
     divide,
     einsum,
     spread_sample,
@@ -136,21 +136,23 @@ def expectation_table(mask: BoolArray, basis: FloatArray, order: int, lags: int)
     With M the residual maker and D_j the symmetric lag matrix, ``table[i, j]`` holds the sums
     of the diagonals of M D_j M; its low-rank part is a cross-correlation, taken by FFT.
     """
-    n, periods = mask.shape
+    n = len(mask)
     if n > 1 and (basis == basis[0]).all() and (mask == mask[0]).all():
         return np.repeat(expectation_table(mask[:1], basis[:1], order, lags), n, axis=0)
     table = np.zeros((n, order + 1, lags))
     table[:, np.arange(order + 1), np.arange(order + 1)] = _lag_products(mask * 1.0, order)
-    size = fft.next_fast_len(periods + lags, real=True)
-    for part in chunks(n if basis.shape[1] else 0, basis.shape[1] * size, CACHE_CELLS):
-        own = basis[part]
+    if not basis.shape[1]:
+        return table
+    for rows, span in spell_blocks(mask, CACHE_CELLS // basis.shape[1]):
+        own, present = basis[rows, :, span], mask[rows, span]
+        size = fft.next_fast_len(own.shape[2] + lags, real=True)
         spectrum = fft.rfft(own, size).view(float)
         for j in range(order + 1):
-            other = fft.rfft(_shifted(own, mask[part], j), size).view(float) if j else spectrum
+            other = fft.rfft(_shifted(own, present, j), size).view(float) if j else spectrum
             products = einsum("nmf,nmf->nf", spectrum, other)  # real and imaginary parts in turn
             sums = 2 * fft.irfft(products[:, ::2] + products[:, 1::2], size)[:, :lags]
             sums[:, 0] /= 2
-            table[part, j] -= sums
+            table[rows, j] -= sums
     return table
 
 

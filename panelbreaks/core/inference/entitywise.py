@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from panelbreaks.core.algebra.effects import Effects
-from panelbreaks.core.arrays import FloatArray, divide, einsum
+from panelbreaks.core.arrays import FloatArray, IntArray, divide, einsum
 from panelbreaks.core.data.lags import Lag
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.data.timeaxis import on_calendar
@@ -73,20 +73,25 @@ class EntityErrors:
         twin._held = None if self._held is None else (self._held * unit).astype(np.float32)
         return twin
 
-    def __call__(self, rows: slice, rng: np.random.Generator, count: int) -> FloatArray:
-        """The errors (n, T, count) of the entities in ``rows``."""
+    def __call__(
+        self,
+        rows: slice | IntArray,
+        rng: np.random.Generator,
+        count: int,
+        span: slice = slice(None),
+    ) -> FloatArray:
+        """The errors (n, span, count) of the entities in ``rows``, who have no other periods."""
         if self._owners is None:
-            errors = self._sieve.of(rows)(rng, count)
+            errors = self._sieve(rng, count, (rows, span))
         else:
             periods, repeated = self.mask.shape[1], np.arange(len(self.mask))[rows].repeat(count)
-            flips = signs(rng, (self._owners.max() + 1) * count, periods).reshape(
-                -1, count, periods
-            )
-            sieve = self._sieve.of(repeated)  # type: ignore[arg-type]
-            sieve.innovations = sieve.innovations * flips[self._owners[rows]].reshape(-1, periods)
-            errors = sieve.colour(np.ones((1, periods))).reshape(-1, count, periods).swapaxes(1, 2)
+            flips = signs(rng, (self._owners.max() + 1) * count, periods)
+            flips = flips.reshape(-1, count, periods)[self._owners[rows], :, span]
+            sieve = self._sieve.of(repeated, span)
+            sieve.innovations = sieve.innovations * flips.reshape(len(repeated), -1)
+            errors = sieve.colour(np.ones((1, sieve.units))).reshape(flips.shape).swapaxes(1, 2)
         if self._held is not None:
-            errors += self._held[rows, :, None]
+            errors += self._held[rows, span, None]
         return errors
 
 

@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any, Protocol, runtime_checkable
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
+from panelbreaks.core.algebra.band import Band
 from panelbreaks.core.algebra.dummies import PeriodDummies
+from panelbreaks.core.algebra.spells import spell_blocks, spell_ends
 from panelbreaks.core.arrays import FloatArray, IntArray, chunks
 from panelbreaks.core.inference.bootstrap import Draw, Engine
 from panelbreaks.core.inference.resampling import (
@@ -22,8 +24,8 @@ from panelbreaks.core.inference.resampling import (
 Function = Callable[[FloatArray], FloatArray]
 #: Weights and entities tabulated together: enough for fast inner loops.
 _WEIGHTS_AT_ONCE, _ENTITIES_AT_ONCE = 128, 50
-#: An entry of a sparse matrix takes about as long as this many of a dense one.
-_SPARSE_COST = 12
+#: An entry of a band takes about as long as this many of a whole table of errors.
+_BAND_COST = 2
 _LONG = 1000
 
 
@@ -38,13 +40,17 @@ class LinearFunction(Protocol):
 
 
 @runtime_checkable
-class SparseFunction(Protocol):
-    """A `LinearFunction` that also takes its errors as a sparse matrix, if ``takes_sparse``."""
+class BandFunction(Protocol):
+    """A `LinearFunction` that also takes its errors as a `Band`, if ``takes_bands``."""
 
-    takes_sparse: bool
+    takes_bands: bool
 
-    def local_sparse(self, rows: slice, errors: Any) -> FloatArray:
-        """The share (..., reps) of the entities in ``rows``, from their errors (rows T, reps)."""
+    @property
+    def share_size(self) -> int:
+        """The length of a share."""
+
+    def add_band(self, table: FloatArray, band: Band) -> None:
+        """Add the share of a ``band`` of errors to a ``table`` (share, T)."""
 
 
 @dataclass(frozen=True)
@@ -137,9 +143,13 @@ class NullModel:
             sums -= level @ periods.solve(totals)
             sums = np.concatenate([sums, common], axis=-1)
         parts = chunks(sums.shape[-1], sums[..., 0].size, max(2**20, 32 * sums[..., 0].size))
-        pieces = [function.finish(np.ascontiguousarray(sums[..., part])) for part in parts]
-        table = np.empty((sums.shape[-1], *pieces[0].shape[1:]))
-        return np.concatenate(pieces, out=table)
+        table = np.empty(0)
+        for part in parts:
+            piece = function.finish(np.ascontiguousarray(sums[..., part]))
+            if not part.start:
+                table = np.empty((sums.shape[-1], *piece.shape[1:]))
+            table[part] = piece
+        return table
 
     def _common_tables(
         self, function: LinearFunction, engine: Engine
@@ -170,9 +180,9 @@ def _by_period(
     """The summed shares (..., T) of each period's innovations, and their period sums (T, T)."""
     n, periods = sieve.mask.shape
     check_table_size(periods, periods)
-    if isinstance(function, SparseFunction) and function.takes_sparse:
-        cells = int(np.count_nonzero(sieve.spells))
-        if memory := sieve.memory(n * periods**2 // (_SPARSE_COST * cells)):
+    if isinstance(function, BandFunction) and function.takes_bands:
+        first, end = spell_ends(sieve.mask)
+        if memory := sieve.memory(n * periods**2 // (_BAND_COST * int((end - first).sum()))):
             return _by_band(function, sieve, memory, dummies, engine)
     sums, totals = [], []
     # A share costs as much to add up as some entities do to compute, so chunks need enough of them.
@@ -196,22 +206,19 @@ def _by_period(
 
 
 def _by_band(
-    function: SparseFunction, sieve: Sieve, memory: int, dummies: PeriodDummies, engine: Engine
+    function: BandFunction, sieve: Sieve, memory: int, dummies: PeriodDummies, engine: Engine
 ) -> tuple[FloatArray, FloatArray]:
     """`_by_period` where spells are short beside the sample, or the errors forget quickly."""
     n, periods = sieve.mask.shape
-    each = int(np.count_nonzero(sieve.spells)) // n * memory
-    share: Any = 0.0
-    total = np.zeros((periods, periods))
+    check_table_size(periods, function.share_size)
+    table, totals = np.zeros((function.share_size, periods)), np.zeros((periods, periods))
     with engine.bar(n, "Tables") as bar:
-        # Each chunk adds a T x T table, so only a long panel gains from large chunks.
-        for rows in chunks(n, max(each, periods), min(2**21, max(2**18, 25 * periods**2))):
-            errors = sieve.of(rows).responses(memory)
-            share += function.local_sparse(rows, errors)
-            check_table_size(periods, share[..., 0].size)
-            total += (dummies.matrix(rows).T.tocsr() @ errors).toarray()
-            bar.update(rows.stop - rows.start)
-    return share, total
+        for rows, span in spell_blocks(sieve.mask, min(2**17, 2**21 // memory), _ENTITIES_AT_ONCE):
+            band = sieve.band(rows, span, memory)
+            function.add_band(table, band)
+            band.add_by_period(totals[:, None], band.cut(dummies.scale[None]))
+            bar.update(band.values.shape[2])
+    return table, totals
 
 
 def _weights(

@@ -7,11 +7,13 @@ an entity as one keeps whatever there is over time.
 import copy
 from collections.abc import Iterator
 from itertools import islice
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
-from scipy import linalg, signal, sparse
+from scipy import linalg, signal
 
+from panelbreaks.core.algebra.band import Band
+from panelbreaks.core.algebra.spells import EVERY_CELL, SpellBlock
 from panelbreaks.core.arrays import (
     BoolArray,
     FloatArray,
@@ -90,13 +92,15 @@ class Sieve:
                 known = np.minimum(np.maximum(t - self._entry, 0), self.order)
                 yield self._weights[known, everyone, max(0, self.order - t) :]
 
-    def of(self, rows: slice) -> "Sieve":
-        """The sieve of some of the entities."""
+    def of(self, rows: slice | IntArray, span: slice = slice(None)) -> "Sieve":
+        """The sieve of some of the entities, over a ``span`` that holds all of their cells."""
         part = copy.copy(self)
-        part.mask, part.innovations = self.mask[rows], self.innovations[rows]
-        part.spread = None if self.spread is None else self.spread[rows]
+        part.mask, part.innovations = self.mask[rows, span], self.innovations[rows, span]
+        part.spread = None if self.spread is None else self.spread[rows, span]
+        part.units = part.mask.shape[1]
         if self.order:
-            part._weights, part._entry = self._weights[:, rows], self._entry[rows]
+            part._weights = self._weights[:, rows]
+            part._entry = self._entry[rows] - (span.start or 0)
         return part
 
     def colour(
@@ -189,23 +193,20 @@ class Sieve:
                 return lag
         return None
 
-    def responses(self, memory: int) -> Any:
-        """`colour` as a sparse matrix (N T, T), from each entity's own spell and a band of lags."""
-        entity, period = self.spells.nonzero()
-        age = period - self.mask.argmax(axis=1)[entity]
-        band = np.zeros((min(memory, int(age.max(initial=0)) + 1), len(age)))
-        band[0] = self.innovations[entity, period]
-        # A spell's first cells have no weight on the cells before it, which are another's.
-        slopes = self.slopes_at(age, entity).T.copy()
-        for lag in range(1, len(band)):
+    def band(self, rows: slice | IntArray, span: slice, memory: int) -> Band:
+        """`colour` of each single weight, for some entities and as many lags as ``memory``."""
+        part = self.of(rows, span)
+        n, periods = part.mask.shape
+        values = np.zeros((min(memory, periods), periods, n))
+        values[0] = part.innovations.T
+        age = (np.arange(periods)[:, None] - part.mask.argmax(axis=1)).clip(0)
+        slopes = np.moveaxis(part.slopes_at(age, np.arange(n)), -1, 0).copy()
+        for lag in range(1, len(values)):
             for j in range(1, min(lag, self.order) + 1):
-                band[lag, j:] += slopes[j - 1, j:] * band[lag - j, :-j]
-        band *= (self.mask if self.spread is None else self.mask * self.spread)[entity, period]
-        sources = (period[:, None] - np.arange(len(band))).clip(0).astype(np.int32)
-        counts = np.zeros(self.mask.size + 1, dtype=np.int32)
-        counts[entity * self.units + period + 1] = len(band)
-        entries = band.T.ravel(), sources.ravel(), counts.cumsum(dtype=np.int32)
-        return sparse.csr_array(entries, (self.mask.size, self.units))
+                values[lag, lag:] += slopes[j - 1, lag:] * values[lag - j, lag - j : -j]
+        if part.spread is not None or not part.mask.all():
+            values *= transposed(part.mask if part.spread is None else part.mask * part.spread)
+        return Band(values, rows, span)
 
     def __call__(self, rng: np.random.Generator, count: int) -> FloatArray:
         return self.colour(signs(rng, count, self.mask.shape[1]))
@@ -310,9 +311,14 @@ class UncertainSieve(Sieve):
             values, vectors = np.linalg.eigh(fit.coefficient_cov())
             self._root = vectors * np.sqrt(values.clip(0))
 
-    def __call__(self, rng: np.random.Generator, count: int) -> FloatArray:
-        weights = signs(rng, count, self.mask.shape[1])
-        return self.colour(weights, self._root @ rng.standard_normal((self.order, count)))
+    def __call__(
+        self, rng: np.random.Generator, count: int, block: SpellBlock = EVERY_CELL
+    ) -> FloatArray:
+        """The errors of a ``block``, which are those that it has in the whole panel's draw."""
+        weights = signs(rng, count, self.units)[:, block[1]]
+        return self.of(*block).colour(
+            weights, self._root @ rng.standard_normal((self.order, count))
+        )
 
 
 def check_table_size(periods: int, width: int) -> None:

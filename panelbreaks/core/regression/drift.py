@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from panelbreaks.core.algebra.band import Band
 from panelbreaks.core.algebra.dummies import PeriodDummies
 from panelbreaks.core.algebra.effects import Effects
 from panelbreaks.core.algebra.linalg import inverse, pooled_gram
-from panelbreaks.core.algebra.scores import SparseCells
+from panelbreaks.core.algebra.spells import spell_blocks
 from panelbreaks.core.arrays import FloatArray, IntArray, chunks, einsum
 from panelbreaks.core.regression.regression import Regression
 
@@ -62,8 +62,9 @@ class NetOfEffects:
         The share (..., reps) of some entities, from their residuals (rows, T, reps).
     net : (k, N, T)
         The regressors, net of the ``effects``.
-    of_sparse : optional
-        The same share, from sparse errors and their loadings (rows, m, reps) on the entity terms.
+    add_share : optional
+        Adds to a table (..., T) the same share of a `Band` of errors, given their loadings
+        (m, rows, span) on the entity terms.
     """
 
     def __init__(
@@ -71,9 +72,9 @@ class NetOfEffects:
         function: Callable[[slice | IntArray, FloatArray], FloatArray],
         effects: Effects,
         net: FloatArray,
-        of_sparse: Callable[[slice, SparseCells, FloatArray], FloatArray] | None = None,
+        add_share: Callable[[FloatArray, Band, FloatArray], None] | None = None,
     ) -> None:
-        self.function, self.effects, self.net, self.of_sparse = function, effects, net, of_sparse
+        self.function, self.effects, self.net, self.add_share = function, effects, net, add_share
 
     def _within(self, rows: slice | IntArray, values: FloatArray) -> FloatArray:
         basis = self.effects.basis[rows]
@@ -108,39 +109,52 @@ class NetOfEffects:
             parts.append(dummies.sums(within, rows))
         return np.concatenate(parts)
 
-    def local_sparse(self, rows: slice, errors: Any) -> FloatArray:
-        """`local`, for errors that are a sparse matrix (rows T, reps)."""
-        assert self.of_sparse is not None
-        cells, dummies = SparseCells(errors, self.effects.mask.shape[1]), self.effects.dummies
-        loadings = cells.by_entity(self.effects.basis[rows])
-        scores = (cells.values.T @ self.net[:, rows][:, cells.entity, cells.period].T).T
-        parts = [scores, self.of_sparse(rows, cells, loadings).reshape(-1, errors.shape[1])]
-        if dummies:
-            parts.append(cells.by_level(dummies, rows, loadings))
-        return np.concatenate(parts)
+    @property
+    def share_size(self) -> int:
+        """The length of a share."""
+        dummies = self.effects.dummies
+        return len(self.net) + self._of_scores[..., 0].size + (dummies.size if dummies else 0)
+
+    def _loadings(self, band: Band) -> FloatArray:
+        return band.by_entity(band.cut(self.effects.basis.swapaxes(0, 1)))
+
+    def add_band(self, table: FloatArray, band: Band) -> None:
+        """Add the share of a ``band`` of errors to a ``table`` (share, T)."""
+        assert self.add_share is not None
+        (scores, own, shared), loadings = self._parts(table), self._loadings(band)
+        band.add_totals(scores, band.cut(self.net))
+        self.add_share(own, band, loadings)
+        if self.effects.dummies:
+            self.effects.dummies.add_band(shared, band, loadings)
+
+    def _parts(self, shares: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The slopes' scores, the function's own share, and the sums of the shared effects."""
+        k, shape = len(self.net), self._of_scores.shape[:-1]
+        scores, own, shared = np.split(shares, [k, k + self._of_scores[..., 0].size])
+        return scores, own.reshape(*shape, shares.shape[1]), shared
 
     @cached_property
     def _of_periods(self) -> FloatArray | None:
         """The function (..., T) of each period's dummy, if those are the effects and it is
         small."""
-        dummies, (n, periods) = self.effects.dummies, self.effects.mask.shape
+        dummies, periods = self.effects.dummies, self.effects.mask.shape[1]
         is_small = self._of_scores[..., 0].size * periods <= _MOST_TABULATED
-        if self.of_sparse is None or not isinstance(dummies, PeriodDummies) or not is_small:
+        if self.add_share is None or not isinstance(dummies, PeriodDummies) or not is_small:
             return None
-        total: Any = 0.0
-        for rows in chunks(n, periods, 2**19):
-            matrix = dummies.matrix(rows)
-            matrix.eliminate_zeros()
-            matrix.resize(matrix.shape[0], periods)
-            cells = SparseCells(matrix, periods)
-            total += self.of_sparse(rows, cells, cells.by_entity(self.effects.basis[rows]))
-        return total
+        table = np.zeros((*self._of_scores.shape[:-1], periods))
+        for rows, span in spell_blocks(self.effects.mask, 2**17, 50):
+            band = Band(1.0 * self.effects.scale[rows, span].T[None], rows, span)
+            self.add_share(table, band, self._loadings(band))
+        return table
 
     def finish(self, sums: FloatArray) -> FloatArray:
         """The function (..., reps) of the residuals, from the sum of every entity's share."""
-        k, reps, dummies = len(self.net), sums.shape[1], self.effects.dummies
-        scores, own, shared = np.split(sums, [k, k + self._of_scores[..., 0].size])
-        out = own.reshape(*self._of_scores.shape[:-1], reps) - self._of_scores @ scores
+        (scores, own, shared), reps, dummies = (
+            self._parts(sums),
+            sums.shape[1],
+            self.effects.dummies,
+        )
+        out = own - self._of_scores @ scores
         if not dummies or not shared.any():
             return out
         found = dummies.solve(shared)

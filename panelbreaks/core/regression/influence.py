@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from panelbreaks.core.algebra.clusters import clustered, crossed
+from panelbreaks.core.algebra.clusters import clustered
 from panelbreaks.core.arrays import FloatArray, einsum
 from panelbreaks.core.data.panel import Panel
 
@@ -29,11 +29,11 @@ def crossing_variance(
     """
     if panel.clusters is None or not panel.clusters.crossing:
         return 0.0
-    units = panel.units.codes
+    units = panel.units.codes[:, None]
     ways = [panel.clusters.ways[way] for way in panel.clusters.crossing]
-    pairs = [(codes, crossed(codes, units[:, None])) for codes in ways]
     found = []
     for span, scores in estimates:
-        between = [clustered(scores, a[:, span]) - clustered(scores, b[:, span]) for a, b in pairs]
+        during = (codes[:, span] for codes in ways)
+        between = [clustered(scores, codes) - clustered(scores, codes, units) for codes in during]
         found.append(einsum("wpp->wp", np.array(between)).max(axis=0).clip(0))
     return np.array(found)

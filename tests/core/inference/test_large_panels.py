@@ -52,7 +52,7 @@ def test_smooth_draws_are_the_same_from_the_band(options, bandwidth, monkeypatch
     data = data[data["time"] > data["entity"] % 4 * 4].eval("w = 1 + (entity + time) % 3")
     model, draws = build(pb.SmoothChangeTest, data, **options), []
     for cost, tabulated in [(10**9, 0), (1, 10**9)]:
-        monkeypatch.setattr(nullmodel, "_SPARSE_COST", cost)
+        monkeypatch.setattr(nullmodel, "_BAND_COST", cost)
         monkeypatch.setattr(drift, "_MOST_TABULATED", tabulated)
         draws.append(model.fit(bandwidth=bandwidth, reps=19, rng=0).bootstrap_distribution)
     assert_allclose(*draws, rtol=1e-7)

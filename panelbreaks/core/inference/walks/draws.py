@@ -7,6 +7,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from panelbreaks.core.algebra.correction import Levels
+from panelbreaks.core.algebra.spells import SpellBlock, spell_blocks
 from panelbreaks.core.arrays import BoolArray, FloatArray, accumulate, chunks
 from panelbreaks.core.inference.bootstrap import Engine
 from panelbreaks.core.inference.resampling import Sieve
@@ -52,7 +53,7 @@ def observed_terms(statistic: Statistic, levels: Levels) -> FloatArray:
 
 
 class Block:
-    """Some entities of a `Walks`, small enough to send to a worker."""
+    """Some entities of a `Walks`, over their own ``periods``: small enough to send to a worker."""
 
     def __init__(
         self,
@@ -62,7 +63,9 @@ class Block:
         errors: FloatArray,
         partial: FloatArray,
         boost: FloatArray,
+        periods: slice,
     ) -> None:
+        self._periods = periods
         self.levels, self._systematic, self._boost = levels, systematic, boost
         self._sieve = errors, span, partial
 
@@ -78,7 +81,7 @@ class Block:
 
     def outcomes(self, weights: FloatArray) -> Iterator[FloatArray]:
         """The outcomes (N, T, B) for period signs (B, T), a few at a time."""
-        y, sieve = self.levels.y, Sieve(*self._sieve)
+        y, sieve, weights = self.levels.y, Sieve(*self._sieve), weights[:, self._periods]
         sieve.innovations = sieve.innovations * self._boost
         first = np.take_along_axis(y, self.levels.mask.argmax(axis=1)[:, None], axis=1)
         path = (first + self._systematic.cumsum(axis=1))[..., None]
@@ -93,9 +96,9 @@ class Block:
             yield from (walks[..., part] + path for part in chunks(walks.shape[2], 1, each))
 
 
-def block_size(draws: int, periods: int) -> int:
-    """How many entities to put in a block for this many draws."""
-    return max(_BLOCK_CELLS // (min(draws, 2 * _PASS_DRAWS) * periods), _LEAST_BLOCK)
+def entity_blocks(mask: BoolArray, draws: int) -> list[SpellBlock]:
+    """The entities of each block, and their periods, for this many draws."""
+    return spell_blocks(mask, _BLOCK_CELLS // min(draws, 2 * _PASS_DRAWS), _LEAST_BLOCK)
 
 
 def _sum_terms(

@@ -13,7 +13,6 @@ from panelbreaks.core.algebra.correction import Levels, Orders, lagged
 from panelbreaks.core.arrays import (
     BoolArray,
     FloatArray,
-    chunks,
     data_order,
     divide,
     einsum,
@@ -23,7 +22,7 @@ from panelbreaks.core.inference.autoregression import fit_autoregression
 from panelbreaks.core.inference.bootstrap import Engine
 from panelbreaks.core.inference.resampling import Sieve, signs
 from panelbreaks.core.inference.walks.cycle import fit_cycle
-from panelbreaks.core.inference.walks.draws import Block, Statistic, block_size, statistics_of
+from panelbreaks.core.inference.walks.draws import Block, Statistic, entity_blocks, statistics_of
 from panelbreaks.core.inference.walks.responses import Responses, keep
 from panelbreaks.core.inference.walks.steps import find_outliers, spread_steps
 
@@ -167,17 +166,22 @@ class Walks:
             cycle = "that is fitted as a walk plus a cycle"
         return cycle
 
-    def block(self, entities: Any) -> Block:
-        """The null model of some entities."""
-        parts = (self.span, self.systematic, self.errors, self.partial, self.boost)
-        return Block(self.levels[entities], *(part[entities] for part in parts))
+    def block(self, entities: Any, periods: slice = slice(None)) -> Block:
+        """The null model of some entities, over ``periods`` that hold all of their cells."""
+        span, systematic, errors, boost = (
+            each[entities, periods]
+            for each in (self.span, self.systematic, self.errors, self.boost)
+        )
+        levels = self.levels.during(periods)[entities]
+        return Block(levels, span, systematic, errors, self.partial[entities], boost, periods)
 
     def blocks(self, draws: int, entities: Any = None) -> list[Block]:
         """The null model, or part of it, in pieces that suit this many draws."""
-        n, periods = self.span.shape
-        size = block_size(draws, periods)
-        parts = chunks(n if entities is None else len(entities), 1, size)
-        return [self.block(part if entities is None else entities[part]) for part in parts]
+        mask = self.levels.mask if entities is None else self.levels.mask[entities]
+        return [
+            self.block(rows if entities is None else entities[rows], periods)
+            for rows, periods in entity_blocks(mask, draws)
+        ]
 
     def bootstrap(self, statistic: Statistic, engine: Engine) -> FloatArray:
         """`replicate`, less the allowance."""
