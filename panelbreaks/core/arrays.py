@@ -37,7 +37,7 @@ def transposed(values: NDArray[Any]) -> NDArray[Any]:
 
 
 def accumulate(values: FloatArray) -> FloatArray:
-    """Cumulative sums down the rows of matrices, in place. For wide ones a loop beats ``cumsum``."""
+    """Cumulative sums down the rows of matrices, in place. On wide ones a loop is quickest."""
     if values[..., 0, :].size < _WIDE:
         return np.cumsum(values, axis=-2, out=values)
     total = values[..., 0, :].copy()

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, wraps
 from itertools import groupby
 from typing import Any, NamedTuple
+from weakref import ref
 
 import numpy as np
 
@@ -42,6 +43,8 @@ _FEWEST_TO_HALVE = 25
 _FEWEST_SETTLINGS = 7
 #: The time that the default errors take grows with the cube of the number of slopes.
 _MOST_CONTROLS = 20
+#: The regressors' values, 16 MB of them, beyond which a sample's copies are not all kept.
+_MOST_VALUES_KEPT = 2_000_000
 
 
 class Change(NamedTuple):
@@ -58,6 +61,23 @@ def described(changes: Iterable[Change]) -> str:
     """Changes as a phrase: "without state DC and with time effects"."""
     runs = groupby(changes, lambda change: change.preposition)
     return joined([f"{word} {joined([each.noun for each in run])}" for word, run in runs])
+
+
+def remembered(
+    derive: Callable[["Candidate"], "Candidate"],
+) -> Callable[["Candidate"], "Candidate"]:
+    """Keep the model that a function derives; of a very large sample, only while it is in use."""
+
+    @wraps(derive)
+    def known_or_derived(model: "Candidate") -> "Candidate":
+        known = vars(model).setdefault("_derived", {})
+        found = known[derive]() if derive in known else None
+        if found is None:
+            found = derive(model)
+            known[derive] = ref(found) if model.is_large else lambda: found
+        return found
+
+    return known_or_derived
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +146,20 @@ class Candidate:
     def linear(self) -> Linear:
         """The estimator as weights on the errors. They are large, so they are not kept."""
         result, fresh = self.result, vars(self).pop("_estimate", None)
-        return result.linear() if fresh is None else fresh.linear()
+        linear = result.linear() if fresh is None else fresh.linear()
+        vars(self)["_effects"] = linear.effects  # other models on this sample reuse them
+        return linear
+
+    @property
+    def is_large(self) -> bool:
+        """Whether its sample is so large that what is derived from it must not pile up."""
+        return self.panel.x.size >= _MOST_VALUES_KEPT
+
+    def lightened(self) -> "Candidate":
+        """Itself; if it is large, without what it keeps for `linear`, which then fits it again."""
+        if self.is_large:
+            vars(self).pop("_estimate", None)
+        return self
 
     def can_be_fitted(self) -> bool:
         """Whether the sample identifies it."""
@@ -331,7 +364,8 @@ class Candidate:
         change, options = Change("with", f"{role} effects"), {"effects": effects, "fixed": fixed}
         return self.changed(change, options=options, panel=panel, focus=focus).estimable()
 
-    @cached_property
+    @property
+    @remembered
     def with_averages(self) -> "Candidate":
         """With each entity's loadings on the averages of the outcome and the regressors.
 
@@ -451,7 +485,8 @@ class Candidate:
         fixed = [name for name in panel.names if name in fixed or name in self.dummies]
         return self.changed(BY_REGIME, options={"fixed": fixed}, break_dates=every)
 
-    @cached_property
+    @property
+    @remembered
     def by_mean_group(self) -> "Candidate":
         """The mean of the entities' own slopes, if a typical entity has the periods for them."""
         fixed = self.specification.fixed if self.is_divided else self.held
@@ -484,4 +519,4 @@ def fitted(make: Callable[[], Candidate]) -> Candidate | None:
         candidate = make()
     except PanelError:
         return None
-    return candidate if candidate.can_be_fitted() else None
+    return candidate.lightened() if candidate.can_be_fitted() else None

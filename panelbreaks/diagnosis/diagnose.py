@@ -1,5 +1,6 @@
 """`diagnose`: its options, and the user's regression."""
 
+from functools import partial
 from typing import Any, Literal
 
 import patsy
@@ -9,6 +10,7 @@ from panelbreaks.core.base.keywords import checks_keywords
 from panelbreaks.core.errors import OptionError, warn
 from panelbreaks.core.inference.bootstrap import Engine, Seed
 from panelbreaks.core.options import Missing, Progress
+from panelbreaks.core.reuse import reusing
 from panelbreaks.diagnosis.battery import TESTS, Battery, read_options, read_skip
 from panelbreaks.diagnosis.checks import CHECKS
 from panelbreaks.diagnosis.checks.users import read_checks
@@ -130,17 +132,19 @@ def diagnose(
             warn("missing='raise' has no effect on a fitted result, which has chosen its rows.")
     environment = patsy.EvalEnvironment.capture(2)
     call = Call(formula, data, entity, time, missing, subset, given, environment)
-    study = call.study()
-    own = study.candidate(focus)
-    every = [*CHECKS, *read_checks(checks, call, study, own)]
-    tests = [*TESTS, *(OF_SLOPES if own.panel.endogenous else ())]
-    steps = len(every) + 1 + sum(name not in skip for name in tests)
-    with engine.bar(steps, "Diagnosis") as bar:
-        bar.mininterval = bar.miniters = 0  # the steps are few, and each is shown
+    with reusing():
+        study = call.study()
+        own = study.candidate(focus)
+        every = [*CHECKS, *read_checks(checks, call, study, own)]
+        tests = [*TESTS, *(OF_SLOPES if own.panel.endogenous else ())]
+        steps = len(every) + 1 + sum(name not in skip for name in tests)
+        with engine.bar(steps, "Diagnosis") as bar:
+            bar.mininterval = bar.miniters = 0  # the steps are few, and each is shown
+            announce = partial(_announce, bar)
+            battery = Battery(inference | {"progress": False}, trend, skip, chosen, announce)
+            return Diagnosis.of(study, own, every, battery, alpha)
 
-        def announce(step: str) -> None:
-            bar.set_description(f"Diagnosis, {step}", refresh=False)
-            bar.update()
 
-        battery = Battery(inference | {"progress": False}, trend, skip, chosen, announce)
-        return Diagnosis.of(study, own, every, battery, alpha)
+def _announce(bar: Any, step: str) -> None:
+    bar.set_description(f"Diagnosis, {step}", refresh=False)
+    bar.update()

@@ -11,9 +11,6 @@ from panelbreaks.diagnosis.checks.base import CHEAP, WEAK_EVIDENCE, Baseline, Ch
 from panelbreaks.diagnosis.estimates import SampleUnits
 from panelbreaks.diagnosis.signs import Signs
 
-#: The regressors' values, 16 MB of them, beyond which the checks' samples are not all kept.
-_MOST_VALUES_KEPT = 2_000_000
-
 
 class ModelSearch:
     """The checks of one regression, and the model that they lead to.
@@ -50,18 +47,21 @@ class ModelSearch:
         self._check(announce)
         announce("the model to report")
         self._correct()
+        for baseline in self._baselines.values():
+            baseline.lighten()
 
     def _check(self, announce: Callable[[str], None]) -> None:
         unbiased = self.own
-        for check in self.checks:
+        for place, check in enumerate(self.checks):
             announce(check.name)
+            if not any(later.reads_scores for later in self.checks[place:]):
+                self.own.lighten()
             base = unbiased if check.adds_bias else self.own
             trial = self.run(check, base)
             if trial is None:
                 if check in self._causes:
                     self.failed[check] = self._causes[check]
                 continue
-            trial = base.trials[check] = self._lightened(trial)
             if base is not self.own:
                 trial = replace(trial, name=f"{trial.name}, corrected", on_corrected=True)
             self.trials.append(trial)
@@ -69,13 +69,16 @@ class ModelSearch:
                 unbiased = self.baseline(trial.model)
 
     def _lightened(self, trial: Trial) -> Trial:
-        """A check's own copy of a very large sample is kept only if the check may be taken."""
-        model, own = trial.model, self.own.model.panel
-        if model is None or model.panel.x is own.x or own.x.size < _MOST_VALUES_KEPT:
+        """A check's own copy of a very large sample is kept only if the check may be taken.
+
+        Later checks only add comparisons, so one that is not called for now never is.
+        """
+        model, own = trial.model, self.own.model
+        if model is None or not own.is_large or model.result.panel.x is own.result.panel.x:
             return trial
-        if trial.strongest.pvalue <= WEAK_EVIDENCE or trial.check.is_certain(self):
+        if self._is_called_for(trial) or trial.check.removes_bias(self):
             return trial
-        fit = copy.copy(model.result if trial.fit is None else trial.fit)
+        fit = copy.copy(trial.fit or model.result)
         fit.remove_data()
         return replace(trial, model=None, fit=fit)
 
@@ -111,7 +114,7 @@ class ModelSearch:
             base.trials[check] = None
             try:
                 if check.applies(base.model, self):
-                    base.trials[check] = check.run(base, self)
+                    base.trials[check] = self._lightened(check.run(base, self))
             except PanelError as error:
                 self._causes[check] = str(error)
         return base.trials[check]

@@ -4,10 +4,9 @@ The checks read only this, so neither they nor the verdict depend on the seed, o
 were asked for.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, wraps
-from typing import Any, TypeVar
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -23,11 +22,9 @@ from panelbreaks.core.regression import derived
 from panelbreaks.dependence.model import cd_test
 from panelbreaks.diagnosis import series
 from panelbreaks.diagnosis.breakdates import with_clear_breaks
-from panelbreaks.diagnosis.candidate import OWN_SHARE, Candidate, Change, fitted
+from panelbreaks.diagnosis.candidate import OWN_SHARE, Candidate, Change, fitted, remembered
 from panelbreaks.diagnosis.estimates import pvalue_of
 from panelbreaks.diagnosis.influence import leverage_points
-
-Derived = TypeVar("Derived")
 
 #: Four questions can raise a false alarm by rejecting: common shocks, feedback, slope
 #: heterogeneity and change. Each gets a quarter of alpha, and so does every other test.
@@ -218,12 +215,24 @@ class Signs:
         return test is not None and test.pvalue <= self.level
 
     @cached_property
-    def feedback(self) -> TermTest | None:
-        """Whether the focus is strictly exogenous. For a policy, its leads ask that.
+    def _beside_outliers(self) -> tuple[TermTest | None, TermTest | None]:
+        """`feedback` and `curvature`, which share a sample."""
+        model = _without_outliers(self.model)
+        return self._feedback(), _curvature(model)
 
-        A mistyped value of the regressor would pass for feedback, so outliers are left out. So
-        would entity trends, and so a rejection must stand beside them.
-        """
+    @property
+    def feedback(self) -> TermTest | None:
+        """Whether the focus is strictly exogenous. For a policy, its leads ask that."""
+        return self._beside_outliers[0]
+
+    @property
+    def curvature(self) -> TermTest | None:
+        """Whether the squares of the focus belong in the model, outliers aside."""
+        return self._beside_outliers[1]
+
+    def _feedback(self) -> TermTest | None:
+        """A mistyped value of the regressor would pass for feedback, so outliers are left out. So
+        would entity trends, and so a rejection must stand beside them."""
         model = self.model.reduced
         if model.dynamic or model.policy is not None:
             return None
@@ -254,14 +263,6 @@ class Signs:
         name = "periods_since_adoption"
         wider = fitted(lambda: model.with_time.with_columns({name: since}))
         return None if wider is None else _added_terms(wider, [name], wider)
-
-    @cached_property
-    def curvature(self) -> TermTest | None:
-        """Whether the squares of the focus belong in the model, outliers aside."""
-        model = _without_outliers(self.model)
-        added = squares(model)
-        wider = fitted(lambda: with_squares(model)) if added else None
-        return None if wider is None else _added_terms(wider, list(dict(added.values())), model)
 
     @cached_property
     def attrition(self) -> TermTest | None:
@@ -296,6 +297,12 @@ def _dependence(model: Candidate) -> Any:
         return str(error)
 
 
+def _curvature(model: Candidate) -> TermTest | None:
+    added = squares(model)
+    wider = fitted(lambda: with_squares(model)) if added else None
+    return None if wider is None else _added_terms(wider, list(dict(added.values())), model)
+
+
 def _added_terms(model: Candidate, names: list[str], base: Candidate) -> TermTest | None:
     """The least p-value of the terms that were added to ``base``, times their number."""
     params = model.result.params
@@ -306,20 +313,7 @@ def _added_terms(model: Candidate, names: list[str], base: Candidate) -> TermTes
     return TermTest(min(1.0, least * len(rows)), base.changes)
 
 
-def _once(function: Callable[[Candidate], Derived]) -> Callable[[Candidate], Derived]:
-    """Keep what a function gives on its model, as a cached property would."""
-
-    @wraps(function)
-    def cached(model: Candidate) -> Derived:
-        known: dict[str, Derived] = vars(model)
-        if function.__name__ not in known:
-            known[function.__name__] = function(model)
-        return known[function.__name__]
-
-    return cached
-
-
-@_once
+@remembered
 def _without_outliers(model: Candidate) -> Candidate:
     """Without the rows in which a measured column of the focus is far out."""
     regression, measured = model.model.regression(), set(model.columns) - set(model.dummies)
@@ -355,7 +349,7 @@ def squares(model: Candidate) -> dict[str, tuple[str, FloatArray]]:
     return found
 
 
-@_once
+@remembered
 def with_squares(model: Candidate) -> Candidate:
     """With those squares as controls, so that each slope is the one at the regressor's mean.
 
@@ -392,7 +386,7 @@ def has_exits(model: Candidate) -> bool:
     return bool(_last_before_exit(model).sum() >= _FEWEST_EXITS)
 
 
-@_once
+@remembered
 def with_exit(model: Candidate) -> Candidate:
     """With a dummy for an entity's last period before it leaves (Nijman and Verbeek 1992)."""
     wider = model.with_columns({_EXIT: 1.0 * _last_before_exit(model)})

@@ -213,10 +213,12 @@ class SlopeHeterogeneity(RegressionModel):
         block_length = block_size(bootstrap, block_length, self.panel.shape[1])
         engine = Engine(reps, rng, n_jobs, progress)
 
-        fit = tested = estimate(self.panel, self._design, hac, ar)
+        design = self._design
+        del self._design  # it is as large as the sample, and the result keeps this model
+        fit = tested = estimate(self.panel, design, hac, ar)
         rho = whitening(fit) if options.flag("whiten", whiten) else None
         if rho is not None:
-            tested = estimate(self.panel, self._design.whitened(rho), hac, ar)
+            tested = estimate(self.panel, design.whitened(rho), hac, ar)
         resampler = DeltaResampler(plan, engine, tested, self._lags(tested, rho), block_length)
 
         return SlopeHeterogeneityResults(

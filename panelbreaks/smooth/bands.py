@@ -151,7 +151,7 @@ class Bands:
         near = np.flatnonzero(windows.weights[t])
         span = slice(near[0], near[-1] + 1)
         x, scale = self.data.x[0, span], windows.scale[span, None]
-        z = windows.offsets[t, span, None, None]
+        z = windows.offsets(slice(t, t + 1))[0, span, None, None]
         cells = self._rows[t] @ np.concatenate([x, z * x, z * scale], 1) + self._offset[t] * scale
         return span, cells.transpose(1, 2, 0) * (windows.weights[t, span] * resid[:, span])
 

@@ -4,6 +4,7 @@ Signs hardly move the statistic's centre and scale, so the default bootstrap red
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,19 @@ def _squares(moments: FloatArray, paths: FloatArray) -> FloatArray:
     return einsum("...tpb,...tpb->...b", paths, moments @ paths)
 
 
+def _products(fits: list[LocalLinear], rows: slice | IntArray, resid: FloatArray) -> FloatArray:
+    y = np.ascontiguousarray(resid.swapaxes(0, 1))[None]
+    shares = [fit.products(y, rows) for fit in fits]
+    return np.concatenate(shares) if len(fits) > 1 else shares[0]
+
+
+def _add_products(
+    fits: list[LocalLinear], tables: FloatArray, band: Band, loadings: FloatArray
+) -> None:
+    for fit, table in zip(fits, tables, strict=True):
+        fit.add_products(table, band, loadings)
+
+
 class FixedDesign:
     """All that the distance needs at each bandwidth, as a linear function of the errors.
 
@@ -53,12 +67,9 @@ class FixedDesign:
         self._fits: list[LocalLinear] = [*(test.local for test in search.tests), *search.predictors]
         #: The estimator for feedback works on whole paths of errors.
         self.takes_bands = search.data.bias is None
-        add_share = self._add_products if self.takes_bands else None
-        self._net = NetOfEffects(self._products, search.data.effects, search.data.net[0], add_share)
-
-    def _add_products(self, tables: FloatArray, band: Band, loadings: FloatArray) -> None:
-        for fit, table in zip(self._fits, tables, strict=True):
-            fit.add_products(table, band, loadings)
+        add_share = partial(_add_products, self._fits) if self.takes_bands else None
+        products, data = partial(_products, self._fits), search.data
+        self._net = NetOfEffects(products, data.effects, data.net[0], add_share)
 
     @property
     def share_size(self) -> int:
@@ -68,11 +79,6 @@ class FixedDesign:
     def add_band(self, table: FloatArray, band: Band) -> None:
         """Add the share of a ``band`` of errors to a ``table`` (share, T)."""
         self._net.add_band(table, band)
-
-    def _products(self, rows: slice | IntArray, resid: FloatArray) -> FloatArray:
-        y = np.ascontiguousarray(resid.swapaxes(0, 1))[None]
-        shares = [fit.products(y, rows) for fit in self._fits]
-        return np.concatenate(shares) if self.search.predictors else shares[0]
 
     def local(self, rows: slice | IntArray, errors: FloatArray) -> FloatArray:
         """The share of the entities in ``rows``, from their errors (rows, T, reps)."""

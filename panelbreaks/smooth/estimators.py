@@ -61,7 +61,7 @@ class LocalSystem:
         gram[..., :k, :k] = smooth(windows.weights, moments)[..., :k, :k]
         gram[..., :k, k:] = smooth(windows.tilted, moments)[..., :k, :]
         gram[..., k:, :k] = gram[..., :k, k:].swapaxes(2, 3)
-        gram[..., k:, k:] = smooth(windows.tilted * windows.offsets, moments)
+        gram[..., k:, k:] = windows.second_moments(moments)
         least = 1e-13 * einsum("dtpp->dtp", gram) + 1e-17 * windows.counts[:, None]
         gram -= between
         #: Where a column has no variation within entities: (designs, T, 2 k + 1)

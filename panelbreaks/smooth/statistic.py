@@ -39,12 +39,11 @@ class SmoothStatistic:
         #: H1's weight matrix is uncentred, unless the effects leave the regressors no mean.
         self.origin = np.zeros(len(data.origin)) if intercept == "absorbed" else data.origin
         self._size = windows.weights @ windows.counts
-        self._per_entity = windows.weights / self._size[:, None]
 
     @cached_property
     def means(self) -> FloatArray:
         """mu_X (designs, T, k)."""
-        return smooth(self._per_entity, self.local.moments[..., -1, :-1])
+        return smooth(self.windows.weights, self.local.moments[..., -1, :-1]) / self._size[:, None]
 
     def gaps(
         self, level: FloatArray, slopes: FloatArray, sums: FloatArray, profile: Profile | None
@@ -94,12 +93,13 @@ class SmoothStatistic:
         ``g_ts = sum_i x_it e_is``, which is needed only where t and s share a window.
         """
         weights, size = self.windows.weights, self._size[points]
+        at_points = weights if len(points) == len(weights) else weights[points]
         designs, _, n, reps = resid.shape
         deviations = self.local.local_deviations()
         k, spread = deviations.shape[2], deviations @ deviations.swapaxes(2, 3)
-        precision = inverse(smooth(self._per_entity[points], spread))
+        precision = inverse(smooth(at_points, spread) / size[:, None, None])
         sums = self.windows.weigh(resid).sum(axis=2)
-        variance = smooth(weights[points], np.square(sums)) / size[:, None]
+        variance = smooth(at_points, np.square(sums)) / size[:, None]
         blocks = []
         for run, span in self.windows.blocks(points):
             width, near = span.stop - span.start, weights[run, span]
@@ -121,8 +121,8 @@ class SmoothStatistic:
         """
         smoother = self.windows.smoother
         variance, score_cov, precision = self.local_variances(resid, np.arange(len(smoother)))
-        kept = np.square(np.eye(len(smoother)) - smoother).sum(axis=1)
-        noise = np.square(smoother) @ (1 / self.windows.counts)
+        kept = 1 - 2 * smoother.diagonal() + einsum("ts,ts->t", smoother, smoother)
+        noise = einsum("ts,ts,s->t", smoother, smoother, 1 / self.windows.counts)
         slopes = precision[0] @ score_cov[0, ..., 0] @ precision[0]
         level = variance[0, :, 0] / (self.windows.weights @ kept)
         return noise * level, noise[:, None, None] * slopes

@@ -9,7 +9,7 @@ from scipy import linalg
 
 from panelbreaks.core.algebra.band import Band
 from panelbreaks.core.algebra.effects import Effects
-from panelbreaks.core.arrays import FloatArray, IntArray, chunks, transposed
+from panelbreaks.core.arrays import CACHE_CELLS, FloatArray, IntArray, chunks, transposed
 from panelbreaks.core.regression.drift import period_dummy_gram
 
 
@@ -46,8 +46,8 @@ class Windows:
 
     Attributes
     ----------
-    weights, offsets : (T, T)
-        Row t holds the kernel weights, summing to one, and ``(s - t) / (T h)``.
+    weights, tilted : (T, T)
+        Row t holds the kernel weights, summing to one, and those times the `offsets`.
     scale : (T, N)
         What a constant is on the regression's scale.
     counts, sizes, entities : (T,), (N,), (T,)
@@ -71,18 +71,34 @@ class Windows:
         self.sizes = self.totals / effects.mask.sum(axis=1)
         self._is_one, self._is_full = (squares == (squares > 0)).all(), effects.mask.all()
         self.reach = bandwidth * (positions[-1] + 1)
-        self.offsets = (positions - positions[:, None]) / self.reach
-        inside = np.abs(self.offsets) <= 1 + 1e-9
-        weights = np.maximum(1 - self.offsets**2, 0) ** kernel.power * inside
-        if leave_out:
-            np.fill_diagonal(weights, 0.0)
-        self.weights = weights / weights.sum(axis=1, keepdims=True)
         self._flat = not kernel.power and not leave_out
-        self._first, self._widths = inside.argmax(axis=1), inside.sum(axis=1)
-        self.tilted = self.weights * self.offsets
+        self.weights, self.tilted = (np.empty((len(positions),) * 2) for _ in range(2))
+        self._first, self._widths = np.empty((2, len(positions)), dtype=np.intp)
+        for run in self._runs():
+            offsets = self.offsets(run)
+            inside = np.abs(offsets) <= 1 + 1e-9
+            weights = np.maximum(1 - offsets**2, 0) ** kernel.power * inside
+            if leave_out:
+                np.fill_diagonal(weights[:, run], 0.0)
+            self.weights[run] = weights / weights.sum(axis=1, keepdims=True)
+            self.tilted[run] = self.weights[run] * offsets
+            self._first[run], self._widths[run] = inside.argmax(axis=1), inside.sum(axis=1)
         mass = self.weights @ squares
         self.entities = (mass > 0) @ self.sizes
         self.root_mass_inverse = np.divide(1.0, np.sqrt(mass, out=mass), out=mass, where=mass > 0)
+
+    def _runs(self) -> Iterator[slice]:
+        """The windows a few at a time, which spares a long panel more arrays of T x T."""
+        return chunks(len(self._positions), len(self._positions), CACHE_CELLS)
+
+    def offsets(self, run: slice) -> FloatArray:
+        """``(s - t) / (T h)`` for the windows t of a ``run``, and every period s."""
+        return (self._positions - self._positions[run, None]) / self.reach
+
+    def second_moments(self, values: FloatArray) -> FloatArray:
+        """`smooth` with the weights times the squared offsets."""
+        parts = [smooth(self.tilted[run] * self.offsets(run), values) for run in self._runs()]
+        return np.concatenate(parts, axis=1)
 
     def weigh(self, values: FloatArray, rows: slice | IntArray = slice(None)) -> FloatArray:
         """``values`` (..., T, rows, reps), which are zero in empty cells, times `scale`."""
@@ -183,11 +199,14 @@ class Windows:
     @cached_property
     def smoother(self) -> FloatArray:
         """The local linear smoother (T, T) of period means, the paper's S."""
-        weights = self.weights * self.counts
-        weights /= weights.sum(axis=1, keepdims=True)
-        centre = (weights * self.offsets).sum(axis=1, keepdims=True)
-        spread = (weights * (self.offsets - centre) ** 2).sum(axis=1, keepdims=True)
-        return weights * (1 - centre * (self.offsets - centre) / spread)
+        smoother = self.weights * self.counts
+        for run in self._runs():
+            weights, offsets = smoother[run], self.offsets(run)
+            weights /= weights.sum(axis=1, keepdims=True)
+            centre = (weights * offsets).sum(axis=1, keepdims=True)
+            spread = (weights * (offsets - centre) ** 2).sum(axis=1, keepdims=True)
+            weights *= 1 - centre * (offsets - centre) / spread
+        return smoother
 
     @cached_property
     def trend_metric(self) -> FloatArray:

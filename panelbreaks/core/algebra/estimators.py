@@ -359,3 +359,11 @@ class Linear:
     def scores(self) -> FloatArray:
         """Each cell's part (p, N, T) in the estimate's error."""
         return self.weights * self.resid
+
+    @cached_property
+    def clustered(self) -> FloatArray:
+        """The covariance clustered by the user's clusters, or else by entity."""
+        if self.clusters is not None and self.clusters.crossing:
+            return self.clusters.meat(self.scores)
+        scores = self.units.sums(einsum("pnt,nt->np", self.weights, self.resid))
+        return scores.T @ scores

@@ -11,7 +11,6 @@ from panelbreaks.core.algebra.estimators import Linear
 from panelbreaks.core.algebra.linalg import inverse, pooled_gram
 from panelbreaks.core.arrays import FloatArray, IntArray, chunks, divide, einsum, is_nested
 from panelbreaks.core.covariance.estimate import CovarianceEstimate
-from panelbreaks.core.covariance.named import clustered_covariance
 from panelbreaks.core.errors import DataError, LimitError, OptionError
 from panelbreaks.core.regression.omission import is_exact, unit_influences
 from panelbreaks.core.regression.regression import Regression
@@ -79,7 +78,7 @@ def _effects_counted(linear: Linear, terms: Terms, absorbed: Sequence[IntArray])
 
 def crv1(linear: Linear, regression: Regression) -> CovarianceEstimate:
     """The clustered covariance of Stata, with t on G - 1 degrees of freedom."""
-    matrix = clustered_covariance(linear) * crv1_factor(linear, regression)
+    matrix = linear.clustered * crv1_factor(linear, regression)
     return CovarianceEstimate(matrix, fixed_df=cluster_count(linear) - 1)
 
 

@@ -116,14 +116,6 @@ def _band(periods: int, width: int) -> FloatArray:
     return 1.0 * ((offsets >= 0) & (offsets < width))
 
 
-def clustered_covariance(linear: Linear) -> FloatArray:
-    """The covariance clustered by the user's clusters, or else by entity."""
-    if linear.clusters is not None and linear.clusters.crossing:
-        return linear.clusters.meat(linear.scores)
-    scores = linear.units.sums(einsum("pnt,nt->np", linear.weights, linear.resid))
-    return scores.T @ scores
-
-
 def named_covariance(linear: Linear, cov_type: str, lags: int, df: int) -> FloatArray:
     """The covariance of any kind that needs only weights and residuals."""
     if cov_type == "nonrobust":

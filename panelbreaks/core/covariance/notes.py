@@ -8,7 +8,6 @@ import pandas as pd
 from panelbreaks.core.algebra.estimators import Linear
 from panelbreaks.core.arrays import BoolArray, FloatArray, divide
 from panelbreaks.core.covariance.auto import AutoErrors
-from panelbreaks.core.covariance.named import clustered_covariance
 from panelbreaks.core.covariance.neighbours import period_means
 from panelbreaks.core.errors import listing, spell
 from panelbreaks.core.records.notes import Note, caution, note
@@ -128,7 +127,7 @@ def _unit_notes(
         )
         values = {"unit": units[unit], "terms": list(names[terms]), "without": without}
         notes.append(note("influential-unit", text, **values))
-    ratio = _ratio(errors.own, clustered_covariance(linear))
+    ratio = _ratio(errors.own, linear.clustered)
     if (few := by_jackknife & (ratio > _CLEARLY)).any():
         text = (
             f"A few {several} carry the slope of {listing(names[few])}. The usual clustered "

@@ -17,6 +17,7 @@ from panelbreaks.core.data.timeaxis import on_calendar, periods_named, unit_step
 from panelbreaks.core.errors import DataError, OptionError, counted, listing, spell, warn
 from panelbreaks.core.options import as_list, find_terms, squeeze
 from panelbreaks.core.records.notes import note
+from panelbreaks.core.reuse import reused
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +97,7 @@ class Panel:
     @cached_property
     def mask(self) -> BoolArray:
         """True in the cells that hold an observation."""
-        return self.rows >= 0
+        return reused(lambda: self.rows >= 0, [self.rows], "mask")
 
     @cached_property
     def nobs(self) -> int:
@@ -121,6 +122,9 @@ class Panel:
     @cached_property
     def scale(self) -> FloatArray | None:
         """The root (N, T) of the weights, whose mean is one; None if they are all the same."""
+        return reused(self._scale, [self.rows, self.auxiliary.weights], "scale")
+
+    def _scale(self) -> FloatArray | None:
         if self.auxiliary.weights is None:
             return None
         weights = np.where(self.mask, self.auxiliary.weights.values[self.rows], 0.0)
@@ -139,6 +143,9 @@ class Panel:
     @cached_property
     def clusters(self) -> Clusters | None:
         """The user's clusters, unless they are just the entities."""
+        return reused(self._clusters, [self.rows, *self.auxiliary.clusters], "clusters")
+
+    def _clusters(self) -> Clusters | None:
         return Clusters.of([f.on_grid(self.rows)[0] for f in self.auxiliary.clusters], self.mask)
 
     @property
@@ -266,12 +273,15 @@ class Panel:
             values = values.compress(entities, -2)
             return values if periods.all() else values.compress(periods, -1)
 
-        emptied = np.flatnonzero(on_grid(self.mask & ~keep))
+        emptied, key = np.flatnonzero(on_grid(self.mask & ~keep)), np.packbits(keep).tobytes()
 
-        def cut(values: Any, empty: int = 0) -> Any:
+        def copy_of(values: Any, empty: int) -> Any:
             values = on_grid(values)
             values.reshape(-1, values.shape[-2] * values.shape[-1])[:, emptied] = empty
             return values
+
+        def cut(values: Any, empty: int = 0) -> Any:
+            return reused(lambda: copy_of(values, empty), [values], key)
 
         return replace(
             self,

@@ -100,7 +100,8 @@ def fit_mean_group(
         joint, np.array(names)[~is_fixed], np.array(names)[is_fixed], jackknife
     )
     # The group lists the fixed terms last.
-    order = np.argsort(np.argsort(is_fixed, kind="stable")) if is_fixed.any() else slice(None)
+    are_last = (np.sort(is_fixed) == is_fixed).all()
+    order = slice(None) if are_last else np.argsort(np.argsort(is_fixed, kind="stable"))
     resid, means = group.resid, group.means_by_fit
     regression.check_residuals(resid)
     params, notes = over_fits(means), list[str]()

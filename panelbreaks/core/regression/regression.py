@@ -17,6 +17,7 @@ from panelbreaks.core.data.lags import Lag, outcome_lags
 from panelbreaks.core.data.panel import Panel
 from panelbreaks.core.errors import DataError, listing
 from panelbreaks.core.regression.terms import Terms
+from panelbreaks.core.reuse import reused
 
 #: Measuring what time effects would do takes a T x T eigenproblem. With more periods than this
 #: the sums by period are enough to find the common shocks.
@@ -158,17 +159,28 @@ class Regression:
     def effects(self) -> Effects:
         """The residual maker of everything but the coefficients."""
         terms, panel = self.terms, self.panel
-        effects = Effects(
+        if len(terms.own):
+            effects = self._without_controls()
+        else:
+            sources = panel.rows, self.part, panel.auxiliary.weights, *panel.auxiliary.absorbed
+            effects = reused(self._without_controls, sources, terms.effects_key)
+        if not len(terms.controls):
+            return effects
+        controls = self._scaled(self.regressors[list(terms.controls)])
+        return effects.changed(controls=controls, dummies=effects.dummies)
+
+    def _without_controls(self) -> Effects:
+        panel = self.panel
+        return Effects(
             self.mask,
             entity=False,
-            time=terms.time,
+            time=self.terms.time,
             columns=self.entity_columns,
-            scale=None if panel.scale is None else panel.scale * self.mask,
+            scale=panel.scale
+            if panel.scale is None or self.part is None
+            else panel.scale * self.part,
             factors=[factor.on_grid(panel.rows)[0] for factor in self.factors],
         )
-        if len(terms.controls):
-            effects.controls = self._scaled(self.regressors[list(terms.controls)])
-        return effects
 
     def noise(self, names: list[str] | None = None) -> FloatArray:
         """The sums of squares (p, N) that rounding alone could give each entity's part of ``x``,
@@ -252,7 +264,8 @@ class Regression:
         params, resid = np.zeros(len(net)), within
         for _ in range(2):  # the second pass restores the digits that the normal equations lose
             params = params + np.tensordot(weights, resid, 2)
-            resid = within - np.tensordot(params, net, 1)
+            fitted = np.tensordot(params, net, 1)
+            resid = np.subtract(within, fitted, out=fitted)
         self.check_residuals(resid)
         linear = partial(self.linear, weights, net, resid)
         return Estimate(params, resid, within, self.df_resid, linear)

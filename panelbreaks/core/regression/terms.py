@@ -1,6 +1,6 @@
 """The terms of a regression, on the grid of its sample."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -66,6 +66,13 @@ class Terms:
         """The effects of the entities and of the periods, where present."""
         entity = "entity by regime" if self.effects_break else "entity"
         return tuple(word for word, there in [(entity, self.entity), ("time", self.time)] if there)
+
+    @property
+    def effects_key(self) -> Hashable:
+        """All that decides the effects of a sample, but for ``own`` and ``controls``."""
+        cuts = tuple(self.cuts) if self.effects_break else ()
+        series = self.trend, self.span, np.asarray(self.averages).tobytes(), cuts
+        return self.entity, self.time, tuple(self.absorbed), series
 
     def describe(self) -> str:
         """The effects in words."""

@@ -72,6 +72,11 @@ class Trial:
     notes: list[str] = field(default_factory=list)
 
     @property
+    def result(self) -> PanelRegressionResults | None:
+        """Its fitted result, if it has one."""
+        return self.model.result if self.fit is None and self.model is not None else self.fit
+
+    @property
     def strongest(self) -> Shift:
         """The comparison with the least p-value."""
         return min(self.shifts, key=lambda shift: shift.pvalue)
@@ -88,6 +93,11 @@ class Baseline:
     def linear(self) -> Linear:
         """Its estimator, as weights on the errors."""
         return self.model.linear()
+
+    def lighten(self) -> None:
+        """Let go of a very large `linear`, which is then worked out again if it is needed."""
+        if self.model.is_large:
+            vars(self).pop("linear", None)
 
     @cached_property
     def slopes(self) -> list[Slope]:
@@ -122,12 +132,14 @@ class Check:
         model, or it would only find that bias again.
     renews : bool
         Whether it removes so much noise that the other checks must run again beside it.
+    reads_scores : bool
+        Whether it reads `Baseline.linear`.
     """
 
     name: str
     method: str
     cause = meaning = no_model = ""
-    adds_bias = renews = False
+    adds_bias = renews = reads_scores = False
 
     def applies(self, model: Candidate, search: "ModelSearch") -> bool:
         """Whether it asks a question of this model, be the sample able to answer it or not."""

@@ -50,6 +50,7 @@ class UnitCheck(Check):
 
     name, method = "without one unit", "without the most influential cluster or entity"
     cause = "that one has a slope unlike the others', and much of the weight"
+    reads_scores = True
 
     def run(self, base: Baseline, search: "ModelSearch") -> Trial:
         if base.model.panel.units.count <= 3:
@@ -88,6 +89,7 @@ class PeriodCheck(Check):
 
     name, method = "without one period", "without the most influential period"
     cause = "that period has a slope unlike the others', and much of the weight"
+    reads_scores = True
 
     def applies(self, model: Candidate, search: "ModelSearch") -> bool:
         return can_build_on(model)
@@ -117,6 +119,7 @@ class LeverageCheck(Check):
     name, method = "without outlying rows", "without the 1% of rows with the highest leverage"
     cause = "a few rows with extreme values of the regressor have much of the weight"
     meaning = "Check those rows against the source of the data."
+    reads_scores = True
 
     def applies(self, model: Candidate, search: "ModelSearch") -> bool:
         return can_build_on(model) and bool(self._measured(model))

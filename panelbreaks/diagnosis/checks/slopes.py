@@ -1,7 +1,7 @@
 """Checks of one slope for all: curvature, regimes and the entities' own slopes."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from panelbreaks.core.records.notes import note
 from panelbreaks.diagnosis.breakdates import drifts
 from panelbreaks.diagnosis.candidate import Candidate, described, fitted
 from panelbreaks.diagnosis.checks.base import Baseline, Check, Trial, can_build_on
-from panelbreaks.diagnosis.estimates import SampleUnits, Slope, slopes_of
+from panelbreaks.diagnosis.estimates import Slope, slopes_of
 from panelbreaks.diagnosis.signs import squares, with_squares
 
 if TYPE_CHECKING:
@@ -130,23 +130,22 @@ class TrimmedMeanCheck(Check):
     def run(self, base: Baseline, search: "ModelSearch") -> Trial:
         group = search.run(MEAN_GROUP, base)
         assert group is not None
-        slopes = [
-            _trimmed(base.model.by_mean_group, shift.slope, base.units) for shift in group.shifts
-        ]
+        slopes = [_trimmed(group.result, shift.slope, base) for shift in group.shifts]
         return Trial(self, self.name, "as a trimmed mean group", base.paired(slopes))
 
 
 TRIMMED = TrimmedMeanCheck()
 
 
-def _trimmed(model: Candidate, slope: Slope, units: SampleUnits) -> Slope:
+def _trimmed(result: Any, slope: Slope, base: Baseline) -> Slope:
     """The trimmed mean of a mean group's slopes, with the influences of Yuen's test."""
-    result, used = model.result, slope.contrast != 0
+    units, whole, used = base.units, base.model.result, slope.contrast != 0
     own = result.params_by_entity.to_numpy()[:, used] @ slope.contrast[used]
-    sizes, known = result.regression().entity_sizes, np.isfinite(own)
+    sizes, known = whole.regression().entity_sizes, np.isfinite(own)
     if known.sum() < 3 or not np.ptp(own[known]):
         raise DataError("The entities have no slopes of their own.")
-    shares = known * (1.0 if sizes is None else sizes)
+    places = whole.panel.entities.get_indexer(result.panel.entities)
+    shares = known * (1.0 if sizes is None else sizes[places])
     shares, own = shares / shares.sum(), np.nan_to_num(own)
     clipped = own.clip(*np.quantile(own[known], [_TRIMMED, 1 - _TRIMMED]))
     inside = shares * (clipped == own)

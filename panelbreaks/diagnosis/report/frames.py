@@ -67,10 +67,8 @@ def fits_by_name(study: Study, judgements: list[Judgement]) -> dict[str, Any]:
     fits = {YOURS: own if study.fit is None else study.fit, ROBUST: own}
     for each in judgements:
         for found in each.replications:
-            if found.trial.fit is not None:
-                fits[found.name] = found.trial.fit
-            elif found.trial.model is not None:
-                fits[found.name] = found.trial.model.result
+            if found.trial.result is not None:
+                fits[found.name] = found.trial.result
     return fits
 
 
