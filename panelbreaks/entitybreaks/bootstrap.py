@@ -119,7 +119,9 @@ class EntityResampler(Resampler):
         cells = _CELLS_AT_ONCE // min(engine.reps, _REPS_AT_ONCE)
         blocks = spell_blocks(errors.mask, cells, _FEWEST_AT_ONCE)
         found = engine.map(work.statistics, blocks, [1] * len(blocks), "Bootstrap")
-        draws = in_order(blocks, found, 0)[tested]
+        draws = in_order(blocks, found, 0)
+        del found
+        draws = draws if tested.all() else draws[tested]
         own, overall = _ratio(*pilot), _ratio(*pilot.sum(axis=2))
         # An entity's own ratio is noisy. In the mean that noise cancels; for the entity alone it
         # must not make a break easier to find.

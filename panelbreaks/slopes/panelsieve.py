@@ -12,7 +12,7 @@ import numpy as np
 
 from panelbreaks.core.algebra.linalg import orthonormal_rows, pooled_gram, solve
 from panelbreaks.core.arrays import FloatArray, IntArray, spread_sample
-from panelbreaks.core.inference.bootstrap import Draw, Engine
+from panelbreaks.core.inference.bootstrap import Draw, Engine, Finish
 from panelbreaks.core.inference.resampling import PackedSieve, Sieve
 from panelbreaks.core.inference.shortcut import predicted
 from panelbreaks.core.records.notes import caution, note
@@ -21,6 +21,8 @@ from panelbreaks.slopes.draws import DeltaDraw, Deltas, NullLags, null_errors
 from panelbreaks.slopes.packed import PackedSwaps, is_worth_packing
 from panelbreaks.slopes.swapping import Swaps, cluster_ties, transfer
 
+#: A draw, and what turns it into statistics if it is not one.
+Steps = tuple[Draw, Finish | None]
 #: Six entities have 720 swaps, about the fewest from which a 1% tail can be read.
 _FEWEST_ENTITIES = 6
 #: The shape of delta's distribution is drawn on at most this many entities. It is close to
@@ -122,16 +124,16 @@ class PanelSieve:
             return self._swapped_draws(engine)
         deltas, errors, count = self.deltas, self.errors.scheme(), self._affordable(engine.reps)
         if deltas.hac is None or count >= engine.reps:
-            return _run(engine, 0, engine.reps, DeltaDraw(deltas, errors), deltas)
+            return _run(engine, 0, engine.reps, deltas, DeltaDraw(deltas, errors))
         standard = replace(deltas, hac=None)
-        shape = _run(engine, 0, engine.reps, DeltaDraw(standard, errors), standard)
-        exact = _run(engine, 1, count, DeltaDraw(deltas, errors), deltas)
+        shape = _run(engine, 0, engine.reps, standard, DeltaDraw(standard, errors))
+        exact = _run(engine, 1, count, deltas, DeltaDraw(deltas, errors))
         return _rescaled(shape, exact.mean(), exact.std())
 
     def predicted_draws(self, engine: Engine, full: int) -> FloatArray:
         """The same, from only ``full`` replications of a dynamic model."""
         draw = DeltaDraw(self.deltas, self.errors.scheme())
-        exact = _run(engine, 1, full, draw, self.deltas, fewest=1)
+        exact = _run(engine, 1, full, self.deltas, draw, fewest=1)
         return predicted(exact, self.fit.slopes.size, 1.0, engine.stream(2, 0), engine.reps)
 
     def _swapped_draws(self, engine: Engine) -> FloatArray:
@@ -148,14 +150,15 @@ class PanelSieve:
         else:
             standard, few = Deltas(design, fit.df[some], None), self._swaps
         reps, count = max(engine.reps, _FEWEST_DRAWS), self._affordable(engine.reps)
-        real = shape = _run(engine, 0, reps, _swapped(standard, few), standard)
-        whole = _swapped(deltas, swaps)
+        packed = _packed(deltas, swaps)
+        of_few = packed if few is swaps and deltas.hac is None else _packed(standard, few)
+        real = shape = _run(engine, 0, reps, standard, *_swapped(standard, few, of_few))
         if deltas.hac is not None or design is not fit.design:
-            real = _run(engine, 1, count, whole, deltas)
-        both = partial(_before_and_after, deltas, sieve, swaps)
-        if isinstance(whole, PackedSwaps):
-            both = partial(whole.before_and_after, PackedSieve(sieve))
-        modelled, swapped = _run(engine, 2, count, both, deltas).T
+            real = _run(engine, 1, count, deltas, *_swapped(deltas, swaps, packed))
+        both: Steps = partial(_before_and_after, deltas, sieve, swaps), None
+        if packed is not None:
+            both = packed.signs_and_donors, partial(packed.before_and_after, PackedSieve(sieve))
+        modelled, swapped = _run(engine, 2, count, deltas, *both).T
         spread = (shape if deltas.hac is None else real).std()
         centre, stretched = transfer(real.mean(), spread, modelled, swapped)
         if self.clusters is not None:
@@ -171,18 +174,29 @@ class PanelSieve:
 
 
 def _run(
-    engine: Engine, stream: int, reps: int, draw: Draw, deltas: Deltas, fewest: int = 2
+    engine: Engine,
+    stream: int,
+    reps: int,
+    deltas: Deltas,
+    draw: Draw,
+    finish: Finish | None = None,
+    *,
+    fewest: int = 2,
 ) -> FloatArray:
     """``reps`` draws, on a stream of their own."""
     own = Engine(reps, engine.stream(stream, 0), engine.n_jobs, engine.progress)
     cells = deltas.columns * deltas.design.y.size
     # Eight replications at a time keep the inner loops fast; where memory is short, the fewest.
-    return own.run(draw, min(cells, max(2**17, cells // 8), 2**20 // fewest))
+    return own.run(draw, min(cells, max(2**17, cells // 8), 2**20 // fewest), finish)
 
 
-def _swapped(deltas: Deltas, swaps: Swaps) -> Draw:
-    """Draws of delta on swapped residuals, by the quicker of two equal ways."""
-    return PackedSwaps(deltas, swaps) if is_worth_packing(deltas) else DeltaDraw(deltas, swaps)
+def _packed(deltas: Deltas, swaps: Swaps) -> PackedSwaps | None:
+    return PackedSwaps(deltas, swaps) if is_worth_packing(deltas) else None
+
+
+def _swapped(deltas: Deltas, swaps: Swaps, packed: PackedSwaps | None) -> Steps:
+    """Draws of delta on swapped residuals, in one of two equal ways."""
+    return (DeltaDraw(deltas, swaps), None) if packed is None else (packed.donors, packed.deltas)
 
 
 def _rescaled(shape: FloatArray, centre: float, spread: float) -> FloatArray:

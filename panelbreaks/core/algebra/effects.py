@@ -191,7 +191,9 @@ class Effects:
         self._remove_into(out, values)
         if self.controls is not None:
             net = self._net_controls[1]
-            out -= np.tensordot(net, np.tensordot(net, out, 2), (0, 0))
+            slopes = np.tensordot(net, out, 2)
+            for part in chunks(len(out), out[0].size, CACHE_CELLS):
+                out[part] -= np.tensordot(net[:, part], slopes, (0, 0))
         return out
 
     def remove_each(self, columns: FloatArray) -> FloatArray:

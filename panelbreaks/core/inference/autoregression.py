@@ -9,6 +9,7 @@ first is each entity's own, shrunk until its spread across entities is the estim
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from operator import mul
 
 import numpy as np
@@ -168,6 +169,11 @@ def _expected(table: FloatArray, partial: FloatArray) -> FloatArray:
     return divide(moments, moments[:, :1])
 
 
+@lru_cache(maxsize=4)
+def _fixed_shocks(series: int, periods: int) -> FloatArray:
+    return np.random.default_rng(0).standard_normal((series, periods))
+
+
 def _ratio_bias(
     mask: BoolArray, basis: FloatArray, table: FloatArray, partial: FloatArray
 ) -> FloatArray:
@@ -178,7 +184,7 @@ def _ratio_bias(
     """
     periods = mask.shape[1]
     picks = np.linspace(0, len(mask) - 1, max(20, _SIMULATED_CELLS // periods)).round().astype(int)
-    shocks = np.random.default_rng(0).standard_normal((len(picks), periods + _BURN_IN))
+    shocks = _fixed_shocks(len(picks), periods + _BURN_IN)
     weights = np.r_[1.0, -coefficients(partial[None])[-1, 0]]
     errors = signal.lfilter([np.sqrt(np.prod(1 - partial**2))], weights, shocks)[:, _BURN_IN:]
     errors, own = errors * mask[picks], basis[picks]

@@ -14,7 +14,16 @@ from scipy import special
 
 from panelbreaks.core.algebra.effects import Effects, absorbed
 from panelbreaks.core.algebra.linalg import inverse, inverse_root, orthonormal_rows, pooled_gram
-from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, data_order, divide, einsum
+from panelbreaks.core.arrays import (
+    CACHE_CELLS,
+    BoolArray,
+    FloatArray,
+    IntArray,
+    chunks,
+    data_order,
+    divide,
+    einsum,
+)
 from panelbreaks.core.data.lags import Lag
 from panelbreaks.core.inference.autoregression import Autoregression, fit_autoregression
 from panelbreaks.core.inference.common import CommonShock, MeanChange, has_common_part, loadings
@@ -98,7 +107,10 @@ class ErrorModel:
         gram = pooled_gram(x)
         root = inverse_root(gram)
         self.params = root.T @ root @ np.tensordot(x, y, 2)
-        leverage = sum((np.square(np.tensordot(row, x, 1)) for row in root), np.zeros(y.shape))
+        leverage = np.empty(y.shape)
+        for rows in chunks(len(y), x[:, 0].size, 4 * CACHE_CELLS):
+            white = np.tensordot(root, x[:, rows], 1)
+            leverage[rows] = einsum("knt,knt->nt", white, white)
         # A cell that sets the slopes almost alone hides its error from its residual. This gives
         # each residual its error's variance, as HC2 does.
         self._unshrunk = 1 / np.sqrt(1 - leverage.clip(max=_MOST_LEVERAGE))

@@ -231,10 +231,10 @@ class PackedSieve:
         seen = np.flatnonzero(sieve.mask[entity, self._period])
         self._observed = seen[np.argsort(entity[seen] * sieve.units + self._period[seen])]
         self._spread = None if sieve.spread is None else sieve.spread[sieve.mask][:, None]
-        self._periods = sieve.units
 
-    def __call__(self, rng: np.random.Generator, count: int) -> FloatArray:
-        errors = signs(rng, count, self._periods).T.copy().take(self._period, axis=0)
+    def colour(self, weights: FloatArray) -> FloatArray:
+        """The errors for period weights (reps, T)."""
+        errors = weights.T.copy().take(self._period, axis=0)
         errors *= self._innovations
         starts, order = self._starts, len(self._slopes) - 1
         for age in range(1, len(starts) - 1):
@@ -242,7 +242,7 @@ class PackedSieve:
             for lag, slopes in enumerate(self._slopes[known][:known], 1):
                 now += slopes[: len(now)] * errors[starts[age - lag] :][: len(now)]
         errors = errors.take(self._observed, axis=0)
-        return errors if self._spread is None else errors * self._spread
+        return errors if self._spread is None else np.multiply(errors, self._spread, out=errors)
 
 
 def sign_groups(resid: FloatArray, clusters: IntArray | None) -> IntArray:

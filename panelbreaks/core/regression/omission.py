@@ -22,16 +22,18 @@ def unit_influences(
     entities share are refitted too.
     """
     weights, (p, n, periods) = linear.weights, linear.weights.shape
-    columns = np.concatenate([linear.x, linear.resid[None]])
     shared = effects is not None and effects.dummies is not None
     exact = effects is not None and is_exact(effects, count)
     if effects is not None and shared and not exact:
         weights = divide(weights, 1 - effects.own_share(units if count < n else None))
     products = np.zeros((count, p, p + 1))
     for part in chunks(n, (p + 1) * max(p, periods)):
-        own = weights[:, part].swapaxes(0, 1) @ columns[:, part].transpose(1, 2, 0)
-        np.add.at(products, units[part], own)
+        columns = np.concatenate([linear.x[:, part], linear.resid[None, part]])
+        places, codes = np.unique(units[part], return_inverse=True)
+        own = weights[:, part].swapaxes(0, 1) @ columns.transpose(1, 2, 0)
+        products[places] += sums_by(codes, own)
     if effects is not None and shared and exact:
+        columns = np.concatenate([linear.x, linear.resid[None]])
         products += _through_shared_effects(effects, weights, columns, units, count)
     leverage = products[..., :p]
     # Scaling to unit columns keeps the ridge the same in any units of the regressors.
