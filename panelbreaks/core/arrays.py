@@ -93,6 +93,8 @@ def is_nested(inner: IntArray, outer: IntArray) -> bool:
 
 def sums_by(codes: IntArray, values: FloatArray) -> FloatArray:
     """The sums (levels, ...) of the rows of ``values`` (n, ...) that share each of ``codes``."""
-    ones = np.ones(len(codes)), (codes, np.arange(len(codes)))
-    sums = sparse.csr_array(ones) @ values.reshape(len(values), -1)
+    ones = np.ones(len(codes)), codes, np.arange(len(codes) + 1)
+    sums = sparse.csc_array(ones, (int(codes.max()) + 1, len(codes))) @ values.reshape(
+        len(values), -1
+    )
     return sums.reshape(len(sums), *values.shape[1:])

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from panelbreaks.core.algebra.estimators import Linear, pooled_weights
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray
@@ -75,7 +75,7 @@ class Slope:
 
     def limits(self, alpha: float) -> tuple[float, float]:
         """Its confidence interval."""
-        reach = float(stats.t.isf(alpha / 2, self.df)) * self.error
+        reach = -float(special.stdtrit(self.df, alpha / 2)) * self.error
         return self.estimate - reach, self.estimate + reach
 
     def sign(self, alpha: float) -> int:
@@ -215,7 +215,7 @@ def pvalue_of(result: Any, contrast: FloatArray) -> float:
     """The p-value of the t test that such a combination is zero."""
     error, df = error_of(result, contrast)
     ratio = abs(result.params.to_numpy() @ contrast) / error if error > 0 else 0.0
-    return float(2 * stats.t.sf(ratio, df))
+    return float(2 * special.stdtr(df, -ratio))
 
 
 def contrasts(model: Candidate) -> list[tuple[str, str, int | None, FloatArray]]:
@@ -263,4 +263,4 @@ def paired_noise(slope: Slope, base: Slope) -> float:
 def shift_pvalue(slope: Slope, base: Slope, noise: float, df: float) -> float:
     """The two-sided p-value of the gap between two estimates, whose standard error is ``noise``."""
     noise = max(noise, _LEAST_NOISE * min(slope.error, base.error), 1e-150)
-    return float(2 * stats.t.sf(abs(slope.estimate - base.estimate) / noise, max(df, 1)))
+    return float(2 * special.stdtr(max(df, 1), -abs(slope.estimate - base.estimate) / noise))

@@ -1,6 +1,6 @@
 """The law of the minimum of correlated standard normals."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +26,11 @@ class NormalMinimum:
 
     def __init__(self, root: FloatArray) -> None:
         self.count = root.shape[1]
-        loadings = _principal_factors(root / np.sqrt(einsum("rm,rm->m", root, root)))
+        self._loadings = _principal_factors(root / np.sqrt(einsum("rm,rm->m", root, root)))
+
+    @cached_property
+    def _draws(self) -> FloatArray:
+        loadings = self._loadings
         points = _normal_points(max(16, 1 << (len(loadings) - 1).bit_length()))
         left = np.sqrt((1 - einsum("fm,fm->m", loadings, loadings)).clip(0))
         rng, minima = np.random.default_rng(0), []
@@ -36,7 +40,7 @@ class NormalMinimum:
                 noise = rng.standard_normal((_NOISE_ROWS, values.shape[1]), dtype=np.float32)
                 values += left[:, None] * noise[np.arange(self.count) % _NOISE_ROWS]
             minima += [values.min(axis=0), -values.max(axis=0)]  # each point and its mirror
-        self._draws = np.sort(np.concatenate(minima))
+        return np.sort(np.concatenate(minima))
 
     def pvalue(self, statistic: float) -> float:
         """The lower-tail probability. Beyond the draws, Bonferroni's bound takes over."""

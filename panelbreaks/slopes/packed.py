@@ -15,8 +15,8 @@ from panelbreaks.slopes.swapping import Swaps
 
 #: On a fuller grid than this, dense arrays are as quick unless the entities share effects.
 _MOST_FILLED = 0.6
-#: Up to this many cells, dense arrays are as quick even then, unless the effects are crossed.
-_FEW_CELLS = 50_000
+#: With so few cells or periods they are as quick even then, unless the effects are crossed.
+_FEW_CELLS, _FEW_PERIODS = 50_000, 30
 #: Sparse products take several times as long for each replication if they have fewer at once.
 _FEWEST_AT_ONCE = 8
 
@@ -24,7 +24,8 @@ _FEWEST_AT_ONCE = 8
 def is_worth_packing(deltas: Deltas) -> bool:
     """Whether `PackedSwaps` applies, and is quicker than draws on the grid."""
     effects = deltas.design.effects
-    is_ragged, is_large = effects.mask.mean() < _MOST_FILLED, effects.mask.size > _FEW_CELLS
+    is_ragged = effects.mask.mean() < _MOST_FILLED
+    is_large = effects.mask.size > _FEW_CELLS and effects.mask.shape[1] > _FEW_PERIODS
     return deltas.hac is None and bool(
         effects.factors or is_ragged or (effects.shared and is_large)
     )

@@ -5,12 +5,12 @@ constant for f. So it is estimated here, and then removed from the forms as one 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import SupportsFloat
 
 import numpy as np
-from scipy import stats
+from scipy import linalg, stats
 from scipy.sparse.linalg import LinearOperator, cg
 
 from panelbreaks.core.algebra.effects import Effects
@@ -44,6 +44,8 @@ class Factors:
         What the factors add to the second moments of ``data``.
     linearised : (N, T)
         Differences whose forms vary as the statistic does, given that the paths are estimates.
+    leave_one : dict
+        What `FactorSearch.left_over` has found, by the longest lag that it left aside.
     """
 
     data: Differences
@@ -51,6 +53,7 @@ class Factors:
     averaged: bool
     covariance: FloatArray
     linearised: FloatArray
+    leave_one: dict[int, bool] = field(default_factory=dict, init=False)
 
     @classmethod
     def none(cls, data: Differences) -> "Factors":
@@ -197,22 +200,31 @@ class FactorSearch:
         products = einsum("nt,nt->n", net[1:], net[:-1])
         return _ratio(products.sum(), np.linalg.norm(products))
 
-    def _unexplained(self, moments: FloatArray, annihilator: FloatArray) -> FloatArray:
-        """The distant moments less what known paths and stationary autocovariances explain."""
+    @cached_property
+    def _cells_by_lag(self) -> FloatArray:
+        return _sums_by_lag(1.0 * self._distant)
+
+    def _unexplained(self, moments: FloatArray, known: FloatArray) -> FloatArray:
+        """The distant moments less what the orthonormal ``known`` paths and stationary
+        autocovariances explain."""
         distant, lags = self._distant, self._lags
-        cells = np.bincount(lags.ravel(), distant.ravel())
 
         def about_lag_means(values: FloatArray) -> FloatArray:
-            sums = np.bincount(lags.ravel(), (values * distant).ravel())
-            return (values - divide(sums, cells)[lags]) * distant
+            values = values * distant
+            values -= linalg.toeplitz(divide(_sums_by_lag(values), self._cells_by_lag))
+            return np.multiply(values, distant, out=values)
 
         def along_paths(flat: FloatArray) -> FloatArray:
             values = flat.reshape(lags.shape)
-            net = annihilator @ about_lag_means(values) @ annihilator
+            net = about_lag_means(values)
+            net -= known.T @ (known @ net)
+            net -= (net @ known.T) @ known
             return (values - about_lag_means(net)).ravel()
 
         # What both projections leave alone is the null space of along_paths.
         moments = about_lag_means(moments)
+        if not len(known):
+            return moments
         target = along_paths(moments.ravel())
         operator = LinearOperator((lags.size, lags.size), along_paths, dtype=float)
         explained = cg(operator, target, atol=1e-9 * np.linalg.norm(moments), maxiter=_MOST_STEPS)[
@@ -223,20 +235,26 @@ class FactorSearch:
     def room(self, factors: Factors) -> float:
         """The moments for each period that are free to show another factor."""
         periods, known = self.used.sum(), len(self.drifts) + len(factors.paths)
-        lags = len(np.unique(self._lags[self._distant]))
+        lags = np.count_nonzero(self._cells_by_lag)
         taken = lags + known * periods - known * (known - 1) / 2
         return float(max(self._distant.sum() - 2 * taken, 0) / periods)
 
     def left_over(self, factors: Factors) -> bool:
         """Whether the moments show a further factor; False if there is no `room` to tell."""
+        reach = max(self.order, 1)
+        if reach not in factors.leave_one:
+            factors.leave_one[reach] = self._left_over(factors)
+        return factors.leave_one[reach]
+
+    def _left_over(self, factors: Factors) -> bool:
         if not (room := self.room(factors)):
             return False
         u = factors.data.u
-        annihilator = _annihilator(np.r_[self.drifts, factors.paths])
+        known = _orthonormal(np.r_[self.drifts, factors.paths])
         moments = self._moments(u)
-        left = self._unexplained(moments, annihilator)
-        path = np.linalg.eigh(left)[1][:, -1]
-        weights = self._unexplained(np.outer(path, path), annihilator)
+        left = self._unexplained(moments, known)
+        path = _leading_vector(left)
+        weights = self._unexplained(np.outer(path, path), known)
         # The variance is that of normal errors, times what unequal entities and tails add to it.
         scaled = divide(weights, np.sqrt(self._counts)) @ (moments - left)
         net = self._net(u, np.r_[self.drifts, factors.paths])
@@ -248,8 +266,30 @@ class FactorSearch:
         return bool(np.vdot(weights, moments) > error * (by_chance + _MARGIN))
 
 
+def _sums_by_lag(matrix: FloatArray) -> FloatArray:
+    """The sums (T,) of a matrix's entries at each distance from its diagonal."""
+    periods = len(matrix)
+    # Read with one column more, a matrix that is padded with zeros has its diagonals as columns.
+    padded = np.zeros((periods + 1, 2 * periods))
+    np.add(matrix, matrix.T, out=padded[:periods, :periods])
+    sums = (
+        padded.ravel()[: periods * (2 * periods + 1)].reshape(periods, -1)[:, :periods].sum(axis=0)
+    )
+    sums[0] /= 2
+    return sums
+
+
+def _leading_vector(matrix: FloatArray) -> FloatArray:
+    """The eigenvector of the largest eigenvalue."""
+    return linalg.eigh(matrix, subset_by_index=[len(matrix) - 1] * 2)[1][:, 0]
+
+
+def _orthonormal(paths: FloatArray) -> FloatArray:
+    return orthonormal_rows(paths[None])[0] if len(paths) else paths
+
+
 def _annihilator(paths: FloatArray) -> FloatArray:
-    basis = orthonormal_rows(paths[None])[0] if len(paths) else paths
+    basis = _orthonormal(paths)
     return np.eye(paths.shape[1]) - basis.T @ basis
 
 

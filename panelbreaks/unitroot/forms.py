@@ -22,6 +22,8 @@ Bilinear = Callable[[FloatArray, FloatArray], FloatArray]
 @lru_cache(maxsize=256)
 def polynomials(length: int, count: int) -> FloatArray:
     """Orthonormal polynomials (length, count) of degree 0, 1, ...; zero once they run out."""
+    if count == 1:
+        return np.ones((length, 1)) / np.sqrt(length)
     out = np.zeros((length, count))
     powers = np.vander(np.linspace(-1, 1, length), min(count, length), increasing=True)
     out[:, : powers.shape[1]] = np.linalg.qr(powers)[0]
@@ -97,8 +99,8 @@ class _Corrected:
     ) -> None:
         # With B an orthonormal basis of the regime's trends, sym(Lambda'Q) is
         # (11' - I) / 2 - sym(Lambda'B B').
-        left, right = np.zeros((2, degree + 1, periods, len(segments)))
-        inside = np.zeros((periods, len(segments)))
+        left, right = np.zeros((2, degree + 1, len(segments), periods)).swapaxes(2, 3)
+        inside = np.zeros((len(segments), periods)).T
         for s, (a, b) in enumerate(segments):
             basis = polynomials(b - a, degree + 1)
             later = basis.sum(axis=0) - basis.cumsum(axis=0)

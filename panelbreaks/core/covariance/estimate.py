@@ -65,6 +65,8 @@ class UnitSquares:
         for _ in range(12):  # Newton's method for sum(shares / (mean + sizes)) = 1
             terms = shares / (mean + sizes)
             total = terms.sum(axis=1, keepdims=True)
+            if np.abs(total - 1).max(initial=0.0) < 1e-14:
+                break
             slope = (terms / (mean + sizes)).sum(axis=1, keepdims=True)
             mean = (mean + divide(total * (total - 1), slope)).clip(1e-12, 1)
         spread = np.square(shares / (mean + sizes)) @ (1 / self.counts)

@@ -26,6 +26,8 @@ Function = Callable[[FloatArray], FloatArray]
 _WEIGHTS_AT_ONCE, _ENTITIES_AT_ONCE = 128, 50
 #: An entry of a band takes about as long as this many of a whole table of errors.
 _BAND_COST = 2
+#: Each band changes a whole table, so it needs some entities to be worth that; and its size.
+_FEWEST_IN_A_BAND, _MOST_BAND_CELLS = 16, 2**24
 _LONG = 1000
 
 
@@ -182,7 +184,8 @@ def _by_period(
     check_table_size(periods, periods)
     if isinstance(function, BandFunction) and function.takes_bands:
         first, end = spell_ends(sieve.mask)
-        if memory := sieve.memory(n * periods**2 // (_BAND_COST * int((end - first).sum()))):
+        worth = n * periods**2 // (_BAND_COST * int((end - first).sum()))
+        if memory := sieve.memory(min(worth, _MOST_BAND_CELLS // (_FEWEST_IN_A_BAND * periods))):
             return _by_band(function, sieve, memory, dummies, engine)
     sums, totals = [], []
     # A share costs as much to add up as some entities do to compute, so chunks need enough of them.
@@ -212,8 +215,9 @@ def _by_band(
     n, periods = sieve.mask.shape
     check_table_size(periods, function.share_size)
     table, totals = np.zeros((function.share_size, periods)), np.zeros((periods, periods))
+    least = int(np.clip(2**22 // (periods * memory), _FEWEST_IN_A_BAND, _ENTITIES_AT_ONCE))
     with engine.bar(n, "Tables") as bar:
-        for rows, span in spell_blocks(sieve.mask, min(2**17, 2**21 // memory), _ENTITIES_AT_ONCE):
+        for rows, span in spell_blocks(sieve.mask, min(2**17, 2**21 // memory), least):
             band = sieve.band(rows, span, memory)
             function.add_band(table, band)
             band.add_by_period(totals[:, None], band.cut(dummies.scale[None]))

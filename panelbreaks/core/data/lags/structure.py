@@ -14,6 +14,7 @@ from panelbreaks.core.data.formula.shifts import (
 )
 from panelbreaks.core.data.lags.values import Comparison, Match
 from panelbreaks.core.data.panel import Panel
+from panelbreaks.core.reuse import reused
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,8 @@ _FOUND: WeakKeyDictionary[Panel, LagStructure] = WeakKeyDictionary()
 def lag_structure(panel: Panel) -> LagStructure:
     """The structure of a panel's regression, which is worked out once."""
     if panel not in _FOUND:
-        _FOUND[panel] = _Columns(panel).structure()
+        sources, names = (panel.y, panel.x, panel.rows), (panel.outcome, *panel.names)
+        _FOUND[panel] = reused(lambda: _Columns(panel).structure(), sources, names)
     return _FOUND[panel]
 
 

@@ -14,7 +14,7 @@ from panelbreaks.core.inference.resampling import Sieve
 
 #: Outcomes per pass and their cells, to stay near the cache. The sieve loops over periods, so it
 #: needs wider passes and some entities in each.
-_PASS_DRAWS, _PASS_CELLS, _SIEVE_CELLS, _LEAST_BLOCK = 128, 2**18, 2**22, 25
+_PASS_DRAWS, _PASS_CELLS, _SIEVE_CELLS, _LEAST_BLOCK = 256, 2**19, 2**22, 25
 _BLOCK_CELLS = 2**19
 #: Up to this many periods, one matrix product is faster than the sieve's loop.
 _TABLE_PERIODS = 200
@@ -85,7 +85,7 @@ class Block:
         sieve.innovations = sieve.innovations * self._boost
         first = np.take_along_axis(y, self.levels.mask.argmax(axis=1)[:, None], axis=1)
         path = (first + self._systematic.cumsum(axis=1))[..., None]
-        each = int(np.clip(_PASS_CELLS // y.size, _PASS_DRAWS // 4, _PASS_DRAWS))
+        each = int(np.clip(_PASS_CELLS // y.size, _PASS_DRAWS // 8, _PASS_DRAWS))
         if y.shape[1] <= min(len(weights) // 2, _TABLE_PERIODS):
             table = np.concatenate([accumulate(sieve.colour(np.eye(y.shape[1]))), path], axis=2)
             columns = np.r_[weights.T, np.ones((1, len(weights)))]
@@ -98,7 +98,7 @@ class Block:
 
 def entity_blocks(mask: BoolArray, draws: int) -> list[SpellBlock]:
     """The entities of each block, and their periods, for this many draws."""
-    return spell_blocks(mask, _BLOCK_CELLS // min(draws, 2 * _PASS_DRAWS), _LEAST_BLOCK)
+    return spell_blocks(mask, _BLOCK_CELLS // min(draws, _PASS_DRAWS), _LEAST_BLOCK)
 
 
 def _sum_terms(
