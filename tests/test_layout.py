@@ -55,7 +55,7 @@ def test_the_core_imports_no_method():
 
 @pytest.mark.parametrize("folder", CORE)
 def test_the_core_imports_one_way(folder):
-    below = ["records", "errors", "options", "arrays", *CORE[: CORE.index(folder) + 1]]
+    below = ["records", "errors", "options", "arrays", "reuse", *CORE[: CORE.index(folder) + 1]]
     assert strays(f"core/{folder}", [f"core.{name}" for name in below]) == []
 
 

@@ -1,10 +1,12 @@
 """The tests and the diagnosis against pyfixest, on large panels that are ragged, long or wide.
 
-Each job runs in a process of its own, so that its peak memory is its own.
+Each job runs in a process of its own, so that its peak memory is its own. It runs on a small sample
+first, so that no time includes the loading of libraries.
 """
 
 import multiprocessing
 import resource
+import statistics
 import time
 from typing import NamedTuple
 
@@ -65,8 +67,8 @@ def sample(shape):
     return frame.assign(entity=entity, time=period)
 
 
-def run(shape, job):
-    """The processor seconds of one job, and the peak memory of its process."""
+def seconds(shape, job):
+    """The processor seconds of one job."""
     import pyfixest
 
     data, terms = sample(shape), [f"x{j}" for j in range(3 + shape.controls)]
@@ -81,26 +83,38 @@ def run(shape, job):
     else:
         model = getattr(pb, job).from_formula(formula, data, fixed=terms[3:], **options)
         model.fit(rng=0, progress=False)
-    return time.process_time() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return time.process_time() - started
+
+
+def run(shape, job):
+    """The seconds of a job on a tenth of the entities and on all, and its process's peak memory."""
+    seconds(shape._replace(entities=400, periods=min(shape.periods, 30)), job)
+    tenth, whole = seconds(shape._replace(entities=shape.entities // 10), job), seconds(shape, job)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    if job == "feols":  # every ratio rests on this short time
+        whole = statistics.median([whole, seconds(shape, job), seconds(shape, job)])
+    return tenth, whole, peak
 
 
 def shapes():
     import pyfixest  # noqa: F401 - before the processes fork, so that each has it
 
-    rows = []
+    costs, growth = [], []
     with multiprocessing.get_context("fork").Pool(1, maxtasksperchild=1) as pool:
         for name, shape in SHAPES.items():
-            seconds, memory = pool.apply(run, (shape, "feols"))
-            cells = []
+            _, theirs, memory = pool.apply(run, (shape, "feols"))
+            costs.append([name, f"{theirs:.1f} s"])
+            growth.append([name.split(",")[0]])
             for job in JOBS:
-                spent, peak = pool.apply(run, (shape, job))
-                slower = ratio(f"{job}, {name}", spent / seconds, shape.most[job == "diagnose"])
-                cells.append(f"{slower} ({ratio('its memory', peak / memory, 2.5)})")
-            rows.append([name, *cells])
+                tenth, whole, peak = pool.apply(run, (shape, job))
+                slower = ratio(f"{job}, {name}", whole / theirs, shape.most[job == "diagnose"])
+                costs[-1].append(f"{slower} ({ratio('its memory', peak / memory, 2.5)})")
+                growth[-1].append(ratio("its growth", whole / tenth, 13))
+    names = [f"`{job}`" for job in JOBS]
     yield "### Large panels, beside pyfixest"
-    yield prose(
-        "Time as a multiple of `feols` on the same regression, with its effects, weights and "
-        "clusters. Each job is the first call in its process. In brackets is the peak memory of "
-        "the process, as a multiple of that of `feols`."
-    )
-    yield table(["", *(f"`{job}`" for job in JOBS)], rows)
+    yield prose("""Time as a multiple of `feols` on the same regression, with its effects, weights
+        and clusters, once the libraries are loaded. In brackets is the peak memory of the process,
+        as a multiple of that of `feols`.""")
+    yield table(["", "`feols`", *names], costs)
+    yield "The same times, as multiples of those on a tenth of the entities:"
+    yield table(["", *names], growth)

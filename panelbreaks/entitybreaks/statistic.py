@@ -69,8 +69,8 @@ class Splits:
 
     def of(self, rows: slice | IntArray, span: slice = slice(None)) -> "Splits":
         """The regressions of these entities, over a ``span`` that holds all of their cells."""
-        own, x, candidates = (each[rows, :, span] for each in (self.own, self.x, self.candidates))
-        return Splits(own, x, candidates, self.lengths[rows])
+        own, x = self.own[rows, :, span], self.x[rows, :, span]
+        return Splits(own, x, self.candidates[rows, :, span], self.lengths[rows])
 
     def on(self, x: FloatArray) -> "Splits":
         """The same regressions on other regressors, which may still hold the own terms."""

@@ -75,7 +75,10 @@ def test_a_short_panels_bias_is_allowed_for_or_corrected():
 
 def test_a_common_factor_widens_the_default_errors():
     res = model(spreading(100, scale=0, factor=1)).fit(bootstrap=None)
-    assert (res.bse > 2 * res.get_robustcov_results("cluster").bse).all()
+    clustered = res.get_robustcov_results("cluster")
+    assert (res.bse > 2 * clustered.bse).all()
+    assert "common-shocks" in {each.code for each in res.notes}
+    assert "common-shocks" not in {each.code for each in clustered.notes}
 
 
 def test_a_fixed_term_has_one_slope_and_leaves_the_test():

@@ -296,7 +296,7 @@ def _net_blocks(
     firsts, lasts = np.searchsorted(block_of_term[order], [numbers, numbers + 1])
     for (start, stop), first, last in zip(pairwise(edges), firsts, lasts, strict=True):
         net = gram[start:stop, start:stop].toarray()
-        for part in chunks(last - first, stop - start):
+        for part in chunks(last - first, len(net)):
             rows = overlap[first + part.start : first + part.stop, start:stop].toarray()
             net -= rows.T @ rows
         yield levels[start:stop], net

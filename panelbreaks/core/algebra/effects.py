@@ -320,13 +320,13 @@ class Effects:
                 gram[columns], loadings, -dummies.with_terms(rows, span) @ solved[span]
             )
         sums = dummies.sums(np.moveaxis(x, 0, 2))
-        for span, (start, stop) in enumerate(pairwise([*starts, len(sums)])):
-            gram[span * k : (span + 1) * k] -= sums[start:stop].T @ solved[start:stop]
+        for j, (start, stop) in enumerate(pairwise([*starts, len(sums)])):
+            gram[j * k : (j + 1) * k] -= sums[start:stop].T @ solved[start:stop]
 
 
 def _subtract_products(total: FloatArray, left: FloatArray, right: FloatArray) -> None:
     """``total -= left' right``, without a second matrix of that size."""
-    for part in chunks(*total.shape, 2**22):
+    for part in chunks(len(total), total.shape[1], 2**22):
         total[part] -= left[:, part].T @ right
 
 

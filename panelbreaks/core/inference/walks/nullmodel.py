@@ -168,12 +168,9 @@ class Walks:
 
     def block(self, entities: Any, periods: slice = slice(None)) -> Block:
         """The null model of some entities, over ``periods`` that hold all of their cells."""
-        span, systematic, errors, boost = (
-            each[entities, periods]
-            for each in (self.span, self.systematic, self.errors, self.boost)
-        )
-        levels = self.levels.during(periods)[entities]
-        return Block(levels, span, systematic, errors, self.partial[entities], boost, periods)
+        cells, levels = (entities, periods), self.levels.during(periods)[entities]
+        parts = self.span[cells], self.systematic[cells], self.errors[cells]
+        return Block(levels, *parts, self.partial[entities], self.boost[cells], periods)
 
     def blocks(self, draws: int, entities: Any = None) -> list[Block]:
         """The null model, or part of it, in pieces that suit this many draws."""
