@@ -214,7 +214,7 @@ class SlopeHeterogeneity(RegressionModel):
         engine = Engine(reps, rng, n_jobs, progress)
 
         design = self._design
-        del self._design  # it is as large as the sample, and the result keeps this model
+        vars(self).pop("_design", None)  # as large as the sample, and the result keeps this model
         fit = tested = estimate(self.panel, design, hac, ar)
         rho = whitening(fit) if options.flag("whiten", whiten) else None
         if rho is not None:
