@@ -11,12 +11,12 @@ from typing import SupportsFloat
 
 import numpy as np
 from scipy import linalg, stats
-from scipy.sparse.linalg import LinearOperator, cg
+from scipy.sparse.linalg import LinearOperator, cg, eigsh
 
 from panelbreaks.core.algebra.effects import Effects
 from panelbreaks.core.algebra.linalg import orthonormal_rows
 from panelbreaks.core.arrays import BoolArray, FloatArray, IntArray, divide, einsum
-from panelbreaks.unitroot.statistic import Differences
+from panelbreaks.unitroot.statistic import Differences, pair_counts
 
 MOST_FACTORS = 2
 #: The level of the test for a mean difference that changes over time.
@@ -27,6 +27,8 @@ _MARGIN = 0.8
 #: Two periods are compared only if this many entities have both.
 _LEAST_PAIRS = 10
 _SWEEPS, _MOST_STEPS = 40, 200
+#: With more periods than this, leading eigenvectors are found by iteration.
+_MOST_PERIODS_FACTORED = 300
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,7 @@ class FactorSearch:
 
     @cached_property
     def _counts(self) -> FloatArray:
-        return (1.0 * self._mask.T) @ self._mask
+        return pair_counts(self._mask)
 
     @cached_property
     def _lags(self) -> IntArray:
@@ -161,12 +163,13 @@ class FactorSearch:
         """
         paths = np.zeros((0, len(self.used)))
         if count:
-            moments, annihilator = self._moments(u), _annihilator(known)
-            filled = moments
+            filled = moments = self._moments(u)
+            basis = _orthonormal(known)
             for _ in range(_SWEEPS):
-                net = annihilator @ filled @ annihilator
-                values, vectors = np.linalg.eigh(net)
-                paths = (vectors * np.sqrt(values.clip(0))).T[-count:]
+                net = filled - basis.T @ (basis @ filled)
+                net -= (net @ basis.T) @ basis
+                values, vectors = _leading(net, count)
+                paths = (vectors * np.sqrt(values.clip(0))).T
                 filled = np.where(self._distant, moments, filled - net + paths.T @ paths)
         return paths
 
@@ -227,9 +230,8 @@ class FactorSearch:
             return moments
         target = along_paths(moments.ravel())
         operator = LinearOperator((lags.size, lags.size), along_paths, dtype=float)
-        explained = cg(operator, target, atol=1e-9 * np.linalg.norm(moments), maxiter=_MOST_STEPS)[
-            0
-        ]
+        tolerance = 1e-9 * np.linalg.norm(moments)
+        explained = cg(operator, target, atol=tolerance, maxiter=_MOST_STEPS)[0]
         return moments - explained.reshape(lags.shape)
 
     def room(self, factors: Factors) -> float:
@@ -253,7 +255,7 @@ class FactorSearch:
         known = _orthonormal(np.r_[self.drifts, factors.paths])
         moments = self._moments(u)
         left = self._unexplained(moments, known)
-        path = _leading_vector(left)
+        path = _leading(left, 1)[1][:, 0]
         weights = self._unexplained(np.outer(path, path), known)
         # The variance is that of normal errors, times what unequal entities and tails add to it.
         scaled = divide(weights, np.sqrt(self._counts)) @ (moments - left)
@@ -279,9 +281,13 @@ def _sums_by_lag(matrix: FloatArray) -> FloatArray:
     return sums
 
 
-def _leading_vector(matrix: FloatArray) -> FloatArray:
-    """The eigenvector of the largest eigenvalue."""
-    return linalg.eigh(matrix, subset_by_index=[len(matrix) - 1] * 2)[1][:, 0]
+def _leading(matrix: FloatArray, count: int) -> tuple[FloatArray, FloatArray]:
+    """The ``count`` largest eigenvalues, in rising order, and their vectors (T, count)."""
+    size = len(matrix)
+    if size > _MOST_PERIODS_FACTORED and matrix.any():
+        start = np.random.default_rng(0).standard_normal(size)
+        return eigsh(matrix, count, which="LA", v0=start, tol=1e-10)
+    return linalg.eigh(matrix, subset_by_index=[size - count, size - 1])
 
 
 def _orthonormal(paths: FloatArray) -> FloatArray:

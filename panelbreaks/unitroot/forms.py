@@ -40,8 +40,9 @@ class _OffBand:
         self.band = []
         for j in range(min(order + 1, periods)):
             early, late = slice(periods - j), slice(j, None)
-            both = left[:, early] * right[:, late] + left[:, late] * right[:, early]
-            self.band.append(both.sum(axis=0) / (1 if j else 2))
+            self.band.append(einsum("rts,rts->ts", left[:, early], right[:, late]))
+            if j:
+                self.band[j] += einsum("rts,rts->ts", left[:, late], right[:, early])
 
     def __call__(self, u: FloatArray, v: FloatArray) -> FloatArray:
         """``u' A v`` (N, matrices) for rows u and v."""
@@ -50,7 +51,10 @@ class _OffBand:
             out = (out + einsum("rns,rns->ns", v @ self.left, u @ self.right)) / 2
         for j, weights in enumerate(self.band):
             early, late = slice(len(weights)), slice(j, None)
-            out -= (u[:, early] * v[:, late] + v[:, early] * u[:, late]) @ (weights / 2)
+            products = u[:, early] * v[:, late]
+            if u is not v:
+                products = (products + v[:, early] * u[:, late]) / 2
+            out -= products @ weights
         return out
 
     def dense(self) -> FloatArray:

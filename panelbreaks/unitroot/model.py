@@ -345,20 +345,25 @@ class FixedTUnitRoot(PanelModel):
         average, degree = forced or finder.average_moves, _DEGREES[self.trend]
         for count in range(most_factors, int(forced) - 1, -1):
             factors = replace(finder, order=order or 0).find(count, average=average)
-            most = search.largest_order(replace(self._forms(0), factors=factors.paths), dates)
+            most = self._largest_order(factors, dates)
             chosen = order
             if chosen is None:
                 chosen = serial.suitable_order(finder.within_regimes(factors), degree, most)
                 if chosen > 1:
                     factors = replace(finder, order=chosen).find(count, average=average)
             forms = replace(self._forms(chosen), factors=factors.paths)
-            if chosen <= (most := search.largest_order(forms, dates)):
+            if chosen <= (most := self._largest_order(factors, dates)):
                 return forms, factors
         cause = "With csa=True" if forced else "At the estimated dates"
         raise OptionError(
             f"{cause} the regimes are too short for ma_order={chosen}"
             + (f": the largest feasible ma_order is {most}." if most >= 0 else ".")
         )
+
+    def _largest_order(self, factors: Factors, dates: IntArray) -> int:
+        if dates is self._dates and not len(factors.paths):
+            return self.max_ma_order
+        return search.largest_order(replace(self._forms(0), factors=factors.paths), dates)
 
     def _published(
         self, plain: Factors, dates: IntArray, order: int, variance: str

@@ -5,6 +5,7 @@ import numpy as np
 from panelbreaks.core.arrays import FloatArray, divide, einsum
 from panelbreaks.unitroot.factors import Factors
 from panelbreaks.unitroot.forms import Drifts
+from panelbreaks.unitroot.statistic import pair_counts
 
 #: Two-sided 10%: a lag too few distorts the test, while one too many only costs power.
 _CRITICAL = 1.645
@@ -72,7 +73,7 @@ def suitable_order(factors: Factors, degree: int, most: int) -> int:
 def _long_run_share(factors: Factors, degree: int) -> float:
     """(g0 + 2 g1) / g0 for autocovariances g, less what drifts and factors add to each."""
     u, mask = factors.data.u, factors.data.mask
-    pairs = (1.0 * mask.T) @ mask
+    pairs = pair_counts(mask)
     own, adjacent, distant = divide(_by_lag(u.T @ u - pairs * factors.covariance), _by_lag(pairs))
     drift = max(0.0, distant) if degree else 0.0
     return float(1 + 2 * (adjacent - drift) / (own - drift))

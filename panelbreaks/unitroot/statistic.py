@@ -41,6 +41,13 @@ class Differences(NamedTuple):
         return Differences(lagged, (self.u - mean) * self.mask, self.mask)
 
 
+def pair_counts(mask: BoolArray) -> FloatArray:
+    """How many entities (T, T) have both of two periods."""
+    complete = mask.all(axis=1)
+    others = 1.0 * mask[~complete]
+    return others.T @ others + np.count_nonzero(complete)
+
+
 def standardise(
     q: FloatArray, variance: str, forms: Forms, data: Differences, candidates: Candidates
 ) -> tuple[FloatArray, FloatArray, Law]:
@@ -71,7 +78,7 @@ def normal_theory_root(
             f"{_MOST_DENSE_CELLS:,} numbers or {_MOST_OPERATIONS:g} operations. Use "
             "variance='robust'."
         )
-    moments = divide(u.T @ u, (1.0 * mask.T) @ mask)
+    moments = divide(u.T @ u, pair_counts(mask))
     if iid:
         moments = _iid_moments(forms, u, mask, candidates.dates[0], moments)
     spread = _root(moments)

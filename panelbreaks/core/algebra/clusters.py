@@ -160,4 +160,5 @@ def _sum_rows(scores: FloatArray, ways: list[IntArray]) -> FloatArray:
 def crossed(first: IntArray, second: IntArray) -> IntArray:
     """A code for each pair of codes that occurs."""
     pairs = first * (second.max() + 1) + second
-    return pd.factorize(pairs.ravel())[0].reshape(pairs.shape)
+    # A hash table that starts small is several times quicker where few pairs occur.
+    return pd.factorize(pairs.ravel(), size_hint=int(first.max()) + 1)[0].reshape(pairs.shape)

@@ -25,6 +25,8 @@ MAX_TIME_EFFECTS = 10_000
 _MOST_PERIODS_FACTORED = 300
 #: Levels that are connected to more than this many others are solved by conjugate gradients.
 _MOST_LEVELS_FACTORED = 1500
+#: One factor's blocks of more levels than this, and fewer entities, are solved by entity.
+_LONG_BLOCK = 50
 #: A level is redundant when the others leave this share of its squared length.
 _REDUNDANT = 1e-9
 _MOST_ITERATIONS = 5000
@@ -98,12 +100,8 @@ class PeriodDummies:
         if self.are_means:
             return diagonal, None, np.count_nonzero(counts) - self.basis.shape[1]
         if self.size > max(_MOST_PERIODS_FACTORED, 2 * self.basis[..., 0].size):
-            overlap = self.with_terms()  # Woodbury's identity
-            values, vectors = linalg.eigh(overlap * diagonal @ overlap.T)
-            rows, lost = vectors.T @ overlap * diagonal, values > 1 - 1e-10
-            gains = 1 / np.where(lost, -values, 1 - values)
-            rank = int(np.count_nonzero(counts) - lost.sum())
-            return diagonal, np.array([rows, gains[:, None] * rows]), rank
+            factors, lost = _woodbury(diagonal, self.with_terms())
+            return diagonal, factors, int(np.count_nonzero(counts)) - lost
         gram = np.diag(1.0 * counts)
         for rows, span in spell_blocks(self.scale != 0, CACHE_CELLS, _ENTITIES_AT_ONCE):
             overlap = self.with_terms(rows, span)
@@ -176,7 +174,9 @@ class CrossedDummies:
         self, table: FloatArray, rows: Rows, span: slice, loadings: FloatArray
     ) -> None:
         """Take ``D'B loadings`` from a ``table`` (levels, c), for entities within a ``span``."""
-        table -= self.with_terms(rows, span).T @ loadings
+        by_level = self.with_terms(rows, span).T.tocsr()
+        for part in chunks(*table.shape, CACHE_CELLS):
+            table[part] -= by_level[part] @ loadings
 
     def add_band(self, table: FloatArray, band: Band, loadings: FloatArray) -> None:
         """Add to a ``table`` (levels, T) the `sums` of a ``band`` of errors, less those of their
@@ -197,28 +197,20 @@ class CrossedDummies:
         return out.T.reshape(self.size, -1)
 
     @cached_property
-    def _system(self) -> "_Factored | _Iterative":
+    def _system(self) -> "_OneFactor | _Factored | _Iterative":
         dummies, overlap = self.matrix(), self.with_terms().copy()
         overlap.eliminate_zeros()
         overlap.sum_duplicates()
         gram = (dummies.T @ dummies).tocsr()
         unit = divide(1.0, np.sqrt(gram.diagonal()))
-        block = self._blocks(gram)
-        if np.bincount(block).max() > _MOST_LEVELS_FACTORED:
+        block, block_of_term = _blocks(gram, overlap)
+        sizes, most_terms = np.bincount(block), np.bincount(block_of_term).max(initial=0)
+        is_long = self._levels.shape[2] == 1 and sizes.mean() > _LONG_BLOCK
+        if is_long and most_terms < min(sizes.max(), _MOST_LEVELS_FACTORED):
+            return _OneFactor(gram, overlap, block)
+        if sizes.max() > _MOST_LEVELS_FACTORED:
             return _Iterative(gram, overlap, unit, self._rank_bound())
         return _Factored(gram, overlap, unit, block)
-
-    def _blocks(self, gram: Any) -> IntArray:
-        """A number for each set of levels that are connected."""
-        if not self.basis.shape[1]:
-            return csgraph.connected_components(gram, directed=False)[1]
-        # A cell's levels meet in the Gram matrix, and an entity's through its first.
-        present = self.scale != 0
-        levels = self._levels[..., 0]
-        first = levels[np.arange(len(levels)), present.argmax(axis=1), None]
-        ends = np.broadcast_to(first, levels.shape)[present], levels[present]
-        links = sparse.csr_array((np.ones(len(ends[0])), ends), gram.shape)
-        return csgraph.connected_components(gram + links, directed=False)[1]
 
     def _rank_bound(self) -> int:
         """The levels, less the redundancies that each factor has with any one before it."""
@@ -254,6 +246,44 @@ def _subtract_band_terms(
         dummies.subtract_terms(table[:, band.span], band.rows, band.span, by_term)
 
 
+def _blocks(gram: Any, overlap: Any) -> tuple[IntArray, IntArray]:
+    """A number for each set of levels that are connected, by level and by entity term."""
+    links = sparse.vstack([gram, overlap], format="csr")
+    links.resize((links.shape[0], links.shape[0]))
+    block = csgraph.connected_components(links, directed=False)[1]
+    return block[: gram.shape[0]], block[gram.shape[0] :]
+
+
+def _woodbury(diagonal: FloatArray, overlap: FloatArray) -> tuple[FloatArray, int]:
+    """For the matrix ``diag(1 / diagonal) - overlap'overlap``: the two factors of the term that a
+    generalised inverse adds to ``diag(diagonal)``, and how many levels are redundant."""
+    values, vectors = np.linalg.eigh(overlap * diagonal @ overlap.T)
+    used = values > 1e-14  # entities with the same spell and weights need only one row
+    values, rows = values[used], vectors[:, used].T @ overlap * diagonal
+    lost = values > 1 - 1e-10
+    gains = 1 / np.where(lost, -values, 1 - values)
+    return np.array([rows, gains[:, None] * rows]), int(lost.sum())
+
+
+class _OneFactor:
+    """A generalised inverse where one factor's blocks have more levels than entity terms."""
+
+    def __init__(self, gram: Any, overlap: Any, block: IntArray) -> None:
+        self._diagonal = divide(1.0, gram.diagonal())
+        self._blocks: list[tuple[IntArray, FloatArray]] = []
+        self.rank = int(np.count_nonzero(self._diagonal))
+        for levels, _, terms in _by_block(gram, overlap, block, np.flatnonzero(self._diagonal)):
+            factors, lost = _woodbury(self._diagonal[levels], terms.toarray())
+            self._blocks.append((levels, factors))
+            self.rank -= lost
+
+    def solve(self, sums: FloatArray) -> FloatArray:
+        out = self._diagonal[:, None] * sums
+        for levels, factors in self._blocks:
+            out[levels] += factors[0].T @ (factors[1] @ sums[levels])
+        return out
+
+
 class _Factored:
     """A generalised inverse of each block, by Cholesky's method with pivoting."""
 
@@ -265,7 +295,11 @@ class _Factored:
         net = gram.diagonal() - np.bincount(overlap.indices, overlap.data**2, len(unit))
         self._diagonal = divide(1.0 * alone, net * (net * unit**2 > _REDUNDANT))
         self._blocks: list[tuple[IntArray, FloatArray]] = []
-        for levels, matrix in _net_blocks(gram, overlap, block, np.flatnonzero(~alone)):
+        for levels, part, terms in _by_block(gram, overlap, block, np.flatnonzero(~alone)):
+            matrix = part.toarray()
+            for some in chunks(terms.shape[0], len(matrix)):
+                rows = terms[some].toarray()
+                matrix -= rows.T @ rows
             matrix *= np.outer(unit[levels], unit[levels])
             if matrix.diagonal().max() <= _REDUNDANT:
                 continue
@@ -282,10 +316,10 @@ class _Factored:
         return out
 
 
-def _net_blocks(
+def _by_block(
     gram: Any, overlap: Any, block: IntArray, levels: IntArray
-) -> Iterator[tuple[IntArray, FloatArray]]:
-    """Some ``levels`` by their ``block``, each with its part of ``gram - overlap'overlap``."""
+) -> Iterator[tuple[IntArray, Any, Any]]:
+    """Some ``levels`` by their ``block``, each with its parts of ``gram`` and of ``overlap``."""
     levels = levels[np.argsort(block[levels], kind="stable")]
     terms = np.flatnonzero(np.diff(overlap.indptr))
     block_of_term = block[overlap.indices[overlap.indptr[terms]]]
@@ -295,11 +329,7 @@ def _net_blocks(
     numbers = block[levels[edges[:-1]]]
     firsts, lasts = np.searchsorted(block_of_term[order], [numbers, numbers + 1])
     for (start, stop), first, last in zip(pairwise(edges), firsts, lasts, strict=True):
-        net = gram[start:stop, start:stop].toarray()
-        for part in chunks(last - first, len(net)):
-            rows = overlap[first + part.start : first + part.stop, start:stop].toarray()
-            net -= rows.T @ rows
-        yield levels[start:stop], net
+        yield levels[start:stop], gram[start:stop, start:stop], overlap[first:last, start:stop]
 
 
 class _Iterative:

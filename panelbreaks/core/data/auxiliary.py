@@ -61,7 +61,7 @@ class Factor:
         They are in the grid's order, so not even rounding depends on that of the caller's rows.
         """
         filled, codes = rows >= 0, np.zeros(rows.shape, dtype=np.intp)
-        codes[filled], present = pd.factorize(self.codes[rows[filled]])
+        codes[filled], present = pd.factorize(self.codes[rows[filled]], size_hint=len(self.labels))
         return codes, self.labels[present]
 
 

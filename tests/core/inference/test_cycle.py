@@ -99,6 +99,17 @@ def test_every_draw_keeps_an_outlier_and_equals_the_literal_one():
     np.testing.assert_allclose(drawn[..., 0], slow.outcome(null_model, signs[0]), atol=1e-8)
 
 
+def test_a_result_counts_the_outliers_that_its_draws_keep():
+    y, x = series(1, 30, 40, size=0.0)
+    y[[0, 7], [20, 9]] += 12
+    test = pb.CIPSTest.from_formula("y", frame(y, x), **KEYS)
+    kept = [
+        test.fit(bootstrap=each, reps=19, rng=0).bootstrap_info.outliers_kept
+        for each in ("auto", "sieve")
+    ]
+    assert kept == [2, 0]
+
+
 def test_outliers_that_move_the_cross_section_mean_are_kept_at_their_full_height():
     y = series(0, 20, 40, size=0.0)[0]
     entities, periods = np.arange(5), np.arange(5, 35, 6)

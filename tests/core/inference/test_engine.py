@@ -108,7 +108,8 @@ def test_once_the_wait_is_over_every_step_shows_progress(monkeypatch, capsys, pr
     assert [step in printed for step in ("entity trends", "dependence", "slope_break")] == [
         shown
     ] * 3
-    assert "Bootstrap" not in printed and bool(printed) == shown
+    titles = {line.split(",")[0].split(":")[0] for line in printed.split("\r") if line.strip()}
+    assert titles == ({"Diagnosis"} if shown else set())
 
 
 @pytest.mark.parametrize("cells", [1, 2**15, 2**19, 2**21])

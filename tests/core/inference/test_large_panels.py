@@ -112,6 +112,34 @@ def test_conjugate_gradients_remove_what_dense_dummies_do(narrow, monkeypatch):
     assert_allclose(Effects(mask, factors=[firm]).remove(y)[mask], expected, atol=1e-7)
 
 
+@pytest.mark.parametrize("missing", [0.0, 0.3])
+@pytest.mark.parametrize("trend", [False, True])
+def test_long_blocks_of_one_factor_remove_what_dense_dummies_do(missing, trend):
+    rng, time = np.random.default_rng(0), np.arange(70)
+    mask, region = rng.random((9, 70)) >= missing, np.array([0, 0, 0, 0, 1, 1, 1, 1, 2])
+    mask[-1] = True  # alone in its region, so that nothing of it is left
+    scale = rng.lognormal(size=mask.shape if missing else (9, 1)) * mask
+    levels, y = region[:, None] * 70 + time, rng.normal(size=mask.shape) * mask
+    effects = Effects(mask, columns=[time / 70][:trend], scale=scale, factors=[levels])
+    assert isinstance(effects.dummies._system, dummies._OneFactor)
+    own, period = np.eye(9)[mask.nonzero()[0]], mask.nonzero()[1][:, None] / 70
+    design = np.c_[own, own * period * trend, np.eye(210)[levels[mask]]] * scale[mask][:, None]
+    slopes, _, rank, _ = np.linalg.lstsq(design, y[mask], rcond=1e-10)
+    assert_allclose(effects.remove(y)[mask], y[mask] - design @ slopes, atol=1e-8)
+    assert effects.rank == rank
+
+
+def test_a_long_panels_factors_are_the_same_by_iteration(monkeypatch):
+    rng = np.random.default_rng(0)
+    steps = rng.normal(size=(60, 2)) @ rng.normal(size=(2, 40)) + rng.normal(size=(60, 40))
+    data = pb.simulate.regression_panel(60, 40, rng=0).assign(y=steps.cumsum(axis=1).ravel())
+    model = build(pb.FixedTUnitRoot, data, "y")
+    expected = model.fit(bootstrap=None)
+    monkeypatch.setattr("panelbreaks.unitroot.factors._MOST_PERIODS_FACTORED", 10)
+    assert expected.n_factors == 2
+    assert model.fit(bootstrap=None).statistic == pytest.approx(expected.statistic, rel=1e-7)
+
+
 @pytest.mark.parametrize(("feedback", "seed"), [(0.0, 0), (0.0, 1), (0.0, 2), (0.1, 3)])
 def test_the_likeliest_of_many_leads_say_what_all_of_them_do(feedback, seed, monkeypatch):
     data = pb.simulate.regression_panel(400, 10, k=17, rng=seed)
