@@ -214,7 +214,8 @@ class SlopeHeterogeneity(RegressionModel):
         engine = Engine(reps, rng, n_jobs, progress)
 
         design = self._design
-        vars(self).pop("_design", None)  # as large as the sample, and the result keeps this model
+        # The design is as large as the sample, and the result keeps this model.
+        self.__dict__.pop("_design", None)
         fit = tested = estimate(self.panel, design, hac, ar)
         rho = whitening(fit) if options.flag("whiten", whiten) else None
         if rho is not None:

@@ -175,7 +175,7 @@ class CrossedDummies:
     ) -> None:
         """Take ``D'B loadings`` from a ``table`` (levels, c), for entities within a ``span``."""
         by_level = self.with_terms(rows, span).T.tocsr()
-        for part in chunks(*table.shape, CACHE_CELLS):
+        for part in chunks(len(table), table.shape[1], CACHE_CELLS):
             table[part] -= by_level[part] @ loadings
 
     def add_band(self, table: FloatArray, band: Band, loadings: FloatArray) -> None:
@@ -206,7 +206,8 @@ class CrossedDummies:
         block, block_of_term = _blocks(gram, overlap)
         sizes, most_terms = np.bincount(block), np.bincount(block_of_term).max(initial=0)
         is_long = self._levels.shape[2] == 1 and sizes.mean() > _LONG_BLOCK
-        if is_long and most_terms < min(sizes.max(), _MOST_LEVELS_FACTORED):
+        is_dense = self.size * most_terms < 8 * overlap.nnz
+        if is_long and is_dense and most_terms < min(sizes.max(), _MOST_LEVELS_FACTORED):
             return _OneFactor(gram, overlap, block)
         if sizes.max() > _MOST_LEVELS_FACTORED:
             return _Iterative(gram, overlap, unit, self._rank_bound())
