@@ -106,7 +106,9 @@ class NetOfEffects:
         if dummies and is_whole:
             parts.append(np.zeros((dummies.size, flat.shape[1])))
         elif dummies:
-            parts.append(dummies.sums(within, rows))
+            sums = dummies.sums(within, rows)
+            # A cluster's residuals leave only rounding to effects that lie within that cluster.
+            parts.append(sums * (np.abs(sums).max() > 1e-12 * np.abs(within).max()))
         return np.concatenate(parts)
 
     @property
