@@ -166,8 +166,7 @@ class FactorSearch:
             filled = moments = self._moments(u)
             basis = _orthonormal(known)
             for _ in range(_SWEEPS):
-                net = filled - basis.T @ (basis @ filled)
-                net -= (net @ basis.T) @ basis
+                net = _off_paths(filled, basis)
                 values, vectors = _leading(net, count)
                 paths = (vectors * np.sqrt(values.clip(0))).T
                 filled = np.where(self._distant, moments, filled - net + paths.T @ paths)
@@ -219,9 +218,7 @@ class FactorSearch:
 
         def along_paths(flat: FloatArray) -> FloatArray:
             values = flat.reshape(lags.shape)
-            net = about_lag_means(values)
-            net -= known.T @ (known @ net)
-            net -= (net @ known.T) @ known
+            net = _off_paths(about_lag_means(values), known)
             return (values - about_lag_means(net)).ravel()
 
         # What both projections leave alone is the null space of along_paths.
@@ -288,6 +285,13 @@ def _leading(matrix: FloatArray, count: int) -> tuple[FloatArray, FloatArray]:
         start = np.random.default_rng(0).standard_normal(size)
         return eigsh(matrix, count, which="LA", v0=start, tol=1e-10)
     return linalg.eigh(matrix, subset_by_index=[size - count, size - 1])
+
+
+def _off_paths(moments: FloatArray, basis: FloatArray) -> FloatArray:
+    """What orthonormal paths leave of both the rows and the columns of some ``moments``."""
+    net = moments - basis.T @ (basis @ moments)
+    net -= (net @ basis.T) @ basis
+    return net
 
 
 def _orthonormal(paths: FloatArray) -> FloatArray:

@@ -198,9 +198,7 @@ class CrossedDummies:
 
     @cached_property
     def _system(self) -> "_OneFactor | _Factored | _Iterative":
-        dummies, overlap = self.matrix(), self.with_terms().copy()
-        overlap.eliminate_zeros()
-        overlap.sum_duplicates()
+        dummies, overlap = self.matrix(), compressed(self.with_terms())
         gram = (dummies.T @ dummies).tocsr()
         unit = divide(1.0, np.sqrt(gram.diagonal()))
         block, block_of_term = _blocks(gram, overlap)
@@ -237,6 +235,14 @@ class CrossedDummies:
     def solve(self, sums: FloatArray) -> FloatArray:
         """The coefficients (levels, reps), from the `sums` of values net of the entity terms."""
         return self._system.solve(sums)
+
+
+def compressed(matrix: Any) -> Any:
+    """A sparse copy that has no zero entry, and no entry twice."""
+    matrix = sparse.csr_array(matrix, copy=True)
+    matrix.eliminate_zeros()
+    matrix.sum_duplicates()
+    return matrix
 
 
 def _subtract_band_terms(

@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
+from panelbreaks.core.algebra.dummies import compressed
 from panelbreaks.core.algebra.effects import Effects
 from panelbreaks.core.algebra.linalg import on_basis
 from panelbreaks.core.arrays import BoolArray, FloatArray
@@ -72,12 +73,7 @@ class PackedEffects:
         if self._dummies:
             levels = self._dummies.matrix()[np.flatnonzero(effects.mask)]
             self._levels, self._sums = [levels[part] for part in self.parts], levels.T
-            overlaps = [
-                sparse.csr_array(self._dummies.with_terms(rows)).copy() for rows in self._entities
-            ]
-            for each in overlaps:
-                each.eliminate_zeros()
-                each.sum_duplicates()
+            overlaps = [compressed(self._dummies.with_terms(rows)) for rows in self._entities]
             self._overlap = sparse.vstack(overlaps, format="csr").T
 
     def by_entity(self, columns: FloatArray) -> list[OwnColumns]:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import linalg, signal
 
 from panelbreaks.core.algebra.band import Band
-from panelbreaks.core.algebra.spells import EVERY_CELL, SpellBlock
+from panelbreaks.core.algebra.spells import EVERY_CELL, SpellBlock, spell_ends
 from panelbreaks.core.arrays import (
     BoolArray,
     FloatArray,
@@ -174,12 +174,6 @@ class Sieve:
             return np.zeros((len(entity), 0))
         return self._weights[np.minimum(age, self.order), entity, ::-1]
 
-    @property
-    def spells(self) -> BoolArray:
-        """The cells (N, T) from each entity's first observation to its last."""
-        started = np.logical_or.accumulate(self.mask, axis=1)
-        return started & np.logical_or.accumulate(self.mask[:, ::-1], axis=1)[:, ::-1]
-
     def memory(self, most: int) -> int | None:
         """For how many periods an innovation moves the errors; None if for more than ``most``."""
         if not self.order:
@@ -219,7 +213,8 @@ class PackedSieve:
     """
 
     def __init__(self, sieve: Sieve) -> None:
-        lengths, entry = sieve.spells.sum(axis=1), sieve.mask.argmax(axis=1)
+        entry, end = spell_ends(sieve.mask)
+        lengths = (end - entry) * sieve.mask.any(axis=1)
         order = np.argsort(-lengths, kind="stable")
         age, rank = (np.arange(lengths.max())[:, None] < lengths[order]).nonzero()
         entity, self._period = order[rank], entry[order[rank]] + age

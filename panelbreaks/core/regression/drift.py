@@ -151,11 +151,8 @@ class NetOfEffects:
 
     def finish(self, sums: FloatArray) -> FloatArray:
         """The function (..., reps) of the residuals, from the sum of every entity's share."""
-        (scores, own, shared), reps, dummies = (
-            self._parts(sums),
-            sums.shape[1],
-            self.effects.dummies,
-        )
+        scores, own, shared = self._parts(sums)
+        reps, dummies = sums.shape[1], self.effects.dummies
         out = own - self._of_scores @ scores
         if not dummies or not shared.any():
             return out

@@ -170,15 +170,15 @@ class Regression:
         return effects.changed(controls=controls, dummies=effects.dummies)
 
     def _without_controls(self) -> Effects:
-        panel = self.panel
+        panel, scale = self.panel, self.panel.scale
+        if scale is not None and self.part is not None:
+            scale = scale * self.part
         return Effects(
             self.mask,
             entity=False,
             time=self.terms.time,
             columns=self.entity_columns,
-            scale=panel.scale
-            if panel.scale is None or self.part is None
-            else panel.scale * self.part,
+            scale=scale,
             factors=[factor.on_grid(panel.rows)[0] for factor in self.factors],
         )
 
