@@ -231,6 +231,22 @@ def test_smooth_draws_are_the_same_from_the_band(options, bandwidth, monkeypatch
     assert_allclose(*draws, rtol=1e-7)
 
 
+@pytest.mark.parametrize("absorb", ["g^time", "h^time"], ids=["within clusters", "across them"])
+def test_smooth_draws_by_cluster_are_the_same_without_a_table(absorb, monkeypatch):
+    # On a full grid the shared effects leave these draws alone, so the panel has holes.
+    data = pb.simulate.regression_panel(64, 16, missing=0.15, rng=0)
+    data = data.eval("g = entity % 16\nh = entity % 3")
+    model = build(pb.SmoothChangeTest, data, absorb=absorb, cluster="g")
+    tabulated = model.fit(bootstrap="entity", reps=19, rng=0).bootstrap_distribution
+
+    def on_whole_panels(self, function, engine):
+        return self.each(lambda errors: nullmodel.evaluate(function, errors))
+
+    monkeypatch.setattr(nullmodel.NullModel, "linear", on_whole_panels)
+    expected = model.fit(bootstrap="entity", reps=19, rng=0).bootstrap_distribution
+    assert_allclose(tabulated, expected, rtol=1e-8)
+
+
 @pytest.mark.parametrize(
     "options", [{}, {"effects": "twoway", "fixed": ["x2"], "weights": "w"}, {"absorb": "g^time"}]
 )
